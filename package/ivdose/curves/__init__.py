@@ -1,0 +1,1 @@
+"""Smoothers, bandwidths, intervals, bands and derived effects."""

@@ -1,0 +1,1 @@
+"""Tests of relevance and additivity, and sensitivity analysis."""

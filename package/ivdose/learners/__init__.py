@@ -1,0 +1,1 @@
+"""Backends that fit regressions and densities."""

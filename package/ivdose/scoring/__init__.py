@@ -1,0 +1,1 @@
+"""Splits, nuisances and scores."""
