@@ -1,0 +1,35 @@
+"""CSV files that are safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import os
+import re
+
+import pandas as pd
+
+from ivdose.output.atomic import atomic_path
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table as UTF-8, without its index, and with numbers at full precision.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, in the header too.
+    """
+    safe = frame.copy()
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            cells = frame.iloc[:, position].astype(object)
+            safe.isetitem(position, cells.map(_as_text).to_numpy())
+    safe.columns = pd.Index([_as_text(name) for name in frame.columns])
+    with atomic_path(path) as draft:
+        # RFC 4180's line end. With it, a carriage return inside a cell is quoted too.
+        safe.to_csv(draft, index=False, encoding="utf-8", lineterminator="\r\n")
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
