@@ -21,8 +21,8 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     safe = frame.copy()
     for position, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            cells = frame.iloc[:, position].astype(object)
-            safe.isetitem(position, cells.map(_as_text).to_numpy())
+            cells = [_as_text(cell) for cell in frame.iloc[:, position]]
+            safe.isetitem(position, pd.Series(cells, index=frame.index, dtype=object))
     safe.columns = pd.Index([_as_text(name) for name in frame.columns])
     with atomic_path(path) as draft:
         # RFC 4180's line end. With it, a carriage return inside a cell is quoted too.
