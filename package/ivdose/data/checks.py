@@ -1,0 +1,150 @@
+"""Checks on one column at a time, and on the number of rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ivdose.arrays import IntArray
+from ivdose.data import limits
+from ivdose.data.columns import Column, describe_row
+from ivdose.data.names import listing
+from ivdose.errors import DataError
+
+_ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
+
+
+def complete_rows(
+    columns: Sequence[Column], index: pd.Index, *, drop: bool
+) -> tuple[IntArray, list[str]]:
+    """The positions of the rows without a missing or infinite value, and a note on the rest."""
+    incomplete = np.zeros(len(index), dtype=bool)
+    counts = []
+    for column in columns:
+        gaps = column.gaps()
+        if gaps.any():
+            incomplete |= gaps
+            infinite = int(np.isinf(column.values).sum())
+            kinds = {"missing": int(gaps.sum()) - infinite, "infinite": infinite}
+            found = " and ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
+            counts.append(f"{column.name!r} has {found}")
+    kept, summary = np.flatnonzero(~incomplete), "; ".join(counts)
+    lost = len(index) - len(kept)
+    if lost and not drop:
+        raise DataError(
+            f"Values are missing or infinite in {lost:,} of {len(index):,} rows, first in "
+            f"{describe_row(index, int(incomplete.argmax()))}: {summary}. Fill them in, or leave "
+            'those rows out with missing="drop" (--drop-missing).'
+        )
+    if len(kept) < limits.MIN_ROWS:
+        after = f" after dropping {lost:,} incomplete ones ({summary})" if lost else ""
+        raise DataError(
+            f"Too few rows: {len(kept)}{after}. The method needs at least {limits.MIN_ROWS}, and "
+            "usually thousands. Use more data, or a parametric model such as two-stage least "
+            "squares."
+        )
+    note = f"Dropped {lost:,} of {len(index):,} rows as incomplete: {summary}."
+    return kept, [note] if lost else []
+
+
+def check_columns(columns: Sequence[Column]) -> list[str]:
+    """Refuse columns that cannot play their role; return cautions about the others."""
+    cautions, levels = [], {}
+    for column in columns:
+        if column.labels is None:
+            _check_numbers(column)
+        elif column.role == "cluster":
+            if len(column.labels) < limits.MIN_CLUSTERS:
+                raise DataError(
+                    f"Too few clusters: column {column.name!r} has {len(column.labels)}, and "
+                    f"clustered intervals need at least {limits.MIN_CLUSTERS}. Cluster at a finer "
+                    "level, or use the column as a covariate."
+                )
+        else:
+            cautions += _check_categories(column, column.labels.tolist())
+            levels[column.name] = len(column.labels)
+    if sum(levels.values()) > limits.MAX_LEVELS_IN_ALL:
+        largest = listing(sorted(levels, key=lambda name: -levels[name])[:3])
+        raise DataError(
+            f"The categorical columns have {sum(levels.values()):,} levels in all; the limit is "
+            f"{limits.MAX_LEVELS_IN_ALL:,}. Merge categories, starting with {largest}."
+        )
+    return cautions
+
+
+def _constant(column: Column, value: object) -> DataError:
+    remedy = "Leave it out." if column.role == "covariate" else "Choose a column that varies."
+    return DataError(f"The {column.title} is constant: every row has {value!r:.60}. {remedy}")
+
+
+def _check_numbers(column: Column) -> None:
+    low, high = float(column.values.min()), float(column.values.max())
+    if _within_rounding(low, high):
+        raise _constant(column, low)
+    if max(-low, high) > limits.MAX_MAGNITUDE or high - low < limits.MIN_RANGE:
+        raise DataError(
+            f"The {column.title} runs from {low:.3g} to {high:.3g}, which is too extreme to "
+            "compute with. Change its unit, or blank any code that stands for a missing value."
+        )
+    if column.role == "covariate" and _is_counter(column, high - low):
+        raise DataError(
+            f"The {column.title} looks like an ID or a row number: every row has a different "
+            "whole number. Leave it out. If it is a real quantity, such as a time trend or a "
+            "rank, divide it by its largest value."
+        )
+
+
+def _within_rounding(low: float, high: float) -> bool:
+    """Whether two numbers differ only as 0.1 + 0.2 does from 0.3."""
+    return high - low <= 4 * np.finfo(float).eps * max(-low, high)
+
+
+def _is_counter(column: Column, span: float) -> bool:
+    """Whether whole numbers are all distinct by design, as incomes may be by chance."""
+    values, rows = column.values, len(column.values)
+    head = values[:64]
+    if span < rows - 1 or (head != np.floor(head)).any():
+        return False
+    if not all(pd.Index(part).is_unique for part in (values[:10_000], values)):
+        return False
+    if (values != np.floor(values)).any():
+        return False
+    # Independent draws from a range this dense would give at least rows²/(2·span) tied pairs.
+    too_dense = rows**2 / (2 * span) > 20
+    return too_dense or bool(_ID_NAME.search(column.name)) or np.ptp(np.diff(np.sort(values))) == 0
+
+
+def _check_categories(column: Column, labels: list[object]) -> list[str]:
+    rows, first, last = len(column.values), labels[0], labels[-1]
+    floats = isinstance(first, float) and isinstance(last, float)
+    if len(labels) == 1 or (floats and _within_rounding(first, last)):  # type: ignore[arg-type]
+        raise _constant(column, first)
+    if 2 * len(labels) > rows:
+        raise DataError(
+            f"The {column.title} looks like an ID: it has {len(labels):,} categories in {rows:,} "
+            "rows. Leave it out, or give it as the cluster if it marks rows that belong together."
+        )
+    if len(labels) > limits.MAX_LEVELS:
+        raise DataError(
+            f"The {column.title} has {len(labels):,} categories; the limit is {limits.MAX_LEVELS} "
+            "levels. Merge them into broader groups, or give the column as the cluster."
+        )
+    cautions = []
+    single = [labels[j] for j in np.flatnonzero(np.bincount(column.values) == 1)]
+    if single:
+        cautions.append(
+            f"In the {column.title}, {listing(single)} occur{'s' * (len(single) == 1)} only once. "
+            "Nothing can be learned about a category from one row; consider merging it with another."
+        )
+    spellings = Counter(str(label).casefold() for label in labels)
+    alike = [label for label in labels if spellings[str(label).casefold()] > 1]
+    if alike:
+        cautions.append(
+            f"In the {column.title}, {listing(alike)} differ only in letter case, and count as "
+            "different categories. Spell them alike if they are the same."
+        )
+    return cautions

@@ -1,0 +1,213 @@
+"""Read one column of a frame as numbers or as categories."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.data.names import Assignment, find_column
+from ivdose.data.numerals import TRUTH, Unsettled, are_codes, parse_numbers
+from ivdose.errors import DataError
+
+FEW_VALUES = 5
+_NUMBER_TYPES = (numbers.Real, Decimal, np.bool_)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column in its role.
+
+    Without ``labels``, ``values`` are floats, and may share memory with the caller's table.
+    With them, ``values`` are positions in ``labels``, and −1 where missing.
+    """
+
+    name: str
+    role: str
+    values: np.ndarray
+    labels: np.ndarray | None = None
+    note: str = ""
+
+    @property
+    def title(self) -> str:
+        """How a message refers to the column."""
+        return f"{self.role} {self.name!r}"
+
+    def gaps(self) -> BoolArray:
+        """Which rows are missing or infinite."""
+        return ~np.isfinite(self.values) if self.labels is None else self.values < 0
+
+    def settle(self, rows: IntArray | slice) -> Column:
+        """Keep complete rows and the categories in them; a few-valued predictor becomes a factor."""
+        values = self.values[rows]
+        if self.labels is not None:
+            present = np.bincount(values, minlength=len(self.labels)) > 0
+            codes = values if present.all() else (np.cumsum(present) - 1)[values]
+            return replace(self, values=codes, labels=self.labels[present])
+        if self.role in ("instrument", "covariate"):
+            few = _few_values(values)
+            if few is not None:
+                codes = np.zeros(len(values), dtype=np.int8)
+                for value in few[1:]:
+                    codes += values >= value
+                return replace(self, values=codes, labels=few)
+        return replace(self, values=values)
+
+
+def _few_values(values: FloatArray) -> FloatArray | None:
+    """The sorted distinct values, if there are under five."""
+    seen = set(values[:: len(values) // 64 + 1].tolist())
+    while len(seen) < FEW_VALUES:
+        other = np.ones(len(values), dtype=bool)
+        for value in seen:
+            other &= values != value
+        if not other.any():
+            return np.array(sorted(seen))
+        seen.add(values[other.argmax()])
+    return None
+
+
+def describe_row(index: pd.Index, position: int) -> str:
+    """Name a row both as people count and as the frame labels it."""
+    return f"row {position + 1} (index {index[position : position + 1].tolist()[0]!r})"
+
+
+def numeric_column(frame: pd.DataFrame, name: Any, role: str) -> FloatArray:
+    """A copy of any column as floats, NaN where missing. ``role`` names it in messages."""
+    position = find_column(frame, name)
+    assignment = Assignment(position, str(frame.columns[position]), role)
+    return np.array(read_column(frame, assignment).values)
+
+
+def read_column(frame: pd.DataFrame, assignment: Assignment) -> Column:
+    """Convert a column of any dtype, leaving its gaps in place."""
+    series = frame.iloc[:, assignment.position]
+    name, role = assignment.name, assignment.role
+    as_labels = assignment.categorical or role == "cluster"
+    predictor = role in ("instrument", "covariate")
+    kind = series.dtype.kind
+    if kind in "fiub" and not as_labels:
+        if isinstance(series.dtype, np.dtype):
+            return Column(name, role, np.asarray(series.to_numpy(), dtype=float))
+        return Column(name, role, series.to_numpy(dtype=float, na_value=np.nan))
+    if kind in "mM" and not as_labels:
+        raise DataError(
+            f"The {role} {name!r} holds dates or durations. Convert it to a number in a unit of "
+            "your choice, such as days."
+        )
+    codes, distinct = _factorize(series, f"{role} {name!r}")
+    if kind in "fiub":
+        return _labelled(name, role, codes, distinct, ~np.isfinite(distinct.astype(float)))
+    for value in distinct:
+        if isinstance(value, Unsettled):
+            raise DataError(f"The {role} {name!r} is ambiguous. {value.reason}")
+
+    cells = [_as_text(value) for value in distinct]
+    parsed = parse_numbers(cells)
+    values = parsed.values
+    if parsed.words.any() and all(cells[j].lower() in TRUTH for j in np.flatnonzero(parsed.words)):
+        if np.isin(values[~np.isnan(values)], (0, 1)).all():
+            values = np.array([TRUTH.get(c.lower(), v) for c, v in zip(cells, values, strict=True)])
+            parsed = replace(parsed, words=np.zeros_like(parsed.words))
+    as_labels |= predictor and isinstance(series.dtype, pd.CategoricalDtype)
+    column = Column(name, role, np.append(values, np.nan)[codes])
+    labels = np.array(cells, dtype=object)
+    if parsed.words.any():
+        if not as_labels:
+            _refuse_words(column, series.index, codes, cells, parsed.words, predictor)
+        return _labelled(name, role, codes, labels, labels == "")
+    is_text = any(isinstance(value, str | bytes) for value in distinct)
+    if (as_labels or (predictor and is_text)) and are_codes(cells, values):
+        note = f"The {role} {name!r} holds codes such as {min(filter(str.isdigit, cells), default='')!r}"
+        note = "" if as_labels else f"{note}, and is used as a category."
+        return replace(_labelled(name, role, codes, labels, ~np.isfinite(values)), note=note)
+    if as_labels:
+        # Text that identifies, such as "1.1" and "1.10", must stay apart.
+        known = values[np.isfinite(values)]
+        merges = is_text and len(set(known)) < len(set(labels[np.isfinite(values)]))
+        return _labelled(name, role, codes, labels if merges else values, ~np.isfinite(values))
+    if predictor and is_text and len(cells) >= FEW_VALUES:
+        note = f"The {role} {name!r} is stored as text, and is used as a number."
+        return replace(column, note=note)
+    return column
+
+
+def _factorize(series: pd.Series, title: str) -> tuple[IntArray, np.ndarray]:
+    """Number the distinct values; −1 marks a missing one."""
+    if series.dtype.kind in "fiub" and isinstance(series.dtype, np.dtype):
+        return pd.factorize(series.to_numpy(dtype=float if series.dtype.kind == "f" else np.int64))
+    try:
+        codes, distinct = pd.factorize(series.to_numpy() if series.dtype == object else series)
+    except (TypeError, ValueError, NotImplementedError, ArithmeticError):
+        raise DataError(
+            f"The {title} holds lists or other compound values. Give it one number or label "
+            "in each row."
+        ) from None
+    return codes, np.asarray(distinct, dtype=object)
+
+
+def _as_text(value: Any) -> str:
+    """Spell a cell so that reading it back as a number loses nothing."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace").strip()
+    if isinstance(value, _NUMBER_TYPES):
+        try:
+            number = float(value)
+            return str(int(value)) if number.is_integer() and value == int(value) else repr(number)
+        except (OverflowError, TypeError):
+            return "inf"
+    return str(value)
+
+
+def _labelled(
+    name: str, role: str, codes: IntArray, labels: np.ndarray, missing: BoolArray
+) -> Column:
+    """Sort the labels and merge equal ones, so that the storage type cannot change the codes."""
+    merged, ranks = np.unique(labels[~missing], return_inverse=True)
+    lookup = np.full(len(labels) + 1, -1, dtype=np.int32)
+    lookup[:-1][~missing] = ranks
+    return Column(name, role, lookup[codes], merged)
+
+
+def _refuse_words(
+    column: Column,
+    index: pd.Index,
+    codes: IntArray,
+    cells: list[str],
+    words: BoolArray,
+    predictor: bool,
+) -> None:
+    """Raise, unless the column is a predictor that is plainly made of labels."""
+    word_rows = np.flatnonzero(np.append(words, False)[codes])
+    numeric = column.values[~np.isnan(column.values)]
+    marked = sum(
+        not parse_numbers([cell.strip("$€£¥% ")], mark, others).words[0]
+        for cell in [cells[j] for j in np.flatnonzero(words)[:50]]
+        for mark, others in ((",", ". '"), (".", ", '"))
+        if any(map(str.isdigit, cell))
+    )
+    mostly_numbers = len(numeric) >= len(word_rows) or len(pd.unique(numeric)) > words.sum()
+    if predictor and not mostly_numbers and 2 * marked <= min(words.sum(), 50):
+        return
+    first = word_rows[0]
+    found = f"{cells[codes[first]]!r:.60} in {describe_row(index, first)}"
+    if marked:
+        remedy = (
+            "Write its numbers plainly, without units, or read the file with decimal= and "
+            "thousands= (--decimal, --thousands)."
+        )
+    elif mostly_numbers:
+        remedy = "Correct the cell, or leave it empty if the value is missing."
+    else:
+        remedy = "Recode it as numbers, such as 0 and 1 for two categories."
+    if predictor:
+        remedy += " If it is a category, name it in categorical= (--categorical)."
+    others = f", and text in {len(word_rows) - 1:,} more" if len(word_rows) > 1 else ""
+    raise DataError(f"The {column.title} must be numeric, but has {found}{others}. {remedy}")

@@ -1,0 +1,30 @@
+"""How little and how much data ivdose takes."""
+
+from ivdose.errors import DataError
+
+MIN_ROWS = 100
+MIN_CLUSTERS = 10
+MAX_ROWS = 50_000_000
+MAX_COLUMNS = 50_000
+MAX_COVARIATES = 200
+MAX_INSTRUMENTS = 20
+MAX_LEVELS = 500
+MAX_LEVELS_IN_ALL = 1_000
+MAX_FILE_BYTES = 16 * 2**30
+MAX_LINE_LENGTH = 10_000_000
+# Fourth powers of anything between these two, which variances of scores need, are finite.
+MAX_MAGNITUDE = 1e60
+MIN_RANGE = 1e-60
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table that is past the limits."""
+    if rows > MAX_ROWS:
+        raise DataError(
+            f"The table has more rows than the limit of {MAX_ROWS:,}. Use a random sample of them."
+        )
+    if columns > MAX_COLUMNS:
+        raise DataError(
+            f"The table has {columns:,} columns; the limit is {MAX_COLUMNS:,}. Keep only those "
+            "that the fit uses, with one row for each observation."
+        )

@@ -1,0 +1,107 @@
+"""From the caller's table to a validated sample."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ivdose.data.checks import check_columns, complete_rows
+from ivdose.data.columns import Column, read_column
+from ivdose.data.features import Features
+from ivdose.data.frames import as_frame
+from ivdose.data.names import assign_roles
+from ivdose.data.sample import Roles, Sample
+from ivdose.errors import DataError, IvdoseWarning
+
+
+def prepare(
+    data: Any,
+    *,
+    outcome: Any,
+    treatment: Any,
+    instruments: Any = (),
+    covariates: Any = (),
+    cluster: Any = None,
+    categorical: Any = (),
+    missing: str = "raise",
+) -> Sample:
+    """Check a table and take from it the columns of one analysis.
+
+    Parameters
+    ----------
+    data : table or path
+        A pandas, polars or Arrow table, a NumPy array, a dict of columns, or a file that
+        `read_table` reads. It is never changed, and columns without a role are not looked at.
+    outcome, treatment : column name
+        Numbers or booleans. ``outcome=None`` gives an outcome of zeros.
+    instruments, covariates : column name or list of names
+    cluster : column name, optional
+    categorical : column name or list of names
+        Instruments and covariates to use as categories whatever they hold.
+    missing : {"raise", "drop"}
+        What to do about rows with a missing or infinite value in a named column.
+
+    Raises
+    ------
+    DataError
+        With the column, the cause and the remedy.
+    """
+    if not isinstance(missing, str) or missing not in ("raise", "drop"):
+        raise DataError(f'missing= must be "raise" or "drop", not {missing!r}.')
+    frame = as_frame(data)
+    assignments = assign_roles(
+        frame,
+        outcome=outcome,
+        treatment=treatment,
+        instruments=instruments,
+        covariates=covariates,
+        cluster=cluster,
+        categorical=categorical,
+    )
+    columns = [read_column(frame, assignment) for assignment in assignments]
+    kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
+    dropped = len(frame) - len(kept)
+    for j, column in enumerate(columns):
+        columns[j] = column.settle(kept if dropped else slice(None))
+    cautions = check_columns(columns)
+    for caution in cautions:
+        warnings.warn(caution, IvdoseWarning, stacklevel=3)
+    notes += [column.note for column in columns if column.note] + cautions
+
+    single = {column.role: column for column in columns}
+    movers = [column for column in columns if column.role == "instrument"]
+    controls = [column for column in columns if column.role == "covariate"]
+    response, groups = single.get("outcome"), single.get("cluster")
+    return Sample(
+        outcome=np.array(response.values) if response else np.zeros(len(kept)),
+        dose=np.array(single["treatment"].values),
+        instruments=_features(movers, len(kept)),
+        covariates=_features(controls, len(kept)),
+        cluster=pd.factorize(groups.values)[0] if groups else None,
+        roles=Roles(
+            outcome=response.name if response else "",
+            treatment=single["treatment"].name,
+            instruments=tuple(column.name for column in movers),
+            covariates=tuple(column.name for column in controls),
+            cluster=groups.name if groups else None,
+        ),
+        frame=frame.take(kept) if dropped else frame,
+        kept=kept,
+        dropped=dropped,
+        notes=tuple(notes),
+    )
+
+
+def _features(columns: Sequence[Column], rows: int) -> Features:
+    """Copy the columns into two blocks, each in the order given."""
+    numeric = [column.values for column in columns if column.labels is None]
+    factors = [column.values for column in columns if column.labels is not None]
+    return Features(
+        np.array(numeric, dtype=float).reshape(-1, rows).T,
+        np.array(factors, dtype=np.intp).reshape(-1, rows).T,
+        tuple(len(column.labels) for column in columns if column.labels is not None),
+    )
