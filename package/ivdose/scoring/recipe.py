@@ -1,0 +1,87 @@
+"""The settings of the scoring pipeline: the default, and the paper's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal
+
+from ivdose.errors import DataError
+from ivdose.learners.protocol import Terms
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """How the nuisances are fitted. ``Recipe()`` is the default; `paper` gives the paper's.
+
+    Attributes
+    ----------
+    folds : int
+        The number of cross-fitting folds.
+    integral_rows : int or None
+        How many rows outside a fold stand for P_O (Algorithm 3.1). With None, the fold's own
+        other rows do (Algorithm E.1).
+    model : {"additive", "joint"}
+        ``"additive"`` is free of units and scales to many covariates: additive splines,
+        regressions of centred products, a floor on κ and a cap on δ. ``"joint"`` is the
+        paper's: isotropic splines on the raw scale, regressions of raw products, a winsorised
+        κ and kernel densities.
+    basis_size : int
+        The size of each spline.
+    exact : bool
+        Take no shortcuts in the joint model: every distinct training row, up to 2,000, is a
+        knot, and neither the densities nor the integral are interpolated.
+    centres : int
+        At how many doses the additive model learns a weight and a density ratio.
+    relevance_floor : float
+        The least |κ| in the additive model, in standard deviations of the weight.
+    density_ratio_cap : float
+        The greatest δ in the additive model.
+    """
+
+    folds: int = 5
+    integral_rows: int | None = None
+    model: Literal["additive", "joint"] = "additive"
+    basis_size: int = 10
+    exact: bool = False
+    centres: int = 9
+    relevance_floor: float = 0.25
+    density_ratio_cap: float = 10.0
+
+    def __post_init__(self) -> None:
+        least = {"folds": 2, "basis_size": 3, "centres": 3}
+        if self.integral_rows is not None:
+            least["integral_rows"] = 1
+        for name, bound in least.items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or value < bound:
+                raise DataError(f"`{name}` must be a whole number from {bound}, not {value!r}.")
+        if self.model not in ("additive", "joint"):
+            raise DataError(f"`model` must be 'additive' or 'joint', not {self.model!r}.")
+        if self.exact and self.model != "joint":
+            raise DataError("`exact` applies to the joint model alone. Use Recipe.paper().")
+        if not (0 < self.relevance_floor < float("inf") and self.density_ratio_cap >= 1):
+            raise DataError("`relevance_floor` must be positive, `density_ratio_cap` at least 1.")
+
+    @classmethod
+    def paper(
+        cls,
+        basis_size: int = 30,
+        exact: bool = False,
+        *,
+        folds: int = 5,
+        integral_rows: int | None = 500,
+    ) -> Recipe:
+        """The settings behind the paper's tables. The basis size is 30 in Section 6, 4 in 7."""
+        return cls(
+            folds=folds,
+            integral_rows=integral_rows,
+            model="joint",
+            basis_size=basis_size,
+            exact=exact,
+        )
+
+    @property
+    def terms(self) -> Terms:
+        """The shape of the regressions, for a backend."""
+        return Terms(self.model, self.basis_size, self.exact)
