@@ -1,0 +1,24 @@
+"""Sums of rows by group: by cluster, by cell or by bin."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ivdose.arrays import FloatArray, IntArray
+
+
+def group_sums(values: FloatArray, group: IntArray | None, groups: int | None = None) -> FloatArray:
+    """Add up the rows of ``values`` that share a code. With no codes, each row is its own group.
+
+    The result has a row for each code that occurs, in order, or for each code below ``groups``
+    if that is given.
+    """
+    if group is None:
+        return values
+    if groups is None:
+        present, group = np.unique(group, return_inverse=True)
+        groups = len(present)
+    rows = len(group)
+    members = sparse.csc_array((np.ones(rows), group, np.arange(rows + 1)), shape=(groups, rows))
+    return np.asarray(members @ values)
