@@ -77,9 +77,9 @@ def weight_values(weighting: Weighting, sample: Sample) -> FloatArray:
     """Evaluate π(Z, L) on every row, and check that it can serve as a weight."""
     if callable(weighting):
         name, raw = "The weighting function", weighting(sample.frame.copy())
-        if isinstance(raw, pd.Series) and not raw.index.equals(sample.frame.index):
-            if not isinstance(raw.index, pd.RangeIndex):
-                raise DataError(f"{name} must return its values in the order of the frame's rows.")
+        index = raw.index if isinstance(raw, pd.Series) else sample.frame.index
+        if not (index.equals(sample.frame.index) or index.equals(pd.RangeIndex(len(index)))):
+            raise DataError(f"{name} must return its values in the order of the frame's rows.")
     elif isinstance(weighting, str):
         name = f"The weighting column {weighting!r}"
         if list(sample.frame.columns).count(weighting) != 1:

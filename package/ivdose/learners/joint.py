@@ -25,9 +25,9 @@ class JointLearner(Learner):
     basis, on fewer knots, serves every fit.
     """
 
-    def __init__(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> None:
+    def __init__(self, lead: Features, covariates: Features, terms: Terms) -> None:
         super().__init__(lead, covariates)
-        self.terms, self.seed = terms, seed
+        self.terms = terms
         self.features = lead.join(covariates)
         numeric = self.features.numeric
         if numeric.shape[1] > _MAX_DIMENSION:
@@ -65,9 +65,12 @@ class JointLearner(Learner):
             knots = points[np.lexsort(points.T[::-1])]
             knots = knots[np.r_[True, (knots[1:] != knots[:-1]).any(axis=1)]]
         if len(knots) > limit:
-            # One knot from each slice of the sorted points spreads them along the first column.
-            jitter = np.random.default_rng(self.seed).random(limit)
-            knots = knots[np.unique(((np.arange(limit) + jitter) * len(knots) / limit).astype(int))]
+            # Strips along the first column, each sorted by the last, then an even pick: the
+            # knots follow the points' distribution more closely than a random draw would.
+            strip = np.arange(len(knots)) * round(limit**0.5) // len(knots)
+            along = np.where(strip % 2 & (knots.shape[1] > 1), -1, 1) * knots[:, -1]
+            picks = ((np.arange(limit) + 0.5) * len(knots) / limit).astype(int)
+            knots = knots[np.lexsort((along, strip))[picks]]
         basis = ThinPlate.on(knots, self.terms.basis_size)
         return basis, basis.design(points)
 

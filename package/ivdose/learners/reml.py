@@ -52,7 +52,7 @@ class _Spectrum:
             gram[free:, free:] - gram[free:, :free] @ self.overlap
         )
         self.values = np.maximum(values, 0)
-        self.top = float(np.log(np.trace(gram[free:, free:]) + 1e-300))
+        self.top = float(np.log(np.trace(gram[free:, free:]) or 1.0))
         self.effects = self.vectors.T @ (moments[free:] - gram[free:, :free] @ self.free_fit)
         self.residual = products.squares - (self.free_fit * moments[:free]).sum(axis=0)
         self.degrees = products.rows - free
@@ -80,7 +80,7 @@ def fit_blocks(
     """
     spectra = [_Spectrum(block, free) for block in blocks]
     degrees = max(sum(spectrum.degrees for spectrum in spectra), 1)
-    least = 1e-14 * sum(block.squares for block in blocks)[..., None] + 1e-300  # type: ignore[index]
+    least = 1e-14 * np.sum([block.squares for block in blocks], axis=0)[:, None] + 1e-300
     residuals = np.array([spectrum.residual for spectrum in spectra])
     chosen = np.zeros_like(residuals)
     for _ in range(_SWEEPS if len(blocks) > 1 and not known_scale else 1):

@@ -19,5 +19,5 @@ class SplineBackend(Backend):
 
     def learner(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> Learner:
         if terms.kind == "joint":
-            return JointLearner(lead, covariates, terms, seed)
+            return JointLearner(lead, covariates, terms)
         return AdditiveLearner(lead, covariates, terms)

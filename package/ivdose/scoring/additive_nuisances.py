@@ -1,0 +1,209 @@
+"""The default's nuisances: centred products, a floor on κ, and δ from regressions of bumps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.learners.protocol import Regression
+from ivdose.scoring.nuisances import OutcomeMean
+from ivdose.scoring.predictors import Predictors
+from ivdose.scoring.scores import Integrals, Nuisances
+from ivdose.scoring.splits import Fold
+from ivdose.scoring.weights import Weights, covering_weights, learned_weights, residuals
+
+
+class Units:
+    """The independent units among some rows: their clusters, or the rows themselves."""
+
+    def __init__(self, cluster: IntArray | None, rows: IntArray) -> None:
+        self.rows = len(rows)
+        self.codes = None if cluster is None else np.unique(cluster[rows], return_inverse=True)[1]
+
+    def totals(self, values: FloatArray) -> FloatArray:
+        """Sum the columns of a (g, m) array within units."""
+        if self.codes is None:
+            return values
+        members = sparse.csr_array((np.ones(self.rows), (self.codes, np.arange(self.rows))))
+        return np.asarray((members @ values.T).T)
+
+    @property
+    def own_size(self) -> IntArray | int:
+        """The size of each row's unit."""
+        return 1 if self.codes is None else np.bincount(self.codes)[self.codes]
+
+
+class DoseModel:
+    """Everything about one fold that needs neither a weight nor the outcome."""
+
+    def __init__(self, predictors: Predictors, fold: Fold) -> None:
+        self.predictors, self.fold = predictors, fold
+        self.placement = predictors.placement.take(fold.scored)
+        self.units = Units(predictors.sample.cluster, fold.scored)
+        heights = predictors.axis.bumps()
+        trained = predictors.placement.take(fold.training)
+        bumps = heights.take(trained.left, axis=0) * (1 - trained.share)[:, None]
+        bumps += heights.take(trained.right, axis=0) * trained.share[:, None]
+        regression = predictors.on_covariates.fit(fold.training, bumps)
+        self._marginal = heights @ bumps.mean(axis=0)
+        self._conditional = heights @ regression.at_rows(fold.scored).T
+        bumps -= regression.at_rows(fold.training)
+        self._surprise = bumps
+
+    def learn_weights(self) -> Weights:
+        """Learn a weight for every dose from the instruments."""
+        return learned_weights(self.predictors, self.fold.training, self._surprise)
+
+    def cover_weights(self, columns: FloatArray, region: IntArray) -> Weights:
+        """Use the caller's weights, one for each node."""
+        return covering_weights(self.predictors, self.fold.training, columns, region)
+
+    def fixed_weight(self, column: FloatArray) -> Weights:
+        """Use one weight, in its own units, at every dose."""
+        bank = residuals(self.predictors, self.fold.training, column[None])
+        return Weights(bank, np.ones((len(self.predictors.axis), 1)), signed=False)
+
+    @cached_property
+    def density_ratio(self) -> FloatArray:
+        """δ = p(a)/p(a | l) at the scored rows, as a ratio of the bumps' means, capped."""
+        marginal = self.placement.read(self._marginal)
+        least = marginal / self.predictors.recipe.density_ratio_cap
+        conditional = np.maximum(self.placement.read(self._conditional), least)
+        return np.divide(marginal, conditional, out=np.ones(len(marginal)), where=marginal > 0)
+
+    def rarely_taken(self) -> BoolArray:
+        """Where δ would be capped if a scored row took a node's dose, as a (g, m) array."""
+        cap = self.predictors.recipe.density_ratio_cap
+        return self._conditional * cap < self._marginal[:, None]
+
+    def dose_fit(self) -> tuple[float, float]:
+        """The squared error of the bumps' regression on L, and that of their plain mean."""
+        axis = self.predictors.axis
+        bumps = axis.bumps() @ axis.bumps().T @ self.placement.matrix(len(axis))
+        errors = (bumps - self._conditional, bumps - self._marginal[:, None])
+        return float(np.vdot(errors[0], errors[0])), float(np.vdot(errors[1], errors[1]))
+
+    def integrate(self, values: FloatArray) -> FloatArray:
+        """For each scored row, the mean of a (g, m) array over the fold's other units.
+
+        This is Algorithm E.1 with every unit as an inner fold of its own.
+        """
+        totals = self.units.totals(values)
+        others = self.placement.read(totals.sum(axis=1)) - self.placement.read(
+            totals, self.units.codes
+        )
+        return others / (self.units.rows - self.units.own_size)
+
+
+class Relevance:
+    """κ(A, L) for one set of weights: a regression of Zπ − ρ on (A, L), kept from zero."""
+
+    def __init__(self, model: DoseModel, weights: Weights) -> None:
+        self.model, self.weights = model, weights
+        predictors, training = model.predictors, model.fold.training
+        self.trained = weights.at_own_dose(predictors, training)
+        self.scale = 1.0 if weights.signed else float(self.trained.std()) or 1.0
+        self.floor = predictors.recipe.relevance_floor * self.scale
+        self._regression = predictors.on_dose.fit(training, self.trained[:, None] / self.scale)
+
+    def raw(self, rows: IntArray) -> FloatArray:
+        """At every node, before the floor, as a (g, m) array."""
+        return self.scale * self._regression.on_grid(self.model.predictors.nodes, rows)[0]
+
+    def floored(self, raw: FloatArray) -> FloatArray:
+        """Move small values out to the floor: up where κ should be positive, else outwards."""
+        small = np.abs(raw) < self.floor
+        return np.where(
+            small, self.floor if self.weights.signed else np.copysign(self.floor, raw), raw
+        )
+
+
+class Response:
+    """μ = η + Ê[(Y − η)(Zπ − ρ) | A, L]/κ, which moves with the origin of Y as it should."""
+
+    def __init__(self, relevance: Relevance, mean: OutcomeMean, outcome: FloatArray) -> None:
+        self.relevance, self.mean = relevance, mean
+        training = relevance.model.fold.training
+        product = (outcome[training] - mean.at_rows(training)) * relevance.trained
+        self._scale = float(product.std()) or 1.0
+        learner = relevance.model.predictors.on_dose
+        self._regression: Regression = learner.fit(training, product[:, None] / self._scale)
+
+    def at_nodes(self, rows: IntArray) -> tuple[Nuisances, FloatArray]:
+        """The nuisances at every node as (g, m) arrays, and κ before its floor."""
+        nodes = self.relevance.model.predictors.nodes
+        raw = self.relevance.raw(rows)
+        relevance, outcome_mean = self.relevance.floored(raw), self.mean.on_grid(nodes, rows)
+        response = self._regression.on_grid(nodes, rows)[0] * self._scale / relevance + outcome_mean
+        residual = self.relevance.weights.at_nodes(rows)
+        return Nuisances(residual, relevance, outcome_mean, response), raw
+
+    def between_nodes(
+        self, nodes: Nuisances, raw: FloatArray, read: Callable[[FloatArray], FloatArray]
+    ) -> Nuisances:
+        """Interpolate. Taking μ and η as linear between nodes makes their integrals exact."""
+        relevance = self.relevance.floored(read(raw))
+        return Nuisances(
+            read(nodes.residual), relevance, read(nodes.outcome_mean), read(nodes.response)
+        )
+
+
+@dataclass(frozen=True)
+class AdditiveModel:
+    """The default recipe for the six scores. Without fixed weights, it learns them."""
+
+    predictors: Predictors
+    weights: FloatArray | None
+
+    def fit(self, fold: Fold) -> AdditiveNuisances:
+        """Train on the fold's training rows."""
+        model = DoseModel(self.predictors, fold)
+        if self.weights is None:
+            return AdditiveNuisances(model, [model.learn_weights()])
+        return AdditiveNuisances(model, [model.fixed_weight(column) for column in self.weights])
+
+
+class AdditiveNuisances:
+    """The default's nuisances for several weights. See `FoldNuisances`."""
+
+    def __init__(self, model: DoseModel, weights: Sequence[Weights]) -> None:
+        self.model, self.fold = model, model.fold
+        outcome = model.predictors.sample.outcome
+        mean = OutcomeMean(model.predictors.on_dose, self.fold.training, outcome)
+        self._responses = [Response(Relevance(model, each), mean, outcome) for each in weights]
+        self._scored = [response.at_nodes(self.fold.scored) for response in self._responses]
+
+    def own(self) -> list[Nuisances]:
+        return [
+            response.between_nodes(*values, self.model.placement.read)
+            for response, values in zip(self._responses, self._scored, strict=True)
+        ]
+
+    def density_ratio(self) -> FloatArray:
+        return self.model.density_ratio
+
+    def crossed(self, doses: FloatArray, rows: IntArray) -> list[Nuisances]:
+        axis = self.model.predictors.axis
+        shares = axis.place(doses).matrix(len(axis)).T
+        return [
+            each.between_nodes(*each.at_nodes(rows), shares.__matmul__) for each in self._responses
+        ]
+
+    def integrals(self) -> list[Integrals]:
+        if self.fold.integral is None:
+            nodes, integrate = [values for values, _ in self._scored], self.model.integrate
+        else:
+            nodes = [each.at_nodes(self.fold.integral)[0] for each in self._responses]
+
+            def integrate(values: FloatArray) -> FloatArray:
+                return self.model.placement.read(values.mean(axis=1))
+
+        return [
+            Integrals(*map(integrate, (each.integrand(), each.response, each.outcome_mean)))
+            for each in nodes
+        ]

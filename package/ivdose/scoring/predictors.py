@@ -1,0 +1,101 @@
+"""The default's predictors, free of units, and the three learners that every fold shares."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.features import Features
+from ivdose.data.sample import Sample
+from ivdose.learners.additive import AdditiveLearner
+from ivdose.learners.protocol import Backend, Learner, Terms
+from ivdose.scoring.dose_axis import DoseAxis
+from ivdose.scoring.recipe import Recipe
+
+_MAX_INSTRUMENT_INDICES = 3
+
+
+def standardised(values: FloatArray) -> FloatArray:
+    """Each column at mean 0 and SD 1; a constant column becomes 0."""
+    centred = values - values.mean(axis=0)
+    spread = centred.std(axis=0)
+    return centred / np.where(spread > 0, spread, 1.0)
+
+
+def _ranks(values: FloatArray) -> FloatArray:
+    """Standardised mid-ranks of each column."""
+    ranks = np.empty(values.shape)
+    for j, column in enumerate(values.T):
+        _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
+        ranks[:, j] = (np.cumsum(counts) - counts / 2)[codes]
+    return standardised(ranks)
+
+
+class Predictors:
+    """Predictors for the regressions on L, on (Z, L) and on (A, L).
+
+    Instruments enter by rank, because a weight must be bounded (Definition 2.1). Several
+    numeric instruments gain their best linear combination as one more. Several covariates gain
+    indices, the fitted dose and the fitted instruments, along which an additive model can bend
+    where it could not along the covariates one by one. The indices are fitted on all rows: they
+    are functions of L alone, and never see the outcome.
+    """
+
+    def __init__(
+        self, sample: Sample, axis: DoseAxis, recipe: Recipe, backend: Backend, seed: int
+    ) -> None:
+        self.sample, self.axis, self.recipe = sample, axis, recipe
+        self._backend, self._seed = backend, seed
+        self.placement = axis.place(sample.dose)
+        self.dose = axis.features(self.placement)
+        self.nodes = axis.features(axis.place(axis.nodes))
+        raw = sample.covariates
+        self.covariates = Features(standardised(raw.numeric), raw.factors, raw.levels)
+        raw = sample.instruments
+        self.instruments = Features(_ranks(raw.numeric), raw.factors, raw.levels)
+        self.indices = Features.empty(len(sample))
+        self._add_indices()
+
+    def _add_indices(self) -> None:
+        dose, instruments = self.dose.numeric, self.instruments.numeric
+        targets = np.hstack([dose, instruments])
+        fitted = np.zeros(targets.shape)
+        if self.covariates.width > 1:
+            rows = np.arange(len(dose))
+            learner = AdditiveLearner(Features.empty(len(dose)), self.covariates, Terms())
+            fitted = np.hstack([learner.fit(rows, y[:, None]).at_rows(rows) for y in targets.T])
+        if instruments.shape[1] > 1:
+            left = targets - fitted
+            slopes = np.linalg.lstsq(left[:, 1:], left[:, :1], rcond=None)[0]
+            self.instruments = Features.of(standardised(instruments @ slopes)).join(
+                self.instruments
+            )
+            fitted = np.hstack([fitted[:, :1], fitted[:, 1:] @ slopes, fitted[:, 1:]])
+        # An index that explains next to nothing would only magnify rounding error.
+        fitted = fitted[:, : 1 + _MAX_INSTRUMENT_INDICES]
+        self.indices = Features.of(standardised(fitted[:, fitted.var(axis=0) > 0.01]))
+
+    @property
+    def strata(self) -> IntArray | None:
+        """The level of each row, for folds that each hold their share of every level."""
+        return self.dose.factors[:, 0] if self.dose.levels else None
+
+    @cached_property
+    def on_covariates(self) -> Learner:
+        """For ρ(L) and the density of the dose given L."""
+        return self._learner(self.indices, self.covariates)
+
+    @cached_property
+    def on_instruments(self) -> Learner:
+        """For the weights."""
+        return self._learner(self.instruments, self.indices.join(self.covariates))
+
+    @cached_property
+    def on_dose(self) -> Learner:
+        """For η, κ and μ."""
+        return self._learner(self.dose, self.indices.join(self.covariates))
+
+    def _learner(self, lead: Features, covariates: Features) -> Learner:
+        return self._backend.learner(lead, covariates, self.recipe.terms, self._seed)

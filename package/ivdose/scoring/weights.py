@@ -1,0 +1,79 @@
+"""The default's weights, which vary with the dose, as fitted outside one fold (Section 4)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.scoring.predictors import Predictors
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Zπ − ρ(L) at every node, as mixtures of a bank of j residuals.
+
+    Each dose may have a weight of its own, since Equation 3.4 holds dose by dose. Weights that
+    change gradually let one regression give κ at all doses, and leave no edges in the scores.
+
+    Attributes
+    ----------
+    bank : (j, n) array
+    mixing : (g, j) array
+    signed : bool
+        Whether the weights were turned so that κ should be positive.
+    """
+
+    bank: FloatArray
+    mixing: FloatArray
+    signed: bool
+
+    def at_nodes(self, rows: IntArray) -> FloatArray:
+        """The residual of every node's weight, as a (g, m) array."""
+        return self.mixing @ self.bank.take(rows, axis=1)
+
+    def at_own_dose(self, predictors: Predictors, rows: IntArray) -> FloatArray:
+        """The residual of the weight that belongs to each row's dose."""
+        values = np.empty(len(rows))
+        for start in range(0, len(rows), 8_192):
+            part = rows[start : start + 8_192]
+            values[start : start + 8_192] = predictors.placement.take(part).read(
+                self.at_nodes(part)
+            )
+        return values
+
+
+def residuals(predictors: Predictors, training: IntArray, columns: FloatArray) -> FloatArray:
+    """Subtract ρ(L) from each row of a (j, n) array."""
+    regression = predictors.on_covariates.fit(training, columns.take(training, axis=1).T)
+    return columns - regression.at_rows(np.arange(columns.shape[1])).T
+
+
+def learned_weights(predictors: Predictors, training: IntArray, surprise: FloatArray) -> Weights:
+    """Ê[bump − Ê[bump | L] | Z, L] at each centre, given that difference for the training rows.
+
+    It is the optimal weight of Proposition 2.3 up to a function of L, and needs no division.
+    """
+    everyone = np.arange(len(predictors.sample))
+    columns = predictors.on_instruments.fit(training, surprise).at_rows(everyone).T
+    bank = residuals(predictors, training, columns)
+    return Weights(bank, unit_variance(predictors.axis.bumps(), bank), signed=True)
+
+
+def covering_weights(
+    predictors: Predictors, training: IntArray, columns: FloatArray, region: IntArray
+) -> Weights:
+    """The caller's weights, a (j, n) array, with the position of each node's own."""
+    bank = residuals(predictors, training, columns)
+    hats = predictors.placement.take(training).matrix(len(predictors.axis))
+    nearby = predictors.axis.windows() @ (hats @ bank.take(training, axis=1).T)
+    mixing = np.eye(len(bank))[region] * np.where(nearby < 0, -1.0, 1.0)
+    return Weights(bank, unit_variance(mixing, bank), signed=True)
+
+
+def unit_variance(mixing: FloatArray, bank: FloatArray) -> FloatArray:
+    """Rescale each mixture to a mean square of one. One that is only rounding error becomes 0."""
+    squares = np.einsum("gj,jk,gk->g", mixing, bank @ bank.T / bank.shape[1], mixing)
+    usable = squares > 1e-20 * (mixing**2).sum(axis=1)
+    return mixing * np.where(usable, 1 / np.sqrt(np.where(usable, squares, 1.0)), 0.0)[:, None]
