@@ -115,7 +115,7 @@ def _is_counter(column: Column, span: float) -> bool:
         return False
     # Independent draws from a range this dense would give at least rows²/(2·span) tied pairs.
     too_dense = rows**2 / (2 * span) > 20
-    return too_dense or bool(_ID_NAME.search(column.name)) or np.ptp(np.diff(np.sort(values))) == 0
+    return bool(too_dense or _ID_NAME.search(column.name) or np.ptp(np.diff(np.sort(values))) == 0)
 
 
 def _check_categories(column: Column, labels: list[object]) -> list[str]:
@@ -138,7 +138,7 @@ def _check_categories(column: Column, labels: list[object]) -> list[str]:
     if single:
         cautions.append(
             f"In the {column.title}, {listing(single)} occur{'s' * (len(single) == 1)} only once. "
-            "Nothing can be learned about a category from one row; consider merging it with another."
+            "One row tells nothing about a category; consider merging it with another."
         )
     spellings = Counter(str(label).casefold() for label in labels)
     alike = [label for label in labels if spellings[str(label).casefold()] > 1]

@@ -12,11 +12,12 @@ import pandas as pd
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.names import Assignment, find_column
-from ivdose.data.numerals import TRUTH, Unsettled, are_codes, parse_numbers
+from ivdose.data.numerals import Parsed, Unsettled, are_codes, parse_numbers
 from ivdose.errors import DataError
 
 FEW_VALUES = 5
-_NUMBER_TYPES = (numbers.Real, Decimal, np.bool_)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_NUMBER_TYPES: tuple[type[Any], ...] = (numbers.Real, Decimal, np.bool_)
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Column:
         return ~np.isfinite(self.values) if self.labels is None else self.values < 0
 
     def settle(self, rows: IntArray | slice) -> Column:
-        """Keep complete rows and the categories in them; a few-valued predictor becomes a factor."""
+        """Keep these rows and their categories. A few-valued predictor becomes a factor."""
         values = self.values[rows]
         if self.labels is not None:
             present = np.bincount(values, minlength=len(self.labels)) > 0
@@ -104,37 +105,52 @@ def read_column(frame: pd.DataFrame, assignment: Assignment) -> Column:
     if kind in "fiub":
         return _labelled(name, role, codes, distinct, ~np.isfinite(distinct.astype(float)))
     for value in distinct:
-        if isinstance(value, Unsettled):
+        if isinstance(value, Unsettled) and not as_labels:
             raise DataError(f"The {role} {name!r} is ambiguous. {value.reason}")
-
-    cells = [_as_text(value) for value in distinct]
-    parsed = parse_numbers(cells)
-    values = parsed.values
-    if parsed.words.any() and all(cells[j].lower() in TRUTH for j in np.flatnonzero(parsed.words)):
-        if np.isin(values[~np.isnan(values)], (0, 1)).all():
-            values = np.array([TRUTH.get(c.lower(), v) for c, v in zip(cells, values, strict=True)])
-            parsed = replace(parsed, words=np.zeros_like(parsed.words))
     as_labels |= predictor and isinstance(series.dtype, pd.CategoricalDtype)
+    return _interpret(replace(assignment, categorical=as_labels), series.index, codes, distinct)
+
+
+def _interpret(
+    assignment: Assignment, index: pd.Index, codes: IntArray, distinct: np.ndarray
+) -> Column:
+    """Decide whether values of any Python type, text included, are numbers or labels."""
+    name, role, as_labels = assignment.name, assignment.role, assignment.categorical
+    predictor = role in ("instrument", "covariate")
+    cells = [_as_text(value) for value in distinct]
+    parsed = _with_truth_values(cells, parse_numbers(cells))
+    values, labels = parsed.values, np.array(cells, dtype=object)
     column = Column(name, role, np.append(values, np.nan)[codes])
-    labels = np.array(cells, dtype=object)
     if parsed.words.any():
         if not as_labels:
-            _refuse_words(column, series.index, codes, cells, parsed.words, predictor)
+            _refuse_words(column, index, codes, cells, parsed.words, predictor)
         return _labelled(name, role, codes, labels, labels == "")
+    gaps = ~np.isfinite(values)
     is_text = any(isinstance(value, str | bytes) for value in distinct)
-    if (as_labels or (predictor and is_text)) and are_codes(cells, values):
-        note = f"The {role} {name!r} holds codes such as {min(filter(str.isdigit, cells), default='')!r}"
-        note = "" if as_labels else f"{note}, and is used as a category."
-        return replace(_labelled(name, role, codes, labels, ~np.isfinite(values)), note=note)
     if as_labels:
         # Text that identifies, such as "1.1" and "1.10", must stay apart.
-        known = values[np.isfinite(values)]
-        merges = is_text and len(set(known)) < len(set(labels[np.isfinite(values)]))
-        return _labelled(name, role, codes, labels if merges else values, ~np.isfinite(values))
-    if predictor and is_text and len(cells) >= FEW_VALUES:
-        note = f"The {role} {name!r} is stored as text, and is used as a number."
-        return replace(column, note=note)
-    return column
+        spellings = {cell.lower() for cell in labels[~gaps]}
+        verbatim = are_codes(cells, values) or len(set(values[~gaps])) < len(spellings)
+        return _labelled(name, role, codes, labels if verbatim else values, gaps)
+    if not (predictor and is_text):
+        return column
+    if are_codes(cells, values):
+        note = f"The {column.title} holds padded or very long codes, and is used as a category."
+        return replace(_labelled(name, role, codes, labels, gaps), note=note)
+    if len(set(values[~gaps])) < FEW_VALUES:
+        return column
+    return replace(column, note=f"The {column.title} is stored as text, and is used as a number.")
+
+
+def _with_truth_values(cells: list[str], parsed: Parsed) -> Parsed:
+    """Read TRUE and FALSE as 1 and 0, unless they are strays among other values."""
+    known = parsed.values[~np.isnan(parsed.values)]
+    rows = np.flatnonzero(parsed.words).tolist()
+    if not all(cells[j].lower() in _TRUTH for j in rows) or not np.isin(known, (0, 1)).all():
+        return parsed
+    values = parsed.values.copy()
+    values[rows] = [_TRUTH[cells[j].lower()] for j in rows]
+    return Parsed(values, np.zeros_like(parsed.words))
 
 
 def _factorize(series: pd.Series, title: str) -> tuple[IntArray, np.ndarray]:

@@ -10,7 +10,7 @@ MAX_COVARIATES = 200
 MAX_INSTRUMENTS = 20
 MAX_LEVELS = 500
 MAX_LEVELS_IN_ALL = 1_000
-MAX_FILE_BYTES = 16 * 2**30
+MAX_FILE_BYTES = 4 * 2**30
 MAX_LINE_LENGTH = 10_000_000
 # Fourth powers of anything between these two, which variances of scores need, are finite.
 MAX_MAGNITUDE = 1e60

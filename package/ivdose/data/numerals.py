@@ -16,7 +16,6 @@ _GAP = re.compile(r"|\.[a-z]?|na|[+-]?nan|#?n/a|<na>|null|none", re.IGNORECASE)
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _PADDED = re.compile(r"0[0-9]+")
 _SPACES_AND_SIGNS = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
-TRUTH = {"true": 1.0, "false": 0.0}
 
 
 class Unsettled(str):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +12,12 @@ import pandas as pd
 
 from ivdose.data.checks import check_columns, complete_rows
 from ivdose.data.columns import Column, read_column
+from ivdose.data.dependence import check_dependence
 from ivdose.data.features import Features
+from ivdose.data.files import read_table
 from ivdose.data.frames import as_frame
 from ivdose.data.names import assign_roles
+from ivdose.data.remarks import recall
 from ivdose.data.sample import Roles, Sample
 from ivdose.errors import DataError, IvdoseWarning
 
@@ -52,7 +56,7 @@ def prepare(
     """
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing= must be "raise" or "drop", not {missing!r}.')
-    frame = as_frame(data)
+    frame = read_table(data) if isinstance(data, str | os.PathLike) else as_frame(data)
     assignments = assign_roles(
         frame,
         outcome=outcome,
@@ -67,7 +71,10 @@ def prepare(
     dropped = len(frame) - len(kept)
     for j, column in enumerate(columns):
         columns[j] = column.settle(kept if dropped else slice(None))
-    cautions = check_columns(columns)
+    cautions = check_columns(columns) + check_dependence(columns)
+    for remark in recall(frame, [column.name for column in columns if column.labels is None]):
+        # The reader has already warned about the file as a whole.
+        (cautions if remark.warn and remark.column else notes).append(remark.text)
     for caution in cautions:
         warnings.warn(caution, IvdoseWarning, stacklevel=3)
     notes += [column.note for column in columns if column.note] + cautions
