@@ -7,21 +7,33 @@ from .data.files import read_table as read_table
 from .diagnostics.falsification import falsification_test as falsification_test
 from .diagnostics.relevance import relevance_test as relevance_test
 from .diagnostics.relevance_result import RelevanceTest as RelevanceTest
+from .diagnostics.sensitivity import Breakdown as Breakdown
 from .errors import BackendError as BackendError
 from .errors import DataError as DataError
 from .errors import IvdoseWarning as IvdoseWarning
-from .identification.weights import learn_weight as learn_weight
-from .simulation import Simulation as Simulation
-from .simulation import simulate as simulate
-
+from .estimator.effects import Effect as Effect
+from .estimator.effects import Flatness as Flatness
+from .estimator.fitting import fit as fit
+from .estimator.quality import Diagnostics as Diagnostics
+from .estimator.result import Fit as Fit
 from .identification.cover import Cover as Cover
 from .identification.cover import Region as Region
+from .identification.population import Population as Population
+from .identification.weights import learn_weight as learn_weight
 from .learners.protocol import Backend as Backend
 from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression
 from .learners.protocol import Terms as Terms
+from .resampling import Bootstrap as Bootstrap
+from .resampling import bootstrap as bootstrap
+from .scoring.average import average_effect as average_effect
 from .scoring.crossfit import cross_fit as cross_fit
 from .scoring.crossfit import cross_fit_each as cross_fit_each
+from .scoring.localized import kernel_localized as kernel_localized
+from .scoring.one_step import Effect as Effect
 from .scoring.recipe import Recipe as Recipe
 from .scoring.splits import Splits as Splits
+from .simulation import Simulation as Simulation
+from .simulation import simulate as simulate
+
 __version__: str

@@ -23,14 +23,16 @@ class Units:
 
     def __init__(self, cluster: IntArray | None, rows: IntArray) -> None:
         self.rows = len(rows)
-        self.codes = None if cluster is None else np.unique(cluster[rows], return_inverse=True)[1]
+        self.codes = self.members = None
+        if cluster is not None:
+            self.codes = np.unique(cluster[rows], return_inverse=True)[1]
+            self.members = sparse.csr_array(
+                (np.ones(self.rows), (self.codes, np.arange(self.rows)))
+            )
 
     def totals(self, values: FloatArray) -> FloatArray:
         """Sum the columns of a (g, m) array within units."""
-        if self.codes is None:
-            return values
-        members = sparse.csr_array((np.ones(self.rows), (self.codes, np.arange(self.rows))))
-        return np.asarray((members @ values.T).T)
+        return values if self.members is None else np.asarray((self.members @ values.T).T)
 
     @property
     def own_size(self) -> IntArray | int:
@@ -66,7 +68,7 @@ class DoseModel:
     def fixed_weight(self, column: FloatArray) -> Weights:
         """Use one weight, in its own units, at every dose."""
         bank = residuals(self.predictors, self.fold.training, column[None])
-        return Weights(bank, np.ones((len(self.predictors.axis), 1)), signed=False)
+        return Weights(column[None], bank, np.ones((len(self.predictors.axis), 1)), signed=False)
 
     @cached_property
     def density_ratio(self) -> FloatArray:

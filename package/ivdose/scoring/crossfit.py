@@ -87,9 +87,22 @@ def cross_fit(
         categorical=categorical,
         missing=missing,
     )
-    if weighting is None:
+    cover = None if weighting is None else as_cover(weighting)
+    return merged_scores(sample, cover, splits, recipe, backend, seed, nuisances)
+
+
+def merged_scores(
+    sample: Sample,
+    cover: Cover | None,
+    splits: Splits | None,
+    recipe: Recipe | None,
+    backend: object,
+    seed: int,
+    nuisances: bool,
+) -> pd.DataFrame:
+    """`cross_fit` on a validated sample."""
+    if cover is None:
         return score_tables(sample, None, splits, recipe, backend, seed, nuisances)[0]
-    cover = as_cover(weighting)
     weights = np.array([weight_values(region.weighting, sample) for region in cover.regions])
     tables = score_tables(sample, weights, splits, recipe, backend, seed, nuisances)
     merged, region = tables[0], cover.locate(sample.dose)
@@ -153,7 +166,7 @@ def train_folds(
         predictors = Predictors(
             sample, DoseAxis.of(sample.dose, recipe.centres), recipe, backend, seed
         )
-        model, strata = AdditiveModel(predictors, weights), predictors.strata
+        model, strata = AdditiveModel(predictors, weights), predictors.axis.strata(sample.dose)
     if splits is None:
         splits = Splits.draw(len(sample), recipe, seed=seed, cluster=sample.cluster, strata=strata)
     for fold in list(splits.parts(len(sample), sample.cluster)):

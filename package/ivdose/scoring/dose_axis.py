@@ -41,6 +41,11 @@ class Placement:
             low, high = values[self.left, columns], values[self.right, columns]
         return low + self.share * (high - low)
 
+    def totals(self, values: FloatArray, nodes: int) -> FloatArray:
+        """Share each dose's value between its two nodes, and add up."""
+        upper = values * self.share
+        return np.bincount(self.left, values - upper, nodes) + np.bincount(self.right, upper, nodes)
+
     def matrix(self, nodes: int) -> FloatArray:
         """The interpolation weights as a (g, m) array."""
         weights = np.zeros((nodes, len(self.left)))
@@ -100,6 +105,12 @@ class DoseAxis:
     def is_level(self, doses: FloatArray) -> BoolArray:
         """Whether each dose is one of the levels."""
         return np.isin(doses, self.levels)
+
+    def strata(self, doses: FloatArray) -> IntArray | None:
+        """Each dose's level, so that every fold can hold its share of each."""
+        if not len(self.levels):
+            return None
+        return np.where(self.is_level(doses), np.searchsorted(self.levels, doses), -1)
 
     def place(self, doses: FloatArray) -> Placement:
         """Place doses among the nodes. Beyond the outer nodes, they take the outer one."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.learners.additive import AdditiveLearner
@@ -76,11 +76,6 @@ class Predictors:
         # An index that explains next to nothing would only magnify rounding error.
         fitted = fitted[:, : 1 + _MAX_INSTRUMENT_INDICES]
         self.indices = Features.of(standardised(fitted[:, fitted.var(axis=0) > 0.01]))
-
-    @property
-    def strata(self) -> IntArray | None:
-        """The level of each row, for folds that each hold their share of every level."""
-        return self.dose.factors[:, 0] if self.dose.levels else None
 
     @cached_property
     def on_covariates(self) -> Learner:

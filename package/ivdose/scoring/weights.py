@@ -19,12 +19,16 @@ class Weights:
 
     Attributes
     ----------
+    columns : (j, n) array
+        The weights themselves.
     bank : (j, n) array
+        The weights less their ρ(L).
     mixing : (g, j) array
     signed : bool
         Whether the weights were turned so that κ should be positive.
     """
 
+    columns: FloatArray
     bank: FloatArray
     mixing: FloatArray
     signed: bool
@@ -32,6 +36,12 @@ class Weights:
     def at_nodes(self, rows: IntArray) -> FloatArray:
         """The residual of every node's weight, as a (g, m) array."""
         return self.mixing @ self.bank.take(rows, axis=1)
+
+    def mean_fit(self, rows: IntArray) -> tuple[float, float]:
+        """The squared error of ρ at some rows, and that of the weights' plain mean."""
+        left = self.bank.take(rows, axis=1)
+        centred = self.columns.take(rows, axis=1) - self.columns.mean(axis=1, keepdims=True)
+        return float(np.vdot(left, left)), float(np.vdot(centred, centred))
 
     def at_own_dose(self, predictors: Predictors, rows: IntArray) -> FloatArray:
         """The residual of the weight that belongs to each row's dose."""
@@ -58,7 +68,7 @@ def learned_weights(predictors: Predictors, training: IntArray, surprise: FloatA
     everyone = np.arange(len(predictors.sample))
     columns = predictors.on_instruments.fit(training, surprise).at_rows(everyone).T
     bank = residuals(predictors, training, columns)
-    return Weights(bank, unit_variance(predictors.axis.bumps(), bank), signed=True)
+    return Weights(columns, bank, unit_variance(predictors.axis.bumps(), bank), signed=True)
 
 
 def covering_weights(
@@ -69,7 +79,7 @@ def covering_weights(
     hats = predictors.placement.take(training).matrix(len(predictors.axis))
     nearby = predictors.axis.windows() @ (hats @ bank.take(training, axis=1).T)
     mixing = np.eye(len(bank))[region] * np.where(nearby < 0, -1.0, 1.0)
-    return Weights(bank, unit_variance(mixing, bank), signed=True)
+    return Weights(columns, bank, unit_variance(mixing, bank), signed=True)
 
 
 def unit_variance(mixing: FloatArray, bank: FloatArray) -> FloatArray:

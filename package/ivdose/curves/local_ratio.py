@@ -1,0 +1,117 @@
+"""Local polynomial estimates of θ from the binned moment E[R − D·θ(A) | A] = 0."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ivdose.arrays import BoolArray, FloatArray
+from ivdose.curves.bins import Bins
+from ivdose.curves.fieller import Ratio
+from ivdose.curves.moments import Moments
+
+_LEAST_DENOMINATOR = 3.0  # in standard errors
+
+
+@dataclass(frozen=True)
+class BinnedScores:
+    """R, D and the constant 1 as `Moments`, and the totals of the confounded score."""
+
+    bins: Bins
+    moments: Moments
+    confounded: FloatArray
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A first local line that is finite everywhere: the value, the slope per bandwidth, E[D]."""
+
+    value: FloatArray
+    slope: FloatArray
+    denominator: FloatArray
+
+
+class LocalRatio:
+    """Epanechnikov windows about p doses. At a level that stands alone, the window is the level.
+
+    Attributes
+    ----------
+    offset : (p, b) array
+        From each dose to each bin, in bandwidths.
+    kernel : (p, b) array
+    on_level : (p,) bool array
+    """
+
+    def __init__(self, scores: BinnedScores, doses: FloatArray, bandwidth: float) -> None:
+        self.scores, self.bandwidth, bins = scores, bandwidth, scores.bins
+        offset = np.clip((bins.dose - doses[:, None]) / bandwidth, -1, 1)
+        same = (bins.dose == doses[:, None]) & bins.alone
+        self.on_level: BoolArray = same.any(axis=1)
+        self.kernel = np.where(self.on_level[:, None], same, (1 - offset**2) * ~bins.alone)
+        self.offset = offset * (self.kernel > 0)
+
+    def weights(self, degree: int, derivative: int = 0) -> FloatArray:
+        """The weight of a row of each bin in one coefficient of the local polynomial."""
+        gram = self._gram(self.scores.bins.count, degree)
+        solved = np.linalg.solve(gram, np.eye(degree + 1)[:, [derivative]])[:, :, 0]
+        polynomial = solved[:, [degree]]
+        for power in range(degree - 1, -1, -1):
+            polynomial = polynomial * self.offset + solved[:, [power]]
+        return self.kernel * polynomial
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """The local linear IV fit, drawn towards the confounded curve where D is weak.
+
+        The Jacobian's eigenvalues are kept above three standard errors of D's local mean.
+        """
+        moments, count = self.scores.moments, self.scores.bins.count
+        design, jacobian = self._gram(count, 1), self._gram(moments.totals[1], 1)
+        basis = np.stack([self.kernel, self.kernel * self.offset], axis=1)
+        confounded = np.linalg.solve(design, (basis @ self.scores.confounded)[..., None])
+        left = (basis @ moments.totals[0])[..., None] - jacobian @ confounded
+
+        block = moments.covariance[len(count) : 2 * len(count), len(count) : 2 * len(count)]
+        variance = np.einsum("pb,pb->p", self.kernel @ block, self.kernel)
+        least = _LEAST_DENOMINATOR * np.sqrt(np.maximum(variance, 0)) / design[:, 0, 0] + 1e-9
+        whiten = np.linalg.inv(np.linalg.cholesky(design))
+        values, vectors = np.linalg.eigh(whiten @ jacobian @ whiten.mT)
+        vectors = whiten.mT @ vectors
+        step = vectors @ (vectors.mT @ left / np.maximum(values, least[:, None])[..., None])
+        line = (confounded + step)[:, :, 0]
+        return Pilot(line[:, 0], line[:, 1], np.maximum(jacobian[:, 0, 0] / design[:, 0, 0], least))
+
+    def value(self, degree: int) -> Ratio:
+        """θ(a) as smooth(R − D·slope·offset)/smooth(D).
+
+        Taking out the pilot's slope leaves the mean alone, but stops the noise in D from being
+        multiplied by the curve's rise across the window.
+        """
+        weights = self.weights(degree)
+        trend = weights * self.offset * self.pilot.slope[:, None]
+        top, bottom = np.stack([weights, -trend], axis=1), np.stack([0 * weights, weights], axis=1)
+        return Ratio(self.scores.moments, top, bottom)
+
+    def slope(self, degree: int) -> Ratio:
+        """θ′(a) times the bandwidth. The weights are orthogonal to D, so θ(a) drops out."""
+        weights, totals = self.weights(degree, 1), self.scores.moments.totals[1]
+        mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.count, 1e-300)[:, None]
+        weights = weights - mean * (weights @ totals / self.pilot.denominator)[:, None]
+        top = np.stack([weights, -weights * self.pilot.value[:, None]], axis=1)
+        bottom = np.stack([0 * weights, weights * self.offset], axis=1)
+        return Ratio(self.scores.moments, top, bottom)
+
+    @cached_property
+    def _powers(self) -> list[FloatArray]:
+        return [self.kernel]
+
+    def _gram(self, totals: FloatArray, degree: int) -> FloatArray:
+        """Σ kernel · offset^(i+j) · totals, with a ridge so that an empty window can be solved."""
+        while len(self._powers) <= 2 * degree:
+            self._powers.append(self._powers[-1] * self.offset)
+        sums = np.stack([power @ totals for power in self._powers[: 2 * degree + 1]], axis=1)
+        orders = np.arange(degree + 1)
+        ridge = 1e-13 * (1 + self.kernel @ self.scores.bins.count)
+        return sums[:, orders[:, None] + orders] + ridge[:, None, None] * np.eye(degree + 1)

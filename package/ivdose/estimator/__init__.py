@@ -1,0 +1,1 @@
+"""The default estimator, from a sample to a `Fit`."""

@@ -1,0 +1,58 @@
+"""What a user should hear about the data before trusting a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ivdose.data.features import Features
+from ivdose.data.sample import Sample
+from ivdose.scoring.dose_axis import DoseAxis
+
+_FEW_CLUSTERS = 30
+_FEW_INSTRUMENT_VALUES = 30
+_LARGE_CLUSTER_SHARE = 0.2
+
+
+def distinct_values(features: Features, most: int) -> int:
+    """How many different rows there are, counting no further than ``most``."""
+    columns = [*features.numeric.T, *features.factors.T]
+    if any(len(np.unique(column[: 20 * most])) >= most for column in columns):
+        return most
+    cell = np.zeros(len(features), dtype=np.intp)
+    for column in columns:
+        values, codes = np.unique(column, return_inverse=True)
+        cell = np.unique(cell * len(values) + codes, return_inverse=True)[1]
+    return min(int(cell.max()) + 1, most)
+
+
+def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
+    """Sentences that are both raised as warnings and kept with the fit."""
+    found = []
+    if sample.cluster is not None:
+        sizes = np.bincount(sample.cluster)
+        if len(sizes) < _FEW_CLUSTERS:
+            found.append(
+                f"There are only {len(sizes)} clusters. Intervals and tests rest on having many, "
+                "so read them as rough."
+            )
+        elif sizes.max() > _LARGE_CLUSTER_SHARE * len(sample):
+            found.append(
+                f"One cluster holds {sizes.max() / len(sample):.0%} of the rows. Intervals and "
+                "tests rest on no cluster dominating, so read them as rough."
+            )
+    if not sample.instruments.width:
+        return found
+    values = distinct_values(sample.instruments, _FEW_INSTRUMENT_VALUES)
+    if values == 2 and len(axis) > 2:
+        found.append(
+            "The instrument takes only two values. It can identify just the doses that it makes "
+            "more or less likely, which need not be all of them (Proposition 2.2), and its "
+            "additivity cannot be tested."
+        )
+    elif 2 < values < _FEW_INSTRUMENT_VALUES and sample.cluster is None:
+        found.append(
+            f"The instrument takes only {values} distinct values. If each belongs to a site or "
+            "group whose rows share other shocks, give that group as the cluster: otherwise the "
+            "intervals are too narrow."
+        )
+    return found

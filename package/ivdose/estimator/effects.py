@@ -1,0 +1,69 @@
+"""The small results that a fit hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ivdose.curves.estimates import Estimates
+from ivdose.curves.support import REASONS, Reason
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One number with its interval. If not ``identified``, it is NaN with infinite limits.
+
+    Attributes
+    ----------
+    label : str
+        What was estimated.
+    estimate, lower, upper : float
+    std_error : float
+        By the delta method. Quote the interval, which stays valid under a weak instrument.
+    level : float
+    identified : bool
+    reason : str
+        Why it is not identified, or empty.
+    """
+
+    label: str
+    estimate: float
+    lower: float
+    upper: float
+    std_error: float
+    level: float
+    identified: bool
+    reason: str
+
+    def __str__(self) -> str:
+        if not self.identified:
+            return f"{self.label}: not identified ({self.reason})"
+        limits = f"{100 * self.level:g}% interval {self.lower:.4g} to {self.upper:.4g}"
+        return f"{self.label}: {self.estimate:.4g} ({limits})"
+
+
+def as_effect(label: str, found: Estimates, level: float) -> Effect:
+    """Unpack a single estimate."""
+    reason = Reason(int(found.reason[0]))
+    numbers = (found.value[0], found.lower[0, 0], found.upper[0, 0], found.std_error[0])
+    estimate, lower, upper, error = map(float, numbers)
+    return Effect(label, estimate, lower, upper, error, level, not reason, REASONS[reason])
+
+
+@dataclass(frozen=True)
+class Flatness:
+    """The test that E[Y(a)] is the same at every dose.
+
+    Attributes
+    ----------
+    statistic : float
+        χ² under the null. With repeats, the median.
+    degrees_of_freedom : int
+    p_value : float
+        NaN where ``reason`` says why there is none.
+    reason : str
+    """
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    reason: str

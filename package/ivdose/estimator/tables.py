@@ -1,0 +1,124 @@
+"""From the curves of a fit to the tables that users read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.curves.bins import Bins
+from ivdose.curves.estimates import median_of
+from ivdose.curves.ratio_curve import RatioCurve
+from ivdose.curves.summaries import bin_means
+from ivdose.curves.support import REASONS, Reason, rows_near
+from ivdose.data.doses import as_doses
+from ivdose.data.settings import check_probability
+from ivdose.errors import DataError
+from ivdose.estimator.record import Record
+from ivdose.threads import single_blas_thread
+
+_DOSES_PER_CHUNK = 2_000
+
+
+def default_doses(bins: Bins, count: int = 101, tail: float = 0.01) -> FloatArray:
+    """Every level, and evenly spaced doses over the middle of the smoothed ones."""
+    if bins.alone.all():
+        return bins.dose
+    ends = bins.quantile([tail, 1 - tail], ~bins.alone)
+    return np.union1d(bins.snap(np.linspace(ends[0], ends[1], count)), bins.dose[bins.alone])
+
+
+def verdicts(reason: IntArray) -> dict[str, ArrayLike]:
+    """The ``identified`` and ``reason`` columns."""
+    return {"identified": reason == Reason.NONE, "reason": [REASONS[code] for code in reason]}
+
+
+def curve_table(
+    record: Record,
+    curves: Sequence[RatioCurve],
+    at: ArrayLike | None,
+    level: float,
+    derivative: int,
+) -> pd.DataFrame:
+    """The table of `Fit.curve`, or of `Fit.derivative`."""
+    check_probability("level", level)
+    asked = default_doses(curves[0].scores.bins) if at is None else as_doses(at)
+    with single_blas_thread():
+        parts = [
+            _table(record, curves, asked[start : start + _DOSES_PER_CHUNK], level, derivative)
+            for start in range(0, len(asked), _DOSES_PER_CHUNK)
+        ]
+    return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
+
+
+def _table(
+    record: Record, curves: Sequence[RatioCurve], asked: FloatArray, level: float, derivative: int
+) -> pd.DataFrame:
+    bins, shift = curves[0].scores.bins, 0.0 if derivative else record.centre
+    doses = bins.snap(asked)
+    estimator = RatioCurve.slopes if derivative else RatioCurve.values
+    found = median_of([estimator(curve, doses, level) for curve in curves])
+    found = found.rescaled(record.spread, shift)
+    observed = found.reason < Reason.NOT_A_LEVEL
+
+    def median(measure: Callable[[RatioCurve], FloatArray]) -> FloatArray:
+        return np.median([measure(curve) for curve in curves], axis=0)
+
+    verdict = verdicts(found.reason)
+    return pd.DataFrame(
+        {
+            "dose": asked,
+            "estimate": found.value,
+            "lower": found.lower[0],
+            "upper": found.upper[0],
+            "band_lower": found.lower[1],
+            "band_upper": found.upper[1],
+            "identified": verdict["identified"],
+            "std_error": found.std_error,
+            "confounded": median(lambda c: c.confounded(doses, derivative)) * record.spread + shift,
+            "strength": np.where(observed, median(lambda c: c.support.strength(doses)), np.nan),
+            "rows": median(lambda c: rows_near(bins, doses, c.bandwidth)).astype(int),
+            "effective_rows": observed * median(lambda c: c.effective_rows(doses)),
+            "reason": verdict["reason"],
+        }
+    )
+
+
+def widened(curve: pd.DataFrame, bias: float) -> pd.DataFrame:
+    """The table of `Fit.sensitivity`."""
+    table = curve[["dose", "estimate"]].copy()
+    table["bound_lower"] = (curve["estimate"] - bias).fillna(-np.inf)
+    table["bound_upper"] = (curve["estimate"] + bias).fillna(np.inf)
+    for name in ("lower", "upper", "band_lower", "band_upper"):
+        table[name] = curve[name] + (bias if name.endswith("upper") else -bias)
+    return table.assign(identified=curve["identified"], reason=curve["reason"])
+
+
+def emphasis(
+    bins: Bins, between: ArrayLike | None, q: Callable[[FloatArray], ArrayLike] | None
+) -> tuple[float, float, FloatArray]:
+    """The range of `Fit.average_effect`, and the weight of each bin."""
+    ends = default_doses(bins)[[0, -1]] if between is None else bins.snap(as_doses(between))
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise DataError(f"`between` must be a lower and an upper dose, not {between!r}.")
+    low, high = map(float, ends)
+
+    def weight(doses: FloatArray) -> FloatArray:
+        inside = (doses >= low) & (doses <= high)
+        values = inside.astype(float)
+        if q is not None and inside.any():
+            given = np.asarray(q(doses[inside]), dtype=float)
+            if given.shape not in ((), (inside.sum(),)) or not np.all(
+                (given >= 0) & (given < np.inf)
+            ):
+                raise DataError("`q` must give each dose a finite weight that is not negative.")
+            values[inside] = given
+        return values
+
+    weights = bin_means(bins, weight)
+    if not weights.any():
+        raise DataError(f"No observed dose from {low:g} to {high:g} has any weight to average.")
+    return low, high, weights
