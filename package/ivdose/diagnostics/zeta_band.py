@@ -62,6 +62,10 @@ class BinnedSmoother:
         (l_b − l_t)/h.
     level, slope : (b, t) arrays
         What a row of each bin contributes to the intercept and to the slope.
+    shift : (n,) array
+        How far each row was moved by the rounding, in half-widths.
+    tilt : (b, t) array
+        The derivative of ``level`` in the offset, which undoes the rounding to first order.
     """
 
     bin: IntArray
@@ -69,6 +73,8 @@ class BinnedSmoother:
     offset: FloatArray
     level: FloatArray
     slope: FloatArray
+    shift: FloatArray
+    tilt: FloatArray
 
     @classmethod
     def build(cls, covariate: FloatArray, points: FloatArray, half_width: float) -> BinnedSmoother:
@@ -78,14 +84,24 @@ class BinnedSmoother:
         position[~within_reach(covariate, points, half_width)] = -np.inf
         edges, bins = np.unique(position, return_inverse=True)
         counts = np.bincount(bins)
-        offset = ((np.bincount(bins, covariate) / counts)[:, None] - points) / half_width
+        means = np.bincount(bins, covariate) / counts
+        offset = (means[:, None] - points) / half_width
         kernel = epanechnikov(offset) * np.isfinite(edges)[:, None]
         mass = np.maximum(counts @ kernel, 1e-300)
         centre = counts @ (kernel * offset) / mass
         spread = counts @ (kernel * (offset - centre) ** 2)
         # A window with a single value of the covariate has no slope, and takes the local mean.
-        slope = kernel * (offset - centre) / np.where(spread > 1e-10 * mass, spread, np.inf)
-        return cls(bins, counts, offset, kernel / mass - centre * slope, slope)
+        spread = np.where(spread > 1e-10 * mass, spread, np.inf)
+        line = 1 / mass - centre * (offset - centre) / spread
+        return cls(
+            bin=bins,
+            counts=counts,
+            offset=offset,
+            level=kernel * line,
+            slope=kernel * (offset - centre) / spread,
+            shift=(covariate - means[bins]) / half_width,
+            tilt=-1.5 * offset * (kernel > 0) * line - kernel * centre / spread,
+        )
 
 
 def within_reach(covariate: FloatArray, points: FloatArray, distance: float) -> BoolArray:
@@ -108,6 +124,7 @@ def zeta_along(
     bins = len(smoother.counts)
     sums = group_sums(scores, smoother.bin, bins)
     estimate, slope = sums.T @ smoother.level, sums.T @ smoother.slope
+    estimate += group_sums(scores * smoother.shift[:, None], smoother.bin, bins).T @ smoother.tilt
     covariance = (
         _RowCovariance(scores, sums, smoother)
         if cluster is None

@@ -1,0 +1,172 @@
+"""The average of the curve over the observed doses: ψ of Equation 3.3 and Theorem 3.2."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.prepare import prepare
+from ivdose.data.sample import Sample
+from ivdose.data.settings import check_probability
+from ivdose.errors import DataError
+from ivdose.identification.bumps import has_few_levels
+from ivdose.identification.cover import Cover, Weighting, as_cover, weight_values
+from ivdose.learners.protocol import Backend
+from ivdose.learners.registry import resolve_backend
+from ivdose.scoring.crossfit import train_folds
+from ivdose.scoring.nuisances import FoldNuisances
+from ivdose.scoring.one_step import Effect, corrected, warn_if_few_clusters
+from ivdose.scoring.recipe import Recipe
+from ivdose.scoring.splits import Splits
+from ivdose.threads import single_blas_thread
+
+Over: TypeAlias = tuple[float, float] | Callable[[FloatArray], ArrayLike]
+
+_NODES = 32
+
+
+def average_effect(
+    frame: Any,
+    *,
+    outcome: str,
+    treatment: str,
+    weighting: Weighting | Cover,
+    over: Over,
+    covariates: Sequence[str] = (),
+    cluster: str | None = None,
+    level: float = 0.95,
+    splits: Splits | None = None,
+    recipe: Recipe | None = None,
+    backend: object = "spline",
+    seed: int = 0,
+) -> Effect:
+    """Estimate the mean outcome if doses were dealt at random, with density ∝ q(a)·p(a).
+
+    That is ψ = ∫θ(a) q(a) dP(a) over ∫q(a) dP(a), which is estimable at the rate √n. The
+    influence function is Theorem 3.2's with δ on its first term alone: as printed, with δ on the
+    integral too, it does not have mean zero.
+
+    Parameters
+    ----------
+    frame, outcome, treatment, covariates, cluster, splits, recipe, backend, seed
+        As in `cross_fit`.
+    weighting : column name, function of the frame, or Cover
+        It must be relevant wherever q is positive: see `relevance_test`. If the fitted κ changes
+        sign among those doses, the result is not identified.
+    over : (lower, upper), or a function of an array of doses
+        The doses to average over, or q itself.
+    level : float
+    """
+    sample = prepare(
+        frame, outcome=outcome, treatment=treatment, covariates=covariates, cluster=cluster
+    )
+    engine = resolve_backend(backend)
+    return average_of_sample(sample, weighting, over, level, splits, recipe, engine, seed)
+
+
+def average_of_sample(
+    sample: Sample,
+    weighting: Weighting | Cover,
+    over: Over,
+    level: float,
+    splits: Splits | None,
+    recipe: Recipe | None,
+    backend: Backend,
+    seed: int,
+) -> Effect:
+    """`average_effect` on a validated sample."""
+    check_probability("level", level)
+    cover, q = as_cover(weighting), _dose_weights(over, sample.dose)
+    region = cover.locate(sample.dose)
+    if (stray := sample.dose[(q > 0) & (region < 0)]).size:
+        raise DataError(
+            f"{stray.size:,} rows, with doses from {stray.min():.4g} to {stray.max():.4g}, lie in "
+            "no region of the cover. Narrow `over`, or extend the cover."
+        )
+    warn_if_few_clusters(sample.cluster)
+    used = np.unique(region[q > 0])
+    weights = np.array([weight_values(cover.regions[j].weighting, sample) for j in used])
+    members = [np.flatnonzero((q > 0) & (region == j)) for j in used]
+    with single_blas_thread():
+        folds = train_folds(sample, weights, splits, recipe or Recipe(), backend, seed)
+        return average_over_folds(sample, folds, q, members, level)
+
+
+def average_over_folds(
+    sample: Sample,
+    folds: Iterable[FoldNuisances],
+    q: FloatArray,
+    members: Sequence[IntArray],
+    level: float,
+) -> Effect:
+    """Assemble the influence function. ``members`` lists the rows that each weight serves."""
+    n, q = len(sample), q / q.mean()
+    rules = [_DoseRule.of(sample.dose[rows], q[rows] / n) for rows in members]
+    plug_in, correction, strength = np.zeros((3, n))
+    response_sums = [np.zeros(len(rule.nodes)) for rule in rules]
+    relevance_sums = [np.zeros(len(rule.nodes)) for rule in rules]
+    for fitted in folds:
+        rows, ratio = fitted.fold.scored, fitted.density_ratio()
+        for j, (own, rule) in enumerate(zip(fitted.own(), rules, strict=True)):
+            multiplier = q[rows] * np.isin(rows, members[j]) * ratio * own.residual / own.relevance
+            grid = fitted.crossed(rule.nodes, rows)[j]
+            plug_in[rows] += rule.mass @ grid.response
+            correction[rows] += multiplier * (sample.outcome[rows] - own.response)
+            correction[rows] += rule.mass @ (grid.integrand() - grid.response)
+            strength[rows] += multiplier - rule.mass @ (grid.residual / grid.relevance)
+            response_sums[j] += grid.response.sum(axis=1)
+            relevance_sums[j] += grid.relevance.sum(axis=1)
+
+    # P_A is estimated too, and so is the mean of q that it is divided by.
+    start = plug_in.mean()
+    for rows, rule, sums in zip(members, rules, response_sums, strict=True):
+        plug_in[rows] += q[rows] * (np.interp(sample.dose[rows], rule.nodes, sums / n) - start)
+    for column in correction, strength:
+        column -= column.mean() * (q - 1)
+    near = np.flatnonzero(q)
+    effect = corrected(
+        plug_in, correction, strength, near=near, cluster=sample.cluster, level=level
+    )
+    if not has_few_levels(sample.dose) and any(s.min() < 0 < s.max() for s in relevance_sums):
+        reason = "κ changes sign among these doses, so the weight is irrelevant at one of them"
+        return replace(Effect(), reason=reason, strength=effect.strength)
+    return effect
+
+
+@dataclass(frozen=True)
+class _DoseRule:
+    """∫f(a) q(a) dP_A as ``mass @ f(nodes)``, exact for an f that is linear between nodes."""
+
+    nodes: FloatArray
+    mass: FloatArray
+
+    @classmethod
+    def of(cls, dose: FloatArray, mass: FloatArray) -> _DoseRule:
+        nodes = np.unique(dose)
+        if len(nodes) > _NODES:
+            nodes = np.unique(np.quantile(dose, np.linspace(0, 1, _NODES)))
+        return cls(nodes, np.array([mass @ np.interp(dose, nodes, e) for e in np.eye(len(nodes))]))
+
+
+def _dose_weights(over: Over, dose: FloatArray) -> FloatArray:
+    """q at every row."""
+    if callable(over):
+        q = np.asarray(over(dose.copy()), dtype=float)
+        if q.shape != dose.shape or not (np.isfinite(q) & (q >= 0)).all():
+            raise DataError("`over` must give each dose one finite weight, zero or more.")
+    else:
+        try:
+            lower, upper = map(float, over)
+        except (TypeError, ValueError):
+            raise DataError(f"`over` must be (lower, upper) or a function, not {over!r}.") from None
+        q = ((dose >= lower) & (dose <= upper)).astype(float)
+    if not q.any():
+        raise DataError(
+            f"`over` selects no row. The doses run from {dose.min():.6g} to {dose.max():.6g}."
+        )
+    return q

@@ -1,0 +1,158 @@
+"""The kernel-localized score of Appendix E.4, which estimates θ(a) as a plain mean."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.doses import as_doses
+from ivdose.data.features import Features
+from ivdose.data.prepare import prepare
+from ivdose.data.sample import Sample
+from ivdose.data.settings import check_positive, check_probability
+from ivdose.errors import IvdoseWarning
+from ivdose.identification.bumps import bumps, has_few_levels
+from ivdose.identification.cover import Cover, Weighting, as_cover, weight_values
+from ivdose.learners.protocol import Backend, Learner, Terms
+from ivdose.learners.registry import resolve_backend
+from ivdose.scoring.crossfit import train_folds
+from ivdose.scoring.nuisances import FoldNuisances
+from ivdose.scoring.one_step import Effect, corrected, warn_if_few_clusters
+from ivdose.scoring.recipe import Recipe
+from ivdose.scoring.splits import Splits
+from ivdose.threads import single_blas_thread
+
+_BANDWIDTH_SCALE = 1.5
+_NOTABLE_SHARE = 0.01
+
+
+def kernel_localized(
+    frame: Any,
+    *,
+    outcome: str,
+    treatment: str,
+    weighting: Weighting | Cover,
+    at: ArrayLike,
+    covariates: Sequence[str] = (),
+    cluster: str | None = None,
+    bandwidth: float | None = None,
+    level: float = 0.95,
+    splits: Splits | None = None,
+    recipe: Recipe | None = None,
+    backend: object = "spline",
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Estimate θ(a) by the mean of a score with K_h(A − a)/p(a | L) inside it (Appendix E.4).
+
+    It needs no second-stage regression, but it is a local constant fit: its bias is of order h²,
+    and of order h at the edge of the doses, and the interval leaves that out.
+
+    Parameters
+    ----------
+    frame, outcome, treatment, weighting, covariates, cluster, splits, recipe, backend, seed
+        As in `cross_fit`.
+    at : float or sequence of float
+    bandwidth : float, optional
+        The half-width of the Epanechnikov kernel. The default, 1.5 · n^(−1/4) · sd(A),
+        undersmooths. A treatment with few levels by default takes the indicator of A = a, which
+        gives the efficient influence function of Appendix E.2.
+    level : float
+
+    Returns
+    -------
+    DataFrame
+        A row for each dose: ``dose``, the fields of `Effect`, and ``bandwidth``.
+    """
+    sample = prepare(
+        frame, outcome=outcome, treatment=treatment, covariates=covariates, cluster=cluster
+    )
+    engine, doses = resolve_backend(backend), as_doses(at)
+    return localized_of_sample(
+        sample, weighting, doses, bandwidth, level, splits, recipe or Recipe(), engine, seed
+    )
+
+
+def localized_of_sample(
+    sample: Sample,
+    weighting: Weighting | Cover,
+    doses: FloatArray,
+    bandwidth: float | None,
+    level: float,
+    splits: Splits | None,
+    recipe: Recipe,
+    backend: Backend,
+    seed: int,
+) -> pd.DataFrame:
+    """`kernel_localized` on a validated sample."""
+    check_positive(bandwidth=bandwidth)
+    check_probability("level", level)
+    warn_if_few_clusters(sample.cluster)
+    if bandwidth is None and not has_few_levels(sample.dose):
+        bandwidth = float(_BANDWIDTH_SCALE * len(sample) ** -0.25 * sample.dose.std(ddof=1))
+    cover, kernel = as_cover(weighting), bumps(sample.dose, doses, bandwidth)
+    region = cover.locate(doses)
+    inside = (doses >= sample.dose.min()) & (doses <= sample.dose.max()) & kernel.any(axis=0)
+    effects = [
+        Effect(reason="the cover leaves it out" if seen else "no rows lie at or around this dose")
+        for seen in inside
+    ]
+    wanted = np.flatnonzero(inside & (region >= 0))
+    if len(wanted):
+        used, which = np.unique(region[wanted], return_inverse=True)
+        weights = np.array([weight_values(cover.regions[j].weighting, sample) for j in used])
+        with single_blas_thread():
+            folds = train_folds(sample, weights, splits, recipe, backend, seed)
+            learner = backend.learner(Features.empty(len(sample)), sample.covariates, Terms(), seed)
+            terms = _score_terms(
+                sample, folds, learner, doses[wanted], which, kernel[:, wanted], recipe
+            )
+        for j, parts in zip(wanted, terms.swapaxes(0, 1), strict=True):
+            near = np.flatnonzero(kernel[:, j])
+            effects[j] = corrected(*parts, near=near, cluster=sample.cluster, level=level)
+    table = pd.DataFrame(map(asdict, effects))
+    table.insert(0, "dose", doses)
+    return table.assign(bandwidth=np.nan if bandwidth is None else bandwidth)
+
+
+def _score_terms(
+    sample: Sample,
+    folds: Iterable[FoldNuisances],
+    on_covariates: Learner,
+    doses: FloatArray,
+    which: IntArray,
+    kernel: FloatArray,
+    recipe: Recipe,
+) -> FloatArray:
+    """μ(a, L), the rest of the score, and its slope in −μ, as a (3, doses, n) array.
+
+    p(a | L) is the regression of the kernel on L, so that their ratio has mean one given L.
+    """
+    terms = np.empty((3, len(doses), len(sample)))
+    least, floored = kernel.mean(axis=0) / recipe.density_ratio_cap, np.zeros(len(doses))
+    for fitted in folds:
+        rows, training = fitted.fold.scored, fitted.fold.training
+        density = on_covariates.fit(training, kernel[training]).at_rows(rows)
+        floored += np.sum(density < least, axis=0) / len(sample)
+        inverse = (kernel[rows] / np.maximum(density, least)).T
+        for j, grid in enumerate(fitted.crossed(doses, rows)):
+            leverage = grid.residual / grid.relevance
+            surprise = inverse * leverage * (sample.outcome[rows] - grid.response)
+            correction = surprise + grid.integrand() - grid.response
+            values = np.array([grid.response, correction, (inverse - 1) * leverage])
+            terms[np.ix_(range(3), which == j, rows)] = values[:, which == j]
+    if floored.max() > _NOTABLE_SHARE:
+        warnings.warn(
+            f"At the dose {doses[floored.argmax()]:.4g}, {floored.max():.0%} of rows have "
+            "covariates with which it hardly occurs. Their p(a | L) is held at p(a) over the "
+            "recipe's `density_ratio_cap`, so the estimate leans on the fitted μ.",
+            IvdoseWarning,
+            stacklevel=4,
+        )
+    return terms
