@@ -1,0 +1,79 @@
+"""Figure D.1: how often Algorithm 3.3 finds each weight of Section 6 relevant, dose by dose."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+import ivdose
+from ivdose.arrays import FloatArray
+from ivdose_paper import section_6
+from ivdose_paper.harness import plots
+from ivdose_paper.harness.run import Run
+from ivdose_paper.harness.targets import run_alone
+
+N, REPLICATIONS = 10_000, 200
+DOSES = np.round(-0.77 + 0.02 * np.arange(1, 77), 2)
+SCALES = (1.5, 2.0, 3.0)  # C, in the half-widths C · n^(−1/5) · SD
+
+
+def replication(rng: np.random.Generator, weight_seed: int, backend: str) -> FloatArray:
+    """The p-value and the sign of ζ̂, indexed by scale, weight and dose."""
+    data_seed, test_seed = rng.integers(2**31, size=2).tolist()
+    frame = ivdose.simulate("paper", N, seed=data_seed).frame
+    weights = section_6.weights(section_6.CENTRES, weight_seed, backend)
+    columns = {str(weight): weight(frame) for weight in weights}
+    results = []
+    for scale in SCALES:
+        test = ivdose.relevance_test(
+            frame.assign(**columns),
+            treatment="A",
+            covariates=["L"],
+            weighting=list(columns),
+            at=DOSES,
+            scale=scale,
+            points=int(np.sqrt(N)),
+            backend=backend,
+            seed=test_seed,
+        )
+        results.append(test.table[["p_value", "sign"]])
+    return np.reshape(results, (len(SCALES), len(weights), len(DOSES), 2))
+
+
+def make(run: Run) -> None:
+    """Mean p-values above, and rejection rates at 5% below."""
+    results = run.repeat(
+        "figure-d1", replication, REPLICATIONS, weight_seed=run.seed, backend=run.backend
+    )
+    p_value, sign = results[..., 0], results[..., 1]
+    table = pd.DataFrame(
+        {
+            "mean_p_value": p_value.mean(axis=0).ravel(),
+            "rejection_rate": (p_value <= 0.05).mean(axis=0).ravel(),
+            "mean_sign": sign.mean(axis=0).ravel(),
+        },
+        pd.MultiIndex.from_product([SCALES, section_6.CENTRES, DOSES]),
+    ).reset_index(names=["scale", "centre", "dose"])
+
+    figure, axes = plots.panels(2, 3, (12, 6.5), sharex=True, sharey=True)
+    for (upper, lower), scale in zip(axes.T, SCALES, strict=True):
+        for m, centre in enumerate(section_6.CENTRES):
+            curve = table[(table.scale == scale) & (table.centre == centre)]
+            style = {"color": plots.COLOURS[m], "linestyle": plots.DASHES[m]}
+            upper.plot(curve.dose, curve.mean_p_value, label=f"π at {centre:g}", **style)
+            lower.plot(curve.dose, curve.rejection_rate, **style)
+        for ax in upper, lower:
+            ax.axhline(0.05, label="0.05", **plots.GUIDE)
+            ax.set_xticks([-0.75, -0.25, 0.25, 0.75])  # the ends of the regions
+            ax.grid(axis="x", color="0.9")
+        upper.set_title(f"C = {scale:g}")
+        lower.set_xlabel("Dose a")
+    axes[0, 0].set_ylabel("Mean p-value")
+    axes[1, 0].set_ylabel("Rejection rate")
+    plots.legend_below(figure, axes[0, 0])
+    run.save_csv("figure_d1", table)
+    run.save_figure("figure_d1", figure, f"Figure D.1: the relevance test at n = {N:,}")
+
+
+if __name__ == "__main__":
+    run_alone("figure-d1")

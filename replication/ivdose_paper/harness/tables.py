@@ -1,0 +1,69 @@
+"""A table as Markdown or as LaTeX. Names and labels are always text, never markup."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}  # after \\, LaTeX reads [ and * as options
+    | {"π": r"$\pi$", "κ": r"$\kappa$", "ζ": r"$\zeta$", "−": "$-$", "±": r"$\pm$", "²": "$^2$"}
+)
+Digits = int | Mapping[str, int]
+
+
+def markdown(table: pd.DataFrame, digits: Digits = 3) -> str:
+    """A pipe table, padded so that it also reads well in a terminal."""
+    columns = []
+    for cells, right in _columns(table, digits):
+        cells = [re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", c).replace("\n", " ") for c in cells]
+        width = max(3, *map(len, cells))
+        cells = [cell.rjust(width) if right else cell.ljust(width) for cell in cells]
+        columns.append([cells[0], "-" * (width - 1) + (":" if right else "-"), *cells[1:]])
+    return "".join(f"| {' | '.join(row)} |\n" for row in zip(*columns, strict=True))
+
+
+def latex(table: pd.DataFrame, caption: str, digits: Digits = 3) -> str:
+    """A table to ``\\input``, which may run over several pages."""
+    columns, alignment = [], ""
+    for cells, right in _columns(table, digits):
+        cells = [cell.translate(_LATEX) for cell in cells]
+        columns.append([re.sub(r"^-(?=\d)", "$-$", cell) for cell in cells])
+        alignment += "r" if right else "l"
+    names, *rows = zip(*columns, strict=True)
+    header = [r"\shortstack{" + name.replace(" ", r"\\") + "}" for name in names]
+    lines = [
+        r"% Needs \usepackage{booktabs, longtable}",
+        r"{\footnotesize\setlength{\tabcolsep}{4pt}",
+        rf"\begin{{longtable}}{{{alignment}}}",
+        rf"\caption{{{caption.translate(_LATEX)}}} \\",
+        *(rf"\toprule {' & '.join(header)} \\ \midrule \end{end}head" for end in ("first", "")),
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\bottomrule",
+        r"\end{longtable}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _columns(table: pd.DataFrame, digits: Digits) -> list[tuple[list[str], bool]]:
+    """Each column's heading and cells, and whether it holds numbers."""
+    columns = []
+    for name, values in table.items():
+        places = digits if isinstance(digits, int) else digits.get(str(name), 3)
+        cells = [str(name).replace("_", " "), *(_cell(value, places) for value in values)]
+        columns.append((cells, values.dtype.kind in "iuf"))
+    return columns
+
+
+def _cell(value: object, places: int) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:z,.{places}f}" if isinstance(value, float | np.floating) else str(value)

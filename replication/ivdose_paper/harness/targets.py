@@ -1,0 +1,125 @@
+"""The list of targets, and the loop that runs them and records how."""
+
+from __future__ import annotations
+
+import json
+import platform
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from ivdose import DataError
+from ivdose.output.atomic import atomic_path
+from ivdose_paper import last_stage
+from ivdose_paper.harness import jtpa_file, software
+from ivdose_paper.harness.run import Run, Settings
+from ivdose_paper.harness.workers import workers
+from ivdose_paper.published import CITATION
+
+# Each target's script and function, in the order in which `all` runs them.
+SIMULATED = {
+    "figure-2.1": "figure_2_1:make",
+    "figure-2.2": "figure_2_2:make",
+    "table-d1": "tables_d1_d3:make_d1",
+    "table-d2": "tables_d1_d3:make_d2",
+    "table-d3": "tables_d1_d3:make_d3",
+    "figure-6.1": "figure_6_1:make",
+    "figure-d1": "figure_d1:make",
+    "figure-d2": "figure_d2:make",
+}
+ON_JTPA = {
+    "table-d4": "table_d4:make",
+    "table-d5": "table_d5:make",
+    "figure-7.1": "figure_7_1:make",
+    "jtpa-default": "jtpa_default:make",
+    "jtpa-checks": "jtpa_checks:make",
+}
+TARGETS = SIMULATED | ON_JTPA
+RECORD = "run.json"
+
+
+def replicate(names: Sequence[str], settings: Settings) -> None:
+    """Run some targets, or all, and add an entry for each to ``run.json``.
+
+    If the JTPA data cannot be downloaded, the other targets still run. That is an error only
+    where a target that needs the data was asked for by name.
+    """
+    asked = [name.lower() for name in names] or ["all"]
+    if unknown := [name for name in asked if name not in ("all", *TARGETS)]:
+        raise DataError(
+            f"There is no target {unknown[0]!r}. Choose from: all, {', '.join(TARGETS)}."
+        )
+    chosen = [name for name in TARGETS if name in asked or "all" in asked]
+    common = _provenance(settings)
+    jtpa, skipped, reason = None, [], ""
+    if any(name in ON_JTPA for name in chosen):
+        try:
+            jtpa = jtpa_file.load(settings.data)
+        except jtpa_file.Unavailable as error:
+            skipped, reason = [name for name in chosen if name in ON_JTPA], str(error)
+
+    with workers(settings.jobs, settings.scheduler, settings.backend) as pool:
+        for number, name in enumerate(chosen, start=1):
+            if name in skipped:
+                continue
+            print(f"[{number}/{len(chosen)}] {name}", file=sys.stderr, flush=True)
+            # An entry must never outlive the files that it describes, even if this run dies.
+            _record(settings.out, name, None)
+            data = jtpa if name in ON_JTPA else None
+            run, start = Run(settings, data), time.perf_counter()
+            script, function = TARGETS[name].split(":")
+            getattr(import_module(f"ivdose_paper.{script}"), function)(run)
+            entry = {
+                "reduced": run.reduced,
+                "seconds": round(time.perf_counter() - start, 1),
+                "files": run.files,
+                "studies": run.studies,
+                "data_sha256": data and data.sha256,
+            }
+            _record(settings.out, name, entry | pool | common)
+            print(f"{name}: wrote {', '.join(run.files)} in {settings.out}. {run.warning}\n")
+
+    if skipped:
+        message = f"Skipped {', '.join(skipped)}. {reason}"
+        if any(name in asked for name in skipped):
+            raise DataError(message)
+        print(message, file=sys.stderr)
+
+
+def run_alone(*names: str) -> None:
+    """Let a script be run by itself, with the options of ``ivdose replicate``."""
+    from ivdose.cli import main
+
+    sys.argv[1:1] = ["replicate", *names]
+    main()
+
+
+def _provenance(settings: Settings) -> dict[str, Any]:
+    return {
+        "seed": settings.seed,
+        "quick": settings.quick,
+        "reps": settings.reps,
+        "backend": settings.backend,
+        "engines": software.engines(settings.backend) | last_stage.engines(settings.backend),
+        "versions": software.versions(),
+        "source_digest": software.source_digest(),
+        "machine": f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores",
+    }
+
+
+def _record(out: Path, target: str, entry: dict[str, Any] | None) -> None:
+    """Set or remove one target's entry, and keep those of the other files in the folder."""
+    try:
+        entries = dict(json.loads((out / RECORD).read_bytes())["targets"])
+    except (OSError, ValueError, LookupError, TypeError):
+        entries = {}
+    entries[target] = entry
+    kept = {name: entries[name] for name in TARGETS if entries.get(name)}
+    with atomic_path(out / RECORD) as draft:
+        content = {"version": 1, "paper": CITATION, "targets": kept}
+        draft.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
