@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ import pandas as pd
 from ivdose.arrays import IntArray
 from ivdose.data import limits
 from ivdose.data.columns import Column, describe_row
-from ivdose.data.names import listing
+from ivdose.data.names import fold_name, listing
 from ivdose.errors import DataError
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
@@ -100,7 +101,7 @@ def _check_numbers(column: Column) -> None:
 
 def _within_rounding(low: float, high: float) -> bool:
     """Whether two numbers differ only as 0.1 + 0.2 does from 0.3."""
-    return high - low <= 4 * np.finfo(float).eps * max(-low, high)
+    return high - low <= 2.0**-50 * max(-low, high)
 
 
 def _is_counter(column: Column, span: float) -> bool:
@@ -140,11 +141,12 @@ def _check_categories(column: Column, labels: list[object]) -> list[str]:
             f"In the {column.title}, {listing(single)} occur{'s' * (len(single) == 1)} only once. "
             "One row tells nothing about a category; consider merging it with another."
         )
-    spellings = Counter(str(label).casefold() for label in labels)
-    alike = [label for label in labels if spellings[str(label).casefold()] > 1]
+    plain = [fold_name(unicodedata.normalize("NFKC", str(label))).rstrip(".") for label in labels]
+    counts = Counter(plain)
+    alike = [label for label, key in zip(labels, plain, strict=True) if counts[key] > 1]
     if alike:
         cautions.append(
-            f"In the {column.title}, {listing(alike)} differ only in letter case, and count as "
-            "different categories. Spell them alike if they are the same."
+            f"In the {column.title}, {listing(alike)} are spelled almost alike, but count as "
+            "different categories. Use one spelling if they are the same."
         )
     return cautions

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import unicodedata
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -170,7 +171,7 @@ def _factorize(series: pd.Series, title: str) -> tuple[IntArray, np.ndarray]:
 def _as_text(value: Any) -> str:
     """Spell a cell so that reading it back as a number loses nothing."""
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace").strip()
     if isinstance(value, _NUMBER_TYPES):
@@ -204,7 +205,7 @@ def _refuse_words(
     word_rows = np.flatnonzero(np.append(words, False)[codes])
     numeric = column.values[~np.isnan(column.values)]
     marked = sum(
-        not parse_numbers([cell.strip("$€£¥% ")], mark, others).words[0]
+        not parse_numbers([cell.strip("$€£¥%()- ")], mark, others).words[0]
         for cell in [cells[j] for j in np.flatnonzero(words)[:50]]
         for mark, others in ((",", ". '"), (".", ", '"))
         if any(map(str.isdigit, cell))
@@ -216,8 +217,8 @@ def _refuse_words(
     found = f"{cells[codes[first]]!r:.60} in {describe_row(index, first)}"
     if marked:
         remedy = (
-            "Write its numbers plainly, without units, or read the file with decimal= and "
-            "thousands= (--decimal, --thousands)."
+            "Write its numbers plainly, without units or brackets, or read the file with decimal= "
+            "and thousands= (--decimal, --thousands)."
         )
     elif mostly_numbers:
         remedy = "Correct the cell, or leave it empty if the value is missing."

@@ -15,7 +15,9 @@ from ivdose.arrays import BoolArray, FloatArray
 _GAP = re.compile(r"|\.[a-z]?|na|[+-]?nan|#?n/a|<na>|null|none", re.IGNORECASE)
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _PADDED = re.compile(r"0[0-9]+")
-_SPACES_AND_SIGNS = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
+_TO_ASCII = str.maketrans(
+    "\u00a0\u202f\u2009\u2019\u2212０１２３４５６７８９．－", "   '-0123456789.-"
+)
 
 
 class Unsettled(str):
@@ -59,12 +61,12 @@ def parse_numbers(cells: Sequence[str], decimal: str = ".", thousands: str = "")
                 return Parsed(values, np.zeros(len(cells), dtype=bool))
         except ValueError:
             pass
-    thousands = thousands.translate(_SPACES_AND_SIGNS)
+    thousands = thousands.translate(_TO_ASCII)
     is_numeral = _numeral(decimal, thousands).fullmatch
     to_plain = str.maketrans(decimal, ".", thousands)
     values, words = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
     for row, cell in enumerate(cells):
-        text = cell if cell.isascii() else cell.translate(_SPACES_AND_SIGNS)
+        text = cell if cell.isascii() else cell.translate(_TO_ASCII)
         if is_numeral(text):
             values[row] = float(text.translate(to_plain))
         elif _INFINITY.fullmatch(text):

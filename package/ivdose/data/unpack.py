@@ -140,9 +140,11 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
         )
         remarks.append(Remark(assumption, warn=True))
     if b"\0" in content:
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise DataError(
-            "This is not a text table, nor an Excel, Parquet, Stata, SPSS or .rds file. Save it "
-            "in one of those formats; if it is text, give encoding= (--encoding)."
+            f"Line {line:,} has a NUL byte, so this is not plain text, nor is it an Excel, "
+            "Parquet, Stata, SPSS or .rds file. Save it in one of those formats, or give "
+            "encoding= (--encoding)."
         )
     return content.removesuffix(b"\x1a"), remarks
 
