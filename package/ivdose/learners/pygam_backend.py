@@ -1,0 +1,188 @@
+"""Regressions by pyGAM, with the smoothing tuned by generalised cross-validation."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+from scipy.special import expit
+
+from ivdose.arrays import FloatArray
+from ivdose.data.features import Features
+from ivdose.errors import BackendError, IvdoseWarning
+from ivdose.learners.external import ExternalLearner, Predictor, as_matrix
+from ivdose.learners.protocol import Backend, Learner, Terms
+from ivdose.learners.term_plan import Margin, Term, plan_terms
+
+_CANDIDATES = 10.0 ** np.arange(-3, 5.5)
+_SWEEPS = 2
+_GCV_INFLATION = 1.4  # pyGAM's own charge for a degree of freedom
+_RIDGE = 1e-6
+_KNOT_QUANTILES = (0.005, 0.995)
+_ROWS_PER_BLOCK = 20_000
+
+
+class PyGAMBackend(Backend):
+    """Fit every regression as a sum of P-splines and their tensor products, with pyGAM.
+
+    pyGAM has no thin-plate splines, so the paper's recipe gets this model too.
+
+    Raises
+    ------
+    BackendError
+        If pyGAM cannot be imported.
+    """
+
+    name = "pygam"
+
+    def __init__(self) -> None:
+        try:
+            import pygam  # noqa: F401
+        except ImportError as error:
+            raise BackendError(
+                f'pyGAM cannot be imported ({error}). Run: python -m pip install "pygam>=0.12"'
+            ) from error
+
+    def learner(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> Learner:
+        return _PyGAMLearner(lead, covariates, terms.basis_size)
+
+    @property
+    def engines(self) -> dict[str, str]:
+        return {**super().engines, "regression": f"pyGAM {version('pygam')}"}
+
+
+class _PyGAMLearner(ExternalLearner):
+    def __init__(self, lead: Features, covariates: Features, basis_size: int) -> None:
+        super().__init__(lead, covariates)
+        self._basis_size = basis_size
+
+    def fit_varying(self, predictors: Features, responses: FloatArray, binary: bool) -> Predictor:
+        import pygam
+
+        plan = plan_terms(predictors, self.lead, self._basis_size)
+        origin, span = _knot_range(predictors)
+        matrix = (as_matrix(predictors) - origin) / span
+        centre, spread = responses.mean(axis=0), responses.std(axis=0)
+        standard = (responses - centre) / spread
+        smoothing = _tune(plan, matrix, standard)
+        if binary:
+            # The same prior on the logit scale, to first order, takes a penalty p(1 − p) as large.
+            variance = float(np.mean(spread**2))
+            smoothing = {group: value * variance for group, value in smoothing.items()}
+            standard, centre, spread = responses, np.zeros_like(centre), np.ones_like(spread)
+        family = pygam.LogisticGAM if binary else pygam.LinearGAM
+        models = [
+            _fit_quietly(family(_terms(plan, smoothing), callbacks=[]), matrix, response)
+            for response in standard.T
+        ]
+        coefficients = np.column_stack([model.coef_ for model in models]) * spread
+        return _Fitted(models[0].terms, origin, span, coefficients, centre, binary)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """The models of one call share their basis, so it is evaluated once for them all."""
+
+    terms: Any
+    origin: FloatArray
+    span: FloatArray
+    coefficients: FloatArray
+    centre: FloatArray
+    binary: bool
+
+    def __call__(self, predictors: Features) -> FloatArray:
+        matrix = (as_matrix(predictors) - self.origin) / self.span
+        blocks = np.split(matrix, range(_ROWS_PER_BLOCK, len(matrix), _ROWS_PER_BLOCK))
+        values = np.vstack([self.terms.build_columns(rows) @ self.coefficients for rows in blocks])
+        return expit(values) if self.binary else values + self.centre
+
+
+def _knot_range(predictors: Features) -> tuple[FloatArray, FloatArray]:
+    """The origin and span that map each column's knots to [0, 1].
+
+    The knots are evenly spaced, so outliers are left beyond them, where a spline is linear.
+    Category c lands in the middle of the c-th of as many bins as there are categories.
+    """
+    numeric = predictors.numeric
+    low, high = np.quantile(numeric, _KNOT_QUANTILES, axis=0) if numeric.size else np.empty((2, 0))
+    span = np.where(high > low, high - low, np.ptp(numeric, axis=0))
+    return (
+        np.append(low, np.full(len(predictors.levels), -0.5)),
+        np.append(np.where(span > 0, span, 1.0), predictors.levels),
+    )
+
+
+def _terms(plan: list[Term], smoothing: dict[str, float]) -> Any:
+    import pygam
+
+    terms = []
+    for term in plan:
+        margins = [_margin(margin, smoothing[term.group]) for margin in term.margins]
+        terms.append(margins[0] if len(margins) == 1 else pygam.te(*margins))
+    return pygam.terms.TermList(*terms)
+
+
+def _margin(margin: Margin, lam: float) -> Any:
+    import pygam
+
+    if margin.kind == "linear":
+        return pygam.l(margin.column, lam=lam)
+    # pygam.f sizes its basis by the categories in the training rows. Steps cover them all.
+    order, penalty = (0, "l2") if margin.kind == "factor" else (min(3, margin.size - 1), "auto")
+    return pygam.s(
+        margin.column,
+        n_splines=margin.size,
+        spline_order=order,
+        lam=lam,
+        penalties=penalty,
+        edge_knots=np.array([0.0, 1.0]),
+    )
+
+
+def _tune(plan: list[Term], matrix: FloatArray, responses: FloatArray) -> dict[str, float]:
+    """Minimise pyGAM's GCV score, summed over responses, along one group's penalty at a time.
+
+    ``gridsearch`` would refit all rows for every candidate and every response. The score needs
+    only the cross-products of pyGAM's basis, which are formed once.
+    """
+    smoothing = dict.fromkeys((term.group for term in plan), 10.0)
+    terms = _terms(plan, dict.fromkeys(smoothing, 1.0)).compile(matrix)
+    basis = terms.build_columns(matrix).toarray()
+    basis -= basis.mean(axis=0)
+    gram, moments, total = basis.T @ basis, basis.T @ responses, np.sum(responses**2)
+    groups = np.repeat([term.group for term in plan], [term.n_coefs for term in terms])
+    penalty = terms.build_penalties().toarray()
+
+    def score(trial: dict[str, float]) -> float:
+        weights = np.array([trial[group] for group in groups])
+        system = gram + weights[:, None] * penalty + _RIDGE * np.eye(len(gram))
+        solved = linalg.cho_solve(linalg.cho_factor(system), np.hstack([gram, moments]))
+        slack = len(matrix) - _GCV_INFLATION * (1 + np.trace(solved))
+        coefficients = solved[:, len(gram) :]
+        residual = total - np.sum(coefficients * (2 * moments - gram @ coefficients))
+        return float(residual / slack**2) if slack > 0 else np.inf
+
+    for group in list(smoothing) * _SWEEPS:
+        # From the smoothest down, so that ties go to the simpler model.
+        trials = [{**smoothing, group: float(value)} for value in _CANDIDATES[::-1]]
+        smoothing = min(trials, key=score)
+    return smoothing
+
+
+def _fit_quietly(model: Any, matrix: FloatArray, response: FloatArray) -> Any:
+    """pyGAM prints its warnings, and divides by zero in summary statistics that we do not use."""
+    printed = io.StringIO()
+    try:
+        with redirect_stdout(printed), np.errstate(all="ignore"):
+            model.fit(matrix, response)
+    except ValueError as error:
+        raise BackendError(f"pyGAM failed: {error}. Try backend='spline'.") from error
+    if printed.getvalue():
+        warnings.warn(f"pyGAM: {printed.getvalue().strip()}", IvdoseWarning, stacklevel=2)
+    return model

@@ -1,0 +1,157 @@
+"""Find out whether R, rpy2 and R's packages work, from other processes.
+
+An R that fails while it starts ends the process that embeds it, and no handler can prevent that.
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+
+from ivdose.health import Check, pip_command, try_python
+
+START_OPTIONS = ("ivdose", "--quiet", "--no-save", "--no-restore")
+INSTALL_PACKAGE = {
+    "mgcv": "apt-get install r-cran-mgcv  # or, in R: install.packages('mgcv')",
+    "np": "Rscript -e \"chooseCRANmirror(ind = 1); install.packages('np')\"",
+}
+_INSTALL_R = "apt-get install r-base-core r-base-dev r-cran-mgcv  # or your system's installer of R"
+_SECONDS = 120
+
+# rpy2-rinterface 3.6.6 moved to entry points that came with R 4.5, from some that R 4.6 removed.
+_NEW_RPY2 = (3, 6, 6)
+_NEW_RPY2_NEEDS_R = (4, 5)
+_OLD_RPY2_FAILS_FROM_R = (4, 6)
+_OLD_PAIR = ("rpy2==3.6.6", "rpy2-rinterface==3.6.5")
+_NEW_PAIR = ("rpy2>=3.6.7", "rpy2-rinterface>=3.6.6")
+
+_START_R = f"""
+import rpy2.rinterface as r
+r.embedded.set_initoptions({START_OPTIONS!r})
+r.initr()
+r.baseenv["loadNamespace"]("stats")
+"""
+
+
+def checks() -> list[Check]:
+    """The state of R, rpy2, mgcv and np."""
+    r = check_r()
+    return [r, check_rpy2(r), *(_check_package(name, r) for name in INSTALL_PACKAGE)]
+
+
+def check_r() -> Check:
+    """Whether the R that rpy2 would pick starts."""
+    home, rscript = os.environ.get("R_HOME"), _rscript()
+    if home and rscript is None:
+        problem = f"R_HOME is {home!r}, which holds no R."
+        remedy = "unset R_HOME" if shutil.which("R") else f"unset R_HOME; {_INSTALL_R}"
+        return Check("R", problem=problem, remedy=remedy)
+    if rscript is None:
+        return Check("R", problem="R is not installed, or not on PATH.", remedy=_INSTALL_R)
+    version, problem = _ask_r("as.character(getRversion())")
+    if problem:
+        remedy = "unset R_HOME" if home else _INSTALL_R.replace("install", "reinstall", 1)
+        return Check("R", problem=f"{rscript} does not start: {problem}", remedy=remedy)
+    return Check("R", version)
+
+
+def check_rpy2(r: Check) -> Check:
+    """Whether rpy2 can embed the R that `check_r` found."""
+    package, version = _installed_rpy2()
+    install = pip_command(*rpy2_requirements(r.version))
+    if not version:
+        return Check("rpy2", problem="rpy2 is not installed.", remedy=install)
+    label = version if package == "rpy2" else f"{version} (rinterface)"
+    if not r.works:
+        return Check("rpy2", label, "It needs a working R.", r.remedy)
+    failure = try_python(_START_R)
+    if not failure:
+        return Check("rpy2", label)
+    mismatch = version_mismatch(version, r.version)
+    if mismatch:
+        return Check("rpy2", label, mismatch, install)
+    rebuild = pip_command("--force-reinstall", "--no-cache-dir", *rpy2_requirements(r.version))
+    return Check("rpy2", label, f"rpy2 cannot start R {r.version}: {failure}", rebuild)
+
+
+def rpy2_requirements(r_version: str) -> tuple[str, ...]:
+    """What to ask pip for, to get an rpy2 that loads under this R."""
+    return _NEW_PAIR if _numbers(r_version) >= _OLD_RPY2_FAILS_FROM_R else _OLD_PAIR
+
+
+def version_mismatch(rpy2_version: str, r_version: str) -> str:
+    """Why this rpy2-rinterface cannot load under this R, or "" if no reason is known."""
+    is_new, r = _numbers(rpy2_version) >= _NEW_RPY2, _numbers(r_version)
+    if is_new and r < _NEW_RPY2_NEEDS_R:
+        return (
+            f"Version mismatch: rpy2-rinterface {rpy2_version} needs R 4.5 or later, and this is "
+            f"R {r_version}, which lacks R_getVar."
+        )
+    if not is_new and r >= _OLD_RPY2_FAILS_FROM_R:
+        return (
+            f"Version mismatch: rpy2 {rpy2_version} calls functions that R 4.6 removed, and this "
+            f"is R {r_version}."
+        )
+    return ""
+
+
+def _check_package(name: str, r: Check) -> Check:
+    if not r.works:
+        return Check(name, problem="It needs a working R.", remedy=r.remedy)
+    version, problem = _ask_r(f"utils::packageDescription(getNamespaceName('{name}'))$Version")
+    return Check(name, version, problem, INSTALL_PACKAGE[name] if problem else "")
+
+
+def _installed_rpy2() -> tuple[str, str]:
+    """Since 3.6, the part of rpy2 that loads R is a distribution of its own."""
+    for package in ("rpy2-rinterface", "rpy2"):
+        try:
+            return package, metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return "rpy2", ""
+
+
+def _rscript() -> str | None:
+    home = os.environ.get("R_HOME")
+    if home:
+        return shutil.which("Rscript", path=Path(home, "bin"))
+    found = shutil.which("Rscript")
+    if found is None and sys.platform == "win32":
+        # R's Windows installer leaves PATH alone; rpy2 reads the registry.
+        try:
+            from rpy2.situation import get_r_home
+        except ImportError:
+            return None
+        return shutil.which("Rscript", path=Path(get_r_home() or "", "bin"))
+    return found
+
+
+def _ask_r(expression: str) -> tuple[str, str]:
+    """The value of an expression in a new R, or else what went wrong."""
+    code = (
+        f"tryCatch(cat('', {expression}, sep = '\\n'), error = function(e) "
+        "{ message(conditionMessage(e)); quit(status = 1) })"
+    )
+    try:
+        done = subprocess.run(
+            [str(_rscript()), "-e", code],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_SECONDS,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return "", str(error)
+    if done.returncode or not done.stdout.strip():
+        return "", " ".join(done.stderr.split())[-300:] or f"exit status {done.returncode}"
+    return done.stdout.split()[-1], ""
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".")[:3] if part.isdigit())
