@@ -11,7 +11,7 @@ from .diagnostics.sensitivity import Breakdown as Breakdown
 from .errors import BackendError as BackendError
 from .errors import DataError as DataError
 from .errors import IvdoseWarning as IvdoseWarning
-from .estimator.effects import Effect as Effect
+from .estimator.effects import Estimate as Estimate
 from .estimator.effects import Flatness as Flatness
 from .estimator.fitting import fit as fit
 from .estimator.quality import Diagnostics as Diagnostics
@@ -24,6 +24,7 @@ from .learners.protocol import Backend as Backend
 from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression
 from .learners.protocol import Terms as Terms
+from .output.storage import load as load
 from .resampling import Bootstrap as Bootstrap
 from .resampling import bootstrap as bootstrap
 from .scoring.average import average_effect as average_effect

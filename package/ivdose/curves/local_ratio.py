@@ -26,11 +26,22 @@ class BinnedScores:
 
 @dataclass(frozen=True)
 class Pilot:
-    """A first local line that is finite everywhere: the value, the slope per bandwidth, E[D]."""
+    """A first local line that is finite everywhere.
+
+    Attributes
+    ----------
+    value, slope : (p,) arrays
+        The slope is per bandwidth.
+    denominator : (p,) array
+        The local mean of D, kept from zero.
+    slope_weights : (p, b) array
+        How the slope moves with each bin's R − D·θ.
+    """
 
     value: FloatArray
     slope: FloatArray
     denominator: FloatArray
+    slope_weights: FloatArray
 
 
 class LocalRatio:
@@ -79,28 +90,32 @@ class LocalRatio:
         whiten = np.linalg.inv(np.linalg.cholesky(design))
         values, vectors = np.linalg.eigh(whiten @ jacobian @ whiten.mT)
         vectors = whiten.mT @ vectors
-        step = vectors @ (vectors.mT @ left / np.maximum(values, least[:, None])[..., None])
-        line = (confounded + step)[:, :, 0]
-        return Pilot(line[:, 0], line[:, 1], np.maximum(jacobian[:, 0, 0] / design[:, 0, 0], least))
+        inverse = vectors / np.maximum(values, least[:, None])[:, None] @ vectors.mT
+        line = (confounded + inverse @ left)[:, :, 0]
+        denominator = np.maximum(jacobian[:, 0, 0] / design[:, 0, 0], least)
+        return Pilot(line[:, 0], line[:, 1], denominator, (inverse[:, 1:] @ basis)[:, 0])
 
     def value(self, degree: int) -> Ratio:
         """θ(a) as smooth(R − D·slope·offset)/smooth(D).
 
         Taking out the pilot's slope leaves the mean alone, but stops the noise in D from being
-        multiplied by the curve's rise across the window.
+        multiplied by the curve's rise across the window. Where D is lopsided, as at the edge of
+        an instrument's reach, the slope's own error matters, so the weights take that in.
         """
         weights = self.weights(degree)
+        lopsided = (weights * self.offset) @ self.scores.moments.totals[1]
+        weights = weights - lopsided[:, None] * self.pilot.slope_weights
         trend = weights * self.offset * self.pilot.slope[:, None]
         top, bottom = np.stack([weights, -trend], axis=1), np.stack([0 * weights, weights], axis=1)
         return Ratio(self.scores.moments, top, bottom)
 
     def slope(self, degree: int) -> Ratio:
-        """θ′(a) times the bandwidth. The weights are orthogonal to D, so θ(a) drops out."""
+        """θ′(a). The weights are orthogonal to D, so θ(a) drops out."""
         weights, totals = self.weights(degree, 1), self.scores.moments.totals[1]
         mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.count, 1e-300)[:, None]
         weights = weights - mean * (weights @ totals / self.pilot.denominator)[:, None]
         top = np.stack([weights, -weights * self.pilot.value[:, None]], axis=1)
-        bottom = np.stack([0 * weights, weights * self.offset], axis=1)
+        bottom = np.stack([0 * weights, weights * self.offset * self.bandwidth], axis=1)
         return Ratio(self.scores.moments, top, bottom)
 
     @cached_property

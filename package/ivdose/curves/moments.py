@@ -98,4 +98,4 @@ class Tally:
         integrated = len(self._shared) // self._reach.shape[1]
         reach = np.kron(np.eye(self._shape[0], integrated), self._reach / self._reach.sum())
         half = (self._cross + reach @ self._shared / 2) @ reach.T
-        return Moments(self._totals.reshape(self._shape), self._own + half + half.T)
+        return Moments(self._totals.reshape(self._shape), self._own + (half + half.T))

@@ -17,53 +17,59 @@ from ivdose.curves.fieller import (
     normal_critical,
 )
 from ivdose.curves.local_ratio import BinnedScores, LocalRatio
-from ivdose.curves.support import Reason, Support, data_reasons
+from ivdose.curves.moments import inner
+from ivdose.curves.support import Reason, Support, data_reasons, rows_near
+
+_INTERVAL_WIDTH = 0.8  # in bandwidths
+_DENSE_BINS = 64
 
 
 @dataclass(frozen=True)
 class RatioCurve:
     """θ on the scale of the standardised outcome.
 
-    Estimates come from a local line, and intervals from a local parabola at the same
-    bandwidth, which corrects the line's bias and counts the cost of doing so (Calonico,
-    Cattaneo and Farrell 2018). Slopes take one degree more of each.
+    Estimates come from a local line. Intervals come from a local parabola, which corrects the
+    line's bias and counts the cost of doing so (Calonico, Cattaneo and Farrell 2018), in a
+    somewhat narrower window, since the bandwidth was chosen on the same data. Slopes take one
+    degree more of each.
     """
 
     scores: BinnedScores
     support: Support
     bandwidth: float
 
-    def local(self, doses: FloatArray) -> LocalRatio:
-        """The windows about some doses."""
+    def wide(self, doses: FloatArray) -> LocalRatio:
+        """The windows for estimates."""
         return LocalRatio(self.scores, doses, self.bandwidth)
+
+    def narrow(self, doses: FloatArray) -> LocalRatio:
+        """The windows for intervals."""
+        return LocalRatio(self.scores, doses, _INTERVAL_WIDTH * self.bandwidth)
 
     def reasons(self, doses: FloatArray, degree: int = 2) -> IntArray:
         """What stands against each dose, short of an unbounded interval."""
-        by_data = data_reasons(self.scores.bins, doses, self.bandwidth, degree)
-        return np.maximum(by_data, self.support.reasons(doses))
+        return np.maximum(self._data_reasons(doses, degree), self.support.reasons(doses))
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        local = self.local(doses)
-        return _estimates(
-            local.value(1), local.value(2), self._value_path, level, self.reasons(doses)
-        )
+        line, parabola = self.wide(doses).value(1), self.narrow(doses).value(2)
+        return _estimates(line, parabola, self._value_path, level, self.reasons(doses))
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
         """θ′ at each dose. It needs θ itself to be identified there."""
-        local = self.local(doses)
+        local = self.narrow(doses)
         reason = np.maximum(self.reasons(doses, 3), Reason.NO_SLOPE * local.on_level)
         unbounded = np.isinf(local.value(2).fieller().limits(normal_critical(level))[0])
         reason = np.maximum(reason, Reason.WEAK * unbounded)
-        slopes = _estimates(local.slope(2), local.slope(3), self._slope_path, level, reason)
-        return slopes.rescaled(1 / self.bandwidth)
+        return _estimates(
+            self.wide(doses).slope(2), local.slope(3), self._slope_path, level, reason
+        )
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
-        local = self.local(doses)
-        line, parabola = local.value(1).estimate(), local.value(2)
-        critical = normal_critical(level)
+        parabola, critical = self.narrow(doses).value(2), normal_critical(level)
+        line = _point(self.wide(doses).value(1), parabola, critical)
         reason = self.reasons(doses).max(keepdims=True)
         if first == second:
             bounded = np.isfinite(parabola.fieller().limits(critical)[0][0])
@@ -79,47 +85,63 @@ class RatioCurve:
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> FloatArray:
         """The curve under no unmeasured confounding, or its slope; NaN where rows are too few."""
-        local = self.local(doses)
-        smoothed = (
-            local.weights(2, derivative) @ self.scores.confounded / self.bandwidth**derivative
+        local = self.narrow(doses)
+        smoothed = local.weights(2, derivative) @ self.scores.confounded
+        usable = (self._data_reasons(doses, 2) == Reason.NONE) & ~(
+            local.on_level & bool(derivative)
         )
-        usable = data_reasons(self.scores.bins, doses, self.bandwidth, 2) == Reason.NONE
-        return np.where(usable & ~(local.on_level & bool(derivative)), smoothed, np.nan)
+        return np.where(usable, smoothed / local.bandwidth**derivative, np.nan)
+
+    def rows(self, doses: FloatArray) -> FloatArray:
+        """How many rows lie at or near each dose."""
+        return rows_near(self.scores.bins, doses, _INTERVAL_WIDTH * self.bandwidth)
 
     def effective_rows(self, doses: FloatArray) -> FloatArray:
         """How many rows given this very dose at random would be about as informative."""
-        sets = self.local(doses).value(2).fieller()
-        return np.maximum(sets.b, 0) ** 2 / np.maximum(sets.bb, 1e-300)
+        weights = self.narrow(doses).weights(2)
+        form, moments = np.stack([0 * weights, weights], axis=1), self.scores.moments
+        variance = np.maximum(inner(moments.spread(form), form), 1e-300)
+        return np.maximum(moments.value(form), 0) ** 2 / variance
+
+    def _data_reasons(self, doses: FloatArray, degree: int) -> IntArray:
+        return data_reasons(self.scores.bins, doses, _INTERVAL_WIDTH * self.bandwidth, degree)
 
     @cached_property
     def _value_path(self) -> FloatArray:
-        local = self.local(self._band_doses(2))
-        return self._correlations(local.value(2), local.pilot.value)
+        local = self.narrow(self._band_doses(2))
+        return _correlations(local.value(2), local.pilot.value)
 
     @cached_property
     def _slope_path(self) -> FloatArray:
         doses = self._band_doses(3)
-        local = self.local(doses[~self.local(doses).on_level])
-        return self._correlations(local.slope(3), local.pilot.slope)
+        local = self.narrow(doses[~self.narrow(doses).on_level])
+        return _correlations(local.slope(3), local.pilot.slope / local.bandwidth)
 
     def _band_doses(self, degree: int) -> FloatArray:
         """The band spans every dose with enough rows, whichever doses are asked for."""
         bins = self.scores.bins
-        doses = bins.dose[~bins.alone]
-        if len(doses):
-            doses = np.union1d(
-                doses, np.linspace(bins.low[~bins.alone][0], bins.high[~bins.alone][-1], 41)
-            )
-        doses = np.r_[doses, bins.dose[bins.alone]]
-        return doses[data_reasons(bins, doses, self.bandwidth, degree) == Reason.NONE]
+        doses = bins.dose[bins.alone]
+        if not bins.alone.all():
+            ends = bins.low[~bins.alone][0], bins.high[~bins.alone][-1]
+            # On a lattice of doses, the band must also hold between them.
+            between = np.linspace(*ends, 41) if len(bins) < _DENSE_BINS else np.array(ends)
+            doses = np.r_[np.union1d(bins.dose[~bins.alone], between), doses]
+        return doses[self._data_reasons(doses, degree) == Reason.NONE]
 
-    def _correlations(self, ratio: Ratio, at: FloatArray) -> FloatArray:
-        return neighbour_correlations(ratio.moments, ratio.residual(at)) if len(at) else np.empty(0)
+
+def _correlations(ratio: Ratio, at: FloatArray) -> FloatArray:
+    return neighbour_correlations(ratio.moments, ratio.residual(at)) if len(at) else np.empty(0)
+
+
+def _point(point: Ratio, corrected: Ratio, critical: float) -> FloatArray:
+    """The lower-degree estimate, unless its own denominator is too near zero to divide by."""
+    steady = np.isfinite(point.fieller().limits(critical)[0])
+    return np.where(steady, point.estimate(), corrected.estimate())
 
 
 def _estimates(
     point: Ratio, corrected: Ratio, path: FloatArray, level: float, reason: IntArray
 ) -> Estimates:
-    sets = corrected.fieller()
-    limits = [sets.limits(normal_critical(level)), sets.limits(band_critical(path, level))]
-    return Estimates.of(point.estimate(), sets.std_error(), limits, reason)
+    sets, critical = corrected.fieller(), normal_critical(level)
+    limits = [sets.limits(critical), sets.limits(band_critical(path, level))]
+    return Estimates.of(_point(point, corrected, critical), sets.std_error(), limits, reason)

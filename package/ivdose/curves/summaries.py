@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
 from ivdose.arrays import FloatArray
-from ivdose.curves.bins import Bins
 from ivdose.curves.estimates import Estimates
 from ivdose.curves.fieller import Ratio, normal_critical
 from ivdose.curves.ratio_curve import RatioCurve
 from ivdose.curves.support import MIN_ROWS, Reason
 
-_POINTS_PER_BIN = 32
 _FLATNESS_BUMPS = 5
-
-
-def bin_means(bins: Bins, function: Callable[[FloatArray], FloatArray]) -> FloatArray:
-    """The mean of a function of the dose over each bin, taking the doses as even within it."""
-    steps = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN
-    points = bins.low[:, None] + steps * (bins.high - bins.low)[:, None]
-    return function(points.ravel()).reshape(points.shape).mean(axis=1)
 
 
 def average(curve: RatioCurve, emphasis: FloatArray, level: float) -> Estimates:
@@ -33,7 +22,7 @@ def average(curve: RatioCurve, emphasis: FloatArray, level: float) -> Estimates:
     theorem's influence function with κ calibrated out of fold. No smoothing bias is left.
     """
     bins, moments = curve.scores.bins, curve.scores.moments
-    pilot = curve.local(bins.dose).pilot
+    pilot = curve.wide(bins.dose).pilot
     weight = emphasis / pilot.denominator
     top = np.array([[weight, -weight * pilot.value, emphasis * pilot.value]])
     bottom = np.array([[0 * weight, 0 * weight, emphasis]])

@@ -15,6 +15,7 @@ MIN_ROWS = 30
 # The one-sided 5% point, times √2: folds learn their weights from one another, which can
 # double the variance of a first-stage statistic when the instrument is useless.
 MIN_STRENGTH = 1.645 * 2**0.5
+MODEST_STRENGTH = 5.0
 _MAX_UNREACHED = 0.5
 
 
@@ -22,8 +23,8 @@ class Reason(IntEnum):
     """Why a dose is not identified. Where several apply, the greatest is reported."""
 
     NONE = 0
-    WEAK = 1
-    OVERLAP = 2
+    UNREACHED = 1
+    WEAK = 2
     UNCOVERED = 3
     NO_SLOPE = 4
     FEW_ROWS = 5
@@ -34,7 +35,7 @@ class Reason(IntEnum):
 REASONS = {
     Reason.NONE: "",
     Reason.WEAK: "the instrument is too weak",
-    Reason.OVERLAP: "most covariate values rarely occur with this dose",
+    Reason.UNREACHED: "the instrument reaches too few covariate values",
     Reason.UNCOVERED: "no region of the cover holds this dose",
     Reason.NO_SLOPE: "a level estimated by itself has no slope",
     Reason.FEW_ROWS: "too few rows",
@@ -54,7 +55,8 @@ class Support:
     std_error : (g,) array
         Of the diagonal.
     unreached : (g,) array
-        The share of rows whose covariates make the node's dose so rare that δ would be capped.
+        The share of the population that has next to no say at each node: with their covariates,
+        the dose hardly occurs or the instrument does not move it (Assumptions 2.5 and 2.6).
     regions : (r, 2) array
         The ends of the regions that have a weight.
     """
@@ -71,12 +73,16 @@ class Support:
         value = np.einsum("gp,gh,hp->p", shares, self.covariance, shares)
         return value / np.maximum(self.std_error @ shares, 1e-300)
 
+    def unreached_at(self, doses: FloatArray) -> FloatArray:
+        """The unreached share at each dose."""
+        return self.axis.place(doses).read(self.unreached)
+
     def reasons(self, doses: FloatArray) -> IntArray:
         """What the first stage holds against each dose."""
         covered = (doses[:, None] >= self.regions[:, 0]) & (doses[:, None] <= self.regions[:, 1])
         faults = [
             Reason.WEAK * (self.strength(doses) < MIN_STRENGTH),
-            Reason.OVERLAP * (self.axis.place(doses).read(self.unreached) > _MAX_UNREACHED),
+            Reason.UNREACHED * (self.unreached_at(doses) > _MAX_UNREACHED),
             Reason.UNCOVERED * ~covered.any(axis=1),
         ]
         return np.max(faults, axis=0)

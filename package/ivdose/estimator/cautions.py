@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ivdose.curves.ratio_curve import RatioCurve
+from ivdose.curves.support import MODEST_STRENGTH, Reason
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.scoring.dose_axis import DoseAxis
@@ -11,6 +15,7 @@ from ivdose.scoring.dose_axis import DoseAxis
 _FEW_CLUSTERS = 30
 _FEW_INSTRUMENT_VALUES = 30
 _LARGE_CLUSTER_SHARE = 0.2
+_NOTABLE_UNREACHED = 0.1
 
 
 def distinct_values(features: Features, most: int) -> int:
@@ -23,6 +28,26 @@ def distinct_values(features: Features, most: int) -> int:
         values, codes = np.unique(column, return_inverse=True)
         cell = np.unique(cell * len(values) + codes, return_inverse=True)[1]
     return min(int(cell.max()) + 1, most)
+
+
+def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
+    """A sentence if a strong instrument leaves out part of the population at some doses.
+
+    With a weak one, the share is mostly noise and the intervals are wide already.
+    """
+    bins = curves[0].scores.bins
+    shares = np.median([curve.support.unreached_at(bins.dose) for curve in curves], axis=0)
+    shown = curves[0].reasons(bins.dose) == Reason.NONE
+    shares *= shown & (curves[0].support.strength(bins.dose) > MODEST_STRENGTH)
+    if shares.max() < _NOTABLE_UNREACHED:
+        return []
+    return [
+        f"Near the dose {bins.dose[shares.argmax()]:.4g}, about {shares.max():.0%} of the rows have "
+        "covariates with which that dose hardly occurs or the instrument does not move it. Their "
+        "part of the curve rests on the fitted model, and the intervals do not allow for that: an "
+        f"error of one outcome SD for them would shift it by {shares.max() * spread:.2g}. See "
+        "the `unreached` column, and consider leaving those rows out."
+    ]
 
 
 def cautions(sample: Sample, axis: DoseAxis) -> list[str]:

@@ -9,7 +9,7 @@ from ivdose.curves.support import REASONS, Reason
 
 
 @dataclass(frozen=True)
-class Effect:
+class Estimate:
     """One number with its interval. If not ``identified``, it is NaN with infinite limits.
 
     Attributes
@@ -41,12 +41,12 @@ class Effect:
         return f"{self.label}: {self.estimate:.4g} ({limits})"
 
 
-def as_effect(label: str, found: Estimates, level: float) -> Effect:
+def as_estimate(label: str, found: Estimates, level: float) -> Estimate:
     """Unpack a single estimate."""
     reason = Reason(int(found.reason[0]))
     numbers = (found.value[0], found.lower[0, 0], found.upper[0, 0], found.std_error[0])
     estimate, lower, upper, error = map(float, numbers)
-    return Effect(label, estimate, lower, upper, error, level, not reason, REASONS[reason])
+    return Estimate(label, estimate, lower, upper, error, level, not reason, REASONS[reason])
 
 
 @dataclass(frozen=True)

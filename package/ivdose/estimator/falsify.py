@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import chdtrc
 
 from ivdose.arrays import FloatArray
+from ivdose.curves.local_ratio import LocalRatio
 from ivdose.curves.moments import Moments, Tally
 from ivdose.curves.ratio_curve import RatioCurve
 from ivdose.curves.support import MIN_ROWS, REASONS, Reason
@@ -79,7 +80,7 @@ class Rivals:
         if len(chosen) < 2:
             return Outcome(weights=1, reason=_NO_SECOND_WEIGHT)
         width = curve.bandwidth if bins.alone.all() else bins.reference_bandwidth()
-        local = RatioCurve(curve.scores, curve.support, width).local(at)
+        local = LocalRatio(curve.scores, at, width)
         kernel = local.kernel[0] * (curve.support.reasons(bins.dose) == Reason.NONE)
         if (kernel > 0) @ bins.count < MIN_ROWS:
             return Outcome(reason="too few rows near the dose have a relevant instrument")

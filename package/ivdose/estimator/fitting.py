@@ -11,7 +11,7 @@ from ivdose.data.prepare import prepare
 from ivdose.data.sample import Sample
 from ivdose.data.settings import check_count, check_positive
 from ivdose.errors import DataError, IvdoseWarning
-from ivdose.estimator.cautions import cautions
+from ivdose.estimator.cautions import cautions, unreached_caution
 from ivdose.estimator.plan import Plan, fit_curves
 from ivdose.estimator.quality import QualityTally
 from ivdose.estimator.record import Record
@@ -117,13 +117,12 @@ def fit(
         smooth=smooth,
         bandwidth=None if bandwidth is None else float(bandwidth),
     )
-    warned = cautions(sample, axis)
-    for caution in warned:
-        warnings.warn(caution, IvdoseWarning, stacklevel=2)
-
     quality = QualityTally()
     with single_blas_thread():
         (curves,) = fit_curves(plan, [plan.standard_outcome()], quality)
+    warned = cautions(sample, axis) + unreached_caution(curves, float(sample.outcome.std()))
+    for caution in warned:
+        warnings.warn(caution, IvdoseWarning, stacklevel=2)
     record = Record(
         roles=sample.roles,
         rows=len(sample),

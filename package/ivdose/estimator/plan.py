@@ -105,7 +105,7 @@ def fit_curves(
                 nodes, raw = response.at_nodes(relevance.model.fold.scored)
                 denominator = tally.add(relevance.model, outcome, nodes)
                 if j == 0:
-                    support.add(relevance.model, nodes.residual)
+                    support.add(relevance.model, nodes.residual, relevance.voice(raw))
                 if quality is not None:
                     quality.add(relevance, outcome, nodes, raw, denominator)
         for tally, found in zip(tallies, curves, strict=True):
@@ -136,15 +136,17 @@ class _SupportTally:
     def __init__(self, plan: Plan) -> None:
         self._plan, nodes = plan, len(plan.axis)
         self._covariance = np.zeros((nodes, nodes))
-        self._variance, self._unreached = np.zeros(nodes), np.zeros(nodes)
+        self._variance, self._unreached = np.zeros((2, nodes))
 
-    def add(self, model: DoseModel, residual: FloatArray) -> None:
+    def add(self, model: DoseModel, residual: FloatArray, voice: FloatArray) -> None:
         covariance, variance = first_stage(model, residual)
         self._covariance += covariance
         self._variance += variance
-        self._unreached += model.rarely_taken().sum(axis=1)
+        # Kish's count of rows lost. A floor that binds everyone alike loses none.
+        total, squares = voice.sum(axis=1), np.einsum("gm,gm->g", voice, voice)
+        self._unreached += np.where(total > 0, voice.shape[1] - total**2 / (squares + 1e-300), 0)
 
     def result(self) -> Support:
         plan, error = self._plan, np.sqrt(self._variance)
-        unreached = self._unreached / len(plan.sample)
+        unreached = np.maximum(self._unreached, 0) / len(plan.sample)
         return Support(plan.axis, self._covariance, error, unreached, plan.regions)

@@ -60,7 +60,7 @@ class QualityTally:
         product = surprise * residual
         explained = (read(nodes.response) - mean) * relevance.floored(raw)
         cap = model.predictors.recipe.density_ratio_cap
-        pairs["floored"] += (np.abs(raw) < relevance.floor).sum(), len(rows)
+        pairs["floored"] += (relevance.floored(raw) != raw).sum(), len(rows)
         pairs["capped"] += (model.density_ratio >= cap * (1 - 1e-12)).sum(), len(rows)
         pairs["denominator"] += denominator.sum(), _squares(denominator)
         pairs["outcome_mean"] += _squares(surprise), _squares(outcome[rows] - outcome.mean())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.arrays import FloatArray
 from ivdose.curves import summaries
 from ivdose.curves.estimates import median_of, median_p_value
 from ivdose.curves.ratio_curve import RatioCurve
@@ -20,11 +19,12 @@ from ivdose.data.settings import check_probability
 from ivdose.diagnostics.sensitivity import Breakdown, bias_bound, breakdown
 from ivdose.errors import DataError
 from ivdose.estimator import tables
-from ivdose.estimator.effects import Effect, Flatness, as_effect
+from ivdose.estimator.effects import Estimate, Flatness, as_estimate
 from ivdose.estimator.plan import Plan
 from ivdose.estimator.quality import Diagnostics
 from ivdose.estimator.record import Record
 from ivdose.estimator.refits import Refits
+from ivdose.scoring.average import Over
 from ivdose.scoring.splits import Splits
 from ivdose.threads import single_blas_thread
 
@@ -61,7 +61,8 @@ class Fit:
             ``dose``, ``estimate``; ``lower`` and ``upper``, the Fieller interval;
             ``band_lower`` and ``band_upper``, which hold at all doses at once; ``identified``;
             ``std_error``; ``confounded``, the curve if there were no unmeasured confounding;
-            ``strength``, the t statistic of the instrument; ``rows`` at or near the dose;
+            ``strength``, the t statistic of the instrument; ``unreached``, the share
+            of the population whose part rests on the fitted model; ``rows`` at or near the dose;
             ``effective_rows``; and the ``reason`` why a dose is not identified. Such a dose has
             a NaN estimate and infinite limits.
         """
@@ -76,7 +77,7 @@ class Fit:
         """
         return tables.curve_table(self._record, self._curves, at, level, derivative=1)
 
-    def contrast(self, a1: float, a0: float, level: float = 0.95) -> Effect:
+    def contrast(self, a1: float, a0: float, level: float = 0.95) -> Estimate:
         """Estimate E[Y(a1)] − E[Y(a0)]. Both doses must be identified.
 
         The weak additive condition is enough if the effect does not vary with the unmeasured
@@ -89,32 +90,24 @@ class Fit:
         first, second = self._curves[0].scores.bins.snap(doses)
         found = median_of([curve.contrast(first, second, level) for curve in self._curves])
         label = f"E[Y({first:g})] - E[Y({second:g})]"
-        return as_effect(label, found.rescaled(self._record.spread), level)
+        return as_estimate(label, found.rescaled(self._record.spread), level)
 
-    def average_effect(
-        self,
-        between: tuple[float, float] | None = None,
-        *,
-        q: Callable[[FloatArray], ArrayLike] | None = None,
-        level: float = 0.95,
-    ) -> Effect:
+    def average_effect(self, over: Over | None = None, level: float = 0.95) -> Estimate:
         """Estimate ψ of Theorem 3.2: the curve's average over the observed doses in a range.
 
         Parameters
         ----------
-        between : (float, float), optional
-            By default the range of `curve`'s default doses. Every dose in it must be identified.
-        q : function, optional
-            A weight for each of an array of doses, not negative. It is scaled to a mean of one.
+        over : (lower, upper), or a function of an array of doses, optional
+            The doses to average over, by default the range of `curve`; or q itself, which is
+            scaled to a mean of one. Every dose with any weight must be identified.
         level : float
         """
         check_probability("level", level)
         bins = self._curves[0].scores.bins
-        low, high, emphasis = tables.emphasis(bins, between, q)
+        label, emphasis = tables.emphasis(bins, over)
         with single_blas_thread():
             found = median_of([summaries.average(each, emphasis, level) for each in self._curves])
-        label = f"Average of E[Y(a)] over doses from {low:g} to {high:g}"
-        return as_effect(label, found.rescaled(self._record.spread, self._record.centre), level)
+        return as_estimate(label, found.rescaled(self._record.spread, self._record.centre), level)
 
     def flatness(self) -> Flatness:
         """Test that E[Y(a)] is the same at every dose."""

@@ -12,15 +12,15 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.curves.bins import Bins
 from ivdose.curves.estimates import median_of
 from ivdose.curves.ratio_curve import RatioCurve
-from ivdose.curves.summaries import bin_means
-from ivdose.curves.support import REASONS, Reason, rows_near
+from ivdose.curves.support import REASONS, Reason
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
-from ivdose.errors import DataError
 from ivdose.estimator.record import Record
+from ivdose.scoring.average import Over, dose_weights
 from ivdose.threads import single_blas_thread
 
 _DOSES_PER_CHUNK = 2_000
+_POINTS_PER_BIN = 32
 
 
 def default_doses(bins: Bins, count: int = 101, tail: float = 0.01) -> FloatArray:
@@ -80,7 +80,10 @@ def _table(
             "std_error": found.std_error,
             "confounded": median(lambda c: c.confounded(doses, derivative)) * record.spread + shift,
             "strength": np.where(observed, median(lambda c: c.support.strength(doses)), np.nan),
-            "rows": median(lambda c: rows_near(bins, doses, c.bandwidth)).astype(int),
+            "unreached": np.where(
+                observed, median(lambda c: c.support.unreached_at(doses)), np.nan
+            ),
+            "rows": median(lambda c: c.rows(doses)).astype(int),
             "effective_rows": observed * median(lambda c: c.effective_rows(doses)),
             "reason": verdict["reason"],
         }
@@ -97,28 +100,13 @@ def widened(curve: pd.DataFrame, bias: float) -> pd.DataFrame:
     return table.assign(identified=curve["identified"], reason=curve["reason"])
 
 
-def emphasis(
-    bins: Bins, between: ArrayLike | None, q: Callable[[FloatArray], ArrayLike] | None
-) -> tuple[float, float, FloatArray]:
-    """The range of `Fit.average_effect`, and the weight of each bin."""
-    ends = default_doses(bins)[[0, -1]] if between is None else bins.snap(as_doses(between))
-    if len(ends) != 2 or ends[0] > ends[1]:
-        raise DataError(f"`between` must be a lower and an upper dose, not {between!r}.")
-    low, high = map(float, ends)
-
-    def weight(doses: FloatArray) -> FloatArray:
-        inside = (doses >= low) & (doses <= high)
-        values = inside.astype(float)
-        if q is not None and inside.any():
-            given = np.asarray(q(doses[inside]), dtype=float)
-            if given.shape not in ((), (inside.sum(),)) or not np.all(
-                (given >= 0) & (given < np.inf)
-            ):
-                raise DataError("`q` must give each dose a finite weight that is not negative.")
-            values[inside] = given
-        return values
-
-    weights = bin_means(bins, weight)
-    if not weights.any():
-        raise DataError(f"No observed dose from {low:g} to {high:g} has any weight to average.")
-    return low, high, weights
+def emphasis(bins: Bins, over: Over | None) -> tuple[str, FloatArray]:
+    """The label of `Fit.average_effect`, and the weight of each bin."""
+    over = (default_doses(bins)[0], default_doses(bins)[-1]) if over is None else over
+    steps = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN
+    points = bins.low[:, None] + steps * (bins.high - bins.low)[:, None]
+    weights = dose_weights(over, points.ravel()).reshape(points.shape).mean(axis=1)
+    if callable(over):
+        return "Weighted average of E[Y(a)]", weights
+    low, high = np.clip(np.array(over, dtype=float), bins.low.min(), bins.high.max())
+    return f"Average of E[Y(a)] over doses from {low:g} to {high:g}", weights

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.learners.protocol import Regression
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.scoring.nuisances import OutcomeMean
 from ivdose.scoring.predictors import Predictors
 from ivdose.scoring.scores import Integrals, Nuisances
@@ -48,7 +47,7 @@ class DoseModel:
         self.placement = predictors.placement.take(fold.scored)
         self.units = Units(predictors.sample.cluster, fold.scored)
         heights = predictors.axis.bumps()
-        trained = predictors.placement.take(fold.training)
+        self.trained = trained = predictors.placement.take(fold.training)
         bumps = heights.take(trained.left, axis=0) * (1 - trained.share)[:, None]
         bumps += heights.take(trained.right, axis=0) * trained.share[:, None]
         regression = predictors.on_covariates.fit(fold.training, bumps)
@@ -68,7 +67,7 @@ class DoseModel:
     def fixed_weight(self, column: FloatArray) -> Weights:
         """Use one weight, in its own units, at every dose."""
         bank = residuals(self.predictors, self.fold.training, column[None])
-        return Weights(column[None], bank, np.ones((len(self.predictors.axis), 1)), signed=False)
+        return Weights(column[None], bank, np.ones((len(self.predictors.axis), 1)), "raw")
 
     @cached_property
     def density_ratio(self) -> FloatArray:
@@ -78,10 +77,10 @@ class DoseModel:
         conditional = np.maximum(self.placement.read(self._conditional), least)
         return np.divide(marginal, conditional, out=np.ones(len(marginal)), where=marginal > 0)
 
-    def rarely_taken(self) -> BoolArray:
-        """Where δ would be capped if a scored row took a node's dose, as a (g, m) array."""
-        cap = self.predictors.recipe.density_ratio_cap
-        return self._conditional * cap < self._marginal[:, None]
+    def uncapped(self) -> FloatArray:
+        """The capped δ over the true one, were a scored row at a node's dose: a (g, m) array."""
+        scale = self.predictors.recipe.density_ratio_cap / np.maximum(self._marginal, 1e-300)
+        return np.clip(self._conditional * scale[:, None], 0, 1)
 
     def dose_fit(self) -> tuple[float, float]:
         """The squared error of the bumps' regression on L, and that of their plain mean."""
@@ -109,7 +108,7 @@ class Relevance:
         self.model, self.weights = model, weights
         predictors, training = model.predictors, model.fold.training
         self.trained = weights.at_own_dose(predictors, training)
-        self.scale = 1.0 if weights.signed else float(self.trained.std()) or 1.0
+        self.scale = (float(self.trained.std()) or 1.0) if weights.kind == "raw" else 1.0
         self.floor = predictors.recipe.relevance_floor * self.scale
         self._regression = predictors.on_dose.fit(training, self.trained[:, None] / self.scale)
 
@@ -118,30 +117,48 @@ class Relevance:
         return self.scale * self._regression.on_grid(self.model.predictors.nodes, rows)[0]
 
     def floored(self, raw: FloatArray) -> FloatArray:
-        """Move small values out to the floor: up where κ should be positive, else outwards."""
-        small = np.abs(raw) < self.floor
-        return np.where(
-            small, self.floor if self.weights.signed else np.copysign(self.floor, raw), raw
-        )
+        """Move values that are small, or that cannot be right, out to the floor."""
+        if self.weights.kind == "learned":
+            return np.maximum(raw, self.floor)
+        least = np.copysign(self.floor, raw) if self.weights.kind == "raw" else self.floor
+        return np.where(np.abs(raw) < self.floor, least, raw)
+
+    def voice(self, raw: FloatArray) -> FloatArray:
+        """How much the guards on κ and δ let each scored row count at each node, from 0 to 1."""
+        return np.maximum(raw / self.floored(raw), 0) * self.model.uncapped()
 
 
 class Response:
-    """μ = η + Ê[(Y − η)(Zπ − ρ) | A, L]/κ, which moves with the origin of Y as it should."""
+    """μ = η + b + Ê[(Y − η − b)(Zπ − ρ) | A, L]/κ, which moves with the origin of Y as it should.
+
+    Any b(A) gives the same μ where κ is exact. Here it is the average of μ − η at each dose, so
+    that where κ is floored μ falls back on the confounding seen elsewhere, not on none.
+    """
 
     def __init__(self, relevance: Relevance, mean: OutcomeMean, outcome: FloatArray) -> None:
         self.relevance, self.mean = relevance, mean
-        training = relevance.model.fold.training
-        product = (outcome[training] - mean.at_rows(training)) * relevance.trained
+        model, residual = relevance.model, relevance.trained
+        predictors, training = model.predictors, model.fold.training
+        surprise = outcome[training] - mean.at_rows(training)
+        products, pull, mass = (
+            predictors.axis.windows() @ model.trained.totals(values, len(predictors.axis))
+            for values in (surprise * residual, residual, np.ones(len(training)))
+        )
+        mass = np.maximum(mass, 1)
+        self._average = products / mass / relevance.floored(pull / mass)
+        product = (surprise - model.trained.read(self._average)) * residual
         self._scale = float(product.std()) or 1.0
-        learner = relevance.model.predictors.on_dose
-        self._regression: Regression = learner.fit(training, product[:, None] / self._scale)
+        self._regression = predictors.on_dose.fit(training, product[:, None] / self._scale)
 
     def at_nodes(self, rows: IntArray) -> tuple[Nuisances, FloatArray]:
         """The nuisances at every node as (g, m) arrays, and κ before its floor."""
         nodes = self.relevance.model.predictors.nodes
         raw = self.relevance.raw(rows)
         relevance, outcome_mean = self.relevance.floored(raw), self.mean.on_grid(nodes, rows)
-        response = self._regression.on_grid(nodes, rows)[0] * self._scale / relevance + outcome_mean
+        response = self._regression.on_grid(nodes, rows)[0] * self._scale
+        response /= relevance
+        response += outcome_mean
+        response += self._average[:, None]
         residual = self.relevance.weights.at_nodes(rows)
         return Nuisances(residual, relevance, outcome_mean, response), raw
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +20,7 @@ from ivdose.learners.protocol import Backend
 from ivdose.learners.registry import resolve_backend
 from ivdose.scoring.crossfit import train_folds
 from ivdose.scoring.nuisances import FoldNuisances
-from ivdose.scoring.one_step import Effect, corrected, warn_if_few_clusters
+from ivdose.scoring.one_step import Effect, corrected, irregular, mixes_signs, warn_if_few_clusters
 from ivdose.scoring.recipe import Recipe
 from ivdose.scoring.splits import Splits
 from ivdose.threads import single_blas_thread
@@ -57,7 +57,7 @@ def average_effect(
         As in `cross_fit`.
     weighting : column name, function of the frame, or Cover
         It must be relevant wherever q is positive: see `relevance_test`. If the fitted κ changes
-        sign among those doses, the result is not identified.
+        sign among those doses or along the covariates, the result is not identified.
     over : (lower, upper), or a function of an array of doses
         The doses to average over, or q itself.
     level : float
@@ -81,7 +81,7 @@ def average_of_sample(
 ) -> Effect:
     """`average_effect` on a validated sample."""
     check_probability("level", level)
-    cover, q = as_cover(weighting), _dose_weights(over, sample.dose)
+    cover, q = as_cover(weighting), dose_weights(over, sample.dose)
     region = cover.locate(sample.dose)
     if (stray := sample.dose[(q > 0) & (region < 0)]).size:
         raise DataError(
@@ -108,8 +108,9 @@ def average_over_folds(
     n, q = len(sample), q / q.mean()
     rules = [_DoseRule.of(sample.dose[rows], q[rows] / n) for rows in members]
     plug_in, correction, strength = np.zeros((3, n))
-    response_sums = [np.zeros(len(rule.nodes)) for rule in rules]
-    relevance_sums = [np.zeros(len(rule.nodes)) for rule in rules]
+    response_sums, relevance_sums, positive_counts = (
+        [np.zeros(len(rule.nodes)) for rule in rules] for _ in range(3)
+    )
     for fitted in folds:
         rows, ratio = fitted.fold.scored, fitted.density_ratio()
         for j, (own, rule) in enumerate(zip(fitted.own(), rules, strict=True)):
@@ -121,6 +122,7 @@ def average_over_folds(
             strength[rows] += multiplier - rule.mass @ (grid.residual / grid.relevance)
             response_sums[j] += grid.response.sum(axis=1)
             relevance_sums[j] += grid.relevance.sum(axis=1)
+            positive_counts[j] += np.sum(grid.relevance > 0, axis=1)
 
     # P_A is estimated too, and so is the mean of q that it is divided by.
     start = plug_in.mean()
@@ -133,8 +135,11 @@ def average_over_folds(
         plug_in, correction, strength, near=near, cluster=sample.cluster, level=level
     )
     if not has_few_levels(sample.dose) and any(s.min() < 0 < s.max() for s in relevance_sums):
-        reason = "κ changes sign among these doses, so the weight is irrelevant at one of them"
-        return replace(Effect(), reason=reason, strength=effect.strength)
+        return irregular(effect, "these doses")
+    for rule, counts in zip(rules, positive_counts, strict=True):
+        majority = np.average(np.maximum(counts, n - counts) / n, weights=rule.mass)
+        if mixes_signs(float(majority), sample.covariates):
+            return irregular(effect, "the covariates' values")
     return effect
 
 
@@ -153,7 +158,7 @@ class _DoseRule:
         return cls(nodes, np.array([mass @ np.interp(dose, nodes, e) for e in np.eye(len(nodes))]))
 
 
-def _dose_weights(over: Over, dose: FloatArray) -> FloatArray:
+def dose_weights(over: Over, dose: FloatArray) -> FloatArray:
     """q at every row."""
     if callable(over):
         q = np.asarray(over(dose.copy()), dtype=float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -24,14 +25,15 @@ class Weights:
     bank : (j, n) array
         The weights less their ρ(L).
     mixing : (g, j) array
-    signed : bool
-        Whether the weights were turned so that κ should be positive.
+    kind : {"learned", "turned", "raw"}
+        A learned weight has unit variance and a positive κ at every L. A turned one has unit
+        variance and a positive κ on average. A raw one is as the caller gave it.
     """
 
     columns: FloatArray
     bank: FloatArray
     mixing: FloatArray
-    signed: bool
+    kind: Literal["learned", "turned", "raw"]
 
     def at_nodes(self, rows: IntArray) -> FloatArray:
         """The residual of every node's weight, as a (g, m) array."""
@@ -68,7 +70,7 @@ def learned_weights(predictors: Predictors, training: IntArray, surprise: FloatA
     everyone = np.arange(len(predictors.sample))
     columns = predictors.on_instruments.fit(training, surprise).at_rows(everyone).T
     bank = residuals(predictors, training, columns)
-    return Weights(columns, bank, unit_variance(predictors.axis.bumps(), bank), signed=True)
+    return Weights(columns, bank, unit_variance(predictors.axis.bumps(), bank), "learned")
 
 
 def covering_weights(
@@ -79,7 +81,7 @@ def covering_weights(
     hats = predictors.placement.take(training).matrix(len(predictors.axis))
     nearby = predictors.axis.windows() @ (hats @ bank.take(training, axis=1).T)
     mixing = np.eye(len(bank))[region] * np.where(nearby < 0, -1.0, 1.0)
-    return Weights(columns, bank, unit_variance(mixing, bank), signed=True)
+    return Weights(columns, bank, unit_variance(mixing, bank), "turned")
 
 
 def unit_variance(mixing: FloatArray, bank: FloatArray) -> FloatArray:

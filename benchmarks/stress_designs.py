@@ -1,0 +1,85 @@
+"""Harder designs than the shipped ones, to show where the default's intervals hold.
+
+In each, a share of the rows takes its dose from the instrument and the rest from the
+confounder, so the instrument is additive and the true curve is known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import ivdose
+
+DESCRIPTIONS = {
+    "small": "`curved` at a tenth of the size",
+    "bump": "θ(a) = a + 0.3·exp(−a²/0.04)",
+    "kink": "θ(a) = abs(a)",
+    "mild_cubic": "θ(a) = a + 0.25·a³",
+    "steep": "θ(a) = 20a",
+    "heavy_tails": "Lognormal noise in Y",
+    "skewed": "A lognormal dose, with θ(a) = log a",
+    "zero_mass": "Negative doses are 0, and θ jumps there",
+    "half_reach": "The instrument moves negative doses only",
+    "no_covariates": "L is absent",
+    "entangled": "Three covariates explain 70% of Z, shift A, and change the effect",
+    "entangled_useless": "The same with a useless instrument",
+    "judges": "Z is a category with 60 levels",
+    "few_clusters": "20 clusters that share Z and a shock to Y",
+}
+
+_CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "small": lambda a: np.sin(3 * a) + a**2,
+    "bump": lambda a: a + 0.3 * np.exp(-(a**2) / 0.04),
+    "kink": np.abs,
+    "mild_cubic": lambda a: a + 0.25 * a**3,
+    "steep": lambda a: 20 * a,
+    "skewed": np.log,
+    "zero_mass": lambda a: a + 0.5 * (a > 0),
+    "half_reach": lambda a: np.sin(3 * a),
+}
+
+
+def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]:
+    """One draw, and the doses at which to judge it."""
+    rng, n = np.random.default_rng(seed), n // 10 if name == "small" else n
+    truth = _CURVES.get(name, lambda a: 1.0 * a)
+    confounder, push = rng.uniform(-1.5, 1.5, (2, n))
+    covariate = rng.uniform(-0.5, 0.5, n) * (name != "no_covariates")
+    columns: dict[str, np.ndarray] = {} if name == "no_covariates" else {"L": covariate}
+    roles = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
+    noise, dose_shift, slope = -0.5 * covariate, np.zeros(n), np.ones(n)
+    instrument = push = push - 0.5 * covariate
+    if name.startswith("entangled"):
+        x = rng.normal(size=(3, n))
+        columns = {"L1": x[0], "L2": x[1], "L3": x[2]}
+        instrument = x[0] + 0.8 * x[1] + 0.4 * (x[2] ** 2 - 1) + push
+        push, dose_shift = 0.6 * instrument, 0.4 * x[0] - 0.4 * x[2] + 0.2 * x[0] * x[1]
+        noise, slope = x[0] + np.sin(2 * x[1]) + 0.3 * x[0] * x[1], 1 + 0.5 * x[0]
+    roles["covariates"] = list(columns)
+    if name in ("judges", "few_clusters"):
+        group = rng.integers(0, 60 if name == "judges" else 20, n)
+        instrument = push = rng.uniform(-1.5, 1.5, 60)[group]
+        if name == "judges":
+            instrument = np.char.add("judge ", group.astype(str))
+        else:
+            noise = noise + rng.normal(0, 0.5, 60)[group]
+            columns["site"], roles["cluster"] = group, "site"
+    if name == "heavy_tails":
+        noise = noise + rng.lognormal(0, 1, n) - np.exp(0.5)
+
+    moved = rng.random(n) < (0 if name == "entangled_useless" else 0.7)
+    index = np.where(moved, 2 * push, -2 * confounder) + dose_shift + rng.normal(size=n)
+    dose, doses = 2 * expit(index) - 1, np.linspace(-0.75, 0.75, 31)
+    if name == "half_reach":
+        dose = np.where(moved, expit(index) - 1, dose)
+    if name == "skewed":
+        dose, doses = np.exp(index / 2), np.geomspace(0.3, 4, 31)
+    if name == "zero_mass":
+        dose, doses = np.maximum(dose, 0), np.linspace(0, 0.75, 16)
+    outcome = truth(dose) * slope + confounder + noise
+    frame = pd.DataFrame({**columns, "Z": instrument, "A": dose, "Y": outcome})
+    return ivdose.Simulation(frame, roles, confounder, truth), doses

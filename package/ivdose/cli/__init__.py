@@ -1,0 +1,62 @@
+"""The ``ivdose`` command. NumPy and pandas load only once a sub-command runs."""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+import ivdose
+from ivdose.cli.crosscheck import crosscheck
+from ivdose.cli.doctor import doctor
+from ivdose.cli.fit import demo, fit
+from ivdose.cli.replicate import replicate
+from ivdose.errors import BackendError, DataError, IvdoseWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo, fit, replicate, crosscheck, doctor):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ivdose {ivdose.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Dose-response curves for a continuous treatment, with an instrument."""
+
+
+def main() -> None:
+    """Run the command line. Bad input exits with 2 and a message, never a traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if issubclass(category, IvdoseWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *rest, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app(prog_name="ivdose")
+        except (DataError, BackendError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)

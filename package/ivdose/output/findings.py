@@ -1,0 +1,172 @@
+"""A fit in plain words: the sentences that the summary, the report and the JSON share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.curves.support import MIN_STRENGTH, MODEST_STRENGTH
+from ivdose.estimator.result import Fit
+from ivdose.estimator.tables import default_doses
+
+CITATION = (
+    "Shuyuan Chen, Peng Zhang and Yifan Cui. Double Machine Learning of Continuous Treatment "
+    "Effects with Additive Instrumental Variables. arXiv:2601.01471."
+)
+ASSUMPTIONS = (
+    "Independence: given the covariates, the instrument is unrelated to whatever confounds the "
+    "treatment and the outcome (Assumption 2.3).",
+    "Exclusion: the instrument acts on the outcome only through the treatment (Assumption 2.2).",
+    "Additivity: the instrument and the confounder do not interact in the density of the dose "
+    "(Definition 2.3). A linear first stage, such as A = Z + U + noise, breaks this. The "
+    "falsification test can refute it, but never confirm it.",
+    "Overlap and relevance: each dose occurs, and the instrument changes its odds, at every value "
+    "of the covariates (Assumptions 2.5 and 2.6).",
+)
+_NUISANCES = {
+    "outcome_mean": "outcome (eta)",
+    "relevance": "relevance (kappa)",
+    "response": "confounding (mu)",
+    "weight_mean": "weight on covariates (rho)",
+    "dose_density": "dose on covariates (delta)",
+}
+_SHORT_TABLE = 11
+
+
+@dataclass(frozen=True)
+class Findings:
+    """``table`` is short enough to read; ``curve`` is at the default doses."""
+
+    title: str
+    table: pd.DataFrame
+    curve: pd.DataFrame
+    identification: list[str]
+    diagnostics: list[str]
+    notes: list[str]
+    settings: dict[str, str]
+
+
+def findings(fit: Fit, at: ArrayLike | None, level: float) -> Findings:
+    """Describe a fit. Without ``at``, the table has the levels and eleven other doses."""
+    record, bins = fit._record, fit._curves[0].scores.bins
+    curve = fit.curve(level=level)
+    table = fit.curve(default_doses(bins, _SHORT_TABLE) if at is None else at, level)
+    share = bins.count @ fit.curve(bins.dose, level)["identified"].to_numpy() / bins.count.sum()
+    return Findings(
+        title=f"Dose-response of {record.roles.outcome} to {record.roles.treatment}",
+        table=table,
+        curve=curve,
+        identification=_identification(fit, curve, float(share)),
+        diagnostics=_diagnostics(fit, curve),
+        notes=list(fit.notes),
+        settings=_settings(fit),
+    )
+
+
+def formatted(values: pd.Series, step: float) -> list[str]:
+    """Numbers with enough digits to resolve ``step``, whatever their origin and units."""
+    place = int(np.floor(np.log10(step))) if 0 < step < np.inf else -3
+    texts = []
+    for value in values:
+        if not np.isfinite(value):
+            texts.append("-" if np.isnan(value) else f"{value:+}")
+        elif -6 <= place <= 6:
+            texts.append(f"{value:z.{max(-place, 0)}f}")
+        else:
+            digits = int(np.floor(np.log10(abs(value)))) - place if value else 0
+            texts.append(f"{value:z.{max(digits, 0)}e}")
+    return texts
+
+
+def dose_labels(doses: pd.Series) -> list[str]:
+    """Doses as briefly as tells them apart."""
+    gaps = np.diff(np.unique(doses))
+    if (short := doses.map(lambda dose: float(f"{dose:.4g}") == dose)).all() or not len(gaps):
+        return [f"{dose:z.{4 if exact else 12}g}" for dose, exact in zip(doses, short, strict=True)]
+    return formatted(doses, min(gaps.min(), np.ptp(doses) / 100))
+
+
+def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
+    """The curve's main columns as text, for an outcome with this SD."""
+    widths = (table["upper"] - table["lower"])[table["identified"]]
+    step = min(spread / 300, widths.min() / 10) if (widths > 0).any() else spread / 300
+    names = ("estimate", "lower", "upper", "confounded")
+    return pd.DataFrame(
+        {
+            "dose": dose_labels(table["dose"]),
+            **{name: formatted(table[name], step) for name in names},
+            "strength": formatted(table["strength"], 0.1),
+            "rows": [f"{rows:,}" for rows in table["rows"]],
+            "not identified because": table["reason"].to_numpy(),
+        }
+    )
+
+
+def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
+    known, kind = int(curve["identified"].sum()), "levels" if fit.bandwidth is None else "doses"
+    if known == 0:
+        lines = [
+            f"None of the {len(curve)} {kind} is identified: these data cannot give the curve."
+        ]
+    elif known == len(curve):
+        lines = [f"All {len(curve)} {kind} examined are identified."]
+    else:
+        lines = [
+            f"Only {known} of the {len(curve)} {kind} examined {'is' if known == 1 else 'are'} "
+            f"identified, where {share:.0%} of the rows lie. About the others these data say "
+            "nothing, and the confounded curve is no substitute."
+        ]
+    stretches: dict[str, list[str]] = {}
+    pairs = zip(dose_labels(curve["dose"]), curve["reason"], strict=True)
+    for reason, run in groupby(pairs, key=lambda pair: pair[1]):
+        labels = [label for label, _ in run]
+        stretch = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
+        stretches.setdefault(reason, []).append(stretch)
+    name = fit._record.roles.treatment
+    lines += [f"Not identified at {name} = {', '.join(v)}: {k}." for k, v in stretches.items() if k]
+    if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
+        lines.append(
+            "Even where the curve is identified the instrument is weak. Quote the intervals, not "
+            "the estimates, which lean towards the confounded curve; a few doses can pass by chance."
+        )
+    return lines
+
+
+def _diagnostics(fit: Fit, curve: pd.DataFrame) -> list[str]:
+    health, strength = fit.diagnostics, curve["strength"].dropna()
+    lines = [
+        f"Instrument strength, a t statistic, runs from {strength.min():z.1f} to "
+        f"{strength.max():z.1f} over the doses. A dose needs {MIN_STRENGTH:.1f} to be identified.",
+        f"Effective sample size: the {fit.rows:,} rows carry about as much information as "
+        f"{health.effective_rows:,.0f} with randomised doses.",
+        f"Relevance (kappa) was floored in {health.floored_share:.1%} of rows, and the density "
+        f"ratio (delta) capped in {health.capped_share:.1%}.",
+    ]
+    fits = ", ".join(f"{label} {health.r_squared[name]:z.2f}" for name, label in _NUISANCES.items())
+    lines.append(f"Out-of-fold R-squared of the nuisances: {fits}.")
+    flat = fit.flatness()
+    if flat.reason:
+        lines.append(f"There is no test of a flat curve: {flat.reason}.")
+    else:
+        p_value = "p < 0.001" if flat.p_value < 0.001 else f"p = {flat.p_value:.3f}"
+        lines.append(f"Test that the curve is flat: {p_value}.")
+    return lines
+
+
+def _settings(fit: Fit) -> dict[str, str]:
+    record, roles = fit._record, fit._record.roles
+    dropped = f" ({record.dropped:,} incomplete rows dropped)" if record.dropped else ""
+    repeats = f", median of {len(fit._curves)} repeats" if len(fit._curves) > 1 else ""
+    smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}" if fit.bandwidth else "level by level"
+    return {
+        "Rows": f"{record.rows:,}{dropped}",
+        "Instruments": ", ".join(map(str, roles.instruments)) or "none named",
+        "Covariates": ", ".join(map(str, roles.covariates)) or "none",
+        "Clusters": f"{record.clusters:,}, by {roles.cluster}" if record.clusters else "none",
+        "Estimator": f"{smoothed}; {record.weights} weights; {record.recipe.folds} folds{repeats}",
+        "Nuisances": f"{record.engines['regression']}; seed {record.seed}; ivdose {record.version}",
+    }

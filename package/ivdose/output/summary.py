@@ -1,0 +1,41 @@
+"""The summary as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+
+from numpy.typing import ArrayLike
+
+from ivdose.estimator.result import Fit
+from ivdose.output.findings import display_table, findings
+
+_WIDTH = 96
+
+
+def summary(fit: Fit, at: ArrayLike | None, level: float) -> str:
+    """See `Fit.summary`."""
+    found = findings(fit, at, level)
+    lines = [found.title, *(f"  {name + ':':13}{value}" for name, value in found.settings.items())]
+    *numbers, reasons = (
+        [name, *column] for name, column in display_table(found.table, fit._record.spread).items()
+    )
+    widths = [max(map(len, column)) + 2 for column in numbers]
+    lines += ["", f"E[Y(a)] with pointwise {100 * level:g}% intervals"]
+    for *cells, reason in zip(*numbers, reasons, strict=True):
+        row = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+        lines.append(f"{row}  {reason}".rstrip() if any(reasons[1:]) else row)
+    sections = {
+        "Identification": found.identification,
+        "Diagnostics": found.diagnostics,
+        "Notes": found.notes,
+        "Assumptions": [
+            "The curve is causal only if the instrument is independent of the confounder, "
+            "excluded from the outcome, and additive. `Fit.falsification` tests one consequence."
+        ],
+    }
+    for heading, sentences in sections.items():
+        if sentences:
+            lines += ["", heading]
+        for sentence in sentences:
+            lines += textwrap.wrap(sentence, _WIDTH, initial_indent="- ", subsequent_indent="  ")
+    return "\n".join(lines)
