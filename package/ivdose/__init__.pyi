@@ -1,3 +1,5 @@
+from .comparison import Crosscheck as Crosscheck
+from .comparison import crosscheck as crosscheck
 from .curves.bandwidth import select_bandwidth as select_bandwidth
 from .curves.erm import minimize_risk as minimize_risk
 from .curves.levels import level_means as level_means
@@ -25,6 +27,7 @@ from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression
 from .learners.protocol import Terms as Terms
 from .output.storage import load as load
+from .output.exports import export as export
 from .resampling import Bootstrap as Bootstrap
 from .resampling import bootstrap as bootstrap
 from .scoring.average import average_effect as average_effect

@@ -90,13 +90,13 @@ fit_gam <- function(terms, x, levels, y, binary) {
   stored(model, coefficients, binary)
 }
 
-# One penalty for each group of smooths, or two for a group of tensor products, in the form that
-# gam's paraPen takes. Linking smooths by `id` gives the same fit, but keeps a penalty for each
-# smooth, and the cost of a REML step grows with the square of their number.
+# One penalty for each group of smooths, or two for a group of tensor products. Linking smooths by
+# `id` gives the same fit, but keeps a penalty for each smooth, and the cost of a REML step grows
+# with the square of their number.
 merged_penalties <- function(model, groups) {
   counts <- vapply(model$smooth, function(smooth) length(smooth$S), 0L)
   members <- unname(split(seq_along(model$S), paste(rep(groups, counts), sequence(counts))))
-  penalties <- lapply(members, function(own) {
+  lapply(members, function(own) {
     total <- matrix(0, ncol(model$X), ncol(model$X))
     for (j in own) {
       block <- model$off[j] - 1 + seq_len(ncol(model$S[[j]]))
@@ -104,17 +104,53 @@ merged_penalties <- function(model, groups) {
     }
     total
   })
-  if (length(penalties)) list(basis = penalties)
 }
 
-# fit_gam, where the smooths of one group share their smoothing.
+# The smoothing parameters that maximise the Gaussian REML criterion summed over the responses, by
+# the Fellner-Schall update (Wood and Fasiolo, 2017). With 190 coefficients, gam's Newton search
+# takes seconds for each response.
+pooled_smoothing <- function(basis, penalties, y) {
+  gram <- crossprod(basis)
+  moments <- crossprod(basis, y)
+  ridge <- diag(1e-9 * mean(diag(gram)), ncol(gram))
+  total <- eigen(Reduce(`+`, penalties), symmetric = TRUE)
+  penalised <- total$vectors[, total$values > 1e-9 * total$values[1], drop = FALSE]
+  reduced <- lapply(penalties, function(penalty) crossprod(penalised, penalty %*% penalised))
+  weighted <- function(parts, weights) Reduce(`+`, Map(`*`, parts, weights))
+  traces <- function(parts, other) vapply(parts, function(part) sum(part * other), 0)
+  smoothing <- rep(1, length(penalties))
+  for (step in 1:100) {
+    inverse <- chol2inv(chol(gram + ridge + weighted(penalties, smoothing)))
+    coefficients <- inverse %*% moments
+    squares <- max(sum(y^2) - sum(coefficients * moments), 1e-8 * sum(y^2))
+    variance <- squares / (nrow(y) - ncol(basis) + ncol(penalised))
+    prior <- chol2inv(chol(weighted(reduced, smoothing)))
+    freedom <- pmax(traces(reduced, prior) - traces(penalties, inverse), 1e-12)
+    roughness <- pmax(traces(penalties, tcrossprod(coefficients)), 1e-12 * variance)
+    updated <- pmin(pmax(smoothing * variance * freedom / roughness, 1e-4), 1e6)
+    # About how many degrees of freedom the step moves.
+    moved <- max(abs(log(updated / smoothing)) * smoothing * freedom)
+    smoothing <- updated
+    if (moved < 0.01) break
+  }
+  smoothing
+}
+
+# fit_gam, where the smooths of one group share their smoothing. In a model with more than `wide`
+# coefficients, the responses share it too.
 #
 # A Gaussian problem is first reduced to the R of one QR decomposition. The REML criterion is
 # unchanged, and its search no longer depends on the number of rows. mgcv::bam hands gam a reduced
 # problem through the same fields.
-fit_grouped_gam <- function(terms, groups, x, levels, y, binary) {
+fit_grouped_gam <- function(terms, groups, x, levels, y, binary, wide) {
   model <- set_up(terms, x, levels, binary)
   basis <- model$X
+  penalties <- merged_penalties(model, groups)
+  if (length(penalties) && ncol(basis) > wide) {
+    # The same prior on the logit scale, to first order, takes a penalty p(1 - p) as large.
+    factor <- if (binary) mean(apply(y, 2, var)) else 1
+    penalties$sp <- factor * pooled_smoothing(basis, penalties, y)
+  }
   kept <- seq_len(if (binary) nrow(basis) else min(dim(basis)))
   if (!binary) {
     decomposition <- qr(basis, LAPACK = TRUE)
@@ -124,8 +160,10 @@ fit_grouped_gam <- function(terms, groups, x, levels, y, binary) {
   problem <- mgcv::gam(
     y ~ basis - 1,
     family = model$family, data = list(y = y[kept, 1], basis = basis),
-    paraPen = merged_penalties(model, groups), method = "REML", fit = FALSE
+    paraPen = if (length(penalties)) list(basis = penalties), method = "REML", fit = FALSE
   )
+  # With the smoothing given there is nothing to search for, and a known scale tells gam so.
+  scale <- if (is.null(penalties$sp)) 0 else 1
   coefficients <- apply(y, 2, function(response) {
     problem$y <- response[kept]
     if (!binary) {
@@ -134,7 +172,7 @@ fit_grouped_gam <- function(terms, groups, x, levels, y, binary) {
       residual <- max(sum(response[-kept]^2), 1e-8 * sum(response^2))
       problem$dev.extra <- problem$pearson.extra <- residual
     }
-    coef(mgcv::gam(G = problem, method = "REML"))
+    coef(mgcv::gam(G = problem, method = "REML", scale = scale))
   })
   stored(model, coefficients, binary)
 }

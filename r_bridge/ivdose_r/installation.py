@@ -5,6 +5,7 @@ An R that fails while it starts ends the process that embeds it, and no handler 
 
 from __future__ import annotations
 
+import importlib
 import os
 import shutil
 import subprocess
@@ -76,6 +77,25 @@ def check_rpy2(r: Check) -> Check:
         return Check("rpy2", label, mismatch, install)
     rebuild = pip_command("--force-reinstall", "--no-cache-dir", *rpy2_requirements(r.version))
     return Check("rpy2", label, f"rpy2 cannot start R {r.version}: {failure}", rebuild)
+
+
+def install_rpy2() -> None:
+    """Install the rpy2 that suits this R, unless one works already. Exit with a reason if not."""
+    r = check_r()
+    if not r.works:
+        sys.exit(f"{r.problem}\nRun: {r.remedy}")
+    rpy2 = check_rpy2(r)
+    # The second try is for a build that was made, or cached, under another R.
+    for options in ((), ("--force-reinstall", "--no-cache-dir")):
+        if not rpy2.works:
+            pip = [sys.executable, "-m", "pip", "install", *options]
+            if subprocess.run([*pip, *rpy2_requirements(r.version)]).returncode:
+                sys.exit("pip could not install rpy2. It needs a C compiler and R's headers.")
+            importlib.invalidate_caches()
+            rpy2 = check_rpy2(r)
+    if not rpy2.works:
+        sys.exit(rpy2.problem)
+    print(f"rpy2 {rpy2.version} starts R {r.version}.")
 
 
 def rpy2_requirements(r_version: str) -> tuple[str, ...]:

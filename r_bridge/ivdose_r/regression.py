@@ -14,6 +14,8 @@ from ivdose.learners.protocol import Terms
 from ivdose.learners.term_plan import Term, plan_terms
 from ivdose_r import session
 
+_WIDE = 70  # coefficients
+
 
 class MgcvLearner(ExternalLearner):
     """REML fits of the paper's joint spline, or of an additive model."""
@@ -51,6 +53,7 @@ def _fit_additive(
         groups=np.unique(groups, return_inverse=True)[1],
         y=(responses - centre) / spread,
         binary=binary,
+        wide=_WIDE,
         **_in_r(predictors),
     )
     return _AdditiveFit(fit, centre, spread)

@@ -7,6 +7,7 @@ pickle, and one lock makes threads take turns.
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import threading
@@ -90,12 +91,17 @@ def _initialise() -> None:
             )
     import rpy2.rinterface as r
 
-    handler = signal.getsignal(signal.SIGINT)
+    handler, libraries = signal.getsignal(signal.SIGINT), os.environ.get("LD_LIBRARY_PATH")
     r.embedded.set_initoptions(installation.START_OPTIONS)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "R is not initialized by the main thread")
         warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
         r.initr(interactive=False)
+    # rpy2 puts R's library path in the environment. It is too late for this process, and it can
+    # make a worker that starts later load another Python's libpython.
+    os.environ.pop("LD_LIBRARY_PATH", None)
+    if libraries is not None:
+        os.environ["LD_LIBRARY_PATH"] = libraries
     if handler is not None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, handler)  # rpy2 replaces the application's
 
