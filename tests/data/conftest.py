@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ivdose import DataError
+from ivdose import DataError, fit
 from ivdose.data.prepare import prepare
 
 ROLES = {
@@ -13,8 +13,7 @@ ROLES = {
 }
 
 
-@pytest.fixture
-def clean():
+def study():
     """A small study with numbers above 1,000, full-precision floats and accented text."""
     rng = np.random.default_rng(0)
     n = 600
@@ -32,8 +31,21 @@ def clean():
 
 
 @pytest.fixture
-def roles():
-    return dict(ROLES)
+def clean():
+    return study()
+
+
+@pytest.fixture(scope="session")
+def assert_same_curve():
+    """Assert that a table gives the curve, intervals and band of the clean study."""
+    expected = fit(study(), **ROLES).curve([-0.8, 0.8])
+    assert expected["identified"].all()
+
+    def check(data, **changes):
+        found = fit(data, **{**ROLES, **changes}).curve([-0.8, 0.8])
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
+
+    return check
 
 
 @pytest.fixture

@@ -50,7 +50,15 @@ def test_kind_of_table_gives_the_clean_values(clean, assert_clean, kind):
     assert_clean(KINDS[kind](clean))
 
 
-def test_plain_array_is_addressed_by_position(clean, assert_clean):
+@pytest.mark.parametrize(
+    "kind", ["nullable", "decimal", "categorical", "duplicated index", "structured array", "polars"]
+)
+def test_kind_of_table_gives_the_clean_curve(clean, assert_same_curve, kind):
+    assert_same_curve(KINDS[kind](clean))
+
+
+def test_plain_array_is_addressed_by_position(clean, assert_clean, assert_same_curve):
+    assert_same_curve(clean.to_numpy(), outcome=0, treatment=1, instruments=2, covariates=[3, 4])
     sample = assert_clean(
         clean.to_numpy(), outcome=0, treatment=1, instruments=2, covariates=[3, 4]
     )

@@ -135,6 +135,11 @@ def test_too_few_rows_or_clusters(clean, refusal, sample_of):
     assert len(sample_of(clean.assign(site=ROWS % 10)[:100], cluster="site")) == 100
 
 
+def test_more_covariates_than_rows(clean, refusal):
+    wide = clean[:100].join(pd.DataFrame(np.random.default_rng(0).normal(size=(100, 120))))
+    assert "Too few rows: 100 for 120" in refusal(wide, covariates=range(120))
+
+
 def test_limits_on_size(clean, refusal):
     large = pd.concat([clean] * 5)
     index = np.arange(3000)

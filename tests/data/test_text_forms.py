@@ -88,5 +88,6 @@ def path(request, clean, tmp_path):
     return path
 
 
-def test_form_gives_the_clean_values(path, assert_clean):
+def test_form_gives_the_clean_values_and_curve(path, assert_clean, assert_same_curve):
     assert_clean(path, missing="drop")
+    assert_same_curve(path, missing="drop")

@@ -68,6 +68,12 @@ def check_columns(columns: Sequence[Column]) -> list[str]:
         else:
             cautions += _check_categories(column, column.labels.tolist())
             levels[column.name] = len(column.labels)
+    terms = sum(levels.get(c.name, 2) - 1 for c in columns if c.role == "covariate")
+    if terms >= len(columns[0].values) - 1:
+        raise DataError(
+            f"Too few rows: {len(columns[0].values):,} for {terms:,} numeric covariates and "
+            "category indicators. Use fewer covariates or broader categories."
+        )
     if sum(levels.values()) > limits.MAX_LEVELS_IN_ALL:
         largest = listing(sorted(levels, key=lambda name: -levels[name])[:3])
         raise DataError(

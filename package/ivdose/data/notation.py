@@ -38,6 +38,9 @@ class Notation:
     def readings(self, cells: Sequence[str]) -> dict[str, Parsed]:
         """The cells under each decimal mark that fits them best."""
         marks = [self.decimal] if self.decimal else [m for m in ".," if m != self.thousands]
+        joined = "".join(cells)
+        if "." not in joined and "," not in joined:
+            return dict.fromkeys(marks, self._parse(cells, marks[0]))
         trial = {mark: self._parse(cells[:100], mark) for mark in marks}
         readings: dict[str, Parsed] = {}
         # Trying the likelier mark first spares most columns the slow reading with the other.
