@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -68,9 +66,6 @@ def make(run: Run) -> None:
         "half-width 2, by halves of the rank of sex": relevance(halves, covariates=["L"]),
         "exact level": relevance(frame, bandwidth=None),
     }
-    with warnings.catch_warnings(action="ignore", category=ivdose.IvdoseWarning):  # few clusters
-        clustered = relevance(frame, bandwidth=None, cluster="Z")
-    tests[f"exact level, the {len(counts)} values of Z as clusters (rough)"] = clustered
     rows = {name: own_statistic(test) for name, test in tests.items()}
     splits = run.repeat("jtpa-halves", held_out, HALVINGS, frame=frame, backend=run.backend)
     rows["exact level, held-out half, median over splits"] = np.median(splits, axis=0)

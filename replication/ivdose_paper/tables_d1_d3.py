@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 import ivdose
-from ivdose.arrays import FloatArray
 from ivdose_paper import published, section_6
 from ivdose_paper.harness.run import Run
 from ivdose_paper.harness.targets import run_alone
@@ -20,13 +19,15 @@ BIAS_TOLERANCE, RMSE_TOLERANCE = 0.015, 0.2
 def make(run: Run, table: str, centre: float, points: list[float]) -> None:
     """One table: three doses, and the average over the region, as Appendix D.2 defines them."""
     doses, region = section_6.doses(centre), section_6.CENTRES.index(centre)
-    share = dose_shares(centre, run.seed)
+    density = ivdose.Population("paper").curve(doses).density.to_numpy()
     rows = []
     for n in section_6.SIZES:
         errors = section_6.estimates(run, n)[:, region] - doses
         bias, squared = np.abs(errors.mean(axis=0)), np.mean(errors**2, axis=0)
         # A single dose is an average that puts all its weight there.
-        averages = {str(a): np.isclose(doses, a) for a in points} | {"region": share}
+        averages = {str(a): np.isclose(doses, a) for a in points} | {
+            "region": density / density.sum()
+        }
         for j, score in enumerate(section_6.SCORES):
             for at, mass in averages.items():
                 figures = bias[j] @ mass, np.sqrt(squared[j] @ mass)
@@ -46,13 +47,6 @@ def make(run: Run, table: str, centre: float, points: list[float]) -> None:
     )
     name = f"table_d{table[-1]}"
     run.save_table(name, both, caption, digits=4, published_columns=list(ours.columns))
-
-
-def dose_shares(centre: float, seed: int) -> FloatArray:
-    """The probability of each slice of a region, given that the dose lies in the region."""
-    draws = ivdose.simulate("paper", 500_000, seed=seed).frame.A
-    counts = np.histogram(draws, len(section_6.doses(centre)), (centre - 0.25, centre + 0.25))[0]
-    return counts / counts.sum()
 
 
 make_d1 = partial(make, table="D.1", centre=0.5, points=[0.4, 0.5, 0.6])

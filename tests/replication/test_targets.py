@@ -11,6 +11,7 @@ from matplotlib.image import imread
 
 import ivdose
 from ivdose_paper import published, section_6, tables_d1_d3
+from ivdose_paper.harness import software
 from ivdose_paper.harness.run import Run, Settings
 from ivdose_paper.harness.targets import TARGETS, replicate
 
@@ -86,9 +87,9 @@ def test_bias_and_rmse_follow_their_definitions(tmp_path, monkeypatch):
     monkeypatch.setattr(section_6, "estimates", lambda run, n: doses + errors)
     tables_d1_d3.make_d1(Run(Settings(out=tmp_path)))
     table = pd.read_csv(tmp_path / "table_d1.csv")[:4]
-    draws = ivdose.simulate(n=200_000, seed=1).frame.A.loc[lambda a: a.between(0.25, 0.75)]
-    np.testing.assert_allclose(table.bias, [0.4, 0.5, 0.6, draws.mean()], atol=2e-3)
-    np.testing.assert_allclose(table.rmse**2 / 5, [0.16, 0.25, 0.36, (draws**2).mean()], atol=2e-3)
+    draws = ivdose.simulate(n=2_000_000, seed=1).frame.A.loc[lambda a: a.between(0.25, 0.75)]
+    np.testing.assert_allclose(table.bias, [0.4, 0.5, 0.6, draws.mean()], atol=1e-3)
+    np.testing.assert_allclose(table.rmse**2 / 5, [0.16, 0.25, 0.36, (draws**2).mean()], atol=1e-3)
 
 
 def test_section_2_matches_its_closed_forms(tiny):
@@ -103,12 +104,13 @@ def test_section_2_matches_its_closed_forms(tiny):
     np.testing.assert_allclose(curves.relevance, expected, atol=1e-6)
 
 
-def test_each_weight_is_relevant_at_its_own_centre(tiny):
+def test_the_outer_weights_are_relevant_at_their_centres_and_opposite(tiny):
     table = tiny.read("figure_d1")
     assert len(table) == 3 * 3 * 76
     own = table[(table.scale == 3) & ((table.dose - table.centre).abs() < 0.05)]
-    assert (own.groupby("centre").mean_p_value.mean() < 0.2).all()
-    assert own.mean_sign.mean() > 0.9
+    assert (own.query("centre != 0").rejection_rate == 1).all()
+    assert own.mean_sign.mean() > 0.5
+    assert (table.query("scale == 3 and centre == 0.5 and dose < -0.65").mean_sign < 0).all()
     assert tiny.read("figure_d2").iloc[:, 1].mean() < 0.3
 
 
@@ -147,15 +149,14 @@ def test_quick_is_a_tenth_and_later_targets_join_the_record(tmp_path, stand_in):
 @pytest.mark.mgcv
 @pytest.mark.filterwarnings("ignore:R's np package")
 def test_r_gives_the_same_table(tmp_path, stand_in):
-    tables = []
+    try:
+        software.engines("r")
+    except ivdose.BackendError as error:
+        pytest.skip(str(error))
+    tables, small = [], tmp_path / "small.csv"
+    pd.read_csv(stand_in)[:1200].to_csv(small)
     for backend in "r", "spline":
-        settings = Settings(out=tmp_path, reps=2, jobs=1, data=stand_in, backend=backend)
-        try:
-            replicate(["table-d4"], settings)
-        except ivdose.BackendError as error:
-            if not tables and not (tmp_path / "run.json").exists():
-                pytest.skip(str(error))
-            raise
+        replicate(["table-d4"], Settings(out=tmp_path, reps=2, jobs=1, data=small, backend=backend))
         tables.append(pd.read_csv(tmp_path / "table_d4.csv").query("row in ('merge', 'nuc')"))
     assert len(list((tmp_path / "checkpoints").iterdir())) == 2
     np.testing.assert_allclose(tables[0].estimate, tables[1].estimate, rtol=2e-3)

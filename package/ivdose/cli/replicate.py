@@ -13,7 +13,7 @@ _TARGETS = (
 
 
 def replicate(
-    targets: Annotated[list[str] | None, Argument(metavar="[TARGET]...", help=_TARGETS)] = None,
+    targets: Annotated[list[str] | None, Argument(metavar="TARGET", help=_TARGETS)] = None,
     quick: Annotated[
         bool, Option("--quick", help="A tenth of the replications; the output says so.")
     ] = False,
