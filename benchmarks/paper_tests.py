@@ -62,18 +62,15 @@ def _relevance(draw: Draw, seed: int) -> Iterator[Record]:
     # The hardest null: the instrument is strong where L > 0, and useless elsewhere.
     mixed = pd.concat([paper[paper["L"] > 0], useless[useless["L"] <= 0]], ignore_index=True)
     mixed["positive"] = mixed["L"] > 0
-    mixed["noise"] = np.random.default_rng(seed).uniform(size=len(mixed))
+    rng = np.random.default_rng(seed)
+    mixed["noise"] = rng.uniform(size=len(mixed))
     axes = {"3.2": ["positive"], "3.3": ["L"], "3.3 on an index": ["L", "noise"]}
     for algorithm, covariates in axes.items():
         size = rejected(mixed, covariates=covariates)["Z"].drop(0.0).mean()
         yield f"Algorithm {algorithm}", "useless where L < 0", "size", size
-    many = draw("many")
-    by_dose = rejected(
-        many.frame,
-        covariates=many.roles["covariates"],
-        weighting=lambda rows: 0.8 * rows["Z1"] + 0.6 * rows["Z2"],
-    )
-    yield "Algorithm 3.3 on an index", "many, at ±0.6", "power", by_dose.drop(0.0).mean(axis=None)
+    padded = paper.assign(**{f"X{j}": rng.uniform(size=ROWS) for j in range(3)})
+    power = rejected(padded, covariates=["L", "X0", "X1", "X2"])["Z"].drop(0.0).mean()
+    yield "Algorithm 3.3 on an index", "paper and 3 idle covariates, π = Z at ±0.6", "power", power
 
 
 def _falsification(draw: Draw, seed: int) -> Iterator[Record]:

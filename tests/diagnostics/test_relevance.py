@@ -149,6 +149,13 @@ def test_learned_weights_are_tested_on_other_rows():
     assert "other 300" in result.notes[0]
 
 
+def test_learned_weights_ignore_how_far_out_a_stray_instrument_lies(frame):
+    stray = frame.assign(Z=frame.Z.where(frame.Z < 1.5, 1e4 * frame.Z))
+    before, after = (run(f, weighting=None, instruments=["Z"], at=-0.6) for f in (frame, stray))
+    assert after.table.statistic[0] == pytest.approx(before.table.statistic[0], rel=0.01)
+    assert after.table.statistic[0] > 5
+
+
 def test_a_weight_is_refused_on_the_rows_that_fitted_it(frame):
     weights = ivdose.learn_weight(frame[:2500], treatment="A", instruments=["Z"], centres=0.5)
     with pytest.raises(ivdose.DataError, match="allow_reuse"):

@@ -234,7 +234,7 @@ def _learn_on_half(
         terms=Terms(),
         backend=backend,
         seed=seed,
-        divide=False,
+        robust=True,
     )
     return _named(weights), np.flatnonzero(half == 1)
 

@@ -105,6 +105,9 @@ class RelevanceTest:
         ζ̂ keeps its sign. It starts with the strongest such weight, and ends where another is
         clearly stronger. Tested doses in no region are the cover's ``uncovered``. Between two
         regions that share no tested dose, nothing is covered either.
+
+        As in the paper, each weight is judged at ``alpha``. Divide it by the number of weights to
+        hold at ``alpha`` the chance that a dose is covered when no weight is relevant.
         """
         check_probability("alpha", alpha)
         doses, order = np.unique(self.doses, return_index=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,21 @@ from ivdose.data.features import Features
 from ivdose.data.names import find_column, listing
 from ivdose.errors import DataError
 
+_RANK_KNOTS = 200
+
 
 @dataclass(frozen=True)
 class Coding:
-    """Reads the same predictors from another frame, with each category under its old code."""
+    """Reads the same predictors from another frame, with each category under its old code.
+
+    ``ranks`` holds, for each numeric column that enters by rank, some values and their ranks.
+    """
 
     role: str
     numeric: tuple[str, ...]
     factors: dict[str, dict[Any, int]]
     levels: tuple[int, ...]
+    ranks: tuple[tuple[FloatArray, FloatArray], ...] = ()
 
     @classmethod
     def of(cls, frame: pd.DataFrame, names: Sequence[str], coded: Features, role: str) -> Coding:
@@ -40,11 +46,23 @@ class Coding:
                 factors[name] = dict(zip(labels.tolist(), known, strict=True))
         return cls(role, tuple(numeric), factors, coded.levels)
 
+    def by_rank(self, numeric: FloatArray) -> Coding:
+        """The same coding, with each number replaced by its mid-rank among these rows."""
+        ranks = []
+        for column in numeric.T:
+            values, counts = np.unique(column, return_counts=True)
+            rank = (np.cumsum(counts) - counts / 2) / len(column)
+            kept = np.unique(np.linspace(0, len(values) - 1, _RANK_KNOTS).round().astype(int))
+            ranks.append((values[kept], rank[kept]))
+        return replace(self, ranks=tuple(ranks))
+
     def __call__(self, frame: pd.DataFrame) -> Features:
         numeric = np.empty((len(frame), len(self.numeric)))
         for j, name in enumerate(self.numeric):
             numeric[:, j] = numeric_column(frame, name, self.role)
             self._refuse_gaps(name, int(np.sum(~np.isfinite(numeric[:, j]))))
+        for j, (values, rank) in enumerate(self.ranks):
+            numeric[:, j] = np.interp(numeric[:, j], values, rank)
         factors = np.empty((len(frame), len(self.factors)), dtype=np.intp)
         for j, (name, known) in enumerate(self.factors.items()):
             codes, labels = pd.factorize(frame.iloc[:, find_column(frame, name)])

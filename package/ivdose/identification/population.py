@@ -104,7 +104,7 @@ class Population:
         nodes, mass = self._law.covariate()
         rows = []
         for a in as_doses(at):
-            part = _Slice(self._law, *self._points(a, nodes), weighting)
+            part = _Slice(self._law, self._points(a, nodes)[0], nodes, weighting)
             table, omega = part.table(), part.omega(part.u)
             if table["relevance"].min() < 0 < table["relevance"].max():
                 table["response"], omega = np.nan, omega * np.nan

@@ -102,11 +102,12 @@ def fit_weights(
     terms: Terms,
     backend: Backend,
     seed: int,
-    divide: bool = True,
+    robust: bool = False,
 ) -> list[LearnedWeight]:
     """`learn_weight` on some sorted rows of a sample.
 
-    Without ``divide`` the weight is p(a | Z, L) − p(a | L), which is π_a up to functions of L.
+    A ``robust`` weight is p(a | Z, L) − p(a | L), which is π_a up to functions of L and needs no
+    division. Its instruments enter by rank, so that a stray value cannot dominate it.
     """
     if not sample.instruments.width:
         raise DataError("A weight is learned from the instruments. Name at least one.")
@@ -120,6 +121,11 @@ def fit_weights(
             f"doses run from {dose.min():.6g} to {dose.max():.6g}; choose centres among them."
         )
     instruments, covariates = sample.instruments.take(rows), sample.covariates.take(rows)
+    roles = sample.roles
+    coding = Coding.of(sample.frame, roles.instruments, sample.instruments, "instrument")
+    if robust:
+        coding = coding.by_rank(instruments.numeric)
+        instruments = coding(sample.frame).take(rows)
 
     def regress(lead: Features) -> Regression:
         fitted = backend.learner(lead, covariates, terms, seed).fit(np.arange(len(rows)), responses)
@@ -129,17 +135,16 @@ def fit_weights(
             del fitted.learner
         return fitted
 
-    roles = sample.roles
     fits = _DensityFits(
         treatment=roles.treatment,
-        instruments=Coding.of(sample.frame, roles.instruments, sample.instruments, "instrument"),
+        instruments=coding,
         covariates=Coding.of(sample.frame, roles.covariates, sample.covariates, "covariate"),
         given_both=regress(instruments),
         given_covariates=regress(Features.empty(len(rows))) if covariates.width else None,
         marginal=responses.mean(axis=0),
         seen=Fingerprint.of(_coded_rows(dose, instruments, covariates, sample.frame.index[rows])),
     )
-    return [LearnedWeight(float(a), half_width, fits, j, divide) for j, a in enumerate(centres)]
+    return [LearnedWeight(float(a), half_width, fits, j, not robust) for j, a in enumerate(centres)]
 
 
 @dataclass(frozen=True)

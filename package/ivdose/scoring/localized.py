@@ -24,7 +24,7 @@ from ivdose.learners.protocol import Backend, Learner, Terms
 from ivdose.learners.registry import resolve_backend
 from ivdose.scoring.crossfit import train_folds
 from ivdose.scoring.nuisances import FoldNuisances
-from ivdose.scoring.one_step import Effect, corrected, warn_if_few_clusters
+from ivdose.scoring.one_step import Effect, corrected, irregular, mixes_signs, warn_if_few_clusters
 from ivdose.scoring.recipe import Recipe
 from ivdose.scoring.splits import Splits
 from ivdose.threads import single_blas_thread
@@ -110,12 +110,14 @@ def localized_of_sample(
         with single_blas_thread():
             folds = train_folds(sample, weights, splits, recipe, backend, seed)
             learner = backend.learner(Features.empty(len(sample)), sample.covariates, Terms(), seed)
-            terms = _score_terms(
+            terms, positive = _score_terms(
                 sample, folds, learner, doses[wanted], which, kernel[:, wanted], recipe
             )
-        for j, parts in zip(wanted, terms.swapaxes(0, 1), strict=True):
+        for j, parts, share in zip(wanted, terms.swapaxes(0, 1), positive, strict=True):
             near = np.flatnonzero(kernel[:, j])
             effects[j] = corrected(*parts, near=near, cluster=sample.cluster, level=level)
+            if mixes_signs(share, sample.covariates):
+                effects[j] = irregular(effects[j], "the covariates' values")
     table = pd.DataFrame(map(asdict, effects))
     table.insert(0, "dose", doses)
     return table.assign(bandwidth=np.nan if bandwidth is None else bandwidth)
@@ -129,12 +131,14 @@ def _score_terms(
     which: IntArray,
     kernel: FloatArray,
     recipe: Recipe,
-) -> FloatArray:
-    """μ(a, L), the rest of the score, and its slope in −μ, as a (3, doses, n) array.
+) -> tuple[FloatArray, FloatArray]:
+    """μ(a, L), the rest of the score and its slope in −μ, as a (3, doses, n) array.
+
+    Then, for each dose, the share of rows with κ > 0.
 
     p(a | L) is the regression of the kernel on L, so that their ratio has mean one given L.
     """
-    terms = np.empty((3, len(doses), len(sample)))
+    terms, positive = np.empty((3, len(doses), len(sample))), np.zeros(len(doses))
     least, floored = kernel.mean(axis=0) / recipe.density_ratio_cap, np.zeros(len(doses))
     for fitted in folds:
         rows, training = fitted.fold.scored, fitted.fold.training
@@ -146,7 +150,8 @@ def _score_terms(
             surprise = inverse * leverage * (sample.outcome[rows] - grid.response)
             correction = surprise + grid.integrand() - grid.response
             values = np.array([grid.response, correction, (inverse - 1) * leverage])
-            terms[np.ix_(range(3), which == j, rows)] = values[:, which == j]
+            terms[np.ix_(np.arange(3), which == j, rows)] = values[:, which == j]
+            positive += (which == j) * np.sum(grid.relevance > 0, axis=1) / len(sample)
     if floored.max() > _NOTABLE_SHARE:
         warnings.warn(
             f"At the dose {doses[floored.argmax()]:.4g}, {floored.max():.0%} of rows have "
@@ -155,4 +160,4 @@ def _score_terms(
             IvdoseWarning,
             stacklevel=4,
         )
-    return terms
+    return terms, positive

@@ -9,11 +9,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.features import Features
 from ivdose.data.groups import group_sums
 from ivdose.errors import IvdoseWarning
 
 _MIN_UNITS = 10
 _FEW_CLUSTERS = 30
+_STRAY_SHARE = 0.1  # of rows, to which noise alone may give κ the other sign
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,22 @@ def corrected(
         reason="",
         **one_step,
     )
+
+
+def mixes_signs(positive_share: float, covariates: Features) -> bool:
+    """Whether κ(a, ·) has a zero, judged by the share of rows at which it is fitted positive.
+
+    Between categories it may change sign without passing through zero.
+    """
+    return bool(covariates.numeric.size) and min(positive_share, 1 - positive_share) > _STRAY_SHARE
+
+
+def irregular(effect: Effect, among: str) -> Effect:
+    """Withdraw an estimate whose weight is not regular (Proposition 2.5)."""
+    if not effect.identified:
+        return effect
+    reason = f"the fitted κ changes sign among {among}, so the weight is irrelevant at some"
+    return Effect(reason=reason, strength=effect.strength)
 
 
 def warn_if_few_clusters(cluster: IntArray | None) -> None:
