@@ -42,11 +42,12 @@ def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
     if shares.max() < _NOTABLE_UNREACHED:
         return []
     return [
-        f"Near the dose {bins.dose[shares.argmax()]:.4g}, about {shares.max():.0%} of the rows have "
-        "covariates with which that dose hardly occurs or the instrument does not move it. Their "
-        "part of the curve rests on the fitted model, and the intervals do not allow for that: an "
-        f"error of one outcome SD for them would shift it by {shares.max() * spread:.2g}. See "
-        "the `unreached` column, and consider leaving those rows out."
+        f"Near the dose {bins.dose[shares.argmax()]:.4g}, about {shares.max():.0%} of the rows "
+        "have covariates with which that dose hardly occurs or the instrument does not move it. "
+        "Their part of the curve rests on the fitted model, and the intervals do not allow for "
+        "that: an error of one outcome SD for them would shift it by "
+        f"{shares.max() * spread:.2g}. See the `unreached` column, and consider narrowing the "
+        "population by its covariates."
     ]
 
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 
-_LATTICE_STEP = 1 / 8  # in bandwidths
+_LATTICE_STEP = 1 / 10  # in bandwidths
 _MAX_LATTICE = 2_000_000
 _MAX_CENTRES = 2_000
 _MIN_CELL_ROWS = 2

@@ -131,7 +131,8 @@ def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
         lines.append(
             "Even where the curve is identified the instrument is weak. Quote the intervals, not "
-            "the estimates, which lean towards the confounded curve; a few doses can pass by chance."
+            "the estimates, which lean towards the confounded curve. A few doses can pass by "
+            "chance."
         )
     return lines
 

@@ -1,0 +1,100 @@
+"""Each shortcut of the spline backend against the slow way."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from ivdose import DataError, Features, Regression, Terms
+from ivdose.learners import additive
+from ivdose.learners.density import kernel_density
+from ivdose.learners.reml import CrossProducts, fit_groups
+from ivdose.learners.spline import SplineBackend
+
+
+@pytest.fixture
+def problem():
+    rng = np.random.default_rng(1)
+    lead = Features.of(rng.normal(size=900))
+    covariates = Features(rng.normal(size=(900, 2)), rng.integers(0, 3, (900, 1)), (3,))
+    mean = np.sin(lead.numeric[:, 0]) * (1 + covariates.numeric[:, 0]) + covariates.factors[:, 0]
+    return lead, covariates, mean[:, None] + rng.normal(0, 0.3, (900, 2))
+
+
+@pytest.mark.parametrize("kept", [0, 10**9])
+def test_chunks_and_gram_by_subtraction_equal_a_direct_fit(problem, monkeypatch, kept):
+    monkeypatch.setattr(additive, "_CHUNK_ROWS", 128)
+    monkeypatch.setattr(additive, "_MAX_KEPT_ENTRIES", kept)
+    lead, covariates, responses = problem
+    learner = SplineBackend().learner(lead, covariates, Terms(), 0)
+    design = learner.basis.columns(lead, covariates).T
+    for rows in np.arange(300, 900), np.flatnonzero(np.arange(900) % 5):
+        centre = responses[rows].mean(axis=0)
+        products = CrossProducts.of(design[rows], responses[rows] - centre)
+        direct = design @ fit_groups(products, learner.basis.groups) + centre
+        shuffled = np.array([899, 3, 3, 500, 128])
+        found = learner.fit(rows, responses[rows]).at_rows(shuffled)
+        np.testing.assert_allclose(found, direct[shuffled], atol=1e-7)
+
+
+def test_the_grid_equals_predictions_at_every_pair(problem):
+    lead, covariates, responses = problem
+    regression = (
+        SplineBackend().learner(lead, covariates, Terms(), 0).fit(np.arange(900), responses)
+    )
+    grid, rows = Features.of(np.linspace(-2, 2, 7)), np.arange(0, 900, 11)
+    slow = Regression.on_grid(regression, grid, rows)
+    np.testing.assert_allclose(regression.on_grid(grid, rows), slow, atol=1e-10)
+
+
+def test_fixed_point_steps_reach_the_reml_optimum(monkeypatch):
+    rng = np.random.default_rng(2)
+    design = np.column_stack([np.ones(300), rng.normal(size=(300, 16))])
+    groups = np.repeat([0, 1, 2], [1, 8, 8])
+    outcome = design @ (rng.normal(size=17) * np.array([1, 0.5, 0.1])[groups]) + rng.normal(
+        size=300
+    )
+
+    def solve(log_penalty):
+        ridge = np.r_[0, np.exp(log_penalty)][groups]
+        system = design.T @ design + np.diag(ridge)
+        return system, np.linalg.solve(system, design.T @ outcome)
+
+    def reml(log_penalty):
+        system, beta = solve(log_penalty)
+        residual = outcome @ (outcome - design @ beta)
+        return 299 * np.log(residual) + np.linalg.slogdet(system)[1] - 8 * log_penalty.sum()
+
+    best = solve(minimize(reml, np.zeros(2)).x)[1]
+    products = CrossProducts.of(design, outcome[:, None])
+    # The usual few steps come within 1% of a coefficient's standard error, 1/√300.
+    np.testing.assert_allclose(fit_groups(products, groups)[:, 0], best, atol=0.01 / 300**0.5)
+    monkeypatch.setattr("ivdose.learners.reml._FIXED_POINT_STEPS", 100)
+    np.testing.assert_allclose(fit_groups(products, groups)[:, 0], best, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["additive", "joint"])
+def test_a_binomial_fit_follows_a_steep_logistic_curve(kind):
+    rng = np.random.default_rng(3)
+    dose = rng.uniform(-2, 2, 3000)
+    outcome = (rng.random(3000) < expit(4 * dose)).astype(float)
+    learner = SplineBackend().learner(Features.of(dose), Features.empty(3000), Terms(kind), 0)
+    fitted = learner.fit(np.arange(3000), outcome[:, None], binary=True).at_rows(np.arange(3000))
+    assert 0 < fitted.min() < fitted.max() < 1
+    assert np.abs(fitted[:, 0] - expit(4 * dose)).mean() < 0.015
+
+
+@pytest.mark.parametrize(("scale", "origin"), [(1, 0), (1e-9, 0), (1, 1e9), (1e9, 0)])
+def test_binned_densities_equal_pairwise_ones_on_any_scale(scale, origin):
+    rng = np.random.default_rng(4)
+    given = Features.of(rng.normal(size=4000))
+    dose = origin + scale * (given.numeric[:, 0] + rng.normal(size=4000))
+    binned, exact = (kernel_density(dose, given, flag)(dose, given) for flag in (False, True))
+    assert not np.array_equal(binned, exact)
+    np.testing.assert_allclose(binned, exact, rtol=5e-3)
+
+
+def test_the_joint_spline_refuses_many_numeric_columns():
+    wide = Features.of(np.random.default_rng(5).normal(size=(200, 5)))
+    with pytest.raises(DataError, match="at most 4 numeric columns"):
+        SplineBackend().learner(Features.empty(200), wide, Terms("joint"), 0)
