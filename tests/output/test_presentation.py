@@ -54,7 +54,8 @@ def test_the_report_renders_in_chromium(awkward_fit, tmp_path):
         pytest.skip("Chromium is not installed.")
     report = tmp_path / "report.html"
     awkward_fit.report(report)
-    probe = "<script>onload = () => document.title = 'width ' + document.images[0].naturalWidth</script>"
+    script = "onload = () => document.title = 'width ' + document.images[0].naturalWidth"
+    probe = f"<script>{script}</script>"
     report.write_text(report.read_text("utf-8") + probe, "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
     flags += " disable-component-update disable-sync dump-dom"

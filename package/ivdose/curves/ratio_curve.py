@@ -85,7 +85,7 @@ class RatioCurve:
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> FloatArray:
         """The curve under no unmeasured confounding, or its slope; NaN where rows are too few."""
-        local = self.narrow(doses)
+        local = self.wide(doses)
         smoothed = local.weights(2, derivative) @ self.scores.confounded
         usable = (self._data_reasons(doses, 2) == Reason.NONE) & ~(
             local.on_level & bool(derivative)

@@ -37,8 +37,9 @@ def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
     """
     bins = curves[0].scores.bins
     shares = np.median([curve.support.unreached_at(bins.dose) for curve in curves], axis=0)
-    shown = curves[0].reasons(bins.dose) == Reason.NONE
-    shares *= shown & (curves[0].support.strength(bins.dose) > MODEST_STRENGTH)
+    shares *= curves[0].support.strength(bins.dose) > MODEST_STRENGTH
+    if shares.max() >= _NOTABLE_UNREACHED:
+        shares *= curves[0].values(bins.dose, 0.95).reason == Reason.NONE
     if shares.max() < _NOTABLE_UNREACHED:
         return []
     return [

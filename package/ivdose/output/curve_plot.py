@@ -121,5 +121,5 @@ def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
         cumulative = np.repeat(np.r_[0, np.cumsum(bins.count[~single])], 2)[1:-1]
         edges = np.linspace(*ax.get_xlim(), 41)
         counts = np.diff(np.interp(edges, ends, cumulative))
-        heights = 0.9 * _FOOT * counts / max(counts.max(), bins.count[single].max(initial=0) / 4)
+        heights = 0.9 * _FOOT * counts / counts.max() / (2 if single.any() else 1)
         ax.stairs(heights, edges, fill=True, label="Observed doses", **style)

@@ -116,8 +116,8 @@ def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
         lines = [f"All {len(curve)} {kind} examined are identified."]
     else:
         lines = [
-            f"Only {known} of the {len(curve)} {kind} examined {'is' if known == 1 else 'are'} "
-            f"identified, where {share:.0%} of the rows lie. About the others these data say "
+            f"{'Only ' * (2 * known < len(curve))}{known} of the {len(curve)} {kind} examined {'is' if known == 1 else 'are'} "
+            f"identified, where {share:.1%} of the rows lie. About the others these data say "
             "nothing, and the confounded curve is no substitute."
         ]
     stretches: dict[str, list[str]] = {}
