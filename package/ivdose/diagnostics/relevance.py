@@ -22,6 +22,7 @@ from ivdose.identification.cover import Cover, Weighting, weight_values
 from ivdose.identification.weights import LearnedWeight, fit_weights
 from ivdose.learners.protocol import Backend, Terms
 from ivdose.learners.registry import resolve_backend
+from ivdose.scoring.one_step import FEW_CLUSTERS
 from ivdose.scoring.splits import assign_folds, generator
 
 Weightings = Weighting | Sequence[Weighting] | Mapping[str, Weighting]
@@ -30,7 +31,6 @@ _DEFAULT_DOSES = 41
 _DEFAULT_CENTRES = 7
 _DOSES_PER_BATCH = 40
 _ENTRIES_PER_BATCH = 8_000_000
-_FEW_CLUSTERS = 30
 _HALF_STREAM = 30
 
 
@@ -154,7 +154,7 @@ def relevance_of_sample(
 
     axis, dose = choose_axis(sample, rows, settings, backend), sample.dose[rows]
     bandwidth = settings.bandwidth or (None if by_level else axis.rule_of_thumb(dose))
-    if axis.cluster is not None and (clusters := axis.cluster.max() + 1) < _FEW_CLUSTERS:
+    if axis.cluster is not None and (clusters := axis.cluster.max() + 1) < FEW_CLUSTERS:
         notes.append(f"With only {clusters} clusters tested, the p-values are rough.")
         warnings.warn(notes[-1], IvdoseWarning, stacklevel=3)
     zetas, near = _test_all(axis, dose, doses, bandwidth, values)

@@ -14,7 +14,7 @@ from ivdose.data.groups import group_sums
 from ivdose.errors import IvdoseWarning
 
 _MIN_UNITS = 10
-_FEW_CLUSTERS = 30
+FEW_CLUSTERS = 30
 _STRAY_SHARE = 0.1  # of rows, to which noise alone may give κ the other sign
 
 
@@ -113,6 +113,6 @@ def irregular(effect: Effect, among: str) -> Effect:
 
 def warn_if_few_clusters(cluster: IntArray | None) -> None:
     """Clustered intervals rest on the number of clusters, however many rows there are."""
-    if cluster is not None and (count := int(cluster.max()) + 1) < _FEW_CLUSTERS:
+    if cluster is not None and (count := int(cluster.max()) + 1) < FEW_CLUSTERS:
         message = f"With only {count} clusters, the intervals are rough and may be too narrow."
         warnings.warn(message, IvdoseWarning, stacklevel=4)
