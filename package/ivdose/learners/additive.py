@@ -33,7 +33,7 @@ class AdditiveLearner(Learner):
         starts = np.arange(0, len(self.lead) + _CHUNK_ROWS, _CHUNK_ROWS)
         rows = np.arange(len(self.lead)) if rows is None else rows
         cuts = np.searchsorted(rows, starts)
-        for start, first, last in zip(starts, cuts, cuts[1:], strict=False):
+        for start, first, last in zip(starts.tolist(), cuts, cuts[1:], strict=False):
             if first == last:
                 continue
             columns = self._kept.get(start)

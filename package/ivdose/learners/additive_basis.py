@@ -11,6 +11,7 @@ from ivdose.data.features import Features
 from ivdose.learners.thin_plate import ThinPlate
 
 _SAMPLE_FOR_KNOTS = 20_000
+_SAMPLE_FOR_SCALES = 400
 _MAX_INTERACTIONS = 160
 _MAX_INTERACTING_LEVELS = 20
 
@@ -30,8 +31,9 @@ class _Smooth:
         knots = np.interp(ranks, np.arange(len(probe)), probe)
         knots = knots[np.r_[True, np.diff(knots) > 1e-4 * np.ptp(knots)]]
         basis = ThinPlate.on((knots if len(knots) > 1 else probe[[0, -1]])[:, None], size)
-        design = basis.design(probe[:, None])
-        gram = design.T @ design / len(probe)
+        spaced = np.linspace(0, len(probe) - 1, min(len(probe), _SAMPLE_FOR_SCALES))
+        design = basis.design(np.interp(spaced, np.arange(len(probe)), probe)[:, None])
+        gram = design.T @ design / len(design)
         mixing = np.eye(basis.size)[:, 1:]
         mixing[0, 0] = -gram[0, 1]
         mixing[:2, 1:] = -np.linalg.pinv(gram[:2, :2], hermitian=True) @ gram[:2, 2:]

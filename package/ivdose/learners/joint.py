@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit
 
@@ -96,7 +98,7 @@ class JointRegression(Regression):
         for j, category in enumerate(self.categories):
             which[(features.factors == category).all(axis=1)] = j
         values = np.empty((len(features), self.coefficients[0].shape[1]))
-        for j in np.flatnonzero(np.bincount(which)):
+        for j in np.flatnonzero(np.bincount(which)).tolist():
             here, coefficients = which == j, self.coefficients[j]
             if self.basis is None:
                 values[here] = coefficients
@@ -106,7 +108,7 @@ class JointRegression(Regression):
 
 
 def _solve(
-    design: FloatArray, responses: FloatArray, members: list[IntArray], free: int, binary: bool
+    design: FloatArray, responses: FloatArray, members: Sequence[IntArray], free: int, binary: bool
 ) -> list[FloatArray]:
     if binary:
         return [

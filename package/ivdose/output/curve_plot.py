@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,9 @@ def plot_curve(fit: Fit, level: float, ax: Axes | None) -> Figure:
     ax.spines[["top", "right"]].set_visible(False)
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     order = [label for label in (*labels, "Not identified", "Observed doses") if label in handles]
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3} if standalone else {}
+    place: dict[str, Any] = (
+        {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3} if standalone else {}
+    )
     ax.legend([handles[label] for label in order], order, frameon=False, fontsize=9, **place)
     return cast(Figure, ax.figure)
 
@@ -89,7 +91,7 @@ def _draw_smooth(ax: Axes, curve: pd.DataFrame, labels: tuple[str, ...]) -> None
 
 def _draw_levels(ax: Axes, curve: pd.DataFrame, labels: tuple[str, ...], joined: bool) -> None:
     dose = curve["dose"]
-    names = labels if joined else (None,) * 4
+    names = labels if joined else ("",) * 4
     for ends, width, alpha, label in ("band_", 7, 0.2, names[2]), ("", 2, 1, names[1]):
         limits = curve[f"{ends}lower"], curve[f"{ends}upper"]
         ax.vlines(dose, *limits, color=_BLUE, linewidth=width, alpha=alpha, label=label)
@@ -111,7 +113,12 @@ def _shade_unidentified(ax: Axes, curve: pd.DataFrame, reach: float) -> None:
 def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
     """A histogram along the foot, with a bar of its own for each value of a discrete dose."""
     single = bins.alone | bool((bins.low == bins.high).all())
-    style = {"transform": ax.get_xaxis_transform(), "color": _GREY, "alpha": 0.45, "lw": 0}
+    style: dict[str, Any] = {
+        "transform": ax.get_xaxis_transform(),
+        "color": _GREY,
+        "alpha": 0.45,
+        "lw": 0,
+    }
     if single.any():
         heights = 0.9 * _FOOT * bins.count[single] / bins.count.max()
         width = 0.8 * np.diff(bins.dose).min() if single.all() else 3 * reach

@@ -115,8 +115,9 @@ def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
     elif known == len(curve):
         lines = [f"All {len(curve)} {kind} examined are identified."]
     else:
+        only, verb = "Only " * (2 * known < len(curve)), "is" if known == 1 else "are"
         lines = [
-            f"{'Only ' * (2 * known < len(curve))}{known} of the {len(curve)} {kind} examined {'is' if known == 1 else 'are'} "
+            f"{only}{known} of the {len(curve)} {kind} examined {verb} "
             f"identified, where {share:.1%} of the rows lie. About the others these data say "
             "nothing, and the confounded curve is no substitute."
         ]

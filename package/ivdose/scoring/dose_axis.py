@@ -91,7 +91,8 @@ class DoseAxis:
         low, high = np.interp([0.005, 0.995], rank, values)
         position = rank + np.clip((values - low) / (high - low), 0, 1)
         centres = int(np.clip(counts.sum() // _ROWS_PER_CENTRE, 3, centres))
-        steps = np.linspace(*np.interp([low, high], values, position), 2 * centres - 1)
+        first, last = np.interp([low, high], values, position)
+        steps = np.linspace(first, last, 2 * centres - 1)
         return cls(np.interp(steps, position, values), levels)
 
     @property

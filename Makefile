@@ -1,0 +1,53 @@
+# Every target sets up what it needs in .venv. Only `setup-r` needs R.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+
+.PHONY: demo test setup-r lint docs check-install check-floors calibration benchmark figures
+
+demo: $(VENV)/.core
+	$(BIN)/ivdose demo --out ivdose-output/demo
+
+test: $(VENV)/.test
+	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+setup-r: $(VENV)/.core
+	tools/install-rpy2 $(BIN)/python
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+check-install: $(VENV)/.core
+	tools/check-install $(BIN)/python
+
+check-floors: $(VENV)/.core
+	tools/check-floors $(BIN)/python
+
+calibration: $(VENV)/.core
+	$(BIN)/python benchmarks/calibration.py
+
+benchmark: $(VENV)/.core setup-r
+	$(BIN)/python -m pip install -q -e ".[pygam]" -r benchmarks/requirements.txt
+	$(BIN)/python benchmarks/speed.py
+
+$(VENV)/.core: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ivdose needs Python 3.11 or later: try make PYTHON=python3.11")'
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV) || \
+		{ echo "This Python cannot make environments. On Debian: apt-get install python3-venv"; exit 1; }
+	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.core
+	$(BIN)/python -m pip install -q -e ".[test,formats,dask,pygam]"
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.test
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	@touch $@
