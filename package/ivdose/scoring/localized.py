@@ -29,7 +29,6 @@ from ivdose.scoring.recipe import Recipe
 from ivdose.scoring.splits import Splits
 from ivdose.threads import single_blas_thread
 
-_BANDWIDTH_SCALE = 1.5
 _NOTABLE_SHARE = 0.01
 
 
@@ -60,7 +59,7 @@ def kernel_localized(
         As in `cross_fit`.
     at : float or sequence of float
     bandwidth : float, optional
-        The half-width of the Epanechnikov kernel. The default, 1.5 · n^(−1/4) · sd(A),
+        The half-width of the Epanechnikov kernel. The default, n^(−1/4) · sd(A),
         undersmooths. A treatment with few levels by default takes the indicator of A = a, which
         gives the efficient influence function of Appendix E.2.
     level : float
@@ -95,7 +94,7 @@ def localized_of_sample(
     check_probability("level", level)
     warn_if_few_clusters(sample.cluster)
     if bandwidth is None and not has_few_levels(sample.dose):
-        bandwidth = float(_BANDWIDTH_SCALE * len(sample) ** -0.25 * sample.dose.std(ddof=1))
+        bandwidth = float(len(sample) ** -0.25 * sample.dose.std(ddof=1))
     cover, kernel = as_cover(weighting), bumps(sample.dose, doses, bandwidth)
     region = cover.locate(doses)
     inside = (doses >= sample.dose.min()) & (doses <= sample.dose.max()) & kernel.any(axis=0)
