@@ -53,8 +53,8 @@ class Bins:
         """2.34·s·n^(−1/5) over the smoothed doses, widened to span their spacing."""
         smooth = ~self.alone
         dose, count = self.dose[smooth], self.count[smooth]
-        spread = np.sqrt(np.cov(dose, aweights=count, ddof=0))
-        spread = min(spread, np.ptp(self.quantile([0.25, 0.75], smooth)) / 1.349)
+        spread = float(np.sqrt(np.cov(dose, aweights=count, ddof=0)))
+        spread = min(spread, float(np.ptp(self.quantile([0.25, 0.75], smooth))) / 1.349)
         return float(max(2.34 * spread * count.sum() ** -0.2, 2.05 * self.spacing()))
 
     def spacing(self) -> float:
@@ -80,6 +80,6 @@ def bin_doses(dose: FloatArray, levels: FloatArray, alone: bool) -> tuple[Bins, 
     first = np.flatnonzero(starts)
     which = np.cumsum(starts) - 1
     low, high = values[first], values[np.r_[first[1:], len(values)] - 1]
-    count = np.bincount(which, counts)
+    count = np.bincount(which, counts).astype(float)
     mean = low + np.bincount(which, counts * (values - low[which])) / count
     return Bins(mean, low, high, count, is_level[first] & alone), which[back]

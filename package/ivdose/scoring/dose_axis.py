@@ -44,7 +44,8 @@ class Placement:
     def totals(self, values: FloatArray, nodes: int) -> FloatArray:
         """Share each dose's value between its two nodes, and add up."""
         upper = values * self.share
-        return np.bincount(self.left, values - upper, nodes) + np.bincount(self.right, upper, nodes)
+        lower = np.bincount(self.left, values - upper, nodes)
+        return np.add(lower, np.bincount(self.right, upper, nodes), dtype=float)
 
     def matrix(self, nodes: int) -> FloatArray:
         """The interpolation weights as a (g, m) array."""

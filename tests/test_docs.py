@@ -1,0 +1,58 @@
+"""Every example in the README and the docs runs, and the API page is complete."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ivdose
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS_R = re.compile(r"""ivdose_r|backend=["']r["']|crosscheck\(|ivdose crosscheck""")
+
+
+def cases():
+    for page in PAGES:
+        examples = EXAMPLE.findall(page.read_text("utf-8"))
+        needs_r = any(NEEDS_R.search(code) for _, code in examples)
+        if examples:
+            yield pytest.param(examples, id=page.name, marks=[pytest.mark.mgcv] * needs_r)
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+@pytest.mark.parametrize("examples", list(cases()))
+def test_a_pages_examples_run_in_order(examples, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, printed = {"__name__": "example"}, ""
+    for language, code in examples:
+        if language == "python":
+            exec(code, names)
+            continue
+        for command in re.findall(r"^\$ (.*)", code, re.MULTILINE):
+            words = [sys.executable, "-m", *shlex.split(command)]
+            done = subprocess.run(words, capture_output=True, text=True, check=False)
+            assert done.returncode == 0, done.stderr
+            printed += done.stdout
+    assert printed or capsys.readouterr().out or os.listdir(tmp_path)
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = re.findall(r"^::: ivdose\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(ivdose.__all__)
+
+
+def test_the_readmes_links_resolve():
+    links = re.findall(r"\]\((?!http)([^)#]+)", PAGES[0].read_text("utf-8"))
+    assert links
+    assert [link for link in links if not (ROOT / link).exists()] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{ivdose.__version__}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"\nversion: {ivdose.__version__}\n" in (ROOT / "CITATION.cff").read_text()
