@@ -1,12 +1,7 @@
-"""Size, power and coverage of the paper's own tests and estimators.
-
-`replicate` runs one replication. ``python benchmarks/paper_tests.py 200`` runs 200 and prints
-the mean of each measure with its Monte Carlo error.
-"""
+"""Size, power and coverage of the paper's own procedures: one part of calibration.py."""
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -118,10 +113,3 @@ def _true_average(design: str) -> float:
     nodes, mass = np.polynomial.legendre.leggauss(16)
     curve = ivdose.Population(design).curve(np.interp(nodes, [-1, 1], UPPER_DOSES))
     return float(np.average(curve["truth"], weights=mass * curve["density"]))
-
-
-if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
-    records = pd.DataFrame([record for seed in seeds for record in replicate(seed)])
-    summary = records.groupby(["study", "design", "measure"])["value"].agg(["mean", "sem"])
-    print(summary.round(3).to_string())

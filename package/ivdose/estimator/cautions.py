@@ -11,8 +11,8 @@ from ivdose.curves.support import MODEST_STRENGTH, Reason
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.scoring.dose_axis import DoseAxis
+from ivdose.scoring.one_step import FEW_CLUSTERS
 
-_FEW_CLUSTERS = 30
 _FEW_INSTRUMENT_VALUES = 30
 _LARGE_CLUSTER_SHARE = 0.2
 _NOTABLE_UNREACHED = 0.1
@@ -57,7 +57,7 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     found = []
     if sample.cluster is not None:
         sizes = np.bincount(sample.cluster)
-        if len(sizes) < _FEW_CLUSTERS:
+        if len(sizes) < FEW_CLUSTERS:
             found.append(
                 f"There are only {len(sizes)} clusters. Intervals and tests rest on having many, "
                 "so read them as rough."

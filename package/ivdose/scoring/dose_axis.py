@@ -9,8 +9,8 @@ import numpy as np
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.errors import DataError
+from ivdose.identification.bumps import has_few_levels
 
-MAX_AUTOMATIC_LEVELS = 20
 _MAX_LEVELS = 60
 _MASS_SHARE = 0.05
 _MASS_OVER_NEIGHBOURS = 5
@@ -85,7 +85,7 @@ class DoseAxis:
         is_mass = (counts >= _MASS_SHARE * len(dose)) & (
             counts >= _MASS_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
         )
-        if discrete or len(values) <= MAX_AUTOMATIC_LEVELS:
+        if discrete or has_few_levels(values):
             return cls(np.empty(0), values)
         levels, values, counts = values[is_mass], values[~is_mass], counts[~is_mass]
         rank = (np.cumsum(counts) - counts / 2) / counts.sum()
