@@ -130,7 +130,7 @@ def crosscheck(
     one, other = (resolve_backend(backend) for backend in backends)
     # The splits depend on the rows and the seed alone.
     first, second = (fit(frame, backend=backend, **fit_with) for backend in (one, other))
-    scores, curves = (first.scores(), second.scores()), _side_by_side(first, second)
+    scores, curves = (first.scores(), second.scores()), side_by_side(first, second)
     rows = [
         {"stage": stage, "quantity": name, **_gaps(scores[0][name], scores[1][name])}
         for stage, names in (("nuisance", _NUISANCES), ("score", _SCORES))
@@ -144,7 +144,8 @@ def crosscheck(
     return Crosscheck(table, curves, scores, labels, (first.engines, second.engines), tolerance)
 
 
-def _side_by_side(first: Fit, second: Fit) -> pd.DataFrame:
+def side_by_side(first: Fit, second: Fit) -> pd.DataFrame:
+    """The table `Crosscheck.curves`."""
     one = first.curve()
     other = second.curve(one["dose"])
     error = np.minimum(one["std_error"], other["std_error"])

@@ -107,8 +107,8 @@ merged_penalties <- function(model, groups) {
 }
 
 # The smoothing parameters that maximise the Gaussian REML criterion summed over the responses, by
-# the Fellner-Schall update (Wood and Fasiolo, 2017). With 190 coefficients, gam's Newton search
-# takes seconds for each response.
+# the Fellner-Schall update (Wood and Fasiolo, 2017). With ten parameters, gam's Newton search
+# can take seconds for each response.
 pooled_smoothing <- function(basis, penalties, y) {
   gram <- crossprod(basis)
   moments <- crossprod(basis, y)
@@ -136,17 +136,17 @@ pooled_smoothing <- function(basis, penalties, y) {
   smoothing
 }
 
-# fit_gam, where the smooths of one group share their smoothing. In a model with more than `wide`
-# coefficients, the responses share it too.
+# fit_gam, where the smooths of one group share their smoothing. In a model with more than
+# `most_searched` smoothing parameters, the responses share it too.
 #
 # A Gaussian problem is first reduced to the R of one QR decomposition. The REML criterion is
 # unchanged, and its search no longer depends on the number of rows. mgcv::bam hands gam a reduced
 # problem through the same fields.
-fit_grouped_gam <- function(terms, groups, x, levels, y, binary, wide) {
+fit_grouped_gam <- function(terms, groups, x, levels, y, binary, most_searched) {
   model <- set_up(terms, x, levels, binary)
   basis <- model$X
   penalties <- merged_penalties(model, groups)
-  if (length(penalties) && ncol(basis) > wide) {
+  if (length(penalties) > most_searched) {
     # The same prior on the logit scale, to first order, takes a penalty p(1 - p) as large.
     factor <- if (binary) mean(apply(y, 2, var)) else 1
     penalties$sp <- factor * pooled_smoothing(basis, penalties, y)

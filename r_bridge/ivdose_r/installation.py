@@ -75,6 +75,10 @@ def check_rpy2(r: Check) -> Check:
     mismatch = version_mismatch(version, r.version)
     if mismatch:
         return Check("rpy2", label, mismatch, install)
+    home = os.environ.get("R_HOME")
+    if home and not Path(home, "library", "base").is_dir():
+        problem = f"R_HOME is {home!r}, which lacks R's base package: {failure}"
+        return Check("rpy2", label, problem, "unset R_HOME")
     rebuild = pip_command("--force-reinstall", "--no-cache-dir", *rpy2_requirements(r.version))
     return Check("rpy2", label, f"rpy2 cannot start R {r.version}: {failure}", rebuild)
 

@@ -14,7 +14,7 @@ from ivdose.learners.protocol import Terms
 from ivdose.learners.term_plan import Term, plan_terms
 from ivdose_r import session
 
-_WIDE = 70  # coefficients
+_MOST_SEARCHED = 4  # smoothing parameters, as in s(A) + s(L) + ti(A, L)
 
 
 class MgcvLearner(ExternalLearner):
@@ -53,7 +53,7 @@ def _fit_additive(
         groups=np.unique(groups, return_inverse=True)[1],
         y=(responses - centre) / spread,
         binary=binary,
-        wide=_WIDE,
+        most_searched=_MOST_SEARCHED,
         **_in_r(predictors),
     )
     return _AdditiveFit(fit, centre, spread)

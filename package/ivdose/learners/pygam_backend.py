@@ -153,7 +153,7 @@ def _tune(plan: list[Term], matrix: FloatArray, responses: FloatArray) -> dict[s
     """
     smoothing = dict.fromkeys((term.group for term in plan), 10.0)
     terms = _terms(plan, dict.fromkeys(smoothing, 1.0)).compile(matrix)
-    basis = terms.build_columns(matrix).toarray()
+    basis = terms.build_columns(matrix).toarray().astype(float)
     basis -= basis.mean(axis=0)
     gram, moments, total = basis.T @ basis, basis.T @ responses, np.sum(responses**2)
     groups = np.repeat([term.group for term in plan], [term.n_coefs for term in terms])

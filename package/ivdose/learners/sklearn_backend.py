@@ -95,11 +95,11 @@ class _Models:
 
 
 def _encode(predictors: Features, shares: tuple[FloatArray, ...]) -> FloatArray:
-    """Indicators of the training categories. An unseen category gets their training means."""
+    """Indicators of the training categories. An unseen one is read as the commonest."""
     blocks = [predictors.numeric]
     for codes, share in zip(predictors.factors.T, shares, strict=True):
-        seen = np.flatnonzero(share)
-        blocks.append(np.where(share[codes, None] > 0, codes[:, None] == seen, share[seen]))
+        known = np.where(share[codes] > 0, codes, share.argmax())
+        blocks.append(known[:, None] == np.flatnonzero(share))
     return np.hstack(blocks)
 
 

@@ -1,0 +1,95 @@
+"""`ivdose.crosscheck` and its command."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import LinearRegression
+from typer.testing import CliRunner
+
+import ivdose
+from ivdose.cli import app
+
+DRAW = ivdose.simulate("paper", 1500, seed=1)
+COLUMNS = ["--outcome", "Y", "--treatment", "A", "--instrument", "Z", "--covariate", "L"]
+without_np_is_fine = pytest.mark.filterwarnings("ignore:R's np package")
+
+
+def test_a_backend_agrees_with_itself():
+    check = ivdose.crosscheck(DRAW.frame, **DRAW.roles, backends=("spline", "spline"))
+    assert check.passed
+    assert (check.table["largest_gap"] == 0).all()
+    assert set(check.table["stage"]) == {"nuisance", "score", "curve"}
+
+
+def test_the_figures_are_those_of_two_separate_fits():
+    backends, settings = ("spline", LinearRegression()), {**DRAW.roles, "seed": 4}
+    check = ivdose.crosscheck(DRAW.frame, **settings, backends=backends, tolerance=1e-3)
+    one, other = (ivdose.fit(DRAW.frame, **settings, backend=b).curve() for b in backends)
+    gaps = (one.estimate - other.estimate).abs() / np.minimum(one.std_error, other.std_error)
+    assert check.gap == pytest.approx(gaps.mean())
+    first, second = (
+        ivdose.cross_fit(DRAW.frame, **settings, backend=b, nuisances=True) for b in backends
+    )
+    found = check.table.set_index("quantity").loc["outcome_mean", "largest_gap"]
+    assert found == pytest.approx((first.outcome_mean - second.outcome_mean).abs().max())
+    assert check.scores[0]["fold"].equals(check.scores[1]["fold"])
+    assert not check.passed
+    assert "FAILED" in check.summary()
+
+
+def test_curves_that_cannot_be_compared_do_not_pass():
+    check = ivdose.crosscheck(
+        DRAW.frame, **DRAW.roles, backends=("spline", DummyRegressor()), tolerance=100
+    )
+    assert not check.passed
+    assert "too few doses in common" in check.summary()
+    assert "failed" in check.plot().axes[1].get_title()
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"backends": "r"},
+        {"backends": ["r"]},
+        {"backend": "r"},
+        {"tolerance": 0},
+        {"tolerance": None},
+    ],
+)
+def test_bad_arguments(wrong):
+    with pytest.raises(ivdose.DataError, match=next(iter(wrong))):
+        ivdose.crosscheck(DRAW.frame, **DRAW.roles, **wrong)
+
+
+@pytest.mark.mgcv
+@without_np_is_fine
+def test_the_command_compares_with_r_on_simulated_data(tmp_path):
+    result = CliRunner().invoke(app, ["crosscheck", "--out", str(tmp_path)])
+    assert result.exit_code == 0, result.output
+    assert "mgcv" in result.stdout
+    assert pd.read_csv(tmp_path / "crosscheck.csv")["scaled_gap"].iloc[-1] < 1
+    assert (tmp_path / "crosscheck.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_command_exits_with_1_past_the_tolerance(tmp_path):
+    pytest.importorskip("pygam")
+    DRAW.frame.to_csv(tmp_path / "data.csv", index=False)
+    options = ["--against", "pygam", "--tolerance", "0.001", "--out", str(tmp_path)]
+    result = CliRunner().invoke(app, ["crosscheck", str(tmp_path / "data.csv"), *COLUMNS, *options])
+    assert result.exit_code == 1
+    assert "tolerance is 0.001" in result.stdout
+    assert 0.001 < pd.read_csv(tmp_path / "crosscheck_curves.csv")["gap"].mean() < 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (COLUMNS, "no file"),
+        (["data.csv"], "give --outcome"),
+        (["crosscheck.csv", *COLUMNS, "--out", "."], "overwrite the input"),
+    ],
+)
+def test_the_command_refuses(arguments, cause):
+    with pytest.raises(ivdose.DataError, match=cause):
+        CliRunner().invoke(app, ["crosscheck", *arguments], catch_exceptions=False)

@@ -1,0 +1,86 @@
+"""``ivdose doctor``."""
+
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from ivdose.cli import app
+from ivdose.health import Check, check_library
+from ivdose_r import installation, session
+
+
+def lines_of_doctor():
+    result = CliRunner().invoke(app, ["doctor"])
+    assert result.exit_code == 0, result.output
+    return result.output.splitlines()
+
+
+def fake_library(folder, name, version, code):
+    (folder / f"{name.replace('-', '_')}-{version}.dist-info").mkdir()
+    metadata = folder / f"{name.replace('-', '_')}-{version}.dist-info" / "METADATA"
+    metadata.write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    (folder / f"{name.split('-')[0]}.py").write_text(code)
+
+
+@pytest.mark.mgcv
+def test_reports_the_versions_that_the_embedded_r_has():
+    rows = {line.split()[0]: line.split()[1:] for line in lines_of_doctor()[3:] if line[0] != " "}
+    assert list(rows) == ["R", "rpy2", "mgcv", "np", "pyGAM", "Dask"]
+    assert rows["R"] == ["ok", session.package_version("base")]
+    assert rows["mgcv"] == ["ok", session.package_version("mgcv")]
+    assert rows["rpy2"][0] == "ok"
+    assert (rows["np"][0] == "ok") == bool(session.package_version("np"))
+
+
+def test_every_failure_comes_with_a_command(tmp_path, monkeypatch):
+    monkeypatch.setenv("R_HOME", str(tmp_path))
+    lines = lines_of_doctor()
+    failures = [place for place, line in enumerate(lines) if "not ok" in line]
+    assert len(failures) >= 4
+    assert all(lines[place + 2].strip().startswith("Run: ") for place in failures)
+    assert "holds no R" in lines[failures[0] + 1]
+
+
+def test_names_the_mismatch_of_a_new_rpy2_and_an_old_r(tmp_path, monkeypatch):
+    failure = "raise Exception(\"symbol 'R_getVar' not found in library\")"
+    fake_library(tmp_path, "rpy2-rinterface", "3.6.7", failure)
+    monkeypatch.syspath_prepend(tmp_path)
+    check = installation.check_rpy2(Check("R", "4.2.2"))
+    assert all(part in check.problem for part in ("mismatch", "3.6.7", "4.2.2", "R_getVar"))
+    assert "rpy2-rinterface==3.6.5" in check.remedy
+
+
+@pytest.mark.parametrize(
+    ("rpy2", "r", "mismatched"),
+    [
+        ("3.6.6", "4.2.2", True),
+        ("3.6.10", "4.4.3", True),
+        ("3.6.5", "4.2.2", False),
+        ("3.5.17", "4.2.2", False),
+        ("3.6.5", "4.5.0", False),
+        ("3.6.7", "4.5.0", False),
+        ("3.6.5", "4.6.0", True),
+    ],
+)
+def test_which_pairs_are_mismatched(rpy2, r, mismatched):
+    assert bool(installation.version_mismatch(rpy2, r)) == mismatched
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"), [("import os; os._exit(7)", "status 7"), ("1 / 0", "ZeroDivisionError")]
+)
+def test_a_library_that_is_installed_but_broken(tmp_path, monkeypatch, code, cause):
+    fake_library(tmp_path, "fragile", "1.2", code)
+    monkeypatch.syspath_prepend(tmp_path)
+    check = check_library("Fragile", "fragile", "fragile>=1")
+    assert (check.works, check.version) == (False, "1.2")
+    assert cause in check.problem
+
+
+@pytest.mark.mgcv
+def test_the_installer_accepts_a_working_pair(request):
+    script = request.config.rootpath / "tools" / "install-rpy2"
+    done = subprocess.run([script, sys.executable], capture_output=True, text=True, check=True)
+    assert done.stdout.endswith(f"starts R {session.package_version('base')}.\n")
