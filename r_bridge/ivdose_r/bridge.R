@@ -183,6 +183,8 @@ predict_gam <- function(fit, x, levels) {
   parametric <- model.matrix(fit$parametric, frame, contrasts.arg = fit$contrasts)
   values <- parametric %*% fit$coefficients[seq_len(ncol(parametric)), , drop = FALSE]
   for (smooth in fit$smooths) {
+    # mgcv strips a term of all its columns if the others span it, as with a discrete dose.
+    if (smooth$last.para < smooth$first.para) next
     own <- fit$coefficients[smooth$first.para:smooth$last.para, , drop = FALSE]
     values <- values + mgcv::PredictMat(smooth, frame) %*% own
   }
