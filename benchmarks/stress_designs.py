@@ -7,6 +7,7 @@ confounder, so the instrument is additive and the true curve is known.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ DESCRIPTIONS = {
     "entangled": "Three covariates explain 70% of Z, shift A, and change the effect",
     "entangled_useless": "The same with a useless instrument",
     "judges": "Z is a category with 60 levels",
+    "fixed_effects": "100 clusters that move Z, A and Y, given as a covariate too",
+    "rare_outcome": "Y is 1 in about 3% of rows",
     "few_clusters": "20 clusters that share Z and a shock to Y",
 }
 
@@ -39,6 +42,7 @@ _CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "steep": lambda a: 20 * a,
     "skewed": np.log,
     "zero_mass": lambda a: a + 0.5 * (a > 0),
+    "rare_outcome": lambda a: 0.03 + 0.01 * a,
     "half_reach": lambda a: np.sin(3 * a),
 }
 
@@ -50,7 +54,7 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
     confounder, push = rng.uniform(-1.5, 1.5, (2, n))
     covariate = rng.uniform(-0.5, 0.5, n) * (name != "no_covariates")
     columns: dict[str, np.ndarray] = {} if name == "no_covariates" else {"L": covariate}
-    roles = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
+    roles: dict[str, Any] = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
     noise, dose_shift, slope = -0.5 * covariate, np.zeros(n), np.ones(n)
     instrument = push = push - 0.5 * covariate
     if name.startswith("entangled"):
@@ -68,6 +72,13 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
         else:
             noise = noise + rng.normal(0, 0.5, 60)[group]
             columns["site"], roles["cluster"] = group, "site"
+    if name == "fixed_effects":
+        group = np.arange(n) % 100
+        effect = rng.normal(0, 0.5, 100)[group]
+        instrument = push = push + effect
+        dose_shift, noise = effect, noise + effect - effect.mean()
+        columns["site"], roles["cluster"] = np.char.add("site ", group.astype(str)), "site"
+        roles["covariates"].append("site")
     if name == "heavy_tails":
         noise = noise + rng.lognormal(0, 1, n) - np.exp(0.5)
 
@@ -81,5 +92,7 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
     if name == "zero_mass":
         dose, doses = np.maximum(dose, 0), np.linspace(0, 0.75, 16)
     outcome = truth(dose) * slope + confounder + noise
+    if name == "rare_outcome":
+        outcome = rng.random(n) < truth(dose) + 0.01 * confounder
     frame = pd.DataFrame({**columns, "Z": instrument, "A": dose, "Y": outcome})
     return ivdose.Simulation(frame, roles, confounder, truth), doses

@@ -28,13 +28,13 @@ def test_the_covariance_is_that_of_each_units_whole_influence(clustered):
         rng.normal(size=(3, 400)),
         rng.normal(size=(2, 5, 400)),
     )
-    cluster = np.arange(400) // 8 if clustered else None
+    cluster = np.arange(400) % 50 if clustered else None
     axis, bins, which, moments = tallied(dose, scores, influence, cluster)
 
     member = which == np.arange(len(bins))[:, None]
     whole = scores[:, None] * member
     whole[:2] += member @ axis.place(dose).matrix(5).T @ influence / 400
-    whole = whole.reshape(3 * len(bins), -1, 8 if clustered else 1).sum(axis=2)
+    whole = whole.reshape(3 * len(bins), 8 if clustered else 1, -1).sum(axis=1)
     np.testing.assert_allclose(moments.covariance, whole @ whole.T, atol=1e-9)
     np.testing.assert_allclose(moments.totals, scores @ member.T, atol=1e-9)
 
@@ -46,7 +46,7 @@ def test_binned_smoothing_equals_a_weighted_fit_to_the_rows(scale, origin):
     scores = np.array([np.sin(3 * dose) + rng.normal(0, 0.3, 6000), *np.ones((2, 6000))])
     _, bins, _, moments = tallied(origin + scale * dose, scores, np.zeros((2, 5, 6000)))
     at = np.array([-0.9, 0.0, 0.4])
-    binned = BinnedScores(bins, moments, moments.totals[0])
+    binned = BinnedScores(bins, moments, moments.totals[0], moments.totals[1:])
     local = LocalRatio(binned, origin + scale * at, 0.3 * scale)
     for degree in 1, 2:
         kernels = np.maximum(1 - ((dose - at[:, None]) / 0.3) ** 2, 0)
@@ -64,6 +64,8 @@ def test_a_line_is_recovered_exactly_however_lopsided_the_denominator():
     denominator = np.where(dose < 0.1, 1.0, 0.4)
     scores = np.array([denominator * (2 + 5 * dose), denominator, np.ones(5000)])
     _, bins, _, moments = tallied(dose, scores, np.zeros((2, 5, 5000)))
-    local = LocalRatio(BinnedScores(bins, moments, 0 * bins.dose), np.array([0.0, 0.2]), 0.5)
+    local = LocalRatio(
+        BinnedScores(bins, moments, 0 * bins.dose, moments.totals[1:]), np.array([0.0, 0.2]), 0.5
+    )
     np.testing.assert_allclose(local.value(2).estimate(), [2, 3], atol=1e-8)
     np.testing.assert_allclose(local.slope(2).estimate(), [5, 5], atol=1e-8)

@@ -46,6 +46,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:.*stored as text")
 def test_kind_of_table_gives_the_clean_values(clean, assert_clean, kind):
     assert_clean(KINDS[kind](clean))
 

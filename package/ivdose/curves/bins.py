@@ -58,8 +58,10 @@ class Bins:
         return float(max(2.34 * spread * count.sum() ** -0.2, 2.05 * self.spacing()))
 
     def spacing(self) -> float:
-        """The typical distance between neighbouring smoothed bins."""
-        return float(np.median(np.diff(self.dose[~self.alone])))
+        """The distance between neighbouring smoothed bins, where the typical row lies."""
+        gaps, count = np.diff(self.dose[~self.alone]), self.count[~self.alone]
+        weights = count[1:] + count[:-1]
+        return float(np.quantile(gaps, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def bin_doses(dose: FloatArray, levels: FloatArray, alone: bool) -> tuple[Bins, IntArray]:

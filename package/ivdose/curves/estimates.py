@@ -39,8 +39,8 @@ class Estimates:
     ) -> Estimates:
         """Blank what is not identified, and stretch the limits to hold their estimate.
 
-        The limits come from a polynomial of one more degree than the estimate, so the estimate
-        can fall just outside them.
+        The limits come from a polynomial of one more degree than the estimate, so at a low
+        level the estimate can fall just outside them.
         """
         lower, upper = np.array(limits).transpose(1, 0, 2)
         bounded = np.isfinite(value) & np.isfinite(lower[0]) & np.isfinite(upper[0])

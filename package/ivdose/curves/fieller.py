@@ -71,8 +71,11 @@ class Fieller:
 
     def std_error(self) -> FloatArray:
         """By the delta method, which is a fair summary only where b is well away from zero."""
-        b = np.where(self.b > 0, self.b, np.nan)
-        return np.sqrt(self.variance(self.a / b)) / b
+        return np.sqrt(self.variance(self.estimate())) / np.where(self.b > 0, self.b, np.nan)
+
+    def estimate(self) -> FloatArray:
+        """NaN where b is not positive."""
+        return self.a / np.where(self.b > 0, self.b, np.nan)
 
 
 def difference_limits(pair: Ratio, critical: float) -> tuple[float, float]:
@@ -88,6 +91,8 @@ def difference_limits(pair: Ratio, critical: float) -> tuple[float, float]:
     second = lower[1] + (upper[1] - lower[1]) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
     forms = np.array([pair.top[0], pair.bottom[0], pair.top[1], pair.bottom[1]])
     covariance, values = pair.moments.between(forms, forms), pair.moments.value(forms)
+    # An outcome without noise would leave nothing but rounding error to divide by.
+    covariance[[0, 2], [0, 2]] += 1e-10 * both.bb
     given = np.array([np.ones(len(second)), -second])
     moment = values[2:] @ given
     variance = np.maximum(np.einsum("is,ij,js->s", given, covariance[2:, 2:], given), 1e-300)

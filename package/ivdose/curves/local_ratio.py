@@ -17,11 +17,22 @@ _LEAST_DENOMINATOR = 3.0  # in standard errors
 
 @dataclass(frozen=True)
 class BinnedScores:
-    """R, D and the constant 1 as `Moments`, and the totals of the confounded score."""
+    """All that the last stage knows of the rows.
+
+    Attributes
+    ----------
+    moments : Moments
+        Of R, D and the constant 1.
+    confounded : (b,) array
+        The totals of the confounded score.
+    off_extremes : (2, b) array
+        How many outcomes lie above the sample's least, and how many below its greatest.
+    """
 
     bins: Bins
     moments: Moments
     confounded: FloatArray
+    off_extremes: FloatArray
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,7 @@ class Tally:
         self._cross = np.zeros((scores * bins, integrated * nodes))
         self._shared = np.zeros((integrated * nodes, integrated * nodes))
         self._reach = np.zeros((bins, nodes))
+        self._by_cluster: tuple[sparse.sparray, FloatArray] | None = None
 
     def add(
         self,
@@ -77,16 +78,17 @@ class Tally:
         starts = np.arange(0, len(columns) + 1, count)
         own = sparse.csr_array((scores.T.ravel(), columns, starts), (len(bins), count * width))
         self._totals += np.bincount(columns, own.data, count * width)
+        shared = units.totals(influence.reshape(-1, len(bins)))
         if units.members is None:
             blocks, every = self._own.reshape(count, width, count, width), np.arange(width)
             for i, j in np.ndindex(count, count):
                 blocks[i, every, j, every] += np.bincount(bins, scores[i] * scores[j], width)
+            self._cross += own.T @ shared.T
+            self._shared += shared @ shared.T
         else:
-            own = units.members @ own
-            self._own += (own.T @ own).toarray()
-        shared = units.totals(influence.reshape(-1, len(bins)))
-        self._cross += own.T @ shared.T
-        self._shared += shared @ shared.T
+            # A cluster may go on in later folds, so its totals are squared only at the end.
+            earlier = self._by_cluster or (0, 0)
+            self._by_cluster = (earlier[0] + units.members @ own, earlier[1] + shared)
         for node, share in (
             (placement.left, 1 - placement.share),
             (placement.right, placement.share),
@@ -97,5 +99,10 @@ class Tally:
         """The result over the folds so far."""
         integrated = len(self._shared) // self._reach.shape[1]
         reach = np.kron(np.eye(self._shape[0], integrated), self._reach / self._reach.sum())
-        half = (self._cross + reach @ self._shared / 2) @ reach.T
-        return Moments(self._totals.reshape(self._shape), self._own + (half + half.T))
+        own, cross, shared = self._own, self._cross, self._shared
+        if self._by_cluster:
+            scores, influence = self._by_cluster
+            own, cross = (scores.T @ scores).toarray(), scores.T @ influence.T
+            shared = influence @ influence.T
+        half = (cross + reach @ shared / 2) @ reach.T
+        return Moments(self._totals.reshape(self._shape), own + (half + half.T))

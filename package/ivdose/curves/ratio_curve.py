@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.estimates import Estimates
 from ivdose.curves.fieller import (
+    Fieller,
     Ratio,
     band_critical,
     difference_limits,
@@ -18,7 +19,7 @@ from ivdose.curves.fieller import (
 )
 from ivdose.curves.local_ratio import BinnedScores, LocalRatio
 from ivdose.curves.moments import inner
-from ivdose.curves.support import Reason, Support, data_reasons, rows_near
+from ivdose.curves.support import MIN_EVENTS, Reason, Support, data_reasons, rows_near
 
 _INTERVAL_WIDTH = 0.8  # in bandwidths
 _DENSE_BINS = 64
@@ -28,7 +29,7 @@ _DENSE_BINS = 64
 class RatioCurve:
     """θ on the scale of the standardised outcome.
 
-    Estimates come from a local line. Intervals come from a local parabola, which corrects the
+    Estimates come from a local line, kept near the parabola. Intervals come from a local parabola, which corrects the
     line's bias and counts the cost of doing so (Calonico, Cattaneo and Farrell 2018), in a
     somewhat narrower window, since the bandwidth was chosen on the same data. Slopes take one
     degree more of each.
@@ -48,7 +49,15 @@ class RatioCurve:
 
     def reasons(self, doses: FloatArray, degree: int = 2) -> IntArray:
         """What stands against each dose, short of an unbounded interval."""
-        return np.maximum(self._data_reasons(doses, degree), self.support.reasons(doses))
+        faults = self._data_reasons(doses, degree), self.support.reasons(doses)
+        return np.max([*faults, Reason.FEW_EVENTS * self.few_events(doses)], axis=0)
+
+    def few_events(self, doses: FloatArray) -> BoolArray:
+        """Where nearly all outcomes in the window are the least value, or all the greatest.
+
+        A rare event that happens not to occur there would make the variance look like zero.
+        """
+        return (self.narrow(doses).kernel @ self.scores.off_extremes.T).min(axis=1) < MIN_EVENTS
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
@@ -69,7 +78,7 @@ class RatioCurve:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
         parabola, critical = self.narrow(doses).value(2), normal_critical(level)
-        line = _point(self.wide(doses).value(1), parabola, critical)
+        line = _point(self.wide(doses).value(1), parabola.fieller())
         reason = self.reasons(doses).max(keepdims=True)
         if first == second:
             bounded = np.isfinite(parabola.fieller().limits(critical)[0][0])
@@ -133,10 +142,13 @@ def _correlations(ratio: Ratio, at: FloatArray) -> FloatArray:
     return neighbour_correlations(ratio.moments, ratio.residual(at)) if len(at) else np.empty(0)
 
 
-def _point(point: Ratio, corrected: Ratio, critical: float) -> FloatArray:
-    """The lower-degree estimate, unless its own denominator is too near zero to divide by."""
-    steady = np.isfinite(point.fieller().limits(critical)[0])
-    return np.where(steady, point.estimate(), corrected.estimate())
+def _point(point: Ratio, corrected: Fieller) -> FloatArray:
+    """The lower-degree estimate, held within one standard error of the corrected one.
+
+    It has less variance, but where it strays further than that, its bias is the likely cause.
+    """
+    centre, error = corrected.estimate(), corrected.std_error()
+    return centre + np.clip(np.nan_to_num(point.estimate() - centre), -error, error)
 
 
 def _estimates(
@@ -144,4 +156,4 @@ def _estimates(
 ) -> Estimates:
     sets, critical = corrected.fieller(), normal_critical(level)
     limits = [sets.limits(critical), sets.limits(band_critical(path, level))]
-    return Estimates.of(_point(point, corrected, critical), sets.std_error(), limits, reason)
+    return Estimates.of(_point(point, sets), sets.std_error(), limits, reason)

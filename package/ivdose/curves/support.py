@@ -12,6 +12,7 @@ from ivdose.curves.bins import Bins
 from ivdose.scoring.dose_axis import DoseAxis
 
 MIN_ROWS = 30
+MIN_EVENTS = 10
 # The one-sided 5% point, times √2: folds learn their weights from one another, which can
 # double the variance of a first-stage statistic when the instrument is useless.
 MIN_STRENGTH = 1.645 * 2**0.5
@@ -25,17 +26,19 @@ class Reason(IntEnum):
     NONE = 0
     UNREACHED = 1
     WEAK = 2
-    UNCOVERED = 3
-    NO_SLOPE = 4
-    FEW_ROWS = 5
-    NOT_A_LEVEL = 6
-    OUTSIDE = 7
+    FEW_EVENTS = 3
+    UNCOVERED = 4
+    NO_SLOPE = 5
+    FEW_ROWS = 6
+    NOT_A_LEVEL = 7
+    OUTSIDE = 8
 
 
 REASONS = {
     Reason.NONE: "",
     Reason.WEAK: "the instrument is too weak",
     Reason.UNREACHED: "the instrument reaches too few covariate values",
+    Reason.FEW_EVENTS: "the outcome hardly varies here",
     Reason.UNCOVERED: "no region of the cover holds this dose",
     Reason.NO_SLOPE: "a level estimated by itself has no slope",
     Reason.FEW_ROWS: "too few rows",

@@ -34,6 +34,7 @@ class Column:
     values: np.ndarray
     labels: np.ndarray | None = None
     note: str = ""
+    doubtful: bool = False  # whether the note deserves a warning
 
     @property
     def title(self) -> str:
@@ -140,7 +141,11 @@ def _interpret(
         return replace(_labelled(name, role, codes, labels, gaps), note=note)
     if len(set(values[~gaps])) < FEW_VALUES:
         return column
-    return replace(column, note=f"The {column.title} is stored as text, and is used as a number.")
+    note = f"The {column.title} is stored as text, and is used as a number."
+    repeated_whole = (values[~gaps] % 1 == 0).all() and 2 * len(values) <= len(codes)
+    if repeated_whole:
+        note += " If its values are codes, declare it with categorical= (--categorical)."
+    return replace(column, note=note, doubtful=bool(repeated_whole))
 
 
 def _with_truth_values(cells: list[str], parsed: Parsed) -> Parsed:

@@ -99,7 +99,7 @@ def assign_roles(
     cluster: Any,
     categorical: Any,
 ) -> list[Assignment]:
-    """Give each named column its one role."""
+    """Give each named column its one role. An instrument or covariate may be the cluster too."""
     labels = [str(label) for label in frame.columns.tolist()]
     wanted = {
         "outcome": [] if outcome is None else [outcome],
@@ -115,6 +115,7 @@ def assign_roles(
                 "columns, and give a category as one column and not as indicators."
             )
     roles: dict[int, str] = {}
+    shared = []
     for role, names in wanted.items():
         for name in names:
             position = _find(labels, name, frame)
@@ -122,6 +123,9 @@ def assign_roles(
                 raise DataError(
                     f"Column {labels[position]!r} is listed twice among the {role}s. List it once."
                 )
+            if role == "cluster" and roles.get(position) in ("instrument", "covariate"):
+                shared.append((position, role))
+                continue
             if position in roles:
                 raise DataError(
                     f"Column {labels[position]!r} has two roles, {roles[position]} and {role}. "
@@ -135,4 +139,4 @@ def assign_roles(
                 f"Column {labels[position]!r} is marked as categorical, but it is not a covariate "
                 "or an instrument. Add it to those, or take it out of categorical= (--categorical)."
             )
-    return [Assignment(j, labels[j], role, j in forced) for j, role in roles.items()]
+    return [Assignment(j, labels[j], role, j in forced) for j, role in [*roles.items(), *shared]]

@@ -72,12 +72,14 @@ def prepare(
     for j, column in enumerate(columns):
         columns[j] = column.settle(kept if dropped else slice(None))
     cautions = check_columns(columns) + check_dependence(columns)
+    cautions += [column.note for column in columns if column.doubtful]
     for remark in recall(frame, [column.name for column in columns if column.labels is None]):
         # The reader has already warned about the file as a whole.
         (cautions if remark.warn and remark.column else notes).append(remark.text)
     for caution in cautions:
         warnings.warn(caution, IvdoseWarning, stacklevel=3)
-    notes += [column.note for column in columns if column.note] + cautions
+    notes += [column.note for column in columns if column.note and not column.doubtful]
+    notes += cautions
 
     single = {column.role: column for column in columns}
     movers = [column for column in columns if column.role == "instrument"]

@@ -23,7 +23,7 @@ from ivdose.identification.weights import LearnedWeight, fit_weights
 from ivdose.learners.protocol import Backend, Terms
 from ivdose.learners.registry import resolve_backend
 from ivdose.scoring.one_step import FEW_CLUSTERS
-from ivdose.scoring.splits import assign_folds, generator
+from ivdose.scoring.splits import assign_folds, fold_units, generator
 
 Weightings = Weighting | Sequence[Weighting] | Mapping[str, Weighting]
 
@@ -216,7 +216,7 @@ def _learn_on_half(
     by_level = has_few_levels(levels)
     rng = generator(seed, _HALF_STREAM)
     half = assign_folds(
-        len(sample), 2, rng, cluster=sample.cluster, strata=strata if by_level else None
+        len(sample), 2, rng, cluster=fold_units(sample), strata=strata if by_level else None
     )
     training = np.flatnonzero(half == 0)
     if centres is None:

@@ -22,7 +22,7 @@ from ivdose.diagnostics.zeta_band import (
 )
 from ivdose.diagnostics.zeta_cells import Zeta, zeta_by_cell
 from ivdose.learners.protocol import Backend, Terms
-from ivdose.scoring.splits import assign_folds, generator
+from ivdose.scoring.splits import assign_folds, fold_units, generator
 
 _FEW_VALUES = 10
 _MIN_CELL_ROWS = 50
@@ -79,7 +79,8 @@ class Axis(ABC):
         self.folds = [(everyone, everyone)]
         if settings.folds > 1:
             rng = generator(settings.seed, _FOLD_STREAM)
-            fold = assign_folds(self.size, settings.folds, rng, cluster=self.cluster)
+            whole = None if fold_units(sample) is None else self.cluster
+            fold = assign_folds(self.size, settings.folds, rng, cluster=whole)
             self.folds = [(everyone[fold != k], everyone[fold == k]) for k in range(settings.folds)]
 
     def rule_of_thumb(self, values: FloatArray) -> float:

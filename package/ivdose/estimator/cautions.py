@@ -10,12 +10,18 @@ from ivdose.curves.ratio_curve import RatioCurve
 from ivdose.curves.support import MODEST_STRENGTH, Reason
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
+from ivdose.estimator.quality import Diagnostics
 from ivdose.scoring.dose_axis import DoseAxis
 from ivdose.scoring.one_step import FEW_CLUSTERS
+from ivdose.scoring.predictors import standardised
 
 _FEW_INSTRUMENT_VALUES = 30
 _LARGE_CLUSTER_SHARE = 0.2
 _NOTABLE_UNREACHED = 0.1
+_WORST_FIT = -0.5
+_MOST_UNEVEN = 100  # the widest gap between knots over the narrowest
+_FEW_ROWS, _SPARSE_SHARE = 10, 0.2
+_COPY_CORRELATION = 0.995
 
 
 def distinct_values(features: Features, most: int) -> int:
@@ -33,11 +39,14 @@ def distinct_values(features: Features, most: int) -> int:
 def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
     """A sentence if a strong instrument leaves out part of the population at some doses.
 
-    With a weak one, the share is mostly noise and the intervals are wide already.
+    With a weak one, or in the outer 5% of doses, the share is mostly noise and the intervals
+    are wide already.
     """
     bins = curves[0].scores.bins
     shares = np.median([curve.support.unreached_at(bins.dose) for curve in curves], axis=0)
     shares *= curves[0].support.strength(bins.dose) > MODEST_STRENGTH
+    rank = np.cumsum(bins.count) / bins.count.sum()
+    shares *= (rank > 0.025) & (rank - bins.count / bins.count.sum() < 0.975)
     if shares.max() >= _NOTABLE_UNREACHED:
         shares *= curves[0].values(bins.dose, 0.95).reason == Reason.NONE
     if shares.max() < _NOTABLE_UNREACHED:
@@ -52,8 +61,68 @@ def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
     ]
 
 
+def misfit_caution(diagnostics: Diagnostics, sample: Sample) -> list[str]:
+    """A sentence if the outcome's regression does far worse out of fold than a constant."""
+    fit = diagnostics.r_squared["outcome_mean"]
+    if fit > _WORST_FIT:
+        return []
+    remedy = "Use fewer covariates, or a smoother backend."
+    if sample.cluster is not None:
+        remedy = "If the treatment and covariates are set by cluster, fit to the clusters' means."
+    return [
+        f"The outcome's regression is overfitted (out-of-fold R-squared {fit:.2g}). That widens "
+        f"the intervals, and makes the confounded curve unreliable. {remedy}"
+    ]
+
+
 def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     """Sentences that are both raised as warnings and kept with the fit."""
+    about_dose = _skew_caution(axis) if len(axis.knots) else []
+    return (
+        _cluster_cautions(sample)
+        + _covariate_cautions(sample)
+        + about_dose
+        + _instrument_cautions(sample, axis)
+    )
+
+
+def _skew_caution(axis: DoseAxis) -> list[str]:
+    gaps = np.diff(axis.knots)
+    if gaps.max() < _MOST_UNEVEN * gaps.min():
+        return []
+    return [
+        "The doses are very unevenly spread, and one bandwidth must serve them all. If the curve "
+        "bends most where they crowd, fit to a transformed dose, such as its logarithm: the "
+        "assumptions carry over (Proposition B.2)."
+    ]
+
+
+def _covariate_cautions(sample: Sample) -> list[str]:
+    found = []
+    sparse = [
+        (np.bincount(codes)[codes] < _FEW_ROWS).mean() for codes in sample.covariates.factors.T
+    ]
+    if max(sparse, default=0) > _SPARSE_SHARE:
+        found.append(
+            f"{max(sparse):.0%} of the rows are in categories of a covariate with under "
+            f"{_FEW_ROWS} rows. Such categories are only partly adjusted for: merge them if they "
+            "may confound the instrument."
+        )
+    if sample.cluster is not None:
+        count = int(sample.cluster.max()) + 1
+        for column in sample.covariates.numeric.T:
+            by_cluster = np.zeros(count)
+            by_cluster[sample.cluster] = column
+            numbered = (np.diff(np.sort(by_cluster)) == 1).all()
+            if numbered and (by_cluster[sample.cluster] == column).all():
+                found.append(
+                    "A covariate numbers the clusters, and is used as an amount. For cluster "
+                    "fixed effects, declare it with `categorical`."
+                )
+    return found
+
+
+def _cluster_cautions(sample: Sample) -> list[str]:
     found = []
     if sample.cluster is not None:
         sizes = np.bincount(sample.cluster)
@@ -67,8 +136,23 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
                 f"One cluster holds {sizes.max() / len(sample):.0%} of the rows. Intervals and "
                 "tests rest on no cluster dominating, so read them as rough."
             )
+    return found
+
+
+def _instrument_cautions(sample: Sample, axis: DoseAxis) -> list[str]:
+    found: list[str] = []
     if not sample.instruments.width:
         return found
+    rows = slice(None, None, max(1, len(sample) // 5_000))
+    instruments = sample.instruments.take(rows)
+    columns = standardised(
+        np.column_stack([sample.dose[rows], instruments.numeric, instruments.factors])
+    )
+    if np.abs(columns[:, 0] @ columns[:, 1:]).max() > _COPY_CORRELATION * len(columns):
+        found.append(
+            "An instrument is all but a copy of the treatment, so this is the confounded curve. "
+            "It is causal only if the treatment itself is as good as random."
+        )
     values = distinct_values(sample.instruments, _FEW_INSTRUMENT_VALUES)
     if values == 2 and len(axis) > 2:
         found.append(

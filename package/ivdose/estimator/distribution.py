@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.curves.estimates import median_of
 from ivdose.curves.ratio_curve import RatioCurve
-from ivdose.curves.support import Reason
+from ivdose.curves.support import MIN_EVENTS, Reason
 from ivdose.estimator.plan import Plan, fit_curves
 
 _THRESHOLDS = 25
@@ -58,13 +58,25 @@ class ThresholdCurves:
         Fernández-Val and Galichon 2009). ``reason`` is that of the mean curve.
         """
         values = np.tile(self._certain, (3, len(doses), 1))
+        rare = np.zeros(values.shape[1:], dtype=bool)
         for column, curves in zip(np.flatnonzero(self._varies), self._curves, strict=True):
-            found = median_of([curve.values(doses, level) for curve in curves])
+            found = median_of([curve.values(doses, level) for curve in map(_unguarded, curves)])
+            rare[:, column] = curves[0].few_events(doses)
             values[:, :, column] = found.value, found.lower[0], found.upper[0]
             reason = np.maximum(reason, found.reason)
-        values = np.sort(np.clip(values, 0, 1), axis=2)
+        # Far in a tail there is no usable variance, but the limits at other thresholds bound it.
+        lower = np.maximum.accumulate(np.where(rare, 0, values[1]), axis=1)
+        upper = np.minimum.accumulate(np.where(rare, 1, values[2])[:, ::-1], axis=1)[:, ::-1]
+        bounds = [values[0], np.minimum(lower, values[0]), np.maximum(upper, values[0])]
+        values = np.sort(np.clip(np.where(rare, bounds, values), 0, 1), axis=2)
         values[:, reason != Reason.NONE] = np.array([np.nan, -np.inf, np.inf])[:, None, None]
         return Distribution(self.thresholds, values, reason)
+
+
+def _unguarded(curve: RatioCurve) -> RatioCurve:
+    """The same curve, answering even where the event is rare."""
+    plenty = np.full_like(curve.scores.off_extremes, MIN_EVENTS**2)
+    return replace(curve, scores=replace(curve.scores, off_extremes=plenty))
 
 
 def invert(found: Distribution, probabilities: FloatArray, outcome: FloatArray) -> FloatArray:

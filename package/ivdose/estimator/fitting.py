@@ -11,7 +11,7 @@ from ivdose.data.prepare import prepare
 from ivdose.data.sample import Sample
 from ivdose.data.settings import check_count, check_positive
 from ivdose.errors import DataError, IvdoseWarning
-from ivdose.estimator.cautions import cautions, unreached_caution
+from ivdose.estimator.cautions import cautions, misfit_caution, unreached_caution
 from ivdose.estimator.plan import Plan, fit_curves
 from ivdose.estimator.quality import QualityTally
 from ivdose.estimator.record import Record
@@ -20,7 +20,7 @@ from ivdose.identification.cover import Cover, Weighting, as_cover
 from ivdose.learners.registry import resolve_backend
 from ivdose.scoring.dose_axis import DoseAxis
 from ivdose.scoring.recipe import Recipe
-from ivdose.scoring.splits import Splits, generator
+from ivdose.scoring.splits import Splits, fold_units, generator
 from ivdose.threads import single_blas_thread
 
 _LEVELS_TO_SMOOTH = 4
@@ -120,7 +120,9 @@ def fit(
     quality = QualityTally()
     with single_blas_thread():
         (curves,) = fit_curves(plan, [plan.standard_outcome()], quality)
+    diagnostics = quality.result(repeats)
     warned = cautions(sample, axis) + unreached_caution(curves, float(sample.outcome.std()))
+    warned += misfit_caution(diagnostics, sample)
     for caution in warned:
         warnings.warn(caution, IvdoseWarning, stacklevel=2)
     record = Record(
@@ -136,7 +138,7 @@ def fit(
         version=ivdose.__version__,
         centre=float(sample.outcome.mean()),
         spread=float(sample.outcome.std()),
-        diagnostics=quality.result(repeats),
+        diagnostics=diagnostics,
         notes=(*sample.notes, *warned),
     )
     return Fit(record, tuple(curves), plan)
@@ -147,10 +149,9 @@ def _draw_splits(
 ) -> tuple[Splits, ...]:
     """The first split is the one that `cross_fit` draws from the same seed."""
     seeds = [seed, *generator(seed, 1).integers(2**62, size=repeats - 1).tolist()]
-    strata = axis.strata(sample.dose)
+    strata, units = axis.strata(sample.dose), fold_units(sample)
     return tuple(
-        Splits.draw(len(sample), recipe, seed=each, cluster=sample.cluster, strata=strata)
-        for each in seeds
+        Splits.draw(len(sample), recipe, seed=each, cluster=units, strata=strata) for each in seeds
     )
 
 

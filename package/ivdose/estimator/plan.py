@@ -26,7 +26,7 @@ from ivdose.scoring.predictors import Predictors, standardised
 from ivdose.scoring.ratio import confounded_scores, first_stage, ratio_scores
 from ivdose.scoring.recipe import Recipe
 from ivdose.scoring.scores import Nuisances
-from ivdose.scoring.splits import Splits
+from ivdose.scoring.splits import Splits, folds_of
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Plan:
 
     def first_stages(self, predictors: Predictors, splits: Splits) -> Iterator[Relevance]:
         """Train, fold by fold, all that does not depend on the outcome."""
-        for fold in list(splits.parts(len(self.sample), self.sample.cluster)):
+        for fold in folds_of(splits, self.sample):
             model, given = DoseModel(predictors, fold), self._given_weights
             weights = model.learn_weights() if given is None else model.cover_weights(*given)
             yield Relevance(model, weights)
@@ -95,7 +95,7 @@ def fit_curves(
     plan: Plan, outcomes: Sequence[FloatArray], quality: QualityTally | None = None
 ) -> list[list[RatioCurve]]:
     """For each outcome, of about unit size, the curve from each split."""
-    predictors, (bins, _) = plan.predictors(), plan.binning
+    predictors, (bins, which) = plan.predictors(), plan.binning
     curves: list[list[RatioCurve]] = [[] for _ in outcomes]
     for splits in plan.splits:
         support, tallies = _SupportTally(plan), [_ScoreTally(plan) for _ in outcomes]
@@ -108,8 +108,10 @@ def fit_curves(
                     support.add(relevance.model, nodes.residual, relevance.voice(raw))
                 if quality is not None:
                     quality.add(relevance, outcome, nodes, raw, denominator)
-        for tally, found in zip(tallies, curves, strict=True):
-            scores = BinnedScores(bins, tally.tally.moments(), tally.confounded)
+        for outcome, tally, found in zip(outcomes, tallies, curves, strict=True):
+            inner = outcome > outcome.min(), outcome < outcome.max()
+            off_extremes = np.array([np.bincount(which, flags) for flags in inner])
+            scores = BinnedScores(bins, tally.tally.moments(), tally.confounded, off_extremes)
             bandwidth = plan.bandwidth or choose_bandwidth(scores)
             found.append(RatioCurve(scores, support.result(), bandwidth))
     return curves
@@ -137,16 +139,20 @@ class _SupportTally:
         self._plan, nodes = plan, len(plan.axis)
         self._covariance = np.zeros((nodes, nodes))
         self._variance, self._unreached = np.zeros((2, nodes))
+        self._by_cluster: FloatArray = np.zeros((nodes, 1))
 
     def add(self, model: DoseModel, residual: FloatArray, voice: FloatArray) -> None:
-        covariance, variance = first_stage(model, residual)
+        covariance, terms = first_stage(model, residual)
         self._covariance += covariance
-        self._variance += variance
+        if model.units.members is None:
+            self._variance += np.einsum("gu,gu->g", terms, terms)
+        else:
+            self._by_cluster = self._by_cluster + terms
         # Kish's count of rows lost. A floor that binds everyone alike loses none.
         total, squares = voice.sum(axis=1), np.einsum("gm,gm->g", voice, voice)
         self._unreached += np.where(total > 0, voice.shape[1] - total**2 / (squares + 1e-300), 0)
 
     def result(self) -> Support:
-        plan, error = self._plan, np.sqrt(self._variance)
+        plan, error = self._plan, np.sqrt(self._variance + (self._by_cluster**2).sum(axis=1))
         unreached = np.maximum(self._unreached, 0) / len(plan.sample)
         return Support(plan.axis, self._covariance, error, unreached, plan.regions)

@@ -50,7 +50,9 @@ class Refits:
 
         plan = self.plan
         given = None if plan.cover is None else [region.weighting for region in plan.cover.regions]
-        settings = RelevanceSettings(seed=plan.seed)
+        # Half of the clusters learn the weights, and each fold of the other half needs two.
+        units = len(plan.sample) if plan.sample.cluster is None else plan.sample.cluster.max() + 1
+        settings = RelevanceSettings(seed=plan.seed, folds=int(min(5, units // 4)))
         return relevance_of_sample(
             plan.sample, given, at=at, settings=settings, backend=plan.backend
         )

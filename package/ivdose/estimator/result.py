@@ -98,7 +98,7 @@ class Fit:
         Parameters
         ----------
         over : (lower, upper), or a function of an array of doses, optional
-            The doses to average over, by default the range of `curve`; or q itself, which is
+            The doses to average over, by default the middle 90%; or q itself, which is
             scaled to a mean of one. Every dose with any weight must be identified.
         level : float
         """

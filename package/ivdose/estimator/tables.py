@@ -102,7 +102,9 @@ def widened(curve: pd.DataFrame, bias: float) -> pd.DataFrame:
 
 def emphasis(bins: Bins, over: Over | None) -> tuple[str, FloatArray]:
     """The label of `Fit.average_effect`, and the weight of each bin."""
-    over = (default_doses(bins)[0], default_doses(bins)[-1]) if over is None else over
+    if over is None:
+        middle = np.searchsorted(np.cumsum(bins.count) / bins.count.sum(), [0.05, 0.95])
+        over = (bins.low[middle[0]], bins.high[middle[1]])
     steps = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN
     points = bins.low[:, None] + steps * (bins.high - bins.low)[:, None]
     weights = dose_weights(over, points.ravel()).reshape(points.shape).mean(axis=1)

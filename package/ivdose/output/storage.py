@@ -50,6 +50,7 @@ def save(record: Record, curves: Sequence[RatioCurve], path: str | os.PathLike[s
             f"{k}/totals": moments.totals,
             f"{k}/covariance": moments.covariance[np.triu_indices(moments.totals.size)],
             f"{k}/confounded": curve.scores.confounded,
+            f"{k}/off_extremes": curve.scores.off_extremes,
             f"{k}/first_stage": curve.support.covariance,
             f"{k}/first_stage_error": curve.support.std_error,
             f"{k}/unreached": curve.support.unreached,
@@ -131,5 +132,6 @@ def _curve(archive: zipfile.ZipFile, k: int) -> RatioCurve:
         read(f"{k}/unreached", len(axis)),
         read("regions", -1, 2),
     )
-    scores = BinnedScores(bins, moments, read(f"{k}/confounded", size))
+    extras = read(f"{k}/confounded", size), read(f"{k}/off_extremes", 2, size)
+    scores = BinnedScores(bins, moments, *extras)
     return RatioCurve(scores, support, float(read(f"{k}/bandwidth")))

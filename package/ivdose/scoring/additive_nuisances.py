@@ -24,13 +24,12 @@ class Units:
         self.rows = len(rows)
         self.codes = self.members = None
         if cluster is not None:
-            self.codes = np.unique(cluster[rows], return_inverse=True)[1]
-            self.members = sparse.csr_array(
-                (np.ones(self.rows), (self.codes, np.arange(self.rows)))
-            )
+            self.codes, shape = cluster[rows], (int(cluster.max()) + 1, self.rows)
+            starts = np.arange(self.rows + 1)
+            self.members = sparse.csc_array((np.ones(self.rows), self.codes, starts), shape)
 
     def totals(self, values: FloatArray) -> FloatArray:
-        """Sum the columns of a (g, m) array within units."""
+        """Sum the columns of a (g, m) array by unit. Every cluster of the sample has a column."""
         return values if self.members is None else np.asarray((self.members @ values.T).T)
 
     @property

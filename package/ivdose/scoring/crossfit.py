@@ -22,7 +22,7 @@ from ivdose.scoring.nuisances import FoldNuisances
 from ivdose.scoring.predictors import Predictors
 from ivdose.scoring.recipe import Recipe
 from ivdose.scoring.scores import SCORE_NAMES, six_scores
-from ivdose.scoring.splits import Splits
+from ivdose.scoring.splits import Splits, fold_units, folds_of
 from ivdose.threads import single_blas_thread
 
 _NUISANCE_NAMES = ("weight_mean", "relevance", "outcome_mean", "response", "density_ratio")
@@ -168,8 +168,10 @@ def train_folds(
         )
         model, strata = AdditiveModel(predictors, weights), predictors.axis.strata(sample.dose)
     if splits is None:
-        splits = Splits.draw(len(sample), recipe, seed=seed, cluster=sample.cluster, strata=strata)
-    for fold in list(splits.parts(len(sample), sample.cluster)):
+        splits = Splits.draw(
+            len(sample), recipe, seed=seed, cluster=fold_units(sample), strata=strata
+        )
+    for fold in folds_of(splits, sample):
         yield model.fit(fold)
 
 

@@ -15,6 +15,9 @@ from ivdose.scoring.dose_axis import DoseAxis
 from ivdose.scoring.recipe import Recipe
 
 _MAX_INSTRUMENT_INDICES = 3
+_MAX_PRODUCTS = 8
+_MAX_PRODUCT_LEVELS = 10
+_PRODUCT_EVIDENCE = 4.0  # a t statistic
 
 
 def standardised(values: FloatArray) -> FloatArray:
@@ -33,14 +36,42 @@ def _ranks(values: FloatArray) -> FloatArray:
     return standardised(ranks)
 
 
+def _additive_fit(covariates: Features, targets: FloatArray) -> FloatArray:
+    rows = np.arange(len(targets))
+    learner = AdditiveLearner(Features.empty(len(rows)), covariates, Terms())
+    return np.hstack([learner.fit(rows, y[:, None]).at_rows(rows) for y in targets.T])
+
+
+def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
+    """The products of two covariates that an additive fit has plainly left in its residuals."""
+    small = np.flatnonzero(np.array(covariates.levels) <= _MAX_PRODUCT_LEVELS)
+    levels = [covariates.levels[j] for j in small]
+    columns = standardised(
+        Features(covariates.numeric, covariates.factors[:, small], tuple(levels)).one_hot()
+    )
+    widths = [1] * covariates.numeric.shape[1] + levels
+    owner = np.repeat(np.arange(len(widths)), widths)
+    # A two-valued factor needs only one of its indicators.
+    needed = np.diff(owner, prepend=-1).astype(bool) | (np.array(widths)[owner] > 2)
+    columns, owner = columns[:, needed], owner[needed]
+    evidence = np.zeros((len(owner), len(owner)))
+    for residual in residuals.T:
+        weighted = columns * residual[:, None]
+        squares = (weighted.T @ columns) ** 2 / ((weighted**2).T @ columns**2 + 1e-300)
+        evidence = np.maximum(evidence, squares)
+    first, second = np.nonzero((owner[:, None] < owner) & (evidence > _PRODUCT_EVIDENCE**2))
+    best = np.sort(np.argsort(-evidence[first, second].round(6), kind="stable")[:_MAX_PRODUCTS])
+    return Features.of(standardised(columns[:, first[best]] * columns[:, second[best]]))
+
+
 class Predictors:
     """Predictors for the regressions on L, on (Z, L) and on (A, L).
 
     Instruments enter by rank, because a weight must be bounded (Definition 2.1). Several
     numeric instruments gain their best linear combination as one more. Several covariates gain
     indices, the fitted dose and the fitted instruments, along which an additive model can bend
-    where it could not along the covariates one by one. The indices are fitted on all rows: they
-    are functions of L alone, and never see the outcome.
+    where it could not along the covariates one by one, and any products that those fits plainly
+    need. Both are chosen on all rows: they are functions of L alone, and never see the outcome.
     """
 
     def __init__(
@@ -63,9 +94,11 @@ class Predictors:
         targets = np.hstack([dose, instruments])
         fitted = np.zeros(targets.shape)
         if self.covariates.width > 1:
-            rows = np.arange(len(dose))
-            learner = AdditiveLearner(Features.empty(len(dose)), self.covariates, Terms())
-            fitted = np.hstack([learner.fit(rows, y[:, None]).at_rows(rows) for y in targets.T])
+            fitted = _additive_fit(self.covariates, targets)
+            products = _missed_products(self.covariates, targets - fitted)
+            if products.width:
+                self.covariates = products.join(self.covariates)
+                fitted = _additive_fit(self.covariates, targets)
         if instruments.shape[1] > 1:
             left = targets - fitted
             slopes = np.linalg.lstsq(left[:, 1:], left[:, :1], rcond=None)[0]

@@ -63,7 +63,7 @@ def confounded_scores(model: DoseModel, outcome: FloatArray, nodes: Nuisances) -
 def first_stage(model: DoseModel, residual: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The covariance of each node's weight with lying near each node, summed over the fold.
 
-    Returns the (g, g) sums, weights by windows, and the variance of the diagonal's g sums.
+    Returns the (g, g) sums, weights by windows, and each unit's part of the diagonal.
     Unlike D, one weight serves a whole window, so a κ that changes sign there cancels.
     """
     axis = model.predictors.axis
@@ -71,5 +71,4 @@ def first_stage(model: DoseModel, residual: FloatArray) -> tuple[FloatArray, Flo
     near *= model.density_ratio
     near -= near.mean(axis=1, keepdims=True)
     centred = residual - residual.mean(axis=1, keepdims=True)
-    terms = model.units.totals(near * centred)
-    return centred @ near.T, np.einsum("gu,gu->g", terms, terms)
+    return centred @ near.T, model.units.totals(near * centred)

@@ -11,10 +11,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.arrays import BoolArray, IntArray
+from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.scoring.recipe import Recipe
 
 _MIN_TRAINING_ROWS = 30
+_MOST_UNSEEN = 0.02
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:
@@ -51,6 +53,25 @@ def assign_folds(
     fold = np.empty(units, dtype=np.intp)
     fold[order] = np.arange(units) % folds
     return fold if cluster is None else fold[cluster]
+
+
+def fold_units(sample: Sample) -> IntArray | None:
+    """The clusters that folds must keep whole, or None if folds are to deal out single rows.
+
+    With cluster fixed effects, whole clusters would leave each scored row in a category that
+    was never trained on, and the covariate would be ignored. Folds then cut across clusters;
+    variances still add up within them.
+    """
+    if sample.cluster is None:
+        return None
+    for codes, count in zip(sample.covariates.factors.T, sample.covariates.levels, strict=True):
+        rows = np.bincount(codes, minlength=count)
+        clusters = np.bincount(np.unique(sample.cluster * count + codes) % count, minlength=count)
+        # The chance that all of a category's clusters share one of five folds.
+        unseen = (rows * 0.2 ** (clusters - 1.0))[rows > clusters].sum()
+        if unseen > _MOST_UNSEEN * len(sample):
+            return None
+    return sample.cluster
 
 
 @dataclass(frozen=True)
@@ -125,25 +146,34 @@ class Splits:
             masks.append(chosen[unit])
         return cls(fold, masks)
 
-    def parts(self, n: int, cluster: IntArray | None = None) -> Iterator[Fold]:
+    def _parts(self, sample: Sample) -> Iterator[Fold]:
         """The rows of each fold in turn, once checked against a sample."""
+        n, cluster, whole = len(sample), sample.cluster, fold_units(sample) is not None
         if len(self.fold) != n:
             raise DataError(f"The splits have {len(self.fold)} rows and the data has {n}.")
         for k, label in enumerate(np.unique(self.fold)):
             scored = self.fold == label
             if cluster is not None:
                 inside = np.unique(cluster[scored])
-                if len(inside) < 2 or np.isin(cluster[~scored], inside).any():
+                if len(inside) < 2 or (whole and np.isin(cluster[~scored], inside).any()):
                     raise DataError("Each fold must hold at least two clusters, all of them whole.")
             mask = None if self.integral is None else self.integral[k]
             training = np.flatnonzero(~scored if mask is None else ~scored & ~mask)
             if len(training) < _MIN_TRAINING_ROWS:
+                remedy = "more even folds or clusters" if mask is None else "fewer `integral_rows`"
                 raise DataError(
                     f"Fold {label} leaves {len(training)} rows to train on, and needs "
-                    f"{_MIN_TRAINING_ROWS}. Use more data or fewer `integral_rows`."
+                    f"{_MIN_TRAINING_ROWS}. Use {remedy}."
                 )
             integral = None if mask is None else np.flatnonzero(mask)
             yield Fold(np.flatnonzero(scored), training, integral)
+
+
+def folds_of(splits: Splits, sample: Sample) -> list[Fold]:
+    """Check splits against a sample, and list the rows of each fold."""
+    if not isinstance(splits, Splits):
+        raise DataError("`splits` must be an ivdose.Splits, such as Splits(fold=ids).")
+    return list(splits._parts(sample))
 
 
 def _checked_masks(
