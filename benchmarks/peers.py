@@ -4,9 +4,9 @@
     python benchmarks/peers.py [--reps 50]
 
 Every method gets the same draws and one thread. The instrumental peers assume that the outcome is
-a function of the dose plus an error that is unrelated to Z given L. That holds in all three
-designs, whereas ivdose's additivity fails in `non_additive`. The linear peers also assume a
-straight line, which is true everywhere but in `curved`.
+a function of the dose plus an error that is unrelated to Z given L. That holds in all designs but
+`varying effect`, whereas ivdose's additivity fails in `non_additive`. The linear peers also assume
+a straight line, which is true everywhere but in `curved`.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ from threadpoolctl import threadpool_limits
 import ivdose
 from ivdose.arrays import FloatArray
 
-DESIGNS = ("paper", "curved", "non_additive")
+DESIGNS = ("paper", "curved", "non_additive", "varying effect")
 ROWS = 5000
 DOSES = np.linspace(-0.75, 0.75, 31)
 _ZERO = len(DOSES) // 2
@@ -143,11 +144,19 @@ def _summary(errors: FloatArray, seconds: list[float]) -> dict[str, float]:
     }
 
 
+def _draw(design: str, seed: int) -> ivdose.Simulation:
+    """In `varying effect`, the slope of `paper` is 1 + U, which leaves the mean curve alone."""
+    if design != "varying effect":
+        return ivdose.simulate(design, ROWS, seed=seed)
+    draw = ivdose.simulate("paper", ROWS, seed=seed)
+    return replace(draw, frame=draw.frame.assign(Y=draw.frame.Y + draw.frame.A * draw.confounder))
+
+
 def _compare_on(design: str, reps: int) -> pd.DataFrame:
     errors: dict[str, list[FloatArray]] = {name: [] for name in METHODS}
     seconds: dict[str, list[float]] = {name: [] for name in METHODS}
     for seed in range(reps):
-        draw = ivdose.simulate(design, ROWS, seed=seed)
+        draw = _draw(design, seed)
         for name, method in METHODS.items():
             start = time.process_time()
             curve = method(draw.frame, seed)
@@ -181,6 +190,20 @@ def compare(reps: int) -> pd.DataFrame:
         method(ivdose.simulate(n=ROWS).frame, 0)
     with threadpool_limits(1):
         return pd.concat([_compare_on(design, reps) for design in DESIGNS], ignore_index=True)
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """`compare`'s table as text, for the docs."""
+    return pd.DataFrame(
+        {
+            "Design": row.design,
+            "Method": row.method,
+            "RMSE": f"{row.rmse:.3f} ({row.rmse_error:.3f})",
+            "RMSE of θ(a) − θ(0)": f"{row.centred_rmse:.3f} ({row.centred_rmse_error:.3f})",
+            "Time over ivdose's": f"{row.time_ratio:.2f}",
+        }
+        for row in table.itertuples()
+    )
 
 
 if __name__ == "__main__":

@@ -42,9 +42,9 @@ def test_matches_section_3_5():
     beta, statistic = two_step(moments, np.ones(2), h)
     row = ivdose.falsification_test(dose, scores, a, bandwidth=h).iloc[0]
     expected = [beta[0], beta[1] / h, statistic, 4, stats.chi2.sf(statistic, 4)]
-    assert list(row[["estimate", "slope", "statistic", "df", "p_value"]]) == pytest.approx(
-        expected, rel=1e-5
-    )
+    assert list(
+        row[["estimate", "slope", "statistic", "degrees_of_freedom", "p_value"]]
+    ) == pytest.approx(expected, rel=1e-5)
 
 
 def test_matches_appendix_d_3():
@@ -53,7 +53,7 @@ def test_matches_appendix_d_3():
     beta, statistic = two_step(lambda b: (dose == 1)[:, None] * (scores - b), np.ones(1), 1)
     row = ivdose.falsification_test(dose, scores, 1).iloc[0]
     assert [row.estimate, row.p_value] == pytest.approx([beta[0], stats.chi2.sf(statistic, 2)])
-    assert row.df == 2
+    assert row.degrees_of_freedom == 2
     assert np.isnan(row.bandwidth)
 
 

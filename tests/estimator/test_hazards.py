@@ -37,7 +37,7 @@ def test_cluster_fixed_effects_are_adjusted_for():
         frame, **ROLES, covariates="site", categorical="site", cluster="site", splits=fit.splits
     )
     assert again.bandwidth == fit.bandwidth
-    assert fit.relevance([1.0]).table.reason.eq("").all()
+    assert fit.relevance([1.0]).p_values.isna().all(axis=None)  # each cell is a single cluster
 
 
 @quiet

@@ -52,6 +52,14 @@ def test_fit_gives_the_numbers_of_the_function(run):
     assert "Wrote curve.csv" in err
 
 
+def test_falsification_is_printed_on_request(run):
+    ivdose.simulate("non_additive", 1500).frame.to_csv("data.csv", index=False)
+    arguments = ["fit", "data.csv", *ROLES, "--at", "0.5", "--falsification"]
+    p_value = json.loads(run(*arguments, "--json")[1])["falsification"][0]["p_value"]
+    assert p_value < 1e-3
+    assert f"{p_value:.3g}" in run(*arguments)[1].splitlines()[-1]
+
+
 def test_fit_reads_jtpa_as_it_is(run, jtpa_path):
     code, out, err = run("fit", jtpa_path, *ROLES)
     assert code == 0

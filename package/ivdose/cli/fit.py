@@ -49,6 +49,9 @@ def fit(
         float | None, Option(metavar="H", help="The kernel's half-width; by default chosen.")
     ] = None,
     repeats: Annotated[int, Option(metavar="N", help="Report medians over N splits.")] = 1,
+    falsification: Annotated[
+        bool, Option("--falsification", help="Also test that the instrument is additive.")
+    ] = False,
     backend: Annotated[str, Option(metavar="NAME", help="spline, pygam or r.")] = "spline",
     seed: Seed = 0,
     out: Out = _OUT,
@@ -94,7 +97,11 @@ def fit(
         backend=backend,
         seed=seed,
     )
-    text = to_json(result, doses, level) if json else result.summary(doses, level)
+    tests = result.falsification(doses) if falsification else None
+    text = to_json(result, doses, level, tests) if json else result.summary(doses, level)
+    if tests is not None and not json:
+        shown = tests.to_string(index=False, na_rep="-", formatters={"p_value": "{:.3g}".format})
+        text += f"\n\nFalsification: a small p-value is evidence against the assumptions\n{shown}"
     _write(result, result.plot(level=level), doses, level, out)
     print(text)
 

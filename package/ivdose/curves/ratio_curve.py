@@ -21,7 +21,7 @@ from ivdose.curves.local_ratio import BinnedScores, LocalRatio
 from ivdose.curves.moments import inner
 from ivdose.curves.support import MIN_EVENTS, Reason, Support, data_reasons, rows_near
 
-_INTERVAL_WIDTH = 0.8  # in bandwidths
+_INTERVAL_WIDTH, _SLOPE_WIDTH = 0.8, 1.3  # in bandwidths
 _DENSE_BINS = 64
 
 
@@ -29,10 +29,10 @@ _DENSE_BINS = 64
 class RatioCurve:
     """θ on the scale of the standardised outcome.
 
-    Estimates come from a local line, kept near the parabola. Intervals come from a local parabola, which corrects the
-    line's bias and counts the cost of doing so (Calonico, Cattaneo and Farrell 2018), in a
-    somewhat narrower window, since the bandwidth was chosen on the same data. Slopes take one
-    degree more of each.
+    Intervals come from a local parabola, which corrects a line's bias and counts the cost of
+    doing so (Calonico, Cattaneo and Farrell 2018), in a somewhat narrower window, since the
+    bandwidth was chosen on the same data. Estimates come from a local line, kept near the
+    parabola. Slopes take one degree more of each, and so can afford a wider window.
     """
 
     scores: BinnedScores
@@ -47,9 +47,9 @@ class RatioCurve:
         """The windows for intervals."""
         return LocalRatio(self.scores, doses, _INTERVAL_WIDTH * self.bandwidth)
 
-    def reasons(self, doses: FloatArray, degree: int = 2) -> IntArray:
+    def reasons(self, doses: FloatArray) -> IntArray:
         """What stands against each dose, short of an unbounded interval."""
-        faults = self._data_reasons(doses, degree), self.support.reasons(doses)
+        faults = self._data_reasons(doses), self.support.reasons(doses)
         return np.max([*faults, Reason.FEW_EVENTS * self.few_events(doses)], axis=0)
 
     def few_events(self, doses: FloatArray) -> BoolArray:
@@ -66,13 +66,14 @@ class RatioCurve:
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
         """θ′ at each dose. It needs θ itself to be identified there."""
-        local = self.narrow(doses)
-        reason = np.maximum(self.reasons(doses, 3), Reason.NO_SLOPE * local.on_level)
-        unbounded = np.isinf(local.value(2).fieller().limits(normal_critical(level))[0])
-        reason = np.maximum(reason, Reason.WEAK * unbounded)
-        return _estimates(
-            self.wide(doses).slope(2), local.slope(3), self._slope_path, level, reason
-        )
+        local = self._for_slopes(doses)
+        faults = [
+            self.values(doses, level).reason,
+            data_reasons(self.scores.bins, doses, local.bandwidth, 3),
+            Reason.NO_SLOPE * local.on_level,
+        ]
+        reason = np.max(faults, axis=0)
+        return _estimates(local.slope(2), local.slope(3), self._slope_path, level, reason)
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second), with the interval in the place of a band too."""
@@ -96,9 +97,7 @@ class RatioCurve:
         """The curve under no unmeasured confounding, or its slope; NaN where rows are too few."""
         local = self.wide(doses)
         smoothed = local.weights(2, derivative) @ self.scores.confounded
-        usable = (self._data_reasons(doses, 2) == Reason.NONE) & ~(
-            local.on_level & bool(derivative)
-        )
+        usable = (self._data_reasons(doses) == Reason.NONE) & ~(local.on_level & bool(derivative))
         return np.where(usable, smoothed / local.bandwidth**derivative, np.nan)
 
     def rows(self, doses: FloatArray) -> FloatArray:
@@ -112,21 +111,24 @@ class RatioCurve:
         variance = np.maximum(inner(moments.spread(form), form), 1e-300)
         return np.maximum(moments.value(form), 0) ** 2 / variance
 
-    def _data_reasons(self, doses: FloatArray, degree: int) -> IntArray:
-        return data_reasons(self.scores.bins, doses, _INTERVAL_WIDTH * self.bandwidth, degree)
+    def _for_slopes(self, doses: FloatArray) -> LocalRatio:
+        return LocalRatio(self.scores, doses, _SLOPE_WIDTH * self.bandwidth)
+
+    def _data_reasons(self, doses: FloatArray) -> IntArray:
+        return data_reasons(self.scores.bins, doses, _INTERVAL_WIDTH * self.bandwidth, 2)
 
     @cached_property
     def _value_path(self) -> FloatArray:
-        local = self.narrow(self._band_doses(2))
+        local = self.narrow(self._band_doses())
         return _correlations(local.value(2), local.pilot.value)
 
     @cached_property
     def _slope_path(self) -> FloatArray:
-        doses = self._band_doses(3)
-        local = self.narrow(doses[~self.narrow(doses).on_level])
+        doses = self._band_doses()
+        local = self._for_slopes(doses[~self.wide(doses).on_level])
         return _correlations(local.slope(3), local.pilot.slope / local.bandwidth)
 
-    def _band_doses(self, degree: int) -> FloatArray:
+    def _band_doses(self) -> FloatArray:
         """The band spans every dose with enough rows, whichever doses are asked for."""
         bins = self.scores.bins
         doses = bins.dose[bins.alone]
@@ -135,7 +137,7 @@ class RatioCurve:
             # On a lattice of doses, the band must also hold between them.
             between = np.linspace(*ends, 41) if len(bins) < _DENSE_BINS else np.array(ends)
             doses = np.r_[np.union1d(bins.dose[~bins.alone], between), doses]
-        return doses[self._data_reasons(doses, degree) == Reason.NONE]
+        return doses[self._data_reasons(doses) == Reason.NONE]
 
 
 def _correlations(ratio: Ratio, at: FloatArray) -> FloatArray:

@@ -29,7 +29,7 @@ class LocalGmm:
     std_error: float = np.nan
     slope: float = np.nan
     statistic: float = np.nan
-    df: int = 0
+    degrees_of_freedom: int = 0
     p_value: float = np.nan
     rows: int = 0
     reason: str = ""
@@ -67,9 +67,9 @@ def falsification_test(
     -------
     DataFrame
         A row for each dose: the two-step GMM ``estimate`` of θ(a), its ``std_error`` and its
-        ``slope``; Hansen's ``statistic``, its ``df`` (2J − 2, or J − 1 at a level) and its
-        ``p_value``; the ``rows`` in the window; the ``bandwidth``; and, where there is no
-        p-value, the ``reason``.
+        ``slope``; Hansen's ``statistic``, its ``degrees_of_freedom`` (2J − 2, or J − 1 at a
+        level) and its ``p_value``; the ``rows`` in the window; the ``bandwidth``; and, where there
+        is no p-value, the ``reason``.
     """
     check_positive(bandwidth=bandwidth)
     doses, values, codes = _checked(dose, scores, cluster)
@@ -124,16 +124,18 @@ def local_gmm(
     solver = np.linalg.pinv(whiten @ jacobian)
     beta = solver @ whiten @ observed
     statistic = float(np.sum((whiten @ (observed - jacobian @ beta)) ** 2))
-    df = (count - 1) * design.shape[1]
+    degrees_of_freedom = (count - 1) * design.shape[1]
     return LocalGmm(
         estimate=float(beta[0]),
         std_error=float(np.linalg.norm(solver[0])),
         slope=np.nan if bandwidth is None else float(beta[1] / bandwidth),
-        statistic=statistic if df else np.nan,
-        df=df,
-        p_value=float(special.chdtrc(df, statistic)) if df else np.nan,
+        statistic=statistic if degrees_of_freedom else np.nan,
+        degrees_of_freedom=degrees_of_freedom,
+        p_value=float(special.chdtrc(degrees_of_freedom, statistic))
+        if degrees_of_freedom
+        else np.nan,
         rows=rows,
-        reason="" if df else "one weight leaves nothing to compare",
+        reason="" if degrees_of_freedom else "one weight leaves nothing to compare",
     )
 
 

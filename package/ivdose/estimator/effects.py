@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ivdose.curves.estimates import Estimates
@@ -37,8 +38,12 @@ class Estimate:
     def __str__(self) -> str:
         if not self.identified:
             return f"{self.label}: not identified ({self.reason})"
-        limits = f"{100 * self.level:g}% interval {self.lower:.4g} to {self.upper:.4g}"
-        return f"{self.label}: {self.estimate:.4g} ({limits})"
+        width = self.upper - self.lower
+        digits = 2 - math.floor(math.log10(width)) if width > 0 else 12
+        estimate, lower, upper = (
+            f"{round(x, digits):z.12g}" for x in (self.estimate, self.lower, self.upper)
+        )
+        return f"{self.label}: {estimate} ({100 * self.level:g}% interval {lower} to {upper})"
 
 
 def as_estimate(label: str, found: Estimates, level: float) -> Estimate:

@@ -79,9 +79,13 @@ class Plan:
     def first_stages(self, predictors: Predictors, splits: Splits) -> Iterator[Relevance]:
         """Train, fold by fold, all that does not depend on the outcome."""
         for fold in folds_of(splits, self.sample):
-            model, given = DoseModel(predictors, fold), self._given_weights
-            weights = model.learn_weights() if given is None else model.cover_weights(*given)
-            yield Relevance(model, weights)
+            yield self._first_stage(DoseModel(predictors, fold))
+
+    def _first_stage(self, model: DoseModel) -> Relevance:
+        given = self._given_weights
+        return Relevance(
+            model, model.learn_weights() if given is None else model.cover_weights(*given)
+        )
 
 
 def respond(relevance: Relevance, outcome: FloatArray) -> Response:
@@ -101,16 +105,16 @@ def fit_curves(
         support, tallies = _SupportTally(plan), [_ScoreTally(plan) for _ in outcomes]
         for relevance in plan.first_stages(predictors, splits):
             for j, (outcome, tally) in enumerate(zip(outcomes, tallies, strict=True)):
-                response = respond(relevance, outcome)
-                nodes, raw = response.at_nodes(relevance.model.fold.scored)
+                nodes, raw = respond(relevance, outcome).at_nodes(relevance.model.fold.scored)
                 denominator = tally.add(relevance.model, outcome, nodes)
                 if j == 0:
                     support.add(relevance.model, nodes.residual, relevance.voice(raw))
                 if quality is not None:
                     quality.add(relevance, outcome, nodes, raw, denominator)
+            del relevance, nodes, raw  # or two folds' arrays would be held at once
         for outcome, tally, found in zip(outcomes, tallies, curves, strict=True):
             inner = outcome > outcome.min(), outcome < outcome.max()
-            off_extremes = np.array([np.bincount(which, flags) for flags in inner])
+            off_extremes = np.array([np.bincount(which, flags) for flags in inner], float)
             scores = BinnedScores(bins, tally.tally.moments(), tally.confounded, off_extremes)
             bandwidth = plan.bandwidth or choose_bandwidth(scores)
             found.append(RatioCurve(scores, support.result(), bandwidth))

@@ -49,26 +49,34 @@ class AdditiveLearner(Learner):
             coefficients = np.hstack([self._logistic(rows, column) for column in responses.T])
             return AdditiveRegression(self, coefficients, binary)
         centre = responses.mean(axis=0)
-        centred = responses - centre
+        centred = responses.T - centre[:, None]
         moments = np.zeros((len(self.basis.groups), responses.shape[1]))
         for place, inside, columns in self.chunks(rows):
-            padded = np.zeros((columns.shape[1], responses.shape[1]))
-            padded[inside] = centred[place]
-            moments += columns @ padded
-        squares = np.einsum("ij,ij->j", centred, centred)
+            padded = np.zeros((len(centred), columns.shape[1]))
+            for target, source in zip(padded, centred[:, place], strict=True):
+                target[inside] = source
+            moments += columns @ padded.T
+        squares = np.einsum("ij,ij->i", centred, centred)
         products = CrossProducts(self._gram(rows), moments, squares, len(rows))
         coefficients = fit_groups(products, self.basis.groups)
         coefficients[0] += centre
         return AdditiveRegression(self, coefficients, binary)
 
-    def combine(self, rows: IntArray, coefficients: FloatArray) -> FloatArray:
-        """The design at some rows times a (p, r) array, transposed to (r, m)."""
+    def combine(
+        self, rows: IntArray, coefficients: FloatArray, part: slice = slice(None)
+    ) -> FloatArray:
+        """Some rows and a part of the design's columns, times a (p, r) array; as (r, m)."""
         if np.any(rows[1:] < rows[:-1]):
             distinct, back = np.unique(rows, return_inverse=True)
-            return self.combine(distinct, coefficients)[:, back]
+            return self.combine(distinct, coefficients, part)[:, back]
         values = np.empty((coefficients.shape[1], len(rows)))
         for place, inside, columns in self.chunks(rows):
-            values[:, place] = (coefficients.T @ columns).take(inside, axis=1)
+            if len(inside) == columns.shape[1]:
+                np.matmul(coefficients.T, columns[part], out=values[:, place])
+            elif len(coefficients) < 2 * len(values):
+                values[:, place] = coefficients.T @ columns[part].take(inside, axis=1)
+            else:
+                values[:, place] = (coefficients.T @ columns[part]).take(inside, axis=1)
         return values
 
     def _gram(self, rows: IntArray) -> FloatArray:
@@ -125,14 +133,14 @@ class AdditiveRegression(Regression):
         """Fix the lead, and the model is linear in the covariates' columns alone."""
         basis, count = self.basis, self.coefficients.shape[1]
         at_lead = basis.lead.columns(lead)
-        fixed = np.zeros((len(basis.groups), count, len(lead)))
-        fixed[0] = self.coefficients[0, :, None] + self.coefficients[basis.lead_part].T @ at_lead
-        fixed[basis.covariate_part] = self.coefficients[basis.covariate_part, :, None]
+        constant = self.coefficients[0, :, None] + self.coefficients[basis.lead_part].T @ at_lead
+        slopes = np.repeat(self.coefficients[basis.covariate_part, :, None], len(lead), axis=2)
         shape = (len(basis.by_lead), len(basis.by_covariate), count)
         products = self.coefficients[basis.product_part].reshape(shape)
-        varying = np.einsum("kcr,kg->crg", products, at_lead[basis.by_lead])
-        fixed[basis.covariate_part.start + basis.by_covariate] += varying
-        values = self.learner.combine(rows, fixed.reshape(len(fixed), -1))
+        slopes[basis.by_covariate] += np.einsum("kcr,kg->crg", products, at_lead[basis.by_lead])
+        flat = slopes.reshape(len(slopes), constant.size)
+        values = self.learner.combine(rows, flat, basis.covariate_part)
+        values += constant.reshape(-1, 1)
         return self._mean(values.reshape(count, len(lead), len(rows)))
 
     def _mean(self, linear: FloatArray) -> FloatArray:

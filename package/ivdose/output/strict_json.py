@@ -8,13 +8,14 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.estimator.result import Fit
 from ivdose.output.findings import findings
 
 
-def to_json(fit: Fit, at: ArrayLike | None, level: float) -> str:
+def to_json(fit: Fit, at: ArrayLike | None, level: float, tests: pd.DataFrame | None = None) -> str:
     """A missing number is null, and an unbounded limit the text "Infinity" or "-Infinity"."""
     record = fit._record
     document = {
@@ -31,6 +32,7 @@ def to_json(fit: Fit, at: ArrayLike | None, level: float) -> str:
         "curve": fit.curve(at, level).to_dict("records"),
         "identification": findings(fit, at, level).identification,
         "flatness": asdict(fit.flatness()),
+        "falsification": None if tests is None else tests.to_dict("records"),
         "diagnostics": asdict(fit.diagnostics),
         "notes": fit.notes,
     }

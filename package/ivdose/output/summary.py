@@ -30,7 +30,8 @@ def summary(fit: Fit, at: ArrayLike | None, level: float) -> str:
         "Notes": found.notes,
         "Assumptions": [
             "The curve is causal only if the instrument is independent of the confounder, "
-            "excluded from the outcome, and additive. `Fit.falsification` tests one consequence."
+            "excluded from the outcome, and additive. The falsification test checks one "
+            "consequence: `fit.falsification()`, or --falsification."
         ],
     }
     for heading, sentences in sections.items():

@@ -46,14 +46,14 @@ class DoseModel:
         self.placement = predictors.placement.take(fold.scored)
         self.units = Units(predictors.sample.cluster, fold.scored)
         heights = predictors.axis.bumps()
-        self.trained = trained = predictors.placement.take(fold.training)
-        bumps = heights.take(trained.left, axis=0) * (1 - trained.share)[:, None]
-        bumps += heights.take(trained.right, axis=0) * trained.share[:, None]
-        regression = predictors.on_covariates.fit(fold.training, bumps)
-        self._marginal = heights @ bumps.mean(axis=0)
-        self._conditional = heights @ regression.at_rows(fold.scored).T
-        bumps -= regression.at_rows(fold.training)
-        self._surprise = bumps
+        self.trained = predictors.placement.take(fold.training)
+        bumps = predictors.bumps.take(fold.training, axis=1)
+        regression = predictors.on_covariates.fit(fold.training, bumps.T)
+        fitted = regression.at_rows(np.arange(len(predictors.sample))).T
+        self._marginal = heights @ bumps.mean(axis=1)
+        self._conditional = heights @ fitted.take(fold.scored, axis=1)
+        bumps -= fitted.take(fold.training, axis=1)
+        self._surprise = bumps.T
 
     def learn_weights(self) -> Weights:
         """Learn a weight for every dose from the instruments."""
@@ -65,8 +65,8 @@ class DoseModel:
 
     def fixed_weight(self, column: FloatArray) -> Weights:
         """Use one weight, in its own units, at every dose."""
-        bank = residuals(self.predictors, self.fold.training, column[None])
-        return Weights(column[None], bank, np.ones((len(self.predictors.axis), 1)), "raw")
+        fitted = residuals(self.predictors, self.fold.training, column[None])
+        return Weights(*fitted, np.ones((len(self.predictors.axis), 1)), "raw")
 
     @cached_property
     def density_ratio(self) -> FloatArray:
@@ -83,8 +83,7 @@ class DoseModel:
 
     def dose_fit(self) -> tuple[float, float]:
         """The squared error of the bumps' regression on L, and that of their plain mean."""
-        axis = self.predictors.axis
-        bumps = axis.bumps() @ axis.bumps().T @ self.placement.matrix(len(axis))
+        bumps = self.predictors.axis.bumps() @ self.predictors.bumps.take(self.fold.scored, axis=1)
         errors = (bumps - self._conditional, bumps - self._marginal[:, None])
         return float(np.vdot(errors[0], errors[0])), float(np.vdot(errors[1], errors[1]))
 

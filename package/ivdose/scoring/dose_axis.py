@@ -35,10 +35,11 @@ class Placement:
         ``columns`` says which column each dose reads, where that is not its own.
         """
         if values.ndim == 1:
-            low, high = values[self.left], values[self.right]
+            low, high = values.take(self.left), values.take(self.right)
         else:
             columns = np.arange(len(self.left)) if columns is None else columns
-            low, high = values[self.left, columns], values[self.right, columns]
+            flat, width = values.ravel(), values.shape[1]
+            low, high = (flat.take(node * width + columns) for node in (self.left, self.right))
         return low + self.share * (high - low)
 
     def totals(self, values: FloatArray, nodes: int) -> FloatArray:

@@ -44,12 +44,12 @@ def _additive_fit(covariates: Features, targets: FloatArray) -> FloatArray:
 
 def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
     """The products of two covariates that an additive fit has plainly left in its residuals."""
-    small = np.flatnonzero(np.array(covariates.levels) <= _MAX_PRODUCT_LEVELS)
+    small = [j for j, count in enumerate(covariates.levels) if count <= _MAX_PRODUCT_LEVELS]
     levels = [covariates.levels[j] for j in small]
     columns = standardised(
         Features(covariates.numeric, covariates.factors[:, small], tuple(levels)).one_hot()
     )
-    widths = [1] * covariates.numeric.shape[1] + levels
+    widths: list[int] = [1] * covariates.numeric.shape[1] + levels
     owner = np.repeat(np.arange(len(widths)), widths)
     # A two-valued factor needs only one of its indicators.
     needed = np.diff(owner, prepend=-1).astype(bool) | (np.array(widths)[owner] > 2)
@@ -92,7 +92,7 @@ class Predictors:
     def _add_indices(self) -> None:
         dose, instruments = self.dose.numeric, self.instruments.numeric
         targets = np.hstack([dose, instruments])
-        fitted = np.zeros(targets.shape)
+        fitted: FloatArray = np.zeros(targets.shape)
         if self.covariates.width > 1:
             fitted = _additive_fit(self.covariates, targets)
             products = _missed_products(self.covariates, targets - fitted)
@@ -109,6 +109,11 @@ class Predictors:
         # An index that explains next to nothing would only magnify rounding error.
         fitted = fitted[:, : 1 + _MAX_INSTRUMENT_INDICES]
         self.indices = Features.of(standardised(fitted[:, fitted.var(axis=0) > 0.01]))
+
+    @cached_property
+    def bumps(self) -> FloatArray:
+        """The height of each bump at each row's dose, as a (bumps, n) array."""
+        return np.array([self.placement.read(heights) for heights in self.axis.bumps().T])
 
     @cached_property
     def on_covariates(self) -> Learner:

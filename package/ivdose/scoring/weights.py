@@ -20,18 +20,18 @@ class Weights:
 
     Attributes
     ----------
-    columns : (j, n) array
-        The weights themselves.
     bank : (j, n) array
         The weights less their ρ(L).
+    variance : float
+        The weights' own variances, added up.
     mixing : (g, j) array
     kind : {"learned", "turned", "raw"}
         A learned weight has unit variance and a positive κ at every L. A turned one has unit
         variance and a positive κ on average. A raw one is as the caller gave it.
     """
 
-    columns: FloatArray
     bank: FloatArray
+    variance: float
     mixing: FloatArray
     kind: Literal["learned", "turned", "raw"]
 
@@ -42,8 +42,7 @@ class Weights:
     def mean_fit(self, rows: IntArray) -> tuple[float, float]:
         """The squared error of ρ at some rows, and that of the weights' plain mean."""
         left = self.bank.take(rows, axis=1)
-        centred = self.columns.take(rows, axis=1) - self.columns.mean(axis=1, keepdims=True)
-        return float(np.vdot(left, left)), float(np.vdot(centred, centred))
+        return float(np.vdot(left, left)), self.variance * len(rows)
 
     def at_own_dose(self, predictors: Predictors, rows: IntArray) -> FloatArray:
         """The residual of the weight that belongs to each row's dose."""
@@ -56,10 +55,13 @@ class Weights:
         return values
 
 
-def residuals(predictors: Predictors, training: IntArray, columns: FloatArray) -> FloatArray:
-    """Subtract ρ(L) from each row of a (j, n) array."""
+def residuals(
+    predictors: Predictors, training: IntArray, columns: FloatArray
+) -> tuple[FloatArray, float]:
+    """Subtract ρ(L) from each row of a (j, n) array. Also returns their summed variance."""
     regression = predictors.on_covariates.fit(training, columns.take(training, axis=1).T)
-    return columns - regression.at_rows(np.arange(columns.shape[1])).T
+    variance = np.vdot(columns, columns) / columns.shape[1] - (columns.mean(axis=1) ** 2).sum()
+    return columns - regression.at_rows(np.arange(columns.shape[1])).T, float(variance)
 
 
 def learned_weights(predictors: Predictors, training: IntArray, surprise: FloatArray) -> Weights:
@@ -69,19 +71,19 @@ def learned_weights(predictors: Predictors, training: IntArray, surprise: FloatA
     """
     everyone = np.arange(len(predictors.sample))
     columns = predictors.on_instruments.fit(training, surprise).at_rows(everyone).T
-    bank = residuals(predictors, training, columns)
-    return Weights(columns, bank, unit_variance(predictors.axis.bumps(), bank), "learned")
+    fitted = bank, _ = residuals(predictors, training, columns)
+    return Weights(*fitted, unit_variance(predictors.axis.bumps(), bank), "learned")
 
 
 def covering_weights(
     predictors: Predictors, training: IntArray, columns: FloatArray, region: IntArray
 ) -> Weights:
     """The caller's weights, a (j, n) array, with the position of each node's own."""
-    bank = residuals(predictors, training, columns)
+    fitted = bank, _ = residuals(predictors, training, columns)
     hats = predictors.placement.take(training).matrix(len(predictors.axis))
     nearby = predictors.axis.windows() @ (hats @ bank.take(training, axis=1).T)
     mixing = np.eye(len(bank))[region] * np.where(nearby < 0, -1.0, 1.0)
-    return Weights(columns, bank, unit_variance(mixing, bank), "turned")
+    return Weights(*fitted, unit_variance(mixing, bank), "turned")
 
 
 def unit_variance(mixing: FloatArray, bank: FloatArray) -> FloatArray:
