@@ -60,7 +60,9 @@ def make(run: Run) -> None:
         for m, centre in enumerate(section_6.CENTRES):
             curve = table[(table.scale == scale) & (table.centre == centre)]
             style = {"color": plots.COLOURS[m], "linestyle": plots.DASHES[m]}
-            upper.plot(curve.dose, curve.mean_p_value, label=f"π at {centre:g}", **style)
+            upper.plot(
+                curve.dose, curve.mean_p_value, label=f"π at {centre:g}".replace("-", "−"), **style
+            )
             lower.plot(curve.dose, curve.rejection_rate, **style)
         for ax in upper, lower:
             ax.axhline(0.05, label="0.05", **plots.GUIDE)

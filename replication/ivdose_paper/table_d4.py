@@ -10,7 +10,7 @@ from ivdose_paper.harness.run import Run
 from ivdose_paper.harness.targets import run_alone
 
 KEYS = ["covariate", "row", "education"]
-STABLE_SD = 1_000  # above this a cell is heavy-tailed, and its mean and SD hardly repeat
+STABLE_SD = 1_000  # above this, a few wild samples can decide a cell's mean and SD
 TOLERANCE = 0.25
 
 
@@ -38,7 +38,8 @@ def make(run: Run) -> None:
     caption = (
         f"Table D.4: earnings in dollars. Of the {stable.sum()} cells whose published SD is at "
         f"most {STABLE_SD:,}, {(stable & close).sum()} are within {TOLERANCE:.0%} of that SD in "
-        "both estimate and SD. The paper withholds cells whose SD is over 10,000."
+        "both estimate and SD. The other cells are marked heavy-tailed; the paper withholds those "
+        "whose SD is over 10,000."
     )
     run.save_table("table_d4", both, caption, digits=0, published_columns=[*KEYS, "estimate", "sd"])
 

@@ -75,16 +75,20 @@ def _simulations(folder: Path) -> str:
     rows = pd.concat([pd.read_csv(folder / f"table_d{j}_comparison.csv") for j in (1, 2, 3)])
     missed = rows[~rows.agrees].drop(columns="agrees")
     ratio = rows.rmse / rows.published_rmse
+    first, second = (rows.published_rmse[rows.table == name] for name in ("D.1", "D.2"))
+    noise = max((first / second).max(), (second / first).max()) - 1
     headline = rows.query("score == 'aipw' and at == 'region'").drop(columns=["at", "agrees"])
     text = (
         f"**{rows.agrees.sum()} of the {len(rows)} published rows** are within {BIAS_TOLERANCE} in "
         f"bias and {RMSE_TOLERANCE:.0%} in RMSE. The largest gap in bias is "
         f"{(rows.bias - rows.published_bias).abs().max():.3f}. Our RMSE runs from "
         f"{ratio.min():.2f} to {ratio.max():.2f} times the published one, with a median of "
-        f"{ratio.median():.2f}. These are the AIPW rows, averaged over each region:\n\n"
+        f"{ratio.median():.2f}. For a scale of the Monte Carlo noise: the design is symmetric, so "
+        "Tables D.1 and D.2 estimate the same quantities, and their published RMSEs differ by up "
+        f"to {noise:.0%}.\n\nThe AIPW rows, averaged over each region:\n\n"
         f"{markdown(headline, 4)}"
     )
-    return f"{text}\nThese rows miss:\n\n{markdown(missed, 4)}" if len(missed) else text
+    return f"{text}\nThe rows that miss:\n\n{markdown(missed, 4)}" if len(missed) else text
 
 
 def _relevance(folder: Path) -> str:

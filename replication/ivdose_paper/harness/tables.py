@@ -39,7 +39,7 @@ def latex(table: pd.DataFrame, caption: str, digits: Digits = 3) -> str:
     names, *rows = zip(*columns, strict=True)
     header = [r"\shortstack{" + name.replace(" ", r"\\") + "}" for name in names]
     lines = [
-        r"% Needs \usepackage{booktabs, longtable}",
+        r"% Needs \usepackage{booktabs, longtable}, and two passes to align the columns.",
         r"{\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\begin{{longtable}}{{{alignment}}}",
         rf"\caption{{{caption.translate(_LATEX)}}} \\",
