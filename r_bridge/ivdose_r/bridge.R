@@ -162,8 +162,11 @@ fit_grouped_gam <- function(terms, groups, x, levels, y, binary, most_searched) 
     family = model$family, data = list(y = y[kept, 1], basis = basis),
     paraPen = if (length(penalties)) list(basis = penalties), method = "REML", fit = FALSE
   )
-  # With the smoothing given there is nothing to search for, and a known scale tells gam so.
-  scale <- if (is.null(penalties$sp)) 0 else 1
+  if (!binary && !is.null(penalties$sp)) {
+    # With the smoothing given and a unit scale, one fit's Vp solves for every response.
+    solver <- mgcv::gam(G = problem, method = "REML", scale = 1)$Vp
+    return(stored(model, solver %*% crossprod(basis, y[kept, , drop = FALSE]), binary))
+  }
   coefficients <- apply(y, 2, function(response) {
     problem$y <- response[kept]
     if (!binary) {
@@ -172,7 +175,7 @@ fit_grouped_gam <- function(terms, groups, x, levels, y, binary, most_searched) 
       residual <- max(sum(response[-kept]^2), 1e-8 * sum(response^2))
       problem$dev.extra <- problem$pearson.extra <- residual
     }
-    coef(mgcv::gam(G = problem, method = "REML", scale = scale))
+    coef(mgcv::gam(G = problem, method = "REML"))
   })
   stored(model, coefficients, binary)
 }

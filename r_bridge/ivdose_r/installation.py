@@ -12,10 +12,11 @@ import subprocess
 import sys
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from ivdose.health import Check, pip_command, try_python
 
-START_OPTIONS = ("ivdose", "--quiet", "--no-save", "--no-restore")
+START_OPTIONS: tuple[Any, ...] = ("ivdose", "--quiet", "--no-save", "--no-restore")
 INSTALL_PACKAGE = {
     "mgcv": "apt-get install r-cran-mgcv  # or, in R: install.packages('mgcv')",
     "np": "Rscript -e \"chooseCRANmirror(ind = 1); install.packages('np')\"",

@@ -16,7 +16,8 @@ EVERY_TYPE = r"""
 x <- readRDS("table.rds")
 expected <- data.frame(
   id = c("p", "q", "r"), a = c(0.1, NA, -Inf), b = c(1L, NA, -3L), c = c(TRUE, NA, FALSE),
-  d = c("\u00e9 \u6f22", NA, "NA"), e = factor(c("`z`", NA, "a b"), c("`z`", "a b", "unused"), ordered = TRUE),
+  d = c("\u00e9 \u6f22", NA, "NA"),
+  e = factor(c("`z`", NA, "a b"), c("`z`", "a b", "unused"), ordered = TRUE),
   f = c(2^40, 0, 1), g = c("9007199254740993", "0", "1"), h = c(TRUE, FALSE, TRUE)
 )
 names(expected)[2] <- 'a); stop("x")'

@@ -24,7 +24,8 @@ _FEW_DOSES = 30
 def plot_crosscheck(check: Crosscheck) -> Figure:
     """See `Crosscheck.plot`."""
     figure = NotebookFigure(figsize=(11, 6.5), layout="constrained")
-    upper, lower = figure.subfigures(2, 1, height_ratios=(3, 2))
+    grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = upper.subplots(1, 2, sharex=True)
     _draw_curves(left, check)
     _draw_gap(right, check)
@@ -52,7 +53,7 @@ def _draw_curves(ax: Axes, check: Crosscheck) -> None:
     if len(estimates):
         # Near an unidentified dose an interval is huge, and would flatten the curves.
         margin = 4 * np.nanmedian(check.curves[["std_error_1", "std_error_2"]])
-        ax.set_ylim(np.clip(ax.get_ylim(), estimates.min() - margin, estimates.max() + margin))
+        ax.set_ylim(*np.clip(ax.get_ylim(), estimates.min() - margin, estimates.max() + margin))
     ax.set(title="Curves, with 95% intervals", xlabel="Dose", ylabel="Mean outcome")
     ax.legend(frameon=False)
 
@@ -76,7 +77,7 @@ def _draw_pairs(ax: Axes, check: Crosscheck, name: str) -> None:
     if not values.size:
         return
     shown = values[:, :: -(-values.shape[1] // _MOST_POINTS)]
-    ax.scatter(*shown, s=4, color=_STYLES[0][0], alpha=0.3, linewidths=0)
+    ax.scatter(shown[0], shown[1], s=4, color=_STYLES[0][0], alpha=0.3, linewidths=0)
     low, high = np.quantile(values, [0.005, 0.995])
     margin = 0.05 * (high - low) or 0.5
     limits = (low - margin, high + margin)
