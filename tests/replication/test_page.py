@@ -1,0 +1,90 @@
+"""The reproduction page against the full run in ``figures/``."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ivdose import DataError
+from ivdose_paper.harness.page import fill
+
+ROOT = Path(__file__).parents[2]
+FIGURES, PAGE = ROOT / "figures", ROOT / "docs" / "reproduction.md"
+RUN_BLOCK = "<!-- begin run -->\n<!-- end -->"
+
+
+def read(name):
+    return pd.read_csv(FIGURES / f"{name}.csv")
+
+
+def edited_record(folder, edit):
+    record = json.loads((FIGURES / "run.json").read_text())
+    edit(record["targets"])
+    (folder / "run.json").write_text(json.dumps(record))
+    return folder
+
+
+def test_the_page_is_in_step_with_the_figures():
+    page = PAGE.read_text(encoding="utf-8")
+    assert fill(page, FIGURES) == page, "run: python -m ivdose_paper.harness.page"
+
+
+def test_a_changed_table_changes_the_page(tmp_path):
+    folder = shutil.copytree(FIGURES, tmp_path / "copy", ignore=shutil.ignore_patterns("check*"))
+    read("table_d2_comparison").assign(agrees=False).to_csv(
+        folder / "table_d2_comparison.csv", index=False
+    )
+    page = PAGE.read_text(encoding="utf-8")
+    assert fill(page, folder) != page
+
+
+@pytest.mark.parametrize(
+    "change", [{"reduced": True}, {"seed": 99}, {"source_digest": "older"}, {"data_sha256": "0"}]
+)
+def test_only_one_full_run_may_fill_the_page(tmp_path, change):
+    with pytest.raises(DataError, match="table-d4"):
+        fill(RUN_BLOCK, edited_record(tmp_path, lambda targets: targets["table-d4"].update(change)))
+
+
+@pytest.mark.parametrize(("reused", "expected"), [(0, "13.0 |"), (1, "no timings")])
+def test_timings_are_given_only_for_a_run_from_scratch(tmp_path, reused, expected):
+    def edit(targets):
+        for name, entry in targets.items():
+            entry["seconds"] = 60
+            for study in entry["studies"].values():
+                study["reused"] = 400 if name in ("table-d2", "figure-7.1") else reused
+
+    assert expected in fill(RUN_BLOCK, edited_record(tmp_path, edit))
+
+
+def test_the_full_run_agrees_with_the_paper():
+    rows = pd.concat(read(f"table_d{j}_comparison") for j in (1, 2, 3))
+    close = (rows.bias - rows.published_bias).abs() <= 0.015
+    close &= (rows.rmse / rows.published_rmse).between(0.8, 1.2)
+    assert len(rows) == 144
+    assert close.sum() >= 137
+    cells = read("table_d4_comparison").query("published_sd <= 1000")
+    assert len(cells) == 43
+    assert ((cells.estimate - cells.published_estimate).abs() <= cells.published_sd / 4).all()
+    assert (cells.sd / cells.published_sd).between(0.75, 1.25).all()
+
+
+def test_the_prose_holds_for_the_full_run():
+    """If one of these fails after a new run, it is the page's sentence that must change."""
+    rates = read("figure_d1").set_index(["scale", "centre", "dose"])
+    assert rates.rejection_rate[3, 0.5, -0.71] > 0.5 > 0 > rates.mean_sign[3, 0.5, -0.71]
+    assert rates.rejection_rate[1.5, 0.5, 0.51] < 0.2
+    _, _, raw, clipped = read("figure_d2").iloc[-1]
+    assert raw < 0.02 < 0.1 < clipped
+    splits = read("table_d5_comparison").set_index("education")
+    assert splits.p_value.min() > 0.1
+    assert splits.share_rejected[12] > 0
+    few, every = read("jtpa_integral").itertuples()
+    assert 1.6 < few.bootstrap_sd / every.bootstrap_sd < 2.4
+    assert few.median_standard_error == pytest.approx(every.median_standard_error, rel=0.1)
+    exact, held_out = (read("jtpa_relevance").iloc[row, 1:] for row in (-2, -1))
+    assert exact["11"] > exact[["10", "13", "14"]].max()
+    assert held_out[["8", "15"]].min() > 3 > held_out["10":"14"].max()
+    assert not read("jtpa_default").identified_with_clusters.any()
