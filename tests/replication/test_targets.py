@@ -1,6 +1,7 @@
 """Every target, at a tiny size, through the command line."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -152,6 +153,8 @@ def test_r_gives_the_same_table(tmp_path, stand_in):
     try:
         software.engines("r")
     except ivdose.BackendError as error:
+        if os.environ.get("IVDOSE_REQUIRE_R") == "1":
+            raise
         pytest.skip(str(error))
     tables, small = [], tmp_path / "small.csv"
     pd.read_csv(stand_in)[:1200].to_csv(small)
