@@ -37,6 +37,11 @@ benchmark: $(VENV)/.core setup-r
 	$(BIN)/python -m pip install -q -e ".[pygam]" -r benchmarks/requirements.txt
 	$(BIN)/python benchmarks/speed.py
 
+figures: $(VENV)/.core
+	rm -rf figures/checkpoints
+	$(BIN)/ivdose replicate all --out figures
+	$(BIN)/python -m ivdose_paper.harness.page figures docs/reproduction.md
+
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ivdose needs Python 3.11 or later: try make PYTHON=python3.11")'
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV) || \

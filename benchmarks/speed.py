@@ -83,6 +83,17 @@ def recipe() -> Iterator[Row]:
         measured = _versus(ours, theirs), f"1/{theirs / ours:.0f}"
         yield "Paper-recipe scores, n = 5,000", label, *measured, f"1/{target} or less"
 
+    # The pyGAM backend tunes from cross-products. This is what pyGAM itself offers.
+    import pygam
+
+    def grid_search() -> None:
+        model = pygam.LinearGAM(pygam.te(0, 1, n_splines=6))
+        model.gridsearch(frame[["A", "L"]][:3500].to_numpy(), frame.Y[:3500], progress=False)
+
+    theirs = 15 * seconds(grid_search)
+    measured = _versus(ours, theirs), f"1/{theirs / ours:.0f}"
+    yield "The same", "pyGAM's own `gridsearch`, times the 15 fits on (A, L)", *measured, ""
+
 
 def _fit_in_this_process(n: int) -> tuple[float, float]:
     draw = ivdose.simulate("paper", n)

@@ -6,8 +6,8 @@ import pytest
 from ivdose.curves.bins import bin_doses
 from ivdose.curves.local_ratio import BinnedScores, LocalRatio
 from ivdose.curves.moments import Tally
-from ivdose.scoring.additive_nuisances import Units
 from ivdose.scoring.dose_axis import DoseAxis
+from ivdose.scoring.units import Units
 
 
 def tallied(dose, scores, influence, cluster=None):

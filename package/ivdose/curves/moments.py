@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.scoring.additive_nuisances import Units
 from ivdose.scoring.dose_axis import Placement
+from ivdose.scoring.units import Units
 
 
 @dataclass(frozen=True)

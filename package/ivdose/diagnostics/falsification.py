@@ -47,7 +47,7 @@ def falsification_test(
 
     They must if the instrument is additive, so a small p-value is evidence against that or
     another assumption. A large one confirms nothing. Every weight must be relevant across the
-    whole window, or the test rejects a true null far too often: see `relevance_test`.
+    whole window, or the p-values are not uniform under the null: see `relevance_test`.
 
     Parameters
     ----------

@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 from scipy.sparse.linalg import eigsh
-from scipy.spatial.distance import cdist
 
 from ivdose.arrays import FloatArray, IntArray
 
@@ -95,12 +94,14 @@ def _order(dimension: int) -> int:
 
 def _radial(points: FloatArray, knots: FloatArray) -> FloatArray:
     """r^(2m − d), times log r where d is even, up to a constant factor."""
-    squared = cdist(points, knots, "sqeuclidean")
-    if knots.shape[1] % 2:
-        values = np.sqrt(squared)
-    else:
-        squared += 1e-300
-        values = np.log(squared)
+    if knots.shape[1] == 1:
+        distance = np.abs(points - knots.T)
+        return distance * distance * distance
+    # |x − k|² as one matrix product. Its rounding error is lost in a kernel that is 0 at 0.
+    left = np.column_stack([points, (points**2).sum(axis=1), np.ones(len(points))])
+    squared = left @ np.vstack([-2 * knots.T, np.ones(len(knots)), (knots**2).sum(axis=1)])
+    np.maximum(squared, 1e-300, out=squared)
+    values = np.sqrt(squared) if knots.shape[1] % 2 else np.log(squared)
     values *= squared
     return values
 

@@ -7,35 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.scoring.nuisances import OutcomeMean
 from ivdose.scoring.predictors import Predictors
 from ivdose.scoring.scores import Integrals, Nuisances
 from ivdose.scoring.splits import Fold
+from ivdose.scoring.units import Units
 from ivdose.scoring.weights import Weights, covering_weights, learned_weights, residuals
-
-
-class Units:
-    """The independent units among some rows: their clusters, or the rows themselves."""
-
-    def __init__(self, cluster: IntArray | None, rows: IntArray) -> None:
-        self.rows = len(rows)
-        self.codes = self.members = None
-        if cluster is not None:
-            self.codes, shape = cluster[rows], (int(cluster.max()) + 1, self.rows)
-            starts = np.arange(self.rows + 1)
-            self.members = sparse.csc_array((np.ones(self.rows), self.codes, starts), shape)
-
-    def totals(self, values: FloatArray) -> FloatArray:
-        """Sum the columns of a (g, m) array by unit. Every cluster of the sample has a column."""
-        return values if self.members is None else np.asarray((self.members @ values.T).T)
-
-    @property
-    def own_size(self) -> IntArray | int:
-        """The size of each row's unit."""
-        return 1 if self.codes is None else np.bincount(self.codes)[self.codes]
 
 
 class DoseModel:

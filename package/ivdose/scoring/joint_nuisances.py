@@ -17,7 +17,7 @@ from ivdose.scoring.recipe import Recipe
 from ivdose.scoring.scores import Integrals, Nuisances
 from ivdose.scoring.splits import Fold
 
-_GRID_DOSES = 32
+_GRID_DOSES = 24
 _WINSOR = (0.05, 0.95)
 _PAIRS_PER_CHUNK = 32_000
 _PAIRS_FOR_QUANTILES = 100_000
