@@ -41,6 +41,8 @@ figures: $(VENV)/.core
 	rm -rf figures/checkpoints
 	$(BIN)/ivdose replicate all --out figures
 	$(BIN)/python -m ivdose_paper.harness.page figures docs/reproduction.md
+	$(BIN)/python -c "import ivdose; draw = ivdose.simulate('curved'); \
+		ivdose.fit(draw.frame, **draw.roles).plot().savefig('docs/curve.png', dpi=120)"
 
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ivdose needs Python 3.11 or later: try make PYTHON=python3.11")'

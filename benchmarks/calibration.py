@@ -9,6 +9,7 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -168,4 +169,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Workers find a cached function by its module's name, which must not be __main__.
+    import_module("calibration").main()

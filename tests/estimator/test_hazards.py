@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ivdose
+from ivdose.scoring.predictors import _strong_combination
 
 ROLES = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
 quiet = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
@@ -48,6 +49,14 @@ def test_a_product_of_covariates_is_adjusted_for(binary):
     second = np.sign(second) if binary else second
     frame = confounded_by(first * second, rng, L1=first, L2=second)
     assert_on_the_line(ivdose.fit(frame, **ROLES, covariates=["L1", "L2"]))
+
+
+def test_instruments_are_combined_on_all_rows_only_where_luck_plays_no_part():
+    rng = np.random.default_rng(4)
+    instruments, noise = rng.normal(size=(2000, 20)), rng.normal(size=2000)
+    assert _strong_combination(np.column_stack([noise, instruments])) is None
+    slopes = _strong_combination(np.column_stack([noise + instruments[:, 3], instruments]))
+    np.testing.assert_allclose(slopes[:, 0], np.arange(20) == 3, atol=0.1)
 
 
 def test_a_rare_event_gives_no_interval_where_it_hardly_occurs():

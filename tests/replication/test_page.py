@@ -86,5 +86,5 @@ def test_the_prose_holds_for_the_full_run():
     assert few.median_standard_error == pytest.approx(every.median_standard_error, rel=0.1)
     exact, held_out = (read("jtpa_relevance").iloc[row, 1:] for row in (-2, -1))
     assert exact["11"] > exact[["10", "13", "14"]].max()
-    assert held_out[["8", "15"]].min() > 3 > held_out["10":"14"].max()
+    assert held_out.min() > 1.96
     assert not read("jtpa_default").identified_with_clusters.any()

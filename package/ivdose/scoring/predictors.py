@@ -18,6 +18,7 @@ _MAX_INSTRUMENT_INDICES = 3
 _MAX_PRODUCTS = 8
 _MAX_PRODUCT_LEVELS = 10
 _PRODUCT_EVIDENCE = 4.0  # a t statistic
+_COMBINATION_EVIDENCE = 30.0  # an F statistic
 
 
 def standardised(values: FloatArray) -> FloatArray:
@@ -64,11 +65,25 @@ def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
     return Features.of(standardised(columns[:, first[best]] * columns[:, second[best]]))
 
 
+def _strong_combination(residuals: FloatArray) -> FloatArray | None:
+    """The slopes of the dose, in column 0, on several instruments, unless they are partly luck.
+
+    They are fitted on all rows, so a weak combination would look relevant even out of fold.
+    """
+    dose, instruments = residuals[:, :1], residuals[:, 1:]
+    if instruments.shape[1] < 2:
+        return None
+    slopes = np.linalg.lstsq(instruments, dose, rcond=None)[0]
+    explained = instruments @ slopes
+    strong = (explained**2).sum() / len(slopes) > _COMBINATION_EVIDENCE * (dose - explained).var()
+    return slopes if strong else None
+
+
 class Predictors:
     """Predictors for the regressions on L, on (Z, L) and on (A, L).
 
     Instruments enter by rank, because a weight must be bounded (Definition 2.1). Several
-    numeric instruments gain their best linear combination as one more. Several covariates gain
+    strong ones gain their best linear combination as one more. Several covariates gain
     indices, the fitted dose and the fitted instruments, along which an additive model can bend
     where it could not along the covariates one by one, and any products that those fits plainly
     need. Both are chosen on all rows: they are functions of L alone, and never see the outcome.
@@ -99,12 +114,9 @@ class Predictors:
             if products.width:
                 self.covariates = products.join(self.covariates)
                 fitted = _additive_fit(self.covariates, targets)
-        if instruments.shape[1] > 1:
-            left = targets - fitted
-            slopes = np.linalg.lstsq(left[:, 1:], left[:, :1], rcond=None)[0]
-            self.instruments = Features.of(standardised(instruments @ slopes)).join(
-                self.instruments
-            )
+        if (slopes := _strong_combination(targets - fitted)) is not None:
+            combined = Features.of(standardised(instruments @ slopes))
+            self.instruments = combined.join(self.instruments)
             fitted = np.hstack([fitted[:, :1], fitted[:, 1:] @ slopes, fitted[:, 1:]])
         # An index that explains next to nothing would only magnify rounding error.
         fitted = fitted[:, : 1 + _MAX_INSTRUMENT_INDICES]
