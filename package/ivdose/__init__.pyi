@@ -26,8 +26,8 @@ from .learners.protocol import Backend as Backend
 from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression
 from .learners.protocol import Terms as Terms
-from .output.storage import load as load
 from .output.exports import export as export
+from .output.storage import load as load
 from .resampling import Bootstrap as Bootstrap
 from .resampling import bootstrap as bootstrap
 from .scoring.average import average_effect as average_effect
