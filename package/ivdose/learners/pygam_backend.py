@@ -176,10 +176,11 @@ def _tune(plan: list[Term], matrix: FloatArray, responses: FloatArray) -> dict[s
 
 
 def _fit_quietly(model: Any, matrix: FloatArray, response: FloatArray) -> Any:
-    """pyGAM prints its warnings, and divides by zero in summary statistics that we do not use."""
+    """pyGAM prints its warnings, and raises stray ones from statistics that we do not use."""
     printed = io.StringIO()
     try:
-        with redirect_stdout(printed), np.errstate(all="ignore"):
+        with redirect_stdout(printed), np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Bitwise inversion", DeprecationWarning)
             model.fit(matrix, response)
     except ValueError as error:
         raise BackendError(f"pyGAM failed: {error}. Try backend='spline'.") from error
