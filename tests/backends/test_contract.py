@@ -219,6 +219,14 @@ def test_a_whole_fit_with_a_category_that_one_fold_holds_alone(backend):
     assert fit.engines["regression"] == backend.engines["regression"]
 
 
+def test_a_whole_fit_to_a_discrete_treatment(backend):
+    draw = ivdose.simulate("discrete", 1500, seed=3, share=0.9)
+    fit = ivdose.fit(draw.frame, **draw.roles, recipe=ivdose.Recipe(folds=2), backend=backend)
+    curve = fit.curve([-0.875, 0.875])
+    assert curve["identified"].all()
+    assert np.all(np.abs(curve["estimate"] - curve["dose"]) < 3 * curve["std_error"])
+
+
 def test_weights_and_the_relevance_test(backend):
     frame = ivdose.simulate("paper", 1500, seed=4).frame
     (weight,) = ivdose.learn_weight(
