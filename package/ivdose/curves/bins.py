@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.data.groups import mid_ranks
 
 _LARGE_SAMPLE = 50_000
 # Irrational offsets keep an edge from falling exactly on a dose that lies on a lattice, where
@@ -40,7 +41,7 @@ class Bins:
         """Approximate quantiles of the doses, or of those in some bins."""
         among = np.ones(len(self), dtype=bool) if among is None else among
         count = self.count[among]
-        return np.interp(shares, (np.cumsum(count) - count / 2) / count.sum(), self.dose[among])
+        return np.interp(shares, mid_ranks(count) / count.sum(), self.dose[among])
 
     def snap(self, doses: FloatArray) -> FloatArray:
         """Move a dose that differs from a level or an end of the data only by rounding."""

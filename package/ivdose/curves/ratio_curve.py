@@ -79,15 +79,16 @@ class RatioCurve:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
         parabola, critical = self.narrow(doses).value(2), normal_critical(level)
-        line = _point(self.wide(doses).value(1), parabola.fieller())
+        sets = parabola.fieller()
+        line = _point(self.wide(doses).value(1), sets)
         reason = self.reasons(doses).max(keepdims=True)
         if first == second:
-            bounded = np.isfinite(parabola.fieller().limits(critical)[0][0])
+            bounded = np.isfinite(sets.limits(critical)[0][0])
             lower, upper = (0.0, 0.0) if bounded else (-np.inf, np.inf)
         else:
             lower, upper = difference_limits(parabola, critical)
-        bottom = np.maximum(parabola.moments.value(parabola.bottom), 1e-100)
-        linearised = parabola.residual(parabola.estimate()) / bottom[:, None, None]
+        bottom = np.maximum(sets.b, 1e-100)
+        linearised = parabola.residual(sets.estimate()) / bottom[:, None, None]
         form = linearised[:1] - linearised[1:]
         error = np.sqrt(np.maximum(parabola.moments.between(form, form)[0], 0))
         limits = (np.array([lower]), np.array([upper]))

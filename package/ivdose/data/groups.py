@@ -1,4 +1,4 @@
-"""Sums of rows by group: by cluster, by cell or by bin."""
+"""Sums and ranks of rows by group: by cluster, by cell or by bin."""
 
 from __future__ import annotations
 
@@ -19,6 +19,15 @@ def group_sums(values: FloatArray, group: IntArray | None, groups: int | None = 
     if groups is None:
         present, group = np.unique(group, return_inverse=True)
         groups = len(present)
+    return np.asarray(membership(group, groups) @ values)
+
+
+def membership(group: IntArray, groups: int) -> sparse.csc_array:
+    """The (groups, rows) matrix that has a 1 where a row belongs to a group."""
     rows = len(group)
-    members = sparse.csc_array((np.ones(rows), group, np.arange(rows + 1)), shape=(groups, rows))
-    return np.asarray(members @ values)
+    return sparse.csc_array((np.ones(rows), group, np.arange(rows + 1)), shape=(groups, rows))
+
+
+def mid_ranks(counts: FloatArray | IntArray) -> FloatArray:
+    """For ordered groups of these sizes, how many rows lie below the middle of each."""
+    return np.cumsum(counts, dtype=float) - counts.astype(float) / 2

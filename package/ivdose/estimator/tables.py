@@ -23,11 +23,11 @@ _DOSES_PER_CHUNK = 2_000
 _POINTS_PER_BIN = 32
 
 
-def default_doses(bins: Bins, count: int = 101, tail: float = 0.01) -> FloatArray:
-    """Every level, and evenly spaced doses over the middle of the smoothed ones."""
+def default_doses(bins: Bins, count: int = 101) -> FloatArray:
+    """Every level, and evenly spaced doses over the middle 98% of the smoothed ones."""
     if bins.alone.all():
         return bins.dose
-    ends = bins.quantile([tail, 1 - tail], ~bins.alone)
+    ends = bins.quantile([0.01, 0.99], ~bins.alone)
     return np.union1d(bins.snap(np.linspace(ends[0], ends[1], count)), bins.dose[bins.alone])
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.columns import numeric_column
 from ivdose.data.features import Features
+from ivdose.data.groups import mid_ranks
 from ivdose.data.names import find_column, listing
 from ivdose.errors import DataError
 
@@ -51,7 +52,7 @@ class Coding:
         ranks = []
         for column in numeric.T:
             values, counts = np.unique(column, return_counts=True)
-            rank = (np.cumsum(counts) - counts / 2) / len(column)
+            rank = mid_ranks(counts) / len(column)
             kept = np.unique(np.linspace(0, len(values) - 1, _RANK_KNOTS).round().astype(int))
             ranks.append((values[kept], rank[kept]))
         return replace(self, ranks=tuple(ranks))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.features import Features
+from ivdose.data.groups import mid_ranks
 from ivdose.errors import DataError
 from ivdose.identification.bumps import has_few_levels
 
@@ -89,7 +90,7 @@ class DoseAxis:
         if discrete or has_few_levels(values):
             return cls(np.empty(0), values)
         levels, values, counts = values[is_mass], values[~is_mass], counts[~is_mass]
-        rank = (np.cumsum(counts) - counts / 2) / counts.sum()
+        rank = mid_ranks(counts) / counts.sum()
         low, high = np.interp([0.005, 0.995], rank, values)
         position = rank + np.clip((values - low) / (high - low), 0, 1)
         centres = int(np.clip(counts.sum() // _ROWS_PER_CENTRE, 3, centres))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
+from ivdose.data.groups import mid_ranks
 from ivdose.data.sample import Sample
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.protocol import Backend, Learner, Terms
@@ -33,7 +34,7 @@ def _ranks(values: FloatArray) -> FloatArray:
     ranks = np.empty(values.shape)
     for j, column in enumerate(values.T):
         _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
-        ranks[:, j] = (np.cumsum(counts) - counts / 2)[codes]
+        ranks[:, j] = mid_ranks(counts)[codes]
     return standardised(ranks)
 
 

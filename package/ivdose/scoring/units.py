@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.groups import membership
 
 
 class Units:
@@ -15,9 +15,8 @@ class Units:
         self.rows = len(rows)
         self.codes = self.members = None
         if cluster is not None:
-            self.codes, shape = cluster[rows], (int(cluster.max()) + 1, self.rows)
-            starts = np.arange(self.rows + 1)
-            self.members = sparse.csc_array((np.ones(self.rows), self.codes, starts), shape)
+            self.codes = cluster[rows]
+            self.members = membership(self.codes, int(cluster.max()) + 1)
 
     def totals(self, values: FloatArray) -> FloatArray:
         """Sum the columns of a (g, m) array by unit. Every cluster of the sample has a column."""
