@@ -45,6 +45,7 @@ plugins:
             docstring_section_style: list
             heading_level: 3
             members_order: source
+            inherited_members: true
             show_root_heading: true
             show_source: false
             show_bases: false

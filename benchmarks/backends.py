@@ -19,7 +19,7 @@ import pandas as pd
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
 
 import ivdose
-from ivdose.comparison import side_by_side
+from ivdose.crosschecking.comparison import side_by_side
 from ivdose.learners.registry import resolve_backend
 from ivdose_r import RBackend
 

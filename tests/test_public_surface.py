@@ -32,7 +32,8 @@ def members(name, kind):
     built = not issubclass(kind, Exception) and kind.__name__ not in RESULTS
     yield from arguments(name, kind) if built else [name]
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for member in {*vars(kind), *fields}:
+    ours = [vars(base) for base in kind.__mro__ if base.__module__.startswith("ivdose")]
+    for member in set(fields).union(*ours):
         value = getattr(kind, member, None)
         if not member.startswith("_"):
             label = f"{name}.{member}"

@@ -1,7 +1,5 @@
 """Simulated designs with a known dose-response curve."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """One BLAS thread while ivdose computes."""
 
-from __future__ import annotations
-
 from contextlib import AbstractContextManager
 from functools import cache
 

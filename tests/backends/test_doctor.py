@@ -6,8 +6,8 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
+from ivdose.api.health import Check, check_library
 from ivdose.cli import app
-from ivdose.health import Check, check_library
 from ivdose_r import installation, session
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import ivdose
-from ivdose.curves.bandwidth import criterion_values
-from ivdose.curves.scored_rows import scored_rows
+from ivdose.paper.curves.bandwidth import criterion_values
+from ivdose.paper.curves.scored_rows import scored_rows
 
 
 def smoother_row(dose, target, width):

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from ivdose.curves.bins import bin_doses
-from ivdose.curves.local_ratio import BinnedScores, LocalRatio
-from ivdose.curves.moments import Tally
-from ivdose.scoring.dose_axis import DoseAxis
-from ivdose.scoring.units import Units
+from ivdose.estimators.bins import bin_doses
+from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.ratio.local import BinnedScores, LocalRatio
+from ivdose.estimators.ratio.tally import Tally, Units
 
 
 def tallied(dose, scores, influence, cluster=None):

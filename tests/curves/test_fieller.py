@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from ivdose.curves.estimates import Estimates, median_of, median_p_value
-from ivdose.curves.fieller import Ratio, band_critical, difference_limits
-from ivdose.curves.moments import Moments
+from ivdose.estimators.estimates import Estimates, median_of, median_p_value
+from ivdose.shared.fieller import Ratio, band_critical, difference_limits
+from ivdose.shared.moments import Moments
 
 Z = 1.96
 

@@ -4,6 +4,7 @@ import pytest
 
 from ivdose import DataError, fit
 from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
 
 ROLES = {
     "outcome": "earnings",
@@ -51,7 +52,7 @@ def assert_same_curve():
 @pytest.fixture
 def sample_of():
     """Prepare a table with the study's roles, or with some of them changed."""
-    return lambda data, **changes: prepare(data, **{**ROLES, **changes})
+    return lambda data, **changes: prepare(data, Roles(**{**ROLES, **changes}))
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import pytest
 
 from ivdose import DataError, IvdoseWarning
 from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
 
 
 def draw(n):
@@ -22,7 +23,7 @@ def draw(n):
 
 def check(frame, covariates, instruments="z"):
     return prepare(
-        frame, outcome="y", treatment="a", instruments=instruments, covariates=covariates
+        frame, Roles(outcome="y", treatment="a", instruments=instruments, covariates=covariates)
     )
 
 

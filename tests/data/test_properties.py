@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from ivdose import DataError, read_table
 from ivdose.data.doses import as_doses
 from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ivdose.IvdoseWarning")
 seeded = settings(
@@ -127,7 +128,9 @@ def test_any_columns(changed, missing, categorical):
     frame = pd.DataFrame(rng.integers(0, 12, (121, 6)), columns=[*"yazlmc"]).assign(**changed)
     roles = {"outcome": "y", "treatment": "a", "instruments": "z", "covariates": ["l", "m"]}
     try:
-        sample = prepare(frame, **roles, cluster="c", missing=missing, categorical=categorical)
+        sample = prepare(
+            frame, Roles(**roles, cluster="c", missing=missing, categorical=categorical)
+        )
     except DataError:
         return
     assert len(sample) + sample.dropped == 121

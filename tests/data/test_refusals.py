@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ivdose import IvdoseWarning
-from ivdose.data import limits
+from ivdose import IvdoseWarning, limits
 
 ROWS = np.arange(600)
 

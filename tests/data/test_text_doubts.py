@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ivdose import DataError, IvdoseWarning, read_table
-from ivdose.data import limits
+from ivdose import DataError, IvdoseWarning, limits, read_table
 from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def study(pay, sep=";", other="7"):
 
 
 def outcome(frame, name="pay"):
-    return prepare(frame, outcome=name, treatment="dose").outcome
+    return prepare(frame, Roles(outcome=name, treatment="dose")).outcome
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_code_page_is_assumed_aloud_and_can_be_named(read):
 
 def test_what_was_skipped_reaches_the_notes(read):
     frame = read("My title\n" + study(str))
-    (note,) = prepare(frame, outcome="pay", treatment="dose").notes
+    (note,) = prepare(frame, Roles(outcome="pay", treatment="dose")).notes
     assert "line 2" in note
 
 
@@ -181,6 +181,6 @@ def test_long_file_is_read_whole_across_blocks(read):
 
 
 def test_jtpa_reads_as_it_is(jtpa_path):
-    sample = prepare(jtpa_path, outcome="Y", treatment="A", instruments="Z", covariates="L")
+    sample = prepare(jtpa_path, Roles(outcome="Y", treatment="A", instruments="Z", covariates="L"))
     np.testing.assert_array_equal(sample.frame, pd.read_csv(jtpa_path))
     assert (len(sample), sample.covariates.levels, sample.notes) == (9223, (2,), ())

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import ivdose
-from ivdose.diagnostics.relevance_result import _choose_runs
-from ivdose.diagnostics.zeta_band import BinnedSmoother, evaluation_points, zeta_along
+from ivdose.paper.testing.relevance_result import _choose_runs
+from ivdose.paper.testing.zeta_band import BinnedSmoother, evaluation_points, zeta_along
 
 
 def kernel(u):

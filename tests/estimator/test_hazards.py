@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ivdose
-from ivdose.scoring.predictors import _strong_combination
+from ivdose.estimators.ratio.predictors import _strong_combination
 
 ROLES = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
 quiet = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")

@@ -93,7 +93,7 @@ def test_an_interrupted_run_leaves_earlier_output_whole(run, tmp_path, monkeypat
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(ivdose.Fit, "save", interrupt)
+    monkeypatch.setattr("ivdose.output.storage.save", interrupt)
     assert run("fit", "data.csv", *ROLES, "--out", "out", "--seed", 1)[0] != 0
     assert contents(tmp_path / "out") == earlier
 

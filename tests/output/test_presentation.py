@@ -13,7 +13,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ivdose
-from ivdose.output.findings import dose_labels, formatted
+from ivdose.output.findings import dose_labels, findings, formatted
 from ivdose.output.strict_json import to_json
 
 
@@ -97,7 +97,8 @@ def test_a_plot_goes_on_given_axes_even_with_nothing_identified(design, share):
 
 
 def test_json_is_strict_and_spells_out_unbounded_limits(awkward_fit):
-    document = json.loads(to_json(awkward_fit, [0.6, 9], 0.95), parse_constant=pytest.fail)
+    found = findings(awkward_fit, [0.6, 9], 0.95)
+    document = json.loads(to_json(found, [0.6, 9]), parse_constant=pytest.fail)
     inside, outside = document["curve"]
     assert inside["estimate"] == awkward_fit.curve([0.6, 9]).estimate[0]
     assert (outside["estimate"], outside["lower"], outside["upper"]) == (

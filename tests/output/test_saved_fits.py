@@ -28,7 +28,7 @@ def test_a_loaded_fit_answers_as_the_original(tmp_path, design, options):
     pd.testing.assert_frame_equal(loaded.derivative(DOSES), fit.derivative(DOSES), rtol=1e-12)
     assert astuple(loaded.contrast(*DOSES[:2])) == pytest.approx(astuple(fit.contrast(*DOSES[:2])))
     assert loaded.summary() == fit.summary()
-    assert loaded._record == fit._record
+    assert loaded.record == fit.record
     with pytest.raises(ivdose.DataError, match="needs the rows"):
         loaded.falsification(0.5)
 

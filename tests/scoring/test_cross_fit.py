@@ -6,8 +6,11 @@ import pytest
 
 import ivdose
 from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
+from ivdose.estimators.ratio.nuisances import RatioModel
 from ivdose.learners.spline import SplineBackend
-from ivdose.scoring.crossfit import train_folds
+from ivdose.paper.scoring.crossfit import CrossFitting
+from ivdose.paper.scoring.paper_nuisances import PaperModel
 
 ROLES = {"outcome": "Y", "treatment": "A", "covariates": ["L"]}
 RECIPES = [ivdose.Recipe(), ivdose.Recipe.paper(integral_rows=200)]
@@ -43,9 +46,11 @@ def test_a_cover_takes_each_row_from_its_region(frame):
 
 @pytest.mark.parametrize("clustered", [False, True])
 def test_the_nested_integral_equals_a_loop_over_the_other_units(frame, clustered):
-    sample = prepare(frame, cluster="cluster" if clustered else None, **ROLES)
+    sample = prepare(frame, Roles(cluster="cluster" if clustered else None, **ROLES))
     weight = frame[["Z"]].to_numpy().T
-    fitted = next(train_folds(sample, weight, None, ivdose.Recipe(), SplineBackend(), 0))
+    fitted = next(
+        CrossFitting(RatioModel, sample, None, RECIPES[0], SplineBackend(), 0).folds(weight)
+    )
     rows = fitted.fold.scored
     unit = sample.cluster[rows] if clustered else rows
     for i in range(0, len(rows), 37):
@@ -55,10 +60,9 @@ def test_the_nested_integral_equals_a_loop_over_the_other_units(frame, clustered
 
 @pytest.mark.parametrize(("scale", "origin"), [(1, 0), (1, 1e6)])
 def test_the_integral_on_a_grid_equals_that_over_all_pairs(frame, scale, origin):
-    sample = prepare(frame.assign(A=frame.A * scale + origin), **ROLES)
-    fitted = next(
-        train_folds(sample, frame[["Z"]].to_numpy().T, None, RECIPES[1], SplineBackend(), 0)
-    )
+    sample = prepare(frame.assign(A=frame.A * scale + origin), Roles(**ROLES))
+    run = CrossFitting(PaperModel, sample, None, RECIPES[1], SplineBackend(), 0)
+    fitted = next(run.folds(frame[["Z"]].to_numpy().T))
     rows = fitted.fold.scored
     pairs = fitted.crossed(sample.dose[rows], fitted.fold.integral)[0]
     relevant = np.abs(frame.A.to_numpy()[rows]) > 0.4

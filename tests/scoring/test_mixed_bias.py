@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ivdose
-from ivdose.scoring.scores import Integrals, Nuisances, six_scores
+from ivdose.paper.scoring.scores import Integrals, Nuisances, six_scores
 
 DOSE = 0.3  # here κ < 0 at every L for π = Z², and θ(a) = a
 NAMES = ("mu", "rho", "kappa", "eta", "delta")

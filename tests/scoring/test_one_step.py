@@ -10,9 +10,10 @@ from scipy import stats
 
 import ivdose
 from ivdose.data.prepare import prepare
-from ivdose.scoring.average import average_over_folds
-from ivdose.scoring.one_step import corrected
-from ivdose.scoring.scores import Nuisances
+from ivdose.data.roles import Roles
+from ivdose.paper.scoring.average import average_over_folds
+from ivdose.paper.scoring.one_step import corrected
+from ivdose.paper.scoring.scores import Nuisances
 
 ROLES = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": "Z"}
 
@@ -79,7 +80,7 @@ def test_average_effect_is_theorem_3_2_given_exact_nuisances():
     )
     values, psi, q = influence(frame)
     values = values - psi * (q - 1)  # from dividing by the mean of q
-    sample = prepare(frame, outcome="Y", treatment="A", covariates=["L"])
+    sample = prepare(frame, Roles(outcome="Y", treatment="A", covariates=["L"]))
     effect = average_over_folds(sample, [oracle], q, [np.flatnonzero(q)], 0.95)
     assert effect.one_step == pytest.approx(psi + values.mean(), abs=0.1 * stats.sem(values))
     assert effect.one_step_std_error == pytest.approx(stats.sem(values), rel=0.03)

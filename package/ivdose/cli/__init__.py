@@ -1,7 +1,5 @@
 """The ``ivdose`` command. NumPy and pandas load only once a sub-command runs."""
 
-from __future__ import annotations
-
 import io
 import sys
 import warnings

@@ -3,7 +3,7 @@
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,6 +12,8 @@ from ivdose.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ivdose.output.findings import Findings
 
 _OUT = Path("ivdose-output")
 _FILES = ("curve.csv", "curve.png", "report.html", "fit.ivdose")
@@ -66,8 +68,11 @@ def fit(
     ] = None,
 ) -> None:
     """Estimate a dose-response curve from a file."""
+    from ivdose.data.roles import Roles
     from ivdose.data.settings import check_probability
+    from ivdose.output.findings import findings
     from ivdose.output.strict_json import to_json
+    from ivdose.output.summary import summary
 
     doses = _doses(at)
     check_probability("--level", level)
@@ -82,33 +87,30 @@ def fit(
         thousands=thousands,
         header_row=header_row,
     )
-    result = ivdose.fit(
-        frame,
-        outcome=outcome,
-        treatment=treatment,
-        instruments=instrument,
-        covariates=covariate or [],
-        cluster=cluster,
-        categorical=categorical or [],
-        missing="drop" if drop_missing else "raise",
-        smooth=smooth,
-        bandwidth=bandwidth,
-        repeats=repeats,
-        backend=backend,
-        seed=seed,
-    )
+    missing = "drop" if drop_missing else "raise"
+    roles = Roles(outcome, treatment, instrument, covariate, cluster, categorical, missing)
+    settings: dict[str, Any] = {
+        "smooth": smooth,
+        "bandwidth": bandwidth,
+        "repeats": repeats,
+        "backend": backend,
+    }
+    result = ivdose.fit(frame, **vars(roles), **settings, seed=seed)
+    found = findings(result, doses, level)
     tests = result.falsification(doses) if falsification else None
-    text = to_json(result, doses, level, tests) if json else result.summary(doses, level)
+    text = to_json(found, doses, tests) if json else summary(found)
     if tests is not None and not json:
         shown = tests.to_string(index=False, na_rep="-", formatters={"p_value": "{:.3g}".format})
         text += f"\n\nFalsification: a small p-value is evidence against the assumptions\n{shown}"
-    _write(result, result.plot(level=level), doses, level, out)
+    _write(found, result.plot(level=level), doses, out)
     print(text)
 
 
 def demo(out: Out = _OUT, seed: Seed = 0) -> None:
     """Estimate a known curve from simulated, confounded data."""
     from ivdose.data.settings import check_count
+    from ivdose.output.findings import findings
+    from ivdose.output.summary import summary
 
     check_count("--seed", seed, 0)
     draw = ivdose.simulate("curved", seed=seed)
@@ -116,9 +118,10 @@ def demo(out: Out = _OUT, seed: Seed = 0) -> None:
     figure, doses = result.plot(), result.curve()["dose"]
     (truth,) = figure.axes[0].plot(doses, draw.truth(doses), "k:", label="The true curve")
     figure.legend(handles=[truth], loc=(0.12, 0.78), frameon=False, fontsize=9)
-    _write(result, figure, None, 0.95, out)
+    found = findings(result, None, 0.95)
+    _write(found, figure, None, out)
     print("Simulated data, whose true curve is sin(3a) + a^2.\n")
-    print(result.summary())
+    print(summary(found))
 
 
 def _doses(at: str | None) -> list[float] | None:
@@ -130,17 +133,17 @@ def _doses(at: str | None) -> list[float] | None:
         ) from None
 
 
-def _write(
-    result: "ivdose.Fit", figure: "Figure", doses: list[float] | None, level: float, out: Path
-) -> None:
+def _write(found: "Findings", figure: "Figure", doses: list[float] | None, out: Path) -> None:
     """Draft every file before any takes an earlier one's place."""
     from ivdose.output.atomic import atomic_path
+    from ivdose.output.report import write_report
+    from ivdose.output.storage import save
     from ivdose.output.tables import write_csv
 
     with ExitStack() as stack:
         table, plot, report, saved = (stack.enter_context(atomic_path(out / f)) for f in _FILES)
-        write_csv(result.curve(doses, level), table)
+        write_csv(found.curve if doses is None else found.table, table)
         figure.savefig(plot, dpi=160)
-        result.report(report, level=level)
-        result.save(saved)
+        write_report(found, figure, report)
+        save(found.fit.record, found.fit.curves, saved)
     print(f"Wrote {', '.join(_FILES)} to {out}", file=sys.stderr)

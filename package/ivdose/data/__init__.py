@@ -1,1 +1,1 @@
-"""Files and frames in, one validated sample out."""
+"""A frame and its roles in, one validated sample out."""

@@ -1,7 +1,5 @@
 """Checks on one column at a time, and on the number of rows."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter
@@ -10,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ivdose import limits
 from ivdose.arrays import IntArray
-from ivdose.data import limits
 from ivdose.data.columns import Column, describe_row
-from ivdose.data.names import fold_name, listing
 from ivdose.errors import DataError
+from ivdose.reading.names import fold_name, listing
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
 

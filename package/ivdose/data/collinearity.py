@@ -1,7 +1,5 @@
 """Find a column that is a linear combination of others, whatever their units and origins."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.data.names import Assignment, find_column
-from ivdose.data.numerals import Parsed, Unsettled, are_codes, parse_numbers
+from ivdose.data.roles import Assignment
 from ivdose.errors import DataError
+from ivdose.reading.names import find_column
+from ivdose.reading.numerals import Parsed, Unsettled, are_codes, parse_numbers
 
 FEW_VALUES = 5
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -5,8 +5,6 @@ all of them only to confirm a finding: clean data costs next to nothing, and no 
 on a subset.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +13,8 @@ import pandas as pd
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.collinearity import find_combination
 from ivdose.data.columns import Column
-from ivdose.data.names import listing
 from ivdose.errors import DataError
+from ivdose.reading.names import listing
 
 _SCREEN_ROWS = 256
 _MIDDLE_ROWS = 20_000

@@ -1,7 +1,5 @@
 """The doses at which a caller asks for an answer."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

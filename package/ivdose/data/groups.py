@@ -1,7 +1,5 @@
 """Sums and ranks of rows by group: by cluster, by cell or by bin."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """From the caller's table to a validated sample."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Sequence
@@ -14,25 +12,15 @@ from ivdose.data.checks import check_columns, complete_rows
 from ivdose.data.columns import Column, read_column
 from ivdose.data.dependence import check_dependence
 from ivdose.data.features import Features
-from ivdose.data.files import read_table
-from ivdose.data.frames import as_frame
-from ivdose.data.names import assign_roles
-from ivdose.data.remarks import recall
-from ivdose.data.sample import Roles, Sample
+from ivdose.data.roles import Roles, assign_roles
+from ivdose.data.sample import Sample
 from ivdose.errors import DataError, IvdoseWarning
+from ivdose.reading.files import read_table
+from ivdose.reading.frames import as_frame
+from ivdose.reading.remarks import recall
 
 
-def prepare(
-    data: Any,
-    *,
-    outcome: Any,
-    treatment: Any,
-    instruments: Any = (),
-    covariates: Any = (),
-    cluster: Any = None,
-    categorical: Any = (),
-    missing: str = "raise",
-) -> Sample:
+def prepare(data: Any, roles: Roles) -> Sample:
     """Check a table and take from it the columns of one analysis.
 
     Parameters
@@ -40,33 +28,18 @@ def prepare(
     data : table or path
         A pandas, polars or Arrow table, a NumPy array, a dict of columns, or a file that
         `read_table` reads. It is never changed, and columns without a role are not looked at.
-    outcome, treatment : column name
-        Numbers or booleans. ``outcome=None`` gives an outcome of zeros.
-    instruments, covariates : column name or list of names
-    cluster : column name, optional
-    categorical : column name or list of names
-        Instruments and covariates to use as categories whatever they hold.
-    missing : {"raise", "drop"}
-        What to do about rows with a missing or infinite value in a named column.
+    roles : Roles
 
     Raises
     ------
     DataError
         With the column, the cause and the remedy.
     """
+    missing = roles.missing
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing= must be "raise" or "drop", not {missing!r}.')
     frame = read_table(data) if isinstance(data, str | os.PathLike) else as_frame(data)
-    assignments = assign_roles(
-        frame,
-        outcome=outcome,
-        treatment=treatment,
-        instruments=instruments,
-        covariates=covariates,
-        cluster=cluster,
-        categorical=categorical,
-    )
-    columns = [read_column(frame, assignment) for assignment in assignments]
+    columns = [read_column(frame, assignment) for assignment in assign_roles(frame, roles)]
     kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
     dropped = len(frame) - len(kept)
     for j, column in enumerate(columns):

@@ -1,24 +1,12 @@
 """The validated sample that every estimator starts from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
-
-
-@dataclass(frozen=True)
-class Roles:
-    """Which column plays which part, under the names that the table uses."""
-
-    outcome: str
-    treatment: str
-    instruments: tuple[str, ...] = ()
-    covariates: tuple[str, ...] = ()
-    cluster: str | None = None
+from ivdose.data.roles import Roles
 
 
 @dataclass(frozen=True)

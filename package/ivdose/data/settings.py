@@ -1,7 +1,5 @@
 """Checks on the numbers that a caller passes as settings."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ivdose.errors import DataError

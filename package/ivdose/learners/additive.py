@@ -1,7 +1,5 @@
 """Additive spline regressions that share one design and its Gram matrix across folds."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

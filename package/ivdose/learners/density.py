@@ -1,7 +1,5 @@
 """Gaussian kernel densities with the normal-reference bandwidths of R's np package."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the backends built on other libraries share: the cases those libraries refuse."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """The paper's regression: one thin-plate spline of all numeric columns, by category."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

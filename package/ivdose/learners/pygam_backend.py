@@ -1,7 +1,5 @@
 """Regressions by pyGAM, with the smoothing tuned by generalised cross-validation."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from contextlib import redirect_stdout

@@ -1,7 +1,5 @@
 """Regressions by any scikit-learn regressor or pipeline."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass

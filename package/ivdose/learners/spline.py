@@ -1,7 +1,5 @@
 """The spline backend: the tuned path, in NumPy alone."""
 
-from __future__ import annotations
-
 from ivdose.data.features import Features
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.joint import JointLearner

@@ -1,7 +1,5 @@
 """Which smooths an additive model holds, for the libraries that build their own bases."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 from math import prod

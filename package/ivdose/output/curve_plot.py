@@ -1,7 +1,5 @@
 """The plot of a fit."""
 
-from __future__ import annotations
-
 import io
 from typing import Any, cast
 
@@ -11,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ivdose.curves.bins import Bins
-from ivdose.estimator.result import Fit
+from ivdose.estimators.bins import Bins
+from ivdose.results.answers import Answers
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#666666"
 _FOOT = 0.13  # the share of the height that shows where the doses lie
@@ -27,14 +25,14 @@ class NotebookFigure(Figure):
         return picture.getvalue()
 
 
-def plot_curve(fit: Fit, level: float, ax: Axes | None) -> Figure:
+def plot_curve(fit: Answers, level: float, ax: Axes | None) -> Figure:
     """See `Fit.plot`."""
     standalone = ax is None
     if ax is None:
         ax = NotebookFigure(figsize=(7.5, 4.8), layout="constrained").add_subplot()
-    curve, bins, roles = fit.curve(level=level), fit._curves[0].scores.bins, fit._record.roles
+    curve, bins, roles = fit.curve(level=level), fit.curves[0].bins, fit.record.roles
     alone = curve["dose"].isin(bins.dose[bins.alone])
-    bottom, top = _vertical_range(curve, fit._record.centre, fit._record.spread)
+    bottom, top = _vertical_range(curve, fit.record.centre, fit.record.spread)
     # An unbounded band is drawn running off the axes.
     shown = curve.assign(
         band_lower=curve["band_lower"].clip(lower=2 * bottom - top),

@@ -1,7 +1,5 @@
 """Scores, splits and curves as files for other programs."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 
@@ -11,7 +9,7 @@ from ivdose.errors import DataError
 from ivdose.output.atomic import atomic_path
 from ivdose.output.rds import to_rds
 from ivdose.output.tables import write_csv
-from ivdose.scoring.splits import Splits
+from ivdose.shared.splits import Splits
 
 
 def export(table: pd.DataFrame | Splits, path: str | os.PathLike[str]) -> None:

@@ -1,7 +1,5 @@
 """A fit in plain words: the sentences that the summary, the report and the JSON share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -9,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.curves.support import MIN_STRENGTH, MODEST_STRENGTH
-from ivdose.estimator.result import Fit
-from ivdose.estimator.tables import default_doses
+from ivdose.estimators.ratio.support import MIN_STRENGTH, MODEST_STRENGTH
+from ivdose.results.answers import Answers
+from ivdose.results.tables import default_doses
 
 CITATION = (
     "Shuyuan Chen, Peng Zhang and Yifan Cui. Double Machine Learning of Continuous Treatment "
@@ -41,6 +39,8 @@ _SHORT_TABLE = 11
 class Findings:
     """``table`` is short enough to read; ``curve`` is at the default doses."""
 
+    fit: Answers
+    level: float
     title: str
     table: pd.DataFrame
     curve: pd.DataFrame
@@ -50,13 +50,15 @@ class Findings:
     settings: dict[str, str]
 
 
-def findings(fit: Fit, at: ArrayLike | None, level: float) -> Findings:
+def findings(fit: Answers, at: ArrayLike | None, level: float) -> Findings:
     """Describe a fit. Without ``at``, the table has the levels and eleven other doses."""
-    record, bins = fit._record, fit._curves[0].scores.bins
+    record, bins = fit.record, fit.curves[0].bins
     curve = fit.curve(level=level)
     table = fit.curve(default_doses(bins, _SHORT_TABLE) if at is None else at, level)
     share = bins.count @ fit.curve(bins.dose, level)["identified"].to_numpy() / bins.count.sum()
     return Findings(
+        fit=fit,
+        level=level,
         title=f"Dose-response of {record.roles.outcome} to {record.roles.treatment}",
         table=table,
         curve=curve,
@@ -106,7 +108,7 @@ def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
     )
 
 
-def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
+def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str]:
     known, kind = int(curve["identified"].sum()), "levels" if fit.bandwidth is None else "doses"
     if known == 0:
         lines = [
@@ -127,7 +129,7 @@ def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
         labels = [label for label, _ in run]
         stretch = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
         stretches.setdefault(reason, []).append(stretch)
-    name = fit._record.roles.treatment
+    name = fit.record.roles.treatment
     lines += [f"Not identified at {name} = {', '.join(v)}: {k}." for k, v in stretches.items() if k]
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
         lines.append(
@@ -138,7 +140,7 @@ def _identification(fit: Fit, curve: pd.DataFrame, share: float) -> list[str]:
     return lines
 
 
-def _diagnostics(fit: Fit, curve: pd.DataFrame) -> list[str]:
+def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
     health, strength = fit.diagnostics, curve["strength"].dropna()
     lines = [
         f"Instrument strength, a t statistic, runs from {strength.min():z.1f} to "
@@ -159,10 +161,10 @@ def _diagnostics(fit: Fit, curve: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _settings(fit: Fit) -> dict[str, str]:
-    record, roles = fit._record, fit._record.roles
+def _settings(fit: Answers) -> dict[str, str]:
+    record, roles = fit.record, fit.record.roles
     dropped = f" ({record.dropped:,} incomplete rows dropped)" if record.dropped else ""
-    repeats = f", median of {len(fit._curves)} repeats" if len(fit._curves) > 1 else ""
+    repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
     smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}" if fit.bandwidth else "level by level"
     return {
         "Rows": f"{record.rows:,}{dropped}",

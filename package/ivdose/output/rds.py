@@ -3,8 +3,6 @@
 It is written here, and not by R, so that exporting needs no R on this machine.
 """
 
-from __future__ import annotations
-
 import gzip
 import struct
 from collections.abc import Iterable, Mapping

@@ -8,12 +8,15 @@ import os
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ivdose.estimator.result import Fit
 from ivdose.output.atomic import atomic_path
-from ivdose.output.findings import ASSUMPTIONS, CITATION, Findings, display_table, findings
+from ivdose.output.findings import ASSUMPTIONS, CITATION, Findings, display_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLUMNS = (
     "The interval from lower to upper holds at one dose at a time; the plot's band holds at all "
@@ -22,9 +25,8 @@ _COLUMNS = (
 )
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str], level: float) -> None:
+def write_report(found: Findings, figure: Figure, path: str | os.PathLike[str]) -> None:
     """See `Fit.report`."""
-    found = findings(fit, None, level)
     settings = "".join(f"<dt>{k}</dt><dd>{escape(v)}</dd>" for k, v in found.settings.items())
     rest = (
         _section("Assumptions", ASSUMPTIONS)
@@ -36,15 +38,15 @@ def write_report(fit: Fit, path: str | os.PathLike[str], level: float) -> None:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(found.title)}</title>{_style()}</head>\n"
-        f'<body><main class="ivdose">{_body(fit, found, level)}{rest}</main></body></html>\n'
+        f'<body><main class="ivdose">{_body(found, figure)}{rest}</main></body></html>\n'
     )
     with atomic_path(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def notebook_html(fit: Fit) -> str:
+def notebook_html(found: Findings, figure: Figure) -> str:
     """The report's main part. The classes keep MathJax off a ``$`` in a column name."""
-    body = _body(fit, findings(fit, None, 0.95), 0.95)
+    body = _body(found, figure)
     return f'{_style()}<div class="ivdose tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
@@ -52,9 +54,9 @@ def _style() -> str:
     return f"<style>{files('ivdose.output').joinpath('report.css').read_text('utf-8')}</style>"
 
 
-def _body(fit: Fit, found: Findings, level: float) -> str:
+def _body(found: Findings, figure: Figure) -> str:
     picture = io.BytesIO()
-    fit.plot(level=level).savefig(picture, format="png", dpi=160, metadata={"Software": None})
+    figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
     source = base64.b64encode(picture.getvalue()).decode()
     verdict = "".join(f"<p>{escape(line)}</p>" for line in found.identification)
     tone = "" if len(found.identification) == 1 and found.curve["identified"].all() else " partial"
@@ -62,8 +64,8 @@ def _body(fit: Fit, found: Findings, level: float) -> str:
         f'<h1>{escape(found.title)}</h1><div class="verdict{tone}">{verdict}</div>'
         f'<p><img alt="The curve with its intervals. The table below gives the numbers." '
         f'src="data:image/png;base64,{source}"></p>'
-        f"<h2>The curve, with {100 * level:g}% intervals</h2>"
-        f'<div class="scroll">{_table(display_table(found.table, fit._record.spread))}</div>'
+        f"<h2>The curve, with {100 * found.level:g}% intervals</h2>"
+        f'<div class="scroll">{_table(display_table(found.table, found.fit.record.spread))}</div>'
         f'<p class="small">{escape(_COLUMNS)}</p>'
         + _section("Diagnostics", found.diagnostics)
         + _section("Notes", found.notes)

@@ -1,10 +1,7 @@
 """Saved fits: a zip of one JSON document and NumPy arrays, with no pickle and no rows.
 
-The layout is described in docs/saved-fits.md. It is spelled out here field by field, so that
-renaming an attribute cannot change it by accident.
+The layout is described in docs/saved-fits.md.
 """
-
-from __future__ import annotations
 
 import json
 import os
@@ -17,19 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from ivdose.curves.bins import Bins
-from ivdose.curves.local_ratio import BinnedScores
-from ivdose.curves.moments import Moments
-from ivdose.curves.ratio_curve import RatioCurve
-from ivdose.curves.support import Support
-from ivdose.data.sample import Roles
+from ivdose.data.roles import Roles
 from ivdose.errors import DataError
-from ivdose.estimator.quality import Diagnostics
-from ivdose.estimator.record import Record
-from ivdose.estimator.result import Fit
+from ivdose.estimators.bins import Bins
+from ivdose.estimators.curve import Curve
+from ivdose.estimators.ratio.curve import RatioCurve
+from ivdose.estimators.ratio.quality import Diagnostics
 from ivdose.output.atomic import atomic_path
-from ivdose.scoring.dose_axis import DoseAxis
-from ivdose.scoring.recipe import Recipe
+from ivdose.results.record import Record
+from ivdose.shared.recipe import Recipe
 
 FORMAT, VERSION = "ivdose-fit", 1
 _HEADER = "fit.json"
@@ -37,25 +30,12 @@ _BINS = ("dose", "low", "high", "count", "alone")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
 
-def save(record: Record, curves: Sequence[RatioCurve], path: str | os.PathLike[str]) -> None:
+def save(record: Record, curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
     """Write a fit, replacing any earlier file only once the new one is whole."""
     header = {"format": FORMAT, "format_version": VERSION, "repeats": len(curves)}
-    bins, support = curves[0].scores.bins, curves[0].support
-    arrays = {f"bins/{name}": getattr(bins, name) for name in _BINS}
-    arrays |= {"knots": support.axis.knots, "levels": support.axis.levels}
-    arrays["regions"] = support.regions
+    arrays = {f"bins/{name}": getattr(curves[0].bins, name) for name in _BINS}
     for k, curve in enumerate(curves):
-        moments = curve.scores.moments
-        arrays |= {
-            f"{k}/totals": moments.totals,
-            f"{k}/covariance": moments.covariance[np.triu_indices(moments.totals.size)],
-            f"{k}/confounded": curve.scores.confounded,
-            f"{k}/off_extremes": curve.scores.off_extremes,
-            f"{k}/first_stage": curve.support.covariance,
-            f"{k}/first_stage_error": curve.support.std_error,
-            f"{k}/unreached": curve.support.unreached,
-            f"{k}/bandwidth": np.array(curve.bandwidth),
-        }
+        arrays |= {_place(name, k): array for name, array in curve.arrays().items()}
     document = json.dumps({**header, "record": asdict(record)}, indent=1, default=np.generic.item)
     with atomic_path(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         with archive.open(_HEADER, "w") as member:
@@ -65,16 +45,8 @@ def save(record: Record, curves: Sequence[RatioCurve], path: str | os.PathLike[s
                 np.save(member, array, allow_pickle=False)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote, in this or any earlier release.
-
-    It answers at new doses just as the original did. Opening a file runs no code from it.
-
-    Raises
-    ------
-    DataError
-        If the file is missing, damaged, not a saved fit, or from a newer release.
-    """
+def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
+    """See `ivdose.load`."""
     try:
         with zipfile.ZipFile(Path(path).expanduser()) as archive:
             header = json.loads(archive.read(_HEADER))
@@ -88,7 +60,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
             curves = [_curve(archive, k) for k in range(header["repeats"])]
             if not curves:
                 raise ValueError("no curves")
-            return Fit(_record(header["record"]), curves, None)
+            return _record(header["record"]), curves
     except DataError:
         raise
     except OSError as error:
@@ -101,9 +73,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 
 def _record(fields: dict[str, Any]) -> Record:
-    roles = {k: tuple(v) if isinstance(v, list) else v for k, v in fields["roles"].items()}
+    roles: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in fields["roles"].items()
+    }
     nested = {
-        "roles": Roles(**roles),  # type: ignore[arg-type]
+        "roles": Roles(**roles),
         "recipe": Recipe(**fields["recipe"]),
         "diagnostics": Diagnostics(**fields["diagnostics"]),
         "notes": tuple(fields["notes"]),
@@ -111,27 +85,16 @@ def _record(fields: dict[str, Any]) -> Record:
     return Record(**{**fields, **nested})
 
 
-def _curve(archive: zipfile.ZipFile, k: int) -> RatioCurve:
+def _place(name: str, repeat: int) -> str:
+    return name[1:] if name.startswith("/") else f"{repeat}/{name}"
+
+
+def _curve(archive: zipfile.ZipFile, repeat: int) -> Curve:
     def read(name: str, *shape: int) -> Any:
-        with archive.open(f"{name}.npy") as member:
+        with archive.open(f"{_place(name, repeat)}.npy") as member:
             array = np.lib.format.read_array(member, allow_pickle=False)
             member.read()  # reaching the end is what makes zipfile verify the checksum
         return array.reshape(shape)
 
-    size = len(read("bins/dose", -1))
-    bins = Bins(*(read(f"bins/{name}", size) for name in _BINS))
-    axis = DoseAxis(read("knots", -1), read("levels", -1))
-    covariance = np.empty((3 * size, 3 * size))
-    upper = np.triu_indices(3 * size)
-    covariance[upper] = covariance[upper[::-1]] = read(f"{k}/covariance", -1)
-    moments = Moments(read(f"{k}/totals", 3, size), covariance)
-    support = Support(
-        axis,
-        read(f"{k}/first_stage", len(axis), len(axis)),
-        read(f"{k}/first_stage_error", len(axis)),
-        read(f"{k}/unreached", len(axis)),
-        read("regions", -1, 2),
-    )
-    extras = read(f"{k}/confounded", size), read(f"{k}/off_extremes", 2, size)
-    scores = BinnedScores(bins, moments, *extras)
-    return RatioCurve(scores, support, float(read(f"{k}/bandwidth")))
+    size = len(read("/bins/dose", -1))
+    return RatioCurve.restore(Bins(*(read(f"/bins/{name}", size) for name in _BINS)), read)

@@ -1,7 +1,5 @@
 """A fit as strict JSON. docs/command-line.md describes the document."""
 
-from __future__ import annotations
-
 import json
 import math
 from dataclasses import asdict
@@ -11,13 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.estimator.result import Fit
-from ivdose.output.findings import findings
+from ivdose.output.findings import Findings
 
 
-def to_json(fit: Fit, at: ArrayLike | None, level: float, tests: pd.DataFrame | None = None) -> str:
+def to_json(found: Findings, at: ArrayLike | None, tests: pd.DataFrame | None = None) -> str:
     """A missing number is null, and an unbounded limit the text "Infinity" or "-Infinity"."""
-    record = fit._record
+    fit, level, record = found.fit, found.level, found.fit.record
     document = {
         "ivdose_version": record.version,
         **asdict(record.roles),
@@ -25,12 +22,12 @@ def to_json(fit: Fit, at: ArrayLike | None, level: float, tests: pd.DataFrame | 
         "dropped": record.dropped,
         "clusters": record.clusters,
         "seed": record.seed,
-        "repeats": len(fit._curves),
+        "repeats": len(fit.curves),
         "engines": fit.engines,
         "bandwidth": fit.bandwidth,
         "level": level,
         "curve": fit.curve(at, level).to_dict("records"),
-        "identification": findings(fit, at, level).identification,
+        "identification": found.identification,
         "flatness": asdict(fit.flatness()),
         "falsification": None if tests is None else tests.to_dict("records"),
         "diagnostics": asdict(fit.diagnostics),

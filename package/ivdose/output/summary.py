@@ -1,26 +1,21 @@
 """The summary as plain text."""
 
-from __future__ import annotations
-
 import textwrap
 
-from numpy.typing import ArrayLike
-
-from ivdose.estimator.result import Fit
-from ivdose.output.findings import display_table, findings
+from ivdose.output.findings import Findings, display_table
 
 _WIDTH = 96
 
 
-def summary(fit: Fit, at: ArrayLike | None, level: float) -> str:
+def summary(found: Findings) -> str:
     """See `Fit.summary`."""
-    found = findings(fit, at, level)
     lines = [found.title, *(f"  {name + ':':13}{value}" for name, value in found.settings.items())]
     *numbers, reasons = (
-        [name, *column] for name, column in display_table(found.table, fit._record.spread).items()
+        [name, *column]
+        for name, column in display_table(found.table, found.fit.record.spread).items()
     )
     widths = [max(map(len, column)) + 2 for column in numbers]
-    lines += ["", f"E[Y(a)] with pointwise {100 * level:g}% intervals"]
+    lines += ["", f"E[Y(a)] with pointwise {100 * found.level:g}% intervals"]
     for *cells, reason in zip(*numbers, reasons, strict=True):
         row = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
         lines.append(f"{row}  {reason}".rstrip() if any(reasons[1:]) else row)

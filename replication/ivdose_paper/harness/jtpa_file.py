@@ -12,6 +12,7 @@ import pooch
 
 from ivdose import DataError
 from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
 
 URL = (
     "https://raw.githubusercontent.com/chensy123-sys/Continuous_treatment_IV/"
@@ -49,7 +50,7 @@ def load(path: Path | None = None) -> JtpaFile:
             f"Cannot read the JTPA data in {source}: {error}. It should be a CSV file with the "
             f"numeric columns L, Z, A and Y, from {URL}"
         ) from error
-    prepare(frame, outcome="Y", treatment="A", instruments=["Z"], covariates=["L"])
+    prepare(frame, Roles(outcome="Y", treatment="A", instruments=["Z"], covariates=["L"]))
     if set(frame.A.clip(8, 15)) != set(range(8, 16)):
         raise DataError(f"In {source}, A must be whole years of education, with each of 8 to 15.")
     return JtpaFile(frame, checksum)

@@ -1,0 +1,1 @@
+"""The entry points that choose among estimators and recipes."""

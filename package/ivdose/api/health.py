@@ -1,0 +1,83 @@
+"""Which optional parts work. Each is tried in another process, so a crash is only a finding."""
+
+import importlib
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib import metadata
+
+_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Check:
+    """The state of one optional part.
+
+    Attributes
+    ----------
+    name, version : str
+        The version is empty if it is unknown.
+    problem, remedy : str
+        Why it does not work, and the shell command that mends it. Both are empty if it works.
+    """
+
+    name: str
+    version: str = ""
+    problem: str = ""
+    remedy: str = ""
+
+    @property
+    def works(self) -> bool:
+        """Whether it can be used."""
+        return not self.problem
+
+
+def run_checks() -> list[Check]:
+    """The state of R, rpy2, mgcv, np, pyGAM and Dask."""
+    return [
+        *importlib.import_module("ivdose_r.installation").checks(),
+        check_library("pyGAM", "pygam", "pygam>=0.12"),
+        check_library("Dask", "distributed", "distributed>=2024.8"),
+    ]
+
+
+def check_library(name: str, module: str, requirement: str) -> Check:
+    """Whether a Python library, distributed under its module's name, imports."""
+    try:
+        version = metadata.version(module)
+    except metadata.PackageNotFoundError:
+        return Check(name, problem=f"{name} is not installed.", remedy=pip_command(requirement))
+    failure = try_python(f"import {module}")
+    remedy = pip_command("--upgrade", "--force-reinstall", requirement) if failure else ""
+    return Check(name, version, failure, remedy)
+
+
+def pip_command(*arguments: str) -> str:
+    """The shell command that installs into this very Python."""
+    words = [sys.executable, "-m", "pip", "install", *arguments]
+    if sys.platform == "win32":
+        return " ".join(f'"{word}"' if {" ", ">"} & set(word) else word for word in words)
+    return shlex.join(words)
+
+
+def try_python(code: str) -> str:
+    """Run code in a new Python with this one's import path. Return why it failed, or ""."""
+    path = [entry for entry in sys.path if isinstance(entry, str)]
+    try:
+        done = subprocess.run(
+            [sys.executable, "-c", f"import sys; sys.path[:] = {path!r}\n{code}"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        return f"no answer within {_SECONDS} seconds"
+    except OSError as error:
+        return str(error)
+    if done.returncode == 0:
+        return ""
+    lines = (done.stderr.strip() or done.stdout.strip()).splitlines()
+    return lines[-1].strip() if lines else f"the process ended with status {done.returncode}"

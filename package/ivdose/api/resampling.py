@@ -1,0 +1,144 @@
+"""The bootstrap, for any statistic of a table."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ivdose.arrays import IntArray
+from ivdose.data.settings import check_count, check_probability
+from ivdose.errors import BackendError, DataError, IvdoseWarning
+from ivdose.reading.frames import as_frame
+from ivdose.reading.names import find_column
+from ivdose.shared.splits import generator
+
+SOURCE = "source_id"
+_STREAM = 40
+# What an unlucky resample can cause. Anything else is a fault in the statistic, and propagates.
+_FAILURES = (DataError, BackendError, ArithmeticError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """The result of `bootstrap`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each value of the statistic: its ``estimate`` on the original rows; the
+        ``mean``, ``sd`` and percentile limits ``lower`` and ``upper`` of the replicates that
+        gave a finite value; and how many ``failed`` to.
+    replicates : DataFrame
+        A row for each replicate, NaN where it raised an error.
+    errors : dict
+        The message of each replicate that raised one, by its row.
+    """
+
+    table: pd.DataFrame
+    replicates: pd.DataFrame = field(repr=False)
+    errors: dict[int, str] = field(repr=False)
+
+
+def bootstrap(
+    frame: Any,
+    statistic: Callable[[pd.DataFrame], Any],
+    *,
+    reps: int,
+    cluster: str | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+) -> Bootstrap:
+    """Resample rows, or whole clusters, and recompute a statistic.
+
+    Percentile limits assume a relevant weight. Unlike the intervals of `fit`, they do not widen
+    as they should when the instrument is weak.
+
+    Parameters
+    ----------
+    frame : table
+    statistic : function of a frame
+        It returns a number, a vector, a Series or a dict. Its frame has one more column,
+        ``source_id``, which numbers the row or cluster that each row is a copy of. Pass
+        ``cluster="source_id"`` to whatever cross-fits: otherwise a row's copies train the
+        nuisances that score it.
+    reps : int
+    cluster : column name, optional
+    level : float
+    seed : int
+        Replicate r is the same whatever ``reps`` is.
+    """
+    check_count("reps", reps, 2)
+    check_probability("level", level)
+    frame = as_frame(frame)
+    if SOURCE in frame.columns:
+        raise DataError(f"The bootstrap adds a column {SOURCE!r}. Rename the table's own.")
+    source: IntArray = np.arange(len(frame))
+    if cluster is not None:
+        source = pd.factorize(frame.iloc[:, find_column(frame, cluster)])[0]
+        if (source < 0).any():
+            raise DataError(f"The cluster {cluster!r} has missing values. Leave those rows out.")
+    sizes = np.bincount(source)
+    if len(sizes) < 2:
+        raise DataError("There must be at least two rows or clusters to resample.")
+    frame = frame.assign(**{SOURCE: source})
+    estimate = _as_series(statistic(frame.copy()))
+
+    values, errors = np.full((reps, len(estimate)), np.nan), {}
+    for r in range(reps):
+        drawn = generator(seed, _STREAM, r).integers(len(sizes), size=len(sizes))
+        rows = np.repeat(np.arange(len(frame)), np.bincount(drawn, minlength=len(sizes))[source])
+        try:
+            result = statistic(frame.take(rows).reset_index(drop=True))
+        except _FAILURES as error:
+            errors[r] = f"{type(error).__name__}: {error}"
+        else:
+            values[r] = _aligned(result, estimate)
+    replicates = pd.DataFrame(values, columns=estimate.index)
+    finite = replicates.where(np.isfinite(replicates))
+    table = pd.DataFrame(
+        {
+            "estimate": estimate,
+            "mean": finite.mean(),
+            "sd": finite.std(),
+            "lower": finite.quantile((1 - level) / 2),
+            "upper": finite.quantile((1 + level) / 2),
+            "failed": finite.isna().sum(),
+        }
+    )
+    if failed := int(finite.isna().any(axis=1).sum()):
+        example = f" The first error was {next(iter(errors.values()))}" if errors else ""
+        warnings.warn(
+            f"{failed} of {reps} replicates failed or gave a value that is not finite. The SD and "
+            f"the limits leave them out, and so understate the uncertainty.{example}",
+            IvdoseWarning,
+            stacklevel=2,
+        )
+    return Bootstrap(table, replicates, errors)
+
+
+def _as_series(result: Any) -> pd.Series:
+    try:
+        labelled = isinstance(result, pd.Series | dict)
+        series = pd.Series(result if labelled else np.atleast_1d(result), dtype=float)
+    except (TypeError, ValueError):
+        series = None
+    if result is None or series is None or series.empty or not series.index.is_unique:
+        raise DataError(
+            "The statistic must return a number, a vector of numbers, or a Series or dict of "
+            f"them with distinct labels, not this {type(result).__name__}."
+        )
+    return series
+
+
+def _aligned(result: Any, estimate: pd.Series) -> pd.Series:
+    """Match values by label, as a resample may lack a level. Unlabelled ones must all be there."""
+    series = _as_series(result)
+    if not isinstance(result, pd.Series | dict) and len(series) != len(estimate):
+        raise DataError(
+            f"The statistic gave {len(estimate)} values on the data and {len(series)} on a "
+            "resample. Return a Series, so that they can be matched by label."
+        )
+    return series.reindex(estimate.index)

@@ -1,0 +1,139 @@
+"""`Fit`: the questions that a fitted curve answers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.errors import DataError
+from ivdose.estimators.curve import Curve
+from ivdose.estimators.ratio.refits import Refits
+from ivdose.output import report, storage
+from ivdose.output.findings import findings
+from ivdose.output.summary import summary
+from ivdose.results.answers import Answers
+from ivdose.results.record import Record
+from ivdose.shared.splits import Splits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ivdose.paper.testing.relevance_result import RelevanceTest
+
+
+class Fit(Answers):
+    """A fitted dose-response curve. `ivdose.fit` and `ivdose.load` make one.
+
+    `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits` go back to
+    the rows. A saved fit holds no rows, so a loaded one answers everything but those.
+    """
+
+    def __init__(self, record: Record, curves: Sequence[Curve], refits: Refits | None) -> None:
+        super().__init__(record, curves)
+        self._refits = refits
+
+    def falsification(self, at: ArrayLike | None = None) -> pd.DataFrame:
+        """Test that different weights give the same curve near each dose (Section 3.5).
+
+        A small p-value is evidence against additivity, or against the instrument's validity. A
+        large one proves neither. By default the doses are the levels, and five quantiles.
+
+        Returns
+        -------
+        DataFrame
+            ``dose``, ``p_value``, ``statistic``, ``degrees_of_freedom``, the number of
+            ``weights`` compared, and the ``reason`` where there is no p-value.
+        """
+        return self._rows("falsification").falsification(at)
+
+    def relevance(self, at: ArrayLike | None = None) -> RelevanceTest:
+        """Run `ivdose.relevance_test` on this fit's data: its p-values, plot and cover.
+
+        It asks more than ``identified`` does: relevance at every value of the covariates.
+        """
+        return self._rows("relevance").relevance(at)
+
+    def distribution(
+        self, at: ArrayLike, thresholds: ArrayLike | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Estimate P(Y(a) ≤ t) (Remark 3.1), sorted to be monotone and kept within 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``dose`` and increasing ``threshold``, with ``estimate``, pointwise
+            ``lower`` and ``upper``, ``identified`` and ``reason``.
+        """
+        return self._rows("distribution").distribution(at, thresholds, level)
+
+    def quantiles(
+        self, at: ArrayLike, probabilities: ArrayLike = (0.25, 0.5, 0.75), level: float = 0.95
+    ) -> pd.DataFrame:
+        """Invert `distribution` and its limits: a row for each ``dose`` and ``probability``."""
+        return self._rows("quantiles").quantiles(at, probabilities, level)
+
+    def scores(self) -> pd.DataFrame:
+        """The table of `ivdose.cross_fit`, with its nuisances, on this fit's first split."""
+        return self._rows("scores").scores()
+
+    @property
+    def splits(self) -> Splits:
+        """The folds of the first split."""
+        return self._rows("splits").plan.splits[0]
+
+    def summary(self, at: ArrayLike | None = None, level: float = 0.95) -> str:
+        """The curve as a short table, what is not identified and why, and the diagnostics."""
+        return summary(findings(self, at, level))
+
+    def plot(self, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
+        """Draw the curve, its bands, the confounded curve, the doses, and what is not identified.
+
+        Returns a matplotlib figure: the one that holds ``ax``, if that is given.
+        """
+        from ivdose.output.curve_plot import plot_curve  # matplotlib is slow to load
+
+        return plot_curve(self, level, ax)
+
+    def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
+        """Write one self-contained HTML page about the fit."""
+        report.write_report(findings(self, None, level), self.plot(level=level), path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, without its rows, for `ivdose.load`. The write is atomic."""
+        storage.save(self.record, self.curves, path)
+
+    def __repr__(self) -> str:
+        roles = self.record.roles
+        return f"<ivdose.Fit of {roles.outcome!r} on {roles.treatment!r}, {self.rows:,} rows>"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return report.notebook_html(findings(self, None, 0.95), self.plot())
+
+    def _rows(self, name: str) -> Refits:
+        if self._refits is None:
+            raise DataError(
+                f"`{name}` needs the rows, and a saved fit does not hold them. Call ivdose.fit "
+                f"on the data again, with seed={self.record.seed}."
+            )
+        return self._refits
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote, in this or any earlier release.
+
+    It answers at new doses just as the original did. Opening a file runs no code from it.
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, not a saved fit, or from a newer release.
+    """
+    return Fit(*storage.read_fit(path), None)

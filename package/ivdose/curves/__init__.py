@@ -1,1 +1,0 @@
-"""Smoothers, bandwidths, intervals, bands and derived effects."""

@@ -1,1 +1,0 @@
-"""Tests of relevance and additivity, and sensitivity analysis."""

@@ -1,1 +1,0 @@
-"""The default estimator, from a sample to a `Fit`."""

@@ -1,0 +1,1 @@
+"""Our estimators, a folder for each, and what they have in common."""

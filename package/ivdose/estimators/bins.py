@@ -1,0 +1,86 @@
+"""Narrow bins of doses. The default's last stage works on their totals, not on rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.data.groups import mid_ranks
+
+_LARGE_SAMPLE = 50_000
+# Irrational offsets keep an edge from falling exactly on a dose that lies on a lattice, where
+# a change of units could tip it into the next bin.
+_OFFSET = 2**-0.5
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The occupied bins in increasing order of their mean dose. Every array has shape (b,).
+
+    Attributes
+    ----------
+    dose, low, high : arrays
+        The mean, least and greatest dose in each bin.
+    count : array
+    alone : bool array
+        Whether the bin is a level that is estimated by itself, and left out of the smoothing.
+    """
+
+    dose: FloatArray
+    low: FloatArray
+    high: FloatArray
+    count: FloatArray
+    alone: BoolArray
+
+    def __len__(self) -> int:
+        return len(self.dose)
+
+    def quantile(self, shares: list[float], among: BoolArray | None = None) -> FloatArray:
+        """Approximate quantiles of the doses, or of those in some bins."""
+        among = np.ones(len(self), dtype=bool) if among is None else among
+        count = self.count[among]
+        return np.interp(shares, mid_ranks(count) / count.sum(), self.dose[among])
+
+    def snap(self, doses: FloatArray) -> FloatArray:
+        """Move a dose that differs from a level or an end of the data only by rounding."""
+        marks = np.r_[self.low.min(), self.high.max(), self.dose[self.low == self.high]]
+        nearest = marks[np.abs(doses[:, None] - marks).argmin(axis=1)]
+        slack = 1e-9 * np.ptp(marks) + 4 * np.spacing(np.abs(nearest))
+        return np.where(np.abs(doses - nearest) <= slack, nearest, doses)
+
+    def reference_bandwidth(self) -> float:
+        """2.34·s·n^(−1/5) over the smoothed doses, widened to span their spacing."""
+        smooth = ~self.alone
+        dose, count = self.dose[smooth], self.count[smooth]
+        spread = float(np.sqrt(np.cov(dose, aweights=count, ddof=0)))
+        spread = min(spread, float(np.ptp(self.quantile([0.25, 0.75], smooth))) / 1.349)
+        return float(max(2.34 * spread * count.sum() ** -0.2, 2.05 * self.spacing()))
+
+    def spacing(self) -> float:
+        """The distance between neighbouring smoothed bins, where the typical row lies."""
+        gaps, count = np.diff(self.dose[~self.alone]), self.count[~self.alone]
+        weights = count[1:] + count[:-1]
+        return float(np.quantile(gaps, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def bin_doses(dose: FloatArray, levels: FloatArray, alone: bool) -> tuple[Bins, IntArray]:
+    """Cut at equal ranks and at equal distances both. Each level has a bin of its own.
+
+    Returns the bins and the bin of each row.
+    """
+    values, back, counts = np.unique(dose, return_inverse=True, return_counts=True)
+    resolution = 64 if len(dose) < _LARGE_SAMPLE else 128
+    is_level = np.isin(values, levels)
+    starts = np.ones(len(values), dtype=bool)
+    if (~is_level).sum() > resolution:
+        rank = np.cumsum(counts * ~is_level) / counts[~is_level].sum()
+        low, high = values[np.searchsorted(rank, [0.005, 0.995])]
+        distance = np.clip((values - low) / (high - low), -0.25, 1.25)
+        cells = np.floor(np.array([rank, distance]) * resolution + _OFFSET)
+        starts[1:] = np.diff(cells).any(axis=0) | is_level[1:] | is_level[:-1]
+    first = np.flatnonzero(starts)
+    which = np.cumsum(starts) - 1
+    low, high = values[first], values[np.r_[first[1:], len(values)] - 1]
+    count = np.bincount(which, counts).astype(float)
+    mean = low + np.bincount(which, counts * (values - low[which])) / count
+    return Bins(mean, low, high, count, is_level[first] & alone), which[back]

@@ -1,0 +1,51 @@
+"""What an estimator must supply for `Fit`, storage and output to serve it."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, Self, TypeAlias
+
+from ivdose.arrays import FloatArray
+from ivdose.estimators.bins import Bins
+from ivdose.estimators.estimates import Estimates
+
+# Reads the stored array of a name, in a shape that it must have.
+Read: TypeAlias = Callable[..., Any]
+
+
+class Curve(Protocol):
+    """A fitted curve of the standardised outcome. It holds no rows."""
+
+    @property
+    def bins(self) -> Bins:
+        """Where the doses lie."""
+
+    @property
+    def bandwidth(self) -> float:
+        """The half-width of the smoothing window."""
+
+    def values(self, doses: FloatArray, level: float) -> Estimates:
+        """θ at each dose."""
+
+    def slopes(self, doses: FloatArray, level: float) -> Estimates:
+        """θ′ at each dose."""
+
+    def contrast(self, first: float, second: float, level: float) -> Estimates:
+        """θ(first) − θ(second)."""
+
+    def average(self, emphasis: FloatArray, level: float) -> Estimates:
+        """The mean of θ over the rows, with an emphasis of zero or more on each bin."""
+
+    def flatness(self) -> tuple[float, int]:
+        """A χ² statistic for a constant θ and its degrees of freedom, or NaN and 0."""
+
+    def confounded(self, doses: FloatArray, derivative: int) -> FloatArray:
+        """The curve under no unmeasured confounding, or its slope."""
+
+    def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
+        """The columns ``strength``, ``unreached``, ``rows`` and ``effective_rows``."""
+
+    def arrays(self) -> dict[str, Any]:
+        """All but the bins, by stored name. A name that starts with / is shared by repeats."""
+
+    @classmethod
+    def restore(cls, bins: Bins, read: Read) -> Self:
+        """The curve whose `arrays` were stored."""

@@ -1,0 +1,158 @@
+"""A few nodes along the doses, between which the default's nuisances are linear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.data.features import Features
+from ivdose.data.groups import mid_ranks
+from ivdose.errors import DataError
+from ivdose.paper.identification.bumps import has_few_levels
+
+_MAX_LEVELS = 60
+_MASS_SHARE = 0.05
+_MASS_OVER_NEIGHBOURS = 5
+_ROWS_PER_CENTRE = 150
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Each of m doses as a share of the way from one node to the next."""
+
+    left: IntArray
+    right: IntArray
+    share: FloatArray
+
+    def take(self, rows: IntArray) -> Placement:
+        """Select doses by position."""
+        return Placement(self.left[rows], self.right[rows], self.share[rows])
+
+    def read(self, values: FloatArray, columns: IntArray | None = None) -> FloatArray:
+        """Interpolate a (g,) array, or a (g, m) array with one column for each dose.
+
+        ``columns`` says which column each dose reads, where that is not its own.
+        """
+        if values.ndim == 1:
+            low, high = values.take(self.left), values.take(self.right)
+        else:
+            columns = np.arange(len(self.left)) if columns is None else columns
+            flat, width = values.ravel(), values.shape[1]
+            low, high = (flat.take(node * width + columns) for node in (self.left, self.right))
+        return low + self.share * (high - low)
+
+    def totals(self, values: FloatArray, nodes: int) -> FloatArray:
+        """Share each dose's value between its two nodes, and add up."""
+        upper = values * self.share
+        lower = np.bincount(self.left, values - upper, nodes)
+        return np.add(lower, np.bincount(self.right, upper, nodes), dtype=float)
+
+    def matrix(self, nodes: int) -> FloatArray:
+        """The interpolation weights as a (g, m) array."""
+        weights = np.zeros((nodes, len(self.left)))
+        columns = np.arange(len(self.left))
+        weights[self.right, columns] = self.share
+        weights[self.left, columns] += 1 - self.share
+        return weights
+
+
+@dataclass(frozen=True)
+class DoseAxis:
+    """The nodes of the continuous doses in increasing order, then one node for each level.
+
+    A level is a value of a discrete treatment, or a point mass of a continuous one.
+
+    Attributes
+    ----------
+    knots : array
+        The continuous nodes, odd in number. Every second one is the centre of a bump.
+    levels : array
+    """
+
+    knots: FloatArray
+    levels: FloatArray
+
+    @classmethod
+    def of(cls, dose: FloatArray, centres: int, discrete: bool = False) -> DoseAxis:
+        """Find the levels, and space the knots half by rank and half by distance."""
+        values, counts = np.unique(dose, return_counts=True)
+        if discrete and len(values) > _MAX_LEVELS:
+            raise DataError(
+                f"Level-wise estimates take at most {_MAX_LEVELS} levels, and the treatment has "
+                f"{len(values)}. Group its values, or let the curve be smoothed."
+            )
+        padded = np.pad(counts, 1)
+        is_mass = (counts >= _MASS_SHARE * len(dose)) & (
+            counts >= _MASS_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
+        )
+        if discrete or has_few_levels(values):
+            return cls(np.empty(0), values)
+        levels, values, counts = values[is_mass], values[~is_mass], counts[~is_mass]
+        rank = mid_ranks(counts) / counts.sum()
+        low, high = np.interp([0.005, 0.995], rank, values)
+        position = rank + np.clip((values - low) / (high - low), 0, 1)
+        centres = int(np.clip(counts.sum() // _ROWS_PER_CENTRE, 3, centres))
+        first, last = np.interp([low, high], values, position)
+        steps = np.linspace(first, last, 2 * centres - 1)
+        return cls(np.interp(steps, position, values), levels)
+
+    @property
+    def nodes(self) -> FloatArray:
+        """The dose at every node."""
+        return np.concatenate([self.knots, self.levels])
+
+    def __len__(self) -> int:
+        return len(self.knots) + len(self.levels)
+
+    def is_level(self, doses: FloatArray) -> BoolArray:
+        """Whether each dose is one of the levels."""
+        return np.isin(doses, self.levels)
+
+    def strata(self, doses: FloatArray) -> IntArray | None:
+        """Each dose's level, so that every fold can hold its share of each."""
+        if not len(self.levels):
+            return None
+        return np.where(self.is_level(doses), np.searchsorted(self.levels, doses), -1)
+
+    def place(self, doses: FloatArray) -> Placement:
+        """Place doses among the nodes. Beyond the outer nodes, they take the outer one."""
+        left = np.minimum((position := self._position(doses)).astype(np.intp), self._span - 1)
+        right, share = left + 1, position - left
+        on_level = self.is_level(doses)
+        left[on_level] = len(self.knots) + np.searchsorted(self.levels, doses[on_level])
+        right[on_level], share[on_level] = left[on_level], 0.0
+        return Placement(left, right, share)
+
+    def features(self, nodes: Placement) -> Features:
+        """The dose as a predictor: its position along the axis, and its level if it has one."""
+        position = self._position(self.nodes) * 3.5 / self._span - 1.75
+        numeric = nodes.read(position)[:, None]
+        if not len(self.levels):
+            return Features.of(numeric)
+        shift = max(len(self.knots) - 1, 0)
+        codes = np.maximum(nodes.left - shift, 0)
+        return Features(numeric, codes[:, None], (len(self) - shift,))
+
+    def bumps(self) -> FloatArray:
+        """The height of each bump at each node, as a (g, bumps) array whose rows sum to one.
+
+        A bump is a triangle about every second knot, or the indicator of a level.
+        """
+        return self.windows()[:, np.r_[0 : len(self.knots) : 2, len(self.knots) : len(self)]]
+
+    def windows(self) -> FloatArray:
+        """The same shapes about every node, as a (g, g) array."""
+        count = len(self.knots)
+        heights = np.eye(len(self))
+        heights[:count, :count] += (np.eye(count, k=1) + np.eye(count, k=-1)) / 2
+        return heights
+
+    @property
+    def _span(self) -> int:
+        return (len(self.knots) or len(self.levels)) - 1
+
+    def _position(self, doses: FloatArray) -> FloatArray:
+        marks = self.knots if len(self.knots) else self.levels
+        return np.interp(doses, marks, np.arange(len(marks), dtype=float))

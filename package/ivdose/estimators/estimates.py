@@ -1,0 +1,98 @@
+"""Estimates with their limits, and medians over repeated splits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.reasons import Reason
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """p estimates. Where ``reason`` is not 0, the estimate is NaN and the limits are infinite.
+
+    These are the arrays that estimators compute with. Users get a table, or an `Estimate`.
+
+    Attributes
+    ----------
+    value, std_error : (p,) arrays
+    lower, upper : (2, p) arrays
+        The pointwise interval, then the uniform band.
+    reason : (p,) array of `Reason`
+    """
+
+    value: FloatArray
+    std_error: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    reason: IntArray
+
+    @classmethod
+    def of(
+        cls,
+        value: FloatArray,
+        std_error: FloatArray,
+        limits: Sequence[tuple[FloatArray, FloatArray]],
+        reason: IntArray,
+    ) -> Estimates:
+        """Blank what is not identified, and stretch the limits to hold their estimate.
+
+        The limits come from a polynomial of one more degree than the estimate, so at a low
+        level the estimate can fall just outside them.
+        """
+        lower, upper = np.array(limits).transpose(1, 0, 2)
+        bounded = np.isfinite(value) & np.isfinite(lower[0]) & np.isfinite(upper[0])
+        reason = np.maximum(reason, Reason.WEAK * ~bounded)
+        known = reason == Reason.NONE
+        return cls(
+            np.where(known, value, np.nan),
+            np.where(known, std_error, np.nan),
+            np.where(known, np.minimum.accumulate(np.minimum(lower, value)), -np.inf),
+            np.where(known, np.maximum.accumulate(np.maximum(upper, value)), np.inf),
+            reason,
+        )
+
+    def rescaled(self, factor: float, shift: float = 0.0) -> Estimates:
+        """In other units. The factor is positive."""
+        value, lower, upper = (x * factor + shift for x in (self.value, self.lower, self.upper))
+        return Estimates(value, self.std_error * factor, lower, upper, self.reason)
+
+
+def median_of(splits: Sequence[Estimates]) -> Estimates:
+    """The median over repeated cross-fitting, as in Chernozhukov et al. (2018, Section 3.4).
+
+    Each split's distance from the median is added, in quadrature, to its own half-widths. A
+    dose is identified only if it is in more than half of the splits.
+    """
+    if len(splits) == 1:
+        return splits[0]
+    reasons = np.array([split.reason for split in splits])
+    known = reasons == Reason.NONE
+    reason = np.where(2 * known.sum(axis=0) > len(splits), Reason.NONE, reasons.max(axis=0))
+    values = np.array([split.value for split in splits])
+    median = np.nanmedian(np.where(known.any(axis=0), values, 0), axis=0)
+
+    def reach(distances: list[FloatArray]) -> FloatArray:
+        widened = [np.hypot(d, v - median) for d, v in zip(distances, values, strict=True)]
+        return np.median(np.where(np.isnan(widened), np.inf, widened), axis=0)
+
+    lower = median - reach([split.value - split.lower for split in splits])
+    upper = median + reach([split.upper - split.value for split in splits])
+    error = reach([split.std_error for split in splits])
+    return Estimates.of(median, error, list(zip(lower, upper, strict=True)), reason)
+
+
+def median_p_value(p_values: FloatArray) -> FloatArray:
+    """Twice the median along the first axis, which is valid under any dependence.
+
+    A split without a p-value counts as no evidence. If half have none, neither has the result.
+    """
+    if len(p_values) == 1:
+        return p_values[0]
+    missing = np.isnan(p_values)
+    combined = np.minimum(2 * np.median(np.where(missing, 1.0, p_values), axis=0), 1)
+    return np.where(2 * missing.sum(axis=0) >= len(p_values), np.nan, combined)

@@ -1,0 +1,1 @@
+"""The default: the paper's score as a ratio, under the paper's additive assumption."""

@@ -1,0 +1,141 @@
+"""Local polynomial estimates of θ from the binned moment E[R − D·θ(A) | A] = 0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ivdose.arrays import BoolArray, FloatArray
+from ivdose.estimators.bins import Bins
+from ivdose.shared.fieller import Ratio
+from ivdose.shared.moments import Moments
+
+_LEAST_DENOMINATOR = 3.0  # in standard errors
+
+
+@dataclass(frozen=True)
+class BinnedScores:
+    """All that the last stage knows of the rows.
+
+    Attributes
+    ----------
+    moments : Moments
+        Of R, D and the constant 1.
+    confounded : (b,) array
+        The totals of the confounded score.
+    off_extremes : (2, b) array
+        How many outcomes lie above the sample's least, and how many below its greatest.
+    """
+
+    bins: Bins
+    moments: Moments
+    confounded: FloatArray
+    off_extremes: FloatArray
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A first local line that is finite everywhere.
+
+    Attributes
+    ----------
+    value, slope : (p,) arrays
+        The slope is per bandwidth.
+    denominator : (p,) array
+        The local mean of D, kept from zero.
+    slope_weights : (p, b) array
+        How the slope moves with each bin's R − D·θ.
+    """
+
+    value: FloatArray
+    slope: FloatArray
+    denominator: FloatArray
+    slope_weights: FloatArray
+
+
+class LocalRatio:
+    """Epanechnikov windows about p doses. At a level that stands alone, the window is the level.
+
+    Attributes
+    ----------
+    offset : (p, b) array
+        From each dose to each bin, in bandwidths.
+    kernel : (p, b) array
+    on_level : (p,) bool array
+    """
+
+    def __init__(self, scores: BinnedScores, doses: FloatArray, bandwidth: float) -> None:
+        self.scores, self.bandwidth, bins = scores, bandwidth, scores.bins
+        offset = np.clip((bins.dose - doses[:, None]) / bandwidth, -1, 1)
+        same = (bins.dose == doses[:, None]) & bins.alone
+        self.on_level: BoolArray = same.any(axis=1)
+        self.kernel = np.where(self.on_level[:, None], same, (1 - offset**2) * ~bins.alone)
+        self.offset = offset * (self.kernel > 0)
+
+    def weights(self, degree: int, derivative: int = 0) -> FloatArray:
+        """The weight of a row of each bin in one coefficient of the local polynomial."""
+        gram = self._gram(self.scores.bins.count, degree)
+        solved = np.linalg.solve(gram, np.eye(degree + 1)[:, [derivative]])[:, :, 0]
+        polynomial = solved[:, [degree]]
+        for power in range(degree - 1, -1, -1):
+            polynomial = polynomial * self.offset + solved[:, [power]]
+        return self.kernel * polynomial
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """The local linear IV fit, drawn towards the confounded curve where D is weak.
+
+        The Jacobian's eigenvalues are kept above three standard errors of D's local mean.
+        """
+        moments, count = self.scores.moments, self.scores.bins.count
+        design, jacobian = self._gram(count, 1), self._gram(moments.totals[1], 1)
+        basis = np.stack([self.kernel, self.kernel * self.offset], axis=1)
+        confounded = np.linalg.solve(design, (basis @ self.scores.confounded)[..., None])
+        left = (basis @ moments.totals[0])[..., None] - jacobian @ confounded
+
+        block = moments.covariance[len(count) : 2 * len(count), len(count) : 2 * len(count)]
+        variance = np.einsum("pb,pb->p", self.kernel @ block, self.kernel)
+        least = _LEAST_DENOMINATOR * np.sqrt(np.maximum(variance, 0)) / design[:, 0, 0] + 1e-9
+        whiten = np.linalg.inv(np.linalg.cholesky(design))
+        values, vectors = np.linalg.eigh(whiten @ jacobian @ whiten.mT)
+        vectors = whiten.mT @ vectors
+        inverse = vectors / np.maximum(values, least[:, None])[:, None] @ vectors.mT
+        line = (confounded + inverse @ left)[:, :, 0]
+        denominator = np.maximum(jacobian[:, 0, 0] / design[:, 0, 0], least)
+        return Pilot(line[:, 0], line[:, 1], denominator, (inverse[:, 1:] @ basis)[:, 0])
+
+    def value(self, degree: int) -> Ratio:
+        """θ(a) as smooth(R − D·slope·offset)/smooth(D).
+
+        Taking out the pilot's slope leaves the mean alone, but stops the noise in D from being
+        multiplied by the curve's rise across the window. Where D is lopsided, as at the edge of
+        an instrument's reach, the slope's own error matters, so the weights take that in.
+        """
+        weights = self.weights(degree)
+        lopsided = (weights * self.offset) @ self.scores.moments.totals[1]
+        weights = weights - lopsided[:, None] * self.pilot.slope_weights
+        trend = weights * self.offset * self.pilot.slope[:, None]
+        top, bottom = np.stack([weights, -trend], axis=1), np.stack([0 * weights, weights], axis=1)
+        return Ratio(self.scores.moments, top, bottom)
+
+    def slope(self, degree: int) -> Ratio:
+        """θ′(a). The weights are orthogonal to D, so θ(a) drops out."""
+        weights, totals = self.weights(degree, 1), self.scores.moments.totals[1]
+        mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.count, 1e-300)[:, None]
+        weights = weights - mean * (weights @ totals / self.pilot.denominator)[:, None]
+        top = np.stack([weights, -weights * self.pilot.value[:, None]], axis=1)
+        bottom = np.stack([0 * weights, weights * self.offset * self.bandwidth], axis=1)
+        return Ratio(self.scores.moments, top, bottom)
+
+    @cached_property
+    def _powers(self) -> list[FloatArray]:
+        return [self.kernel]
+
+    def _gram(self, totals: FloatArray, degree: int) -> FloatArray:
+        """Σ kernel · offset^(i+j) · totals, with a ridge so that an empty window can be solved."""
+        while len(self._powers) <= 2 * degree:
+            self._powers.append(self._powers[-1] * self.offset)
+        sums = np.stack([power @ totals for power in self._powers[: 2 * degree + 1]], axis=1)
+        orders = np.arange(degree + 1)
+        ridge = 1e-13 * (1 + self.kernel @ self.scores.bins.count)
+        return sums[:, orders[:, None] + orders] + ridge[:, None, None] * np.eye(degree + 1)

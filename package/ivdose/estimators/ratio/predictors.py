@@ -1,0 +1,145 @@
+"""The default's predictors, free of units, and the three learners that every fold shares."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.data.features import Features
+from ivdose.data.groups import mid_ranks
+from ivdose.data.sample import Sample
+from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.learners.additive import AdditiveLearner
+from ivdose.learners.protocol import Backend, Learner, Terms
+from ivdose.shared.recipe import Recipe
+
+_MAX_INSTRUMENT_INDICES = 3
+_MAX_PRODUCTS = 8
+_MAX_PRODUCT_LEVELS = 10
+_PRODUCT_EVIDENCE = 4.0  # a t statistic
+_COMBINATION_EVIDENCE = 30.0  # an F statistic
+
+
+def standardised(values: FloatArray) -> FloatArray:
+    """Each column at mean 0 and SD 1; a constant column becomes 0."""
+    centred = values - values.mean(axis=0)
+    spread = centred.std(axis=0)
+    return centred / np.where(spread > 0, spread, 1.0)
+
+
+def _ranks(values: FloatArray) -> FloatArray:
+    """Standardised mid-ranks of each column."""
+    ranks = np.empty(values.shape)
+    for j, column in enumerate(values.T):
+        _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
+        ranks[:, j] = mid_ranks(counts)[codes]
+    return standardised(ranks)
+
+
+def _additive_fit(covariates: Features, targets: FloatArray) -> FloatArray:
+    rows = np.arange(len(targets))
+    learner = AdditiveLearner(Features.empty(len(rows)), covariates, Terms())
+    return np.hstack([learner.fit(rows, y[:, None]).at_rows(rows) for y in targets.T])
+
+
+def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
+    """The products of two covariates that an additive fit has plainly left in its residuals."""
+    small = [j for j, count in enumerate(covariates.levels) if count <= _MAX_PRODUCT_LEVELS]
+    levels = [covariates.levels[j] for j in small]
+    columns = standardised(
+        Features(covariates.numeric, covariates.factors[:, small], tuple(levels)).one_hot()
+    )
+    widths: list[int] = [1] * covariates.numeric.shape[1] + levels
+    owner = np.repeat(np.arange(len(widths)), widths)
+    # A two-valued factor needs only one of its indicators.
+    needed = np.diff(owner, prepend=-1).astype(bool) | (np.array(widths)[owner] > 2)
+    columns, owner = columns[:, needed], owner[needed]
+    evidence = np.zeros((len(owner), len(owner)))
+    for residual in residuals.T:
+        weighted = columns * residual[:, None]
+        squares = (weighted.T @ columns) ** 2 / ((weighted**2).T @ columns**2 + 1e-300)
+        evidence = np.maximum(evidence, squares)
+    first, second = np.nonzero((owner[:, None] < owner) & (evidence > _PRODUCT_EVIDENCE**2))
+    best = np.sort(np.argsort(-evidence[first, second].round(6), kind="stable")[:_MAX_PRODUCTS])
+    return Features.of(standardised(columns[:, first[best]] * columns[:, second[best]]))
+
+
+def _strong_combination(residuals: FloatArray) -> FloatArray | None:
+    """The slopes of the dose, in column 0, on several instruments, unless they are partly luck.
+
+    They are fitted on all rows, so a weak combination would look relevant even out of fold.
+    """
+    dose, instruments = residuals[:, :1], residuals[:, 1:]
+    if instruments.shape[1] < 2:
+        return None
+    slopes = np.linalg.lstsq(instruments, dose, rcond=None)[0]
+    explained = instruments @ slopes
+    strong = (explained**2).sum() / len(slopes) > _COMBINATION_EVIDENCE * (dose - explained).var()
+    return slopes if strong else None
+
+
+class Predictors:
+    """Predictors for the regressions on L, on (Z, L) and on (A, L).
+
+    Instruments enter by rank, because a weight must be bounded (Definition 2.1). Several
+    strong ones gain their best linear combination as one more. Several covariates gain
+    indices, the fitted dose and the fitted instruments, along which an additive model can bend
+    where it could not along the covariates one by one, and any products that those fits plainly
+    need. Both are chosen on all rows: they are functions of L alone, and never see the outcome.
+    """
+
+    def __init__(
+        self, sample: Sample, axis: DoseAxis, recipe: Recipe, backend: Backend, seed: int
+    ) -> None:
+        self.sample, self.axis, self.recipe = sample, axis, recipe
+        self._backend, self._seed = backend, seed
+        self.placement = axis.place(sample.dose)
+        self.dose = axis.features(self.placement)
+        self.nodes = axis.features(axis.place(axis.nodes))
+        raw = sample.covariates
+        self.covariates = Features(standardised(raw.numeric), raw.factors, raw.levels)
+        raw = sample.instruments
+        self.instruments = Features(_ranks(raw.numeric), raw.factors, raw.levels)
+        self.indices = Features.empty(len(sample))
+        self._add_indices()
+
+    def _add_indices(self) -> None:
+        dose, instruments = self.dose.numeric, self.instruments.numeric
+        targets = np.hstack([dose, instruments])
+        fitted: FloatArray = np.zeros(targets.shape)
+        if self.covariates.width > 1:
+            fitted = _additive_fit(self.covariates, targets)
+            products = _missed_products(self.covariates, targets - fitted)
+            if products.width:
+                self.covariates = products.join(self.covariates)
+                fitted = _additive_fit(self.covariates, targets)
+        if (slopes := _strong_combination(targets - fitted)) is not None:
+            combined = Features.of(standardised(instruments @ slopes))
+            self.instruments = combined.join(self.instruments)
+            fitted = np.hstack([fitted[:, :1], fitted[:, 1:] @ slopes, fitted[:, 1:]])
+        # An index that explains next to nothing would only magnify rounding error.
+        fitted = fitted[:, : 1 + _MAX_INSTRUMENT_INDICES]
+        self.indices = Features.of(standardised(fitted[:, fitted.var(axis=0) > 0.01]))
+
+    @cached_property
+    def bumps(self) -> FloatArray:
+        """The height of each bump at each row's dose, as a (bumps, n) array."""
+        return np.array([self.placement.read(heights) for heights in self.axis.bumps().T])
+
+    @cached_property
+    def on_covariates(self) -> Learner:
+        """For ρ(L) and the density of the dose given L."""
+        return self._learner(self.indices, self.covariates)
+
+    @cached_property
+    def on_instruments(self) -> Learner:
+        """For the weights."""
+        return self._learner(self.instruments, self.indices.join(self.covariates))
+
+    @cached_property
+    def on_dose(self) -> Learner:
+        """For η, κ and μ."""
+        return self._learner(self.dose, self.indices.join(self.covariates))
+
+    def _learner(self, lead: Features, covariates: Features) -> Learner:
+        return self._backend.learner(lead, covariates, self.recipe.terms, self._seed)

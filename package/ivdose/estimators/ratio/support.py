@@ -1,0 +1,59 @@
+"""Where the data can speak: enough rows, enough overlap, and an instrument that bites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.reasons import Reason
+
+# The one-sided 5% point, times √2: folds learn their weights from one another, which can
+# double the variance of a first-stage statistic when the instrument is useless.
+MIN_STRENGTH = 1.645 * 2**0.5
+MODEST_STRENGTH = 5.0
+_MAX_UNREACHED = 0.5
+
+
+@dataclass(frozen=True)
+class Support:
+    """The first stage at the g nodes of an axis.
+
+    Attributes
+    ----------
+    covariance : (g, g) array
+        Of each node's weight with lying near each node, summed over rows.
+    std_error : (g,) array
+        Of the diagonal.
+    unreached : (g,) array
+        The share of the population that has next to no say at each node: with their covariates,
+        the dose hardly occurs or the instrument does not move it (Assumptions 2.5 and 2.6).
+    regions : (r, 2) array
+        The ends of the regions that have a weight.
+    """
+
+    axis: DoseAxis
+    covariance: FloatArray
+    std_error: FloatArray
+    unreached: FloatArray
+    regions: FloatArray
+
+    def strength(self, doses: FloatArray) -> FloatArray:
+        """The t statistic for the relevance of each dose's own weight near that dose."""
+        shares = self.axis.place(doses).matrix(len(self.axis))
+        value = np.einsum("gp,gh,hp->p", shares, self.covariance, shares)
+        return value / np.maximum(self.std_error @ shares, 1e-300)
+
+    def unreached_at(self, doses: FloatArray) -> FloatArray:
+        """The unreached share at each dose."""
+        return self.axis.place(doses).read(self.unreached)
+
+    def reasons(self, doses: FloatArray) -> IntArray:
+        """What the first stage holds against each dose."""
+        covered = (doses[:, None] >= self.regions[:, 0]) & (doses[:, None] <= self.regions[:, 1])
+        faults = [
+            Reason.WEAK * (self.strength(doses) < MIN_STRENGTH),
+            Reason.UNREACHED * (self.unreached_at(doses) > _MAX_UNREACHED),
+            Reason.UNCOVERED * ~covered.any(axis=1),
+        ]
+        return np.max(faults, axis=0)

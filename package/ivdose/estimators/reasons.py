@@ -1,0 +1,71 @@
+"""Why a dose gets no answer, and what the spread of the doses alone holds against one."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.bins import Bins
+
+MIN_ROWS = 30
+MIN_EVENTS = 10
+
+
+class Reason(IntEnum):
+    """Why a dose is not identified. Where several apply, the greatest is reported."""
+
+    NONE = 0
+    UNREACHED = 1
+    WEAK = 2
+    FEW_EVENTS = 3
+    UNCOVERED = 4
+    NO_SLOPE = 5
+    FEW_ROWS = 6
+    NOT_A_LEVEL = 7
+    OUTSIDE = 8
+
+
+REASONS = {
+    Reason.NONE: "",
+    Reason.WEAK: "the instrument is too weak",
+    Reason.UNREACHED: "the instrument reaches too few covariate values",
+    Reason.FEW_EVENTS: "the outcome hardly varies here",
+    Reason.UNCOVERED: "no region of the cover holds this dose",
+    Reason.NO_SLOPE: "a level estimated by itself has no slope",
+    Reason.FEW_ROWS: "too few rows",
+    Reason.NOT_A_LEVEL: "not a level of the treatment",
+    Reason.OUTSIDE: "outside the observed doses",
+}
+
+
+def rows_near(bins: Bins, doses: FloatArray, bandwidth: float) -> FloatArray:
+    """The rows at a level, or those within a radius that a wide bandwidth does not stretch."""
+    smooth = ~bins.alone
+    on_level = (doses[:, None] == bins.dose) & bins.alone
+    if not smooth.any():
+        return on_level @ bins.count
+    radius = min(bandwidth, max(bins.reference_bandwidth() / 2, 0.55 * bins.spacing()))
+    near = (np.abs(doses[:, None] - bins.dose) <= radius) & smooth
+    return np.where(on_level.any(axis=1)[:, None], on_level, near) @ bins.count
+
+
+def data_reasons(bins: Bins, doses: FloatArray, bandwidth: float, degree: int) -> IntArray:
+    """What the spread of the doses holds against a local polynomial at each dose."""
+    smooth, on_level = ~bins.alone, np.isin(doses, bins.dose[bins.alone])
+    distinct = (np.abs(doses[:, None] - bins.dose[smooth]) < 0.995 * bandwidth).sum(axis=1)
+    few = (rows_near(bins, doses, bandwidth) < MIN_ROWS) | (~on_level & (distinct <= degree))
+    # A point mass apart from the other doses does not extend the range that can be smoothed.
+    among = smooth if smooth.any() else bins.alone
+    beyond = (doses < bins.low[among].min()) | (doses > bins.high[among].max())
+    faults = [
+        Reason.FEW_ROWS * few,
+        Reason.NOT_A_LEVEL * (~on_level & ~smooth.any()),
+        Reason.OUTSIDE * (~on_level & beyond),
+    ]
+    return np.max(faults, axis=0)
+
+
+def verdicts(reason: IntArray) -> dict[str, ArrayLike]:
+    """The ``identified`` and ``reason`` columns."""
+    return {"identified": reason == Reason.NONE, "reason": [REASONS[code] for code in reason]}

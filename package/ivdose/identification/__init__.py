@@ -1,1 +1,0 @@
-"""Weighting functions, covers and population quantities."""

@@ -1,0 +1,1 @@
+"""The paper's procedure, as published. Nothing here imports an estimator of ours."""

@@ -1,0 +1,1 @@
+"""From scores to a curve (Section 3.4)."""

@@ -1,0 +1,51 @@
+"""Level-wise estimates for a discrete treatment (Section 3.2 and Appendix E.2)."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.paper.curves.scored_rows import interval_table, scored_rows
+
+
+def level_means(
+    dose: ArrayLike,
+    score: ArrayLike,
+    at: ArrayLike | None = None,
+    *,
+    cluster: ArrayLike | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Estimate E[Y(a)] by the mean score of the rows with A = a (Appendix E.2).
+
+    The standard error is that of a mean. It takes the scores as given, so it leaves out the
+    error of their integral term and assumes a strong instrument. `ivdose.fit` does neither.
+
+    Parameters
+    ----------
+    dose, score : (n,) arrays
+        The treatment, and a column from `ivdose.cross_fit`.
+    at : float or sequence, optional
+        The levels to report; by default all, in rising order.
+    cluster : (n,) array, optional
+        Labels of groups of dependent rows.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    DataFrame
+        ``dose``, ``estimate``, ``std_error``, ``lower``, ``upper``, ``supported`` and ``rows``.
+        A level with under ten rows, or ten clusters, is not supported, and its numbers are NaN.
+    """
+    rows = scored_rows(dose, score, cluster=cluster)
+    targets = np.unique(rows.dose) if at is None else rows.targets(at)
+    low, high = np.searchsorted(rows.dose, targets), np.searchsorted(rows.dose, targets, "right")
+    estimate, variance = np.full((2, len(targets)), np.nan)
+    units = np.zeros(len(targets), dtype=int)
+    for index in np.flatnonzero(high > low):
+        tied = slice(low[index], high[index])
+        estimate[index] = rows.score[tied].mean()
+        influence = (rows.score[tied] - estimate[index]) / (high[index] - low[index])
+        variance[index], units[index] = rows.variance(tied, influence, parameters=1)
+    table = interval_table(targets, estimate, variance, units, level)
+    return pd.DataFrame({**table, "rows": high - low})

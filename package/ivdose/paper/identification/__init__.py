@@ -1,0 +1,1 @@
+"""Weighting functions, covers and population quantities (Sections 2 and 4)."""

@@ -1,0 +1,210 @@
+"""Weighting functions learned from data: π̂_a of Section 4."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.columns import numeric_column
+from ivdose.data.doses import as_doses
+from ivdose.data.features import Features
+from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
+from ivdose.data.sample import Sample
+from ivdose.data.settings import check_count, check_positive
+from ivdose.errors import DataError, IvdoseWarning
+from ivdose.learners.protocol import Backend, Regression, Terms
+from ivdose.learners.registry import resolve_backend
+from ivdose.learners.spline import SplineBackend
+from ivdose.paper.identification.bumps import bumps, has_few_levels
+from ivdose.paper.identification.coding import Coding, Fingerprint
+from ivdose.reading.frames import as_frame
+from ivdose.reading.names import listing
+
+_DENOMINATOR_FLOOR = 0.05  # of the marginal density at the centre
+_MAX_JOINT_NUMERIC = 3
+_MAX_JOINT_CELLS = 12
+
+
+def learn_weight(
+    frame: Any,
+    *,
+    treatment: str,
+    instruments: Sequence[str],
+    covariates: Sequence[str] = (),
+    centres: ArrayLike,
+    half_width: float | None = None,
+    basis_size: int = 40,
+    backend: Any = "spline",
+    seed: int = 0,
+) -> list[LearnedWeight]:
+    """Estimate π_a = p(a | Z, L) / p(a | L), the best weight at the dose a (Section 4).
+
+    An Epanechnikov bump around each centre is regressed on (Z, L) and on L, and the weight is
+    the ratio of the two fits. Each is the paper's one thin-plate spline on the raw scale, so
+    put the columns in like units. With over three numeric columns, or over twelve combinations
+    of categories, additive splines of their usual size take its place.
+
+    Parameters
+    ----------
+    frame : table
+        Preferably other rows than those that the weight will be used or tested on.
+    treatment, instruments, covariates : column names
+    centres : float or sequence of float
+        The doses a.
+    half_width : float, optional
+        Of the bump. The default is 1.06 · sd(A) · n^(−1/5), or the indicator of A = a for a
+        treatment with few levels.
+    basis_size : int
+    backend : str, Backend or scikit-learn regressor
+    seed : int
+
+    Returns
+    -------
+    list of callables
+        One for each centre, in order. Each maps a frame with the same instruments and
+        covariates to an array, and can be passed as ``weighting``. Where the fitted p(a | L) is
+        under 5% of p(a) it is held there, with a warning. That rescales the weight by a
+        function of L, which does not change what it identifies.
+    """
+    check_positive(half_width=half_width)
+    check_count("basis_size", basis_size, 3)
+    check_count("seed", seed, 0)
+    sample = prepare(frame, Roles.among(locals()))
+    both = sample.instruments.join(sample.covariates)
+    joint = both.numeric.shape[1] <= _MAX_JOINT_NUMERIC and both.cells().max() < _MAX_JOINT_CELLS
+    return fit_weights(
+        sample,
+        np.arange(len(sample)),
+        as_doses(centres),
+        half_width=half_width,
+        terms=Terms("joint", basis_size) if joint else Terms(),
+        backend=resolve_backend(backend),
+        seed=seed,
+    )
+
+
+def fit_weights(
+    sample: Sample,
+    rows: IntArray,
+    centres: FloatArray,
+    *,
+    half_width: float | None,
+    terms: Terms,
+    backend: Backend,
+    seed: int,
+    robust: bool = False,
+) -> list[LearnedWeight]:
+    """`learn_weight` on some sorted rows of a sample.
+
+    A ``robust`` weight is p(a | Z, L) − p(a | L), which is π_a up to functions of L and needs no
+    division. Its instruments enter by rank, so that a stray value cannot dominate it.
+    """
+    if not sample.instruments.width:
+        raise DataError("A weight is learned from the instruments. Name at least one.")
+    dose = sample.dose[rows]
+    if half_width is None and not has_few_levels(sample.dose):
+        half_width = float(1.06 * dose.std(ddof=1) * len(dose) ** -0.2)
+    responses = bumps(dose, centres, half_width)
+    if not responses.any(axis=0).all():
+        raise DataError(
+            f"No dose lies at or near {listing(centres[~responses.any(axis=0)].tolist())}. The "
+            f"doses run from {dose.min():.6g} to {dose.max():.6g}; choose centres among them."
+        )
+    instruments, covariates = sample.instruments.take(rows), sample.covariates.take(rows)
+    roles = sample.roles
+    coding = Coding.of(sample.frame, roles.instruments, sample.instruments, "instrument")
+    if robust:
+        coding = coding.by_rank(instruments.numeric)
+        instruments = coding(sample.frame).take(rows)
+
+    def regress(lead: Features) -> Regression:
+        fitted = backend.learner(lead, covariates, terms, seed).fit(np.arange(len(rows)), responses)
+        if type(backend) is SplineBackend:
+            # Its predictions need only coefficients; the learner holds the basis at every row.
+            fitted = copy.copy(fitted)
+            del fitted.learner
+        return fitted
+
+    fits = _DensityFits(
+        treatment=roles.treatment,
+        instruments=coding,
+        covariates=Coding.of(sample.frame, roles.covariates, sample.covariates, "covariate"),
+        given_both=regress(instruments),
+        given_covariates=regress(Features.empty(len(rows))) if covariates.width else None,
+        marginal=responses.mean(axis=0),
+        seen=Fingerprint.of(_coded_rows(dose, instruments, covariates, sample.frame.index[rows])),
+    )
+    return [LearnedWeight(float(a), half_width, fits, j, not robust) for j, a in enumerate(centres)]
+
+
+@dataclass(frozen=True)
+class _DensityFits:
+    """The regressions of the bumps, which the weights of one call share."""
+
+    treatment: str
+    instruments: Coding
+    covariates: Coding
+    given_both: Regression
+    given_covariates: Regression | None
+    marginal: FloatArray
+    seen: Fingerprint
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LearnedWeight:
+    """π̂_a as a function of a frame. ``half_width`` is None where the bump was an indicator."""
+
+    centre: float
+    half_width: float | None
+    _fits: _DensityFits
+    _column: int
+    _divide: bool
+
+    def __repr__(self) -> str:
+        return f"π at {self.centre:.4g}"
+
+    def __call__(self, frame: Any) -> FloatArray:
+        frame, fits, j = as_frame(frame), self._fits, self._column
+        covariates = fits.covariates(frame)
+        numerator = fits.given_both.predict(fits.instruments(frame), covariates)[:, j]
+        denominator = np.full(len(frame), fits.marginal[j])
+        if fits.given_covariates is not None:
+            nothing = Features.empty(len(frame))
+            denominator = fits.given_covariates.predict(nothing, covariates)[:, j]
+        if not self._divide:
+            return numerator - denominator
+        floor = _DENOMINATOR_FLOOR * fits.marginal[j]
+        if low := int(np.sum(denominator < floor)):
+            warnings.warn(
+                f"For {low:,} of {len(frame):,} rows, doses near {self.centre:.4g} hardly occur "
+                "at their covariates, so positivity is in doubt. The weight's denominator is held "
+                f"at {_DENOMINATOR_FLOOR:.0%} of its mean there.",
+                IvdoseWarning,
+                stacklevel=2,
+            )
+        return numerator / np.maximum(denominator, floor)
+
+    def was_fitted_on(self, frame: pd.DataFrame) -> bool:
+        """Whether the frame evidently holds rows that fitted this weight."""
+        fits = self._fits
+        if fits.treatment not in map(str, frame.columns):
+            return False
+        dose = numeric_column(frame, fits.treatment, "treatment")
+        rows = _coded_rows(dose, fits.instruments(frame), fits.covariates(frame), frame.index)
+        return fits.seen.overlaps(rows)
+
+
+def _coded_rows(
+    dose: FloatArray, instruments: Features, covariates: Features, index: pd.Index
+) -> pd.DataFrame:
+    both = instruments.join(covariates)
+    return pd.DataFrame(np.column_stack([dose, both.numeric, both.factors]), index=index)

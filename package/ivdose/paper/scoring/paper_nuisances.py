@@ -1,0 +1,174 @@
+"""The nuisances as the paper fits them: raw products, a winsorised κ and kernel densities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.features import Features
+from ivdose.data.sample import Sample
+from ivdose.errors import DataError
+from ivdose.learners.protocol import Backend
+from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean, is_two_valued
+from ivdose.paper.scoring.scores import Integrals, Nuisances
+from ivdose.shared.recipe import Recipe
+from ivdose.shared.splits import Fold
+
+_GRID_DOSES = 24
+_WINSOR = (0.05, 0.95)
+_PAIRS_PER_CHUNK = 32_000
+_PAIRS_FOR_QUANTILES = 100_000
+_MAX_NESTED_ROWS = 1_000
+
+
+class PaperModel:
+    """The learners of the paper's recipe, for a (j, n) array of fixed weights."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        weights: FloatArray | None,
+        recipe: Recipe,
+        backend: Backend,
+        seed: int,
+    ) -> None:
+        if weights is None:
+            raise DataError(NEEDS_A_WEIGHTING)
+        self.strata: IntArray | None = None
+        self.sample, self.weights, self.recipe, self.backend = sample, weights, recipe, backend
+        dose, nothing = Features.of(sample.dose), Features.empty(len(sample))
+        self.on_dose = backend.learner(dose, sample.covariates, recipe.terms, seed)
+        self.on_covariates = backend.learner(nothing, sample.covariates, recipe.terms, seed)
+
+    def fit(self, fold: Fold) -> PaperNuisances:
+        """Train on the fold's training rows."""
+        return PaperNuisances(self, fold)
+
+
+class PaperNuisances:
+    """Regressions of Y, Zπ and Y·Zπ on (A, L), and of Zπ on L. See `FoldNuisances`."""
+
+    def __init__(self, model: PaperModel, fold: Fold) -> None:
+        self.model, self.fold = model, fold
+        training, outcome = fold.training, model.sample.outcome
+        weights = model.weights[:, training]
+        responses = [weights, weights * outcome[training]]
+        self._binomial = None
+        if is_two_valued(outcome):
+            self._binomial = OutcomeMean(model.on_dose, training, outcome)
+        else:
+            responses.append(outcome[None, training])
+        self._surfaces = model.on_dose.fit(training, np.vstack(responses).T)
+        self._weight_mean = model.on_covariates.fit(training, weights.T)
+
+    def own(self) -> list[Nuisances]:
+        rows = self.fold.scored
+        surfaces = self._surfaces.at_rows(rows).T
+        if self._binomial:
+            surfaces = np.vstack([surfaces, self._binomial.at_rows(rows)])
+        return self._winsorised(surfaces, rows)
+
+    def density_ratio(self) -> FloatArray:
+        sample, training, rows = self.model.sample, self.fold.training, self.fold.scored
+        if not sample.covariates.width:
+            return np.ones(len(rows))
+        marginal, conditional = (
+            self.model.backend.density(
+                sample.dose[training], given.take(training), self.model.recipe.exact
+            )(sample.dose[rows], given.take(rows))
+            for given in (Features.empty(len(sample)), sample.covariates)
+        )
+        return marginal / conditional
+
+    def crossed(self, doses: FloatArray, rows: IntArray) -> list[Nuisances]:
+        return self._winsorised(self._on_grid(doses, rows), rows)
+
+    def integrals(self) -> list[Integrals]:
+        means = np.empty((len(self.model.weights), 3, len(self.fold.scored)))
+        for place, rows in self._integral_parts():
+            means[:, :, place] = self._integrate(
+                self.model.sample.dose[self.fold.scored[place]], rows
+            )
+        return [Integrals(*values) for values in means]
+
+    def _integral_parts(self) -> Iterator[tuple[IntArray, IntArray]]:
+        """Positions among the scored rows, with the rows that stand for P_O there."""
+        scored, cluster = self.fold.scored, self.model.sample.cluster
+        if self.fold.integral is not None:
+            yield np.arange(len(scored)), self.fold.integral
+            return
+        # Algorithm E.1 with J = 2. Winsorising needs every pair, so each half is thinned.
+        half = np.unique(scored if cluster is None else cluster[scored], return_inverse=True)[1] % 2
+        for j in (0, 1):
+            others = scored[half != j]
+            step = 1 if self.model.recipe.exact else -(-len(others) // _MAX_NESTED_ROWS)
+            yield np.flatnonzero(half == j), others[::step]
+
+    def _integrate(self, doses: FloatArray, rows: IntArray) -> FloatArray:
+        """The three integrals for each weight, as a (j, 3, doses) array.
+
+        The surfaces are interpolated from a grid of doses, never their ratio: κ can near zero.
+        """
+        distinct, back = np.unique(doses, return_inverse=True)
+        if self.model.recipe.exact or len(distinct) <= _GRID_DOSES:
+            grid, spline = distinct, None
+        else:
+            even = np.linspace(0, 1, _GRID_DOSES)
+            grid = (np.quantile(distinct, even) + distinct[0] + even * np.ptp(distinct)) / 2
+            spline = CubicSpline(grid, np.eye(len(grid)))(distinct)
+
+        def read(surface: FloatArray, which: IntArray | slice) -> FloatArray:
+            return surface[which] if spline is None else spline[which] @ surface
+
+        probe = np.sort(back)
+        if not self.model.recipe.exact and len(probe) * len(rows) > _PAIRS_FOR_QUANTILES:
+            count = max(_PAIRS_FOR_QUANTILES // len(rows), 100)
+            probe = probe[((np.arange(count) + 0.5) * len(probe) / count).astype(int)]
+        means = np.empty((len(self.model.weights), 3, len(distinct)))
+        step = max(1, _PAIRS_PER_CHUNK // len(rows))
+        for j, parts in enumerate(self._parts(self._on_grid(grid, rows), rows)):
+            residual, relevance, outcome_mean, numerator = parts
+            bounds = _bounds(read(relevance, probe))
+            means[j, 2] = read(outcome_mean.mean(axis=1), slice(None))
+            for start in range(0, len(distinct), step):
+                chunk = slice(start, start + step)
+                inverse = 1 / np.clip(read(relevance, chunk), *bounds)
+                response = read(numerator, chunk) * inverse
+                means[j, 1, chunk] = response.mean(axis=1)
+                inverse *= read(outcome_mean, chunk) - response
+                means[j, 0, chunk] = means[j, 1, chunk] - inverse @ residual / len(rows)
+        return means[:, :, back]
+
+    def _on_grid(self, doses: FloatArray, rows: IntArray) -> FloatArray:
+        surfaces = self._surfaces.on_grid(Features.of(doses), rows)
+        if self._binomial:
+            return np.concatenate([surfaces, [self._binomial.on_grid(Features.of(doses), rows)]])
+        return surfaces
+
+    def _parts(self, surfaces: FloatArray, rows: IntArray) -> Iterator[tuple[FloatArray, ...]]:
+        """For each weight: Zπ − ρ, the raw κ, η, and the numerator of μ."""
+        count, outcome_mean = len(self.model.weights), surfaces[-1]
+        for j, weight_mean in enumerate(self._weight_mean.at_rows(rows).T):
+            residual = self.model.weights[j, rows] - weight_mean
+            numerator = surfaces[count + j] - outcome_mean * weight_mean
+            yield residual, surfaces[j] - weight_mean, outcome_mean, numerator
+
+    def _winsorised(self, surfaces: FloatArray, rows: IntArray) -> list[Nuisances]:
+        nuisances = []
+        for residual, raw, outcome_mean, numerator in self._parts(surfaces, rows):
+            relevance = np.clip(raw, *_bounds(raw))
+            nuisances.append(Nuisances(residual, relevance, outcome_mean, numerator / relevance))
+        return nuisances
+
+
+def _bounds(relevance: FloatArray) -> tuple[float, float]:
+    low, high = np.quantile(relevance, _WINSOR)
+    if low == 0 or high == 0:
+        raise DataError(
+            "κ is exactly zero for many rows: given the covariates, the weight does not vary with "
+            "the treatment. Choose a weight that depends on the instrument."
+        )
+    return float(low), float(high)

@@ -1,0 +1,1 @@
+"""The tests of relevance and additivity, and sensitivity (Sections 3.5 and 4)."""

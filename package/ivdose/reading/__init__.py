@@ -1,0 +1,1 @@
+"""Files and foreign tables in, a pandas frame out."""

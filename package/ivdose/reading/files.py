@@ -1,0 +1,155 @@
+"""Read a table from a file of any supported format."""
+
+import io
+import os
+import re
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from ivdose import limits
+from ivdose.errors import DataError, IvdoseWarning
+from ivdose.reading.delimited import read_delimited
+from ivdose.reading.notation import Notation
+from ivdose.reading.remarks import Remark, attach
+from ivdose.reading.statistical import read_rds, read_spss, read_stata
+from ivdose.reading.unpack import read_bytes, require, to_utf8
+from ivdose.reading.workbooks import read_workbook
+
+_SIGNATURES = {
+    "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1[\x00-\x1f]",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]",
+    "R": rb"[XB]\n\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n",
+    "R workspace": rb"RD[XAB][23]\r?\n",
+}
+_OPTIONS = {
+    "text": {"encoding", "separator", "decimal", "thousands", "header_row"},
+    "Excel": {"sheet", "decimal", "thousands", "header_row"},
+    "SPSS": {"encoding"},
+    "R": {"encoding"},
+}
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header_row: int | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, Parquet, Stata, SPSS or ``.rds`` file, compressed or not.
+
+    The format is told from the content. The options are needed only where the file leaves a
+    doubt, and a message then names the one to give. A column that cannot be read as numbers
+    with certainty stays text, and is refused only if a fit uses it.
+
+    Parameters
+    ----------
+    path : str or path
+        A local file.
+    sheet : str, optional
+        The name of a sheet in a workbook.
+    encoding : str, optional
+        Such as ``"cp1250"`` or ``"shift_jis"``.
+    separator : str, optional
+        One character, or ``"tab"``.
+    decimal : {".", ","}, optional
+    thousands : str, optional
+        The mark between groups of digits; ``""`` for none.
+    header_row : int, optional
+        The line that holds the column names, counting from 1 as an editor does.
+
+    Returns
+    -------
+    DataFrame
+        The rows in the file's order, indexed from 0.
+
+    Raises
+    ------
+    DataError
+        With the file, the cause and the remedy.
+    """
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise DataError(f"Expected the path of a file, but got {path!r:.80}.")
+    if re.match(r"\w{2,}://", str(path)):
+        raise DataError(f"{path} is a web address. Download the file, and give its path.")
+    if header_row is not None and (not pd.api.types.is_integer(header_row) or header_row < 1):
+        raise DataError(
+            f"header_row= (--header-row) is a line number, counting from 1, not {header_row!r}."
+        )
+    notation = Notation(decimal, thousands)
+    options = {
+        "sheet": sheet,
+        "encoding": encoding,
+        "separator": separator,
+        "decimal": decimal,
+        "thousands": thousands,
+        "header_row": header_row,
+    }
+    try:
+        content = read_bytes(Path(os.path.expanduser(path)))
+        kind = next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, content)), "text")
+        for option, value in options.items():
+            if value is not None and option not in _OPTIONS.get(kind, ()):
+                flag = option.replace("_", "-")
+                raise DataError(
+                    f"{option}= (--{flag}) does not apply to {kind} files. Leave it out."
+                )
+        if kind == "text":
+            content, remarks = to_utf8(content, encoding)
+            frame, more = read_delimited(content, separator, notation, header_row)
+            remarks += more
+        else:
+            frame, remarks = _read_binary(kind, content, sheet, encoding, notation, header_row)
+    except DataError as error:
+        raise DataError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
+    # A remark about one column waits until a fit uses that column.
+    for remark in remarks:
+        if remark.warn and remark.column is None:
+            warnings.warn(remark.text, IvdoseWarning, stacklevel=2)
+    attach(frame, remarks)
+    return frame
+
+
+def _read_binary(
+    kind: str,
+    content: bytes,
+    sheet: str | None,
+    encoding: str | None,
+    notation: Notation,
+    header_row: int | None,
+) -> tuple[pd.DataFrame, list[Remark]]:
+    try:
+        match kind:
+            case "Excel":
+                return read_workbook(content, sheet, notation, header_row)
+            case "Parquet":
+                return _read_parquet(content), []
+            case "Stata":
+                return read_stata(content)
+            case "SPSS":
+                return read_spss(content, encoding)
+            case "R":
+                return read_rds(content, encoding)
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    # Each library fails in its own ways, and a panic in one written in Rust is no Exception.
+    except BaseException as error:
+        raise DataError(
+            f"The {kind} file is damaged, cut short, encrypted or of an unknown version "
+            f"({type(error).__name__}: {error!s:.200}). Save it again, or export it as CSV."
+        ) from error
+    raise DataError("It is an R workspace. In R, save the data frame alone with saveRDS().")
+
+
+def _read_parquet(content: bytes) -> pd.DataFrame:
+    file = require("pyarrow.parquet", "Parquet files").ParquetFile(io.BytesIO(content))
+    limits.check_shape(file.metadata.num_rows, file.metadata.num_columns)
+    # Without pandas' metadata, a stored index is a column like any other.
+    return file.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)

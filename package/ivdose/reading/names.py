@@ -1,0 +1,63 @@
+"""Find the columns that the caller names."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ivdose.errors import DataError
+
+
+def listing(names: Iterable[Any], most: int = 8) -> str:
+    """Quote the first few names for a message."""
+    quoted = [f"{name!r:.60}" for name in names]
+    if len(quoted) > most:
+        return f"{', '.join(quoted[:most])} and {len(quoted) - most:,} more"
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def fold_name(name: Any) -> str:
+    """A name without the differences that people overlook: spacing, case, Unicode form."""
+    text = unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(text.split()).casefold()
+
+
+def find_column(frame: pd.DataFrame, name: Any) -> int:
+    """The position of the one column called ``name``.
+
+    The exact spelling wins. Failing that, spacing and letter case are ignored.
+    """
+    labels = [str(label) for label in frame.columns.tolist()]
+    if isinstance(name, pd.Series | pd.DataFrame | np.ndarray | list):
+        raise DataError(
+            f"Expected the name of one column, but got a {type(name).__name__}. Put the values "
+            "in the table and give the column's name."
+        )
+    text, folded = str(name), fold_name(name)
+    matches = [j for j, label in enumerate(labels) if label == text]
+    matches = matches or [j for j, label in enumerate(labels) if fold_name(label) == folded]
+    if len(matches) == 1:
+        return matches[0]
+    if len({labels[j] for j in matches}) > 1:
+        raise DataError(
+            f"{text!r} could mean any of the columns {listing(labels[j] for j in matches)}. "
+            "Spell it exactly as the table does."
+        )
+    if matches:
+        raise DataError(
+            f"The column name {text!r} is duplicated: it heads columns "
+            f"{listing(j + 1 for j in matches)}. Rename or remove all but one."
+        )
+    spellings = {fold_name(label): label for label in labels}
+    nearest = difflib.get_close_matches(folded[:200], spellings, n=1, cutoff=0.5)
+    if name is not None and text in map(str, frame.index.names):
+        hint = "It is the index of the frame: call reset_index() first."
+    elif nearest:
+        hint = f"Did you mean {spellings[nearest[0]]!r}?"
+    else:
+        hint = "Check the spelling."
+    known = f"The columns are {listing(labels, 20)}." if labels else "The table has no columns."
+    raise DataError(f"There is no column {text!r:.80}. {hint} {known}")

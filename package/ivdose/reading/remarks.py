@@ -1,0 +1,30 @@
+"""What a reader did to a file, kept with the frame until a fit repeats it."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+
+_KEY = "ivdose_remarks"
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A sentence about the file, or about one of its columns. ``warn`` marks an assumption."""
+
+    text: str
+    column: str | None = None
+    warn: bool = False
+
+
+def attach(frame: pd.DataFrame, remarks: Iterable[Remark]) -> None:
+    """Store the remarks as plain values, which pandas can write to Parquet with the frame."""
+    stored = [asdict(remark) for remark in remarks]
+    if stored:
+        frame.attrs[_KEY] = stored
+
+
+def recall(frame: pd.DataFrame, columns: Collection[str]) -> list[Remark]:
+    """The remarks about the whole file and about these columns."""
+    remarks = [Remark(**fields) for fields in frame.attrs.get(_KEY, ())]
+    return [remark for remark in remarks if remark.column is None or remark.column in columns]

@@ -1,0 +1,159 @@
+"""From a path to plain bytes, and from bytes to UTF-8."""
+
+import bz2
+import codecs
+import gzip
+import importlib
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ivdose import limits
+from ivdose.errors import DataError
+from ivdose.reading.names import listing
+from ivdose.reading.remarks import Remark
+
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """Import a library of the ``formats`` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise DataError(
+            f"Reading {purpose} needs the package {module.partition('.')[0]} ({error}). Install "
+            "the formats extra: pip install 'ivdose[formats]'."
+        ) from error
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, decompressed if its first bytes say that it is compressed."""
+    try:
+        _check_size(path.stat().st_size)
+        with path.open("rb") as stream:
+            content = _drain(stream)
+    except FileNotFoundError:
+        raise DataError("There is no such file. Check the path.") from None
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror
+        raise DataError(f"It cannot be opened: {cause}. Give a readable file.") from None
+    try:
+        # Twice, for an archive that holds a compressed file, as .rds files are.
+        return _decompress(_decompress(content))
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise DataError(
+            f"The compressed file is damaged, cut short or encrypted ({error}). Copy it again, "
+            "or unpack it first."
+        ) from error
+
+
+def _check_size(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise DataError(
+            f"The file holds more than the limit of {limits.MAX_FILE_BYTES / 2**30:g} GiB. Save "
+            "only the columns that the fit uses, or pass a frame."
+        )
+
+
+def _drain(stream: Any) -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(2**22):
+        content.write(block)
+        _check_size(content.tell())
+    return content.getvalue()
+
+
+def _decompress(content: bytes) -> bytes:
+    source = io.BytesIO(content)
+    if content.startswith(b"\x1f\x8b"):
+        return _drain(gzip.open(source))
+    if re.match(rb"BZh[1-9]1AY&SY", content):
+        return _drain(bz2.open(source))
+    if content.startswith(b"\xfd7zXZ\0"):
+        return _drain(lzma.open(source))
+    if content.startswith(b"\x28\xb5\x2f\xfd"):
+        return _drain(require("pyarrow", "Zstandard files").input_stream(source, "zstd"))
+    if not content.startswith(b"PK\x03\x04"):
+        return content
+    with zipfile.ZipFile(source) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()))
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            return content
+        names = [n for n in archive.namelist() if not re.search(r"^__MACOSX|\.DS_Store$|/$", n)]
+        if len(names) != 1:
+            raise DataError(
+                f"The archive holds {len(names)} files ({listing(names)}). Unpack it, and give "
+                "the one with the data."
+            )
+        return _drain(archive.open(names[0]))
+
+
+def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
+    """Transcode text. Without a stated or marked encoding, what is not UTF-8 is Windows-1252.
+
+    That assumption can garble letters but not digits, so it earns a warning and not a refusal.
+    """
+    stated = encoding or _marked_encoding(content)
+    remarks = []
+    try:
+        text = content.decode(stated or "utf-8")
+        content = text.lstrip("\ufeff").encode()
+    except LookupError:
+        raise DataError(
+            f"There is no text encoding {encoding!r}. Give encoding= (--encoding) a name such as "
+            "utf-8, cp1252 or shift_jis."
+        ) from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if stated:
+            raise DataError(
+                f"Line {line:,} is not valid {stated}. Name the file's encoding with encoding= "
+                "(--encoding), or save it as UTF-8."
+            ) from None
+        content = content.decode("cp1252", errors="backslashreplace").encode()
+        assumption = (
+            f"The file is not UTF-8 (see line {line:,}) and was read as Windows-1252. If names or "
+            "labels look wrong, give encoding= (--encoding)."
+        )
+        remarks.append(Remark(assumption, warn=True))
+    if b"\0" in content:
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise DataError(
+            f"Line {line:,} has a NUL byte, so this is not plain text, nor is it an Excel, "
+            "Parquet, Stata, SPSS or .rds file. Save it in one of those formats, or give "
+            "encoding= (--encoding)."
+        )
+    return content.removesuffix(b"\x1a"), remarks
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16, every second byte of a digit or a separator is zero.
+    head = content[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

@@ -1,0 +1,1 @@
+"""The answers that any fitted curve gives."""

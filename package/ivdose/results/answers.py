@@ -1,0 +1,163 @@
+"""The questions that any fitted curve answers without its rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
+
+from ivdose.data.doses import as_doses
+from ivdose.data.settings import check_probability
+from ivdose.errors import DataError
+from ivdose.estimators.curve import Curve
+from ivdose.estimators.estimates import median_of, median_p_value
+from ivdose.estimators.ratio.quality import Diagnostics
+from ivdose.paper.scoring.average import Over
+from ivdose.paper.testing.sensitivity import Breakdown, bias_bound, breakdown
+from ivdose.results import tables
+from ivdose.results.effects import Estimate, Flatness, as_estimate
+from ivdose.results.record import Record
+from ivdose.threads import single_blas_thread
+
+
+class Answers:
+    """A record, and a curve for each repeat. All output is made from this much of a `Fit`."""
+
+    def __init__(self, record: Record, curves: Sequence[Curve]) -> None:
+        self.record, self.curves = record, tuple(curves)
+
+    def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Estimate E[Y(a)], one row per dose, in the order asked.
+
+        Parameters
+        ----------
+        at : float or sequence of float, optional
+            By default every level, and 101 doses across the middle 98% of the smoothed ones.
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            ``dose``, ``estimate``; ``lower`` and ``upper``, the Fieller interval;
+            ``band_lower`` and ``band_upper``, which hold at all doses at once; ``identified``;
+            ``std_error``; ``confounded``, the curve if there were no unmeasured confounding;
+            ``strength``, the t statistic of the instrument; ``unreached``, the share
+            of the population whose part rests on the fitted model; ``rows`` at or near the dose;
+            ``effective_rows``; and the ``reason`` why a dose is not identified. Such a dose has
+            a NaN estimate and infinite limits.
+        """
+        return tables.curve_table(self.record, self.curves, at, level, derivative=0)
+
+    def derivative(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Estimate the curve's slope, with the columns of `curve`.
+
+        The weak additive condition is enough if the slope does not vary with the unmeasured
+        confounder (Corollary B.1). A level that is estimated by itself has no slope: use
+        `contrast`, or fit with ``smooth=True``.
+        """
+        return tables.curve_table(self.record, self.curves, at, level, derivative=1)
+
+    def contrast(self, a1: float, a0: float, level: float = 0.95) -> Estimate:
+        """Estimate E[Y(a1)] − E[Y(a0)]. Both doses must be identified.
+
+        The weak additive condition is enough if the effect does not vary with the unmeasured
+        confounder (Theorem B.1), even though the curve's height is then biased.
+        """
+        check_probability("level", level)
+        doses = np.r_[as_doses(a1), as_doses(a0)]
+        if len(doses) != 2:
+            raise DataError("A contrast takes two single doses, such as contrast(12, 10).")
+        first, second = self.curves[0].bins.snap(doses)
+        found = median_of([curve.contrast(first, second, level) for curve in self.curves])
+        label = f"E[Y({first:g})] - E[Y({second:g})]"
+        return as_estimate(label, found.rescaled(self.record.spread), level)
+
+    def average_effect(self, over: Over | None = None, level: float = 0.95) -> Estimate:
+        """Estimate ψ of Theorem 3.2: the curve's average over the observed doses in a range.
+
+        Parameters
+        ----------
+        over : (lower, upper), or a function of an array of doses, optional
+            The doses to average over, by default the middle 90%; or q itself, which is
+            scaled to a mean of one. Every dose with any weight must be identified.
+        level : float
+        """
+        check_probability("level", level)
+        bins = self.curves[0].bins
+        label, emphasis = tables.emphasis(bins, over)
+        with single_blas_thread():
+            found = median_of([each.average(emphasis, level) for each in self.curves])
+        return as_estimate(label, found.rescaled(self.record.spread, self.record.centre), level)
+
+    def flatness(self) -> Flatness:
+        """Test that E[Y(a)] is the same at every dose."""
+        with single_blas_thread():
+            tests = np.array([curve.flatness() for curve in self.curves])
+        p_value = float(median_p_value(chdtrc(tests[:, 1:], tests[:, :1]))[0])
+        if np.isnan(p_value):
+            return Flatness(np.nan, 0, np.nan, "fewer than two doses are identified")
+        return Flatness(float(np.nanmedian(tests[:, 0])), int(tests[:, 1].max()), p_value, "")
+
+    def sensitivity(
+        self,
+        at: ArrayLike | None = None,
+        *,
+        outcome_variance: float,
+        omega_variance: float,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Bound the curve when the instrument is not additive (Remark 3.4).
+
+        Parameters
+        ----------
+        outcome_variance : float
+            E Var{E[Y(a) | U, L] | L}: how much of the outcome's variance U explains.
+        omega_variance : float
+            E Var{ω | L}: how much the instrument's pull varies with U. It is 0 under additivity.
+
+        Returns
+        -------
+        DataFrame
+            ``dose``, ``estimate``, ``identified``; ``bound_lower`` and ``bound_upper``, the
+            estimate give or take the largest bias; and `curve`'s limits, widened by as much.
+        """
+        bias = bias_bound(outcome_variance, omega_variance)
+        return tables.widened(self.curve(at, level), bias)
+
+    def breakdown(self, a1: float, a0: float, level: float = 0.95) -> Breakdown:
+        """How large the two variance terms of `sensitivity` must be to overturn a contrast."""
+        effect = self.contrast(a1, a0, level)
+        return breakdown(effect.estimate, effect.lower, effect.upper)
+
+    @property
+    def bandwidth(self) -> float | None:
+        """The kernel's half-width, the median over repeats; None for a level-wise fit."""
+        if self.curves[0].bins.alone.all():
+            return None
+        return float(np.median([curve.bandwidth for curve in self.curves]))
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """The nuisances' out-of-fold fit, and how often κ was floored or δ capped."""
+        return self.record.diagnostics
+
+    @property
+    def engines(self) -> dict[str, str]:
+        """What fitted the regressions and the densities."""
+        return dict(self.record.engines)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to keep in mind about the data."""
+        return self.record.notes
+
+    @property
+    def rows(self) -> int:
+        """How many rows were used."""
+        return self.record.rows
+
+    @property
+    def dropped(self) -> int:
+        """How many incomplete rows were left out, at the caller's request."""
+        return self.record.dropped

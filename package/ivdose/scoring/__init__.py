@@ -1,1 +1,0 @@
-"""Splits, nuisances and scores."""

@@ -1,0 +1,1 @@
+"""What the paper's procedure and our estimators both use."""
