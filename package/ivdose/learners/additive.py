@@ -10,6 +10,7 @@ from ivdose.data.features import Features
 from ivdose.learners.additive_basis import AdditiveBasis
 from ivdose.learners.protocol import Learner, Regression, Terms
 from ivdose.learners.reml import CrossProducts, fit_groups, fit_logistic
+from ivdose.learners.sampling import effective_weights
 
 _CHUNK_ROWS = 8_192
 _MAX_KEPT_ENTRIES = 60_000_000  # a larger design is rebuilt, chunk by chunk, at each use
@@ -18,9 +19,12 @@ _MAX_KEPT_ENTRIES = 60_000_000  # a larger design is rebuilt, chunk by chunk, at
 class AdditiveLearner(Learner):
     """Holds the design in chunks of rows. A training Gram matrix is the total less the rest."""
 
-    def __init__(self, lead: Features, covariates: Features, terms: Terms) -> None:
+    def __init__(
+        self, lead: Features, covariates: Features, terms: Terms, weights: FloatArray | None = None
+    ) -> None:
         super().__init__(lead, covariates)
         self.basis = AdditiveBasis(lead, covariates, terms.basis_size)
+        self._weights = weights
         self._keep = len(lead) * len(self.basis.groups) <= _MAX_KEPT_ENTRIES
         self._kept: dict[int, FloatArray] = {}
         self._total = sum(columns @ columns.T for _, _, columns in self.chunks(None))
@@ -45,6 +49,12 @@ class AdditiveLearner(Learner):
     def fit(self, rows: IntArray, responses: FloatArray, binary: bool = False) -> Regression:
         if binary:
             coefficients = np.hstack([self._logistic(rows, column) for column in responses.T])
+            return AdditiveRegression(self, coefficients, binary)
+        if (weights := effective_weights(self._weights, rows)) is not None:
+            centre = weights @ responses / weights.sum()
+            products = self._weighted(rows, responses - centre, weights)
+            coefficients = fit_groups(products, self.basis.groups)
+            coefficients[0] += centre
             return AdditiveRegression(self, coefficients, binary)
         centre = responses.mean(axis=0)
         centred = responses.T - centre[:, None]
@@ -89,21 +99,27 @@ class AdditiveLearner(Learner):
             last = self._last = (rows, gram)
         return last[1]
 
+    def _weighted(
+        self, rows: IntArray, responses: FloatArray, weights: FloatArray
+    ) -> CrossProducts:
+        size = len(self.basis.groups)
+        gram, moments = np.zeros((size, size)), np.zeros((size, responses.shape[1]))
+        for place, inside, columns in self.chunks(rows):
+            part = CrossProducts.of(columns.T[inside], responses[place], weights[place])
+            gram += part.gram
+            moments += part.moments
+        return CrossProducts(gram, moments, weights @ responses**2, float(weights.sum()))
+
     def _logistic(self, rows: IntArray, outcome: FloatArray) -> FloatArray:
         size = len(self.basis.groups)
         coefficients = np.zeros((size, 1))
 
         def working_fit(response: FloatArray, weights: FloatArray) -> FloatArray:
-            gram, moments = np.zeros((size, size)), np.zeros((size, 1))
-            for place, inside, columns in self.chunks(rows):
-                part = CrossProducts.of(columns.T[inside], response[place, None], weights[place])
-                gram += part.gram
-                moments += part.moments
-            products = CrossProducts(gram, moments, np.ones(1), len(rows))
+            products = self._weighted(rows, response[:, None], weights)
             coefficients[:] = fit_groups(products, self.basis.groups, known_scale=True)
             return self.combine(rows, coefficients)[0]
 
-        fit_logistic(outcome, working_fit)
+        fit_logistic(outcome, working_fit, effective_weights(self._weights, rows))
         return coefficients
 
 

@@ -10,6 +10,7 @@ from ivdose.data.features import Features
 from ivdose.errors import DataError
 from ivdose.learners.protocol import Learner, Regression, Terms
 from ivdose.learners.reml import CrossProducts, fit_blocks, fit_logistic
+from ivdose.learners.sampling import effective_weights
 from ivdose.learners.thin_plate import ThinPlate
 
 _EXACT_KNOTS = 2_000
@@ -25,9 +26,11 @@ class JointLearner(Learner):
     basis, on fewer knots, serves every fit.
     """
 
-    def __init__(self, lead: Features, covariates: Features, terms: Terms) -> None:
+    def __init__(
+        self, lead: Features, covariates: Features, terms: Terms, weights: FloatArray | None = None
+    ) -> None:
         super().__init__(lead, covariates)
-        self.terms = terms
+        self.terms, self._weights = terms, weights
         self.features = lead.join(covariates)
         numeric = self.features.numeric
         if numeric.shape[1] > _MAX_DIMENSION:
@@ -47,11 +50,12 @@ class JointLearner(Learner):
         present, first, counts = np.unique(self._cells[rows], return_index=True, return_counts=True)
         enough = counts >= (1 if basis is None else _MIN_CELL_ROWS)
         members = [np.flatnonzero(self._cells[rows] == cell) for cell in present[enough]]
-        by_cell = _solve(design, responses, members, free, binary) if members else []
+        weights = effective_weights(self._weights, rows)
+        by_cell = _solve(design, responses, weights, members, free, binary) if members else []
         if len(members) == 1 and enough.all():
             pooled = by_cell[0]
         else:
-            pooled = _solve(design, responses, [np.arange(len(rows))], free, binary)[0]
+            pooled = _solve(design, responses, weights, [np.arange(len(rows))], free, binary)[0]
         categories = self.features.factors[rows[first[enough]]]
         return JointRegression(self, basis, categories, [*by_cell, pooled], binary)
 
@@ -106,22 +110,30 @@ class JointRegression(Regression):
 
 
 def _solve(
-    design: FloatArray, responses: FloatArray, members: Sequence[IntArray], free: int, binary: bool
+    design: FloatArray,
+    responses: FloatArray,
+    weights: FloatArray | None,
+    members: Sequence[IntArray],
+    free: int,
+    binary: bool,
 ) -> list[FloatArray]:
+    cells = [(rows, None if weights is None else weights[rows]) for rows in members]
     if binary:
         return [
-            np.hstack([_logistic(design[rows], y[rows], free) for y in responses.T])
-            for rows in members
+            np.hstack([_logistic(design[rows], y[rows], own, free) for y in responses.T])
+            for rows, own in cells
         ]
     centre = responses.mean(axis=0)
-    blocks = [CrossProducts.of(design[rows], responses[rows] - centre) for rows in members]
+    blocks = [CrossProducts.of(design[rows], responses[rows] - centre, own) for rows, own in cells]
     fits = fit_blocks(blocks, free)
     for coefficients in fits:
         coefficients[0] += centre
     return fits
 
 
-def _logistic(design: FloatArray, outcome: FloatArray, free: int) -> FloatArray:
+def _logistic(
+    design: FloatArray, outcome: FloatArray, prior: FloatArray | None, free: int
+) -> FloatArray:
     coefficients = np.zeros((design.shape[1], 1))
 
     def working_fit(response: FloatArray, weights: FloatArray) -> FloatArray:
@@ -129,5 +141,5 @@ def _logistic(design: FloatArray, outcome: FloatArray, free: int) -> FloatArray:
         coefficients[:] = fit_blocks([products], free, known_scale=True)[0]
         return design @ coefficients[:, 0]
 
-    fit_logistic(outcome, working_fit)
+    fit_logistic(outcome, working_fit, prior)
     return coefficients

@@ -16,6 +16,8 @@ from ivdose.learners.density import kernel_density
 Density: TypeAlias = Callable[[FloatArray, Features], FloatArray]
 
 _PAIRS_PER_CALL = 200_000
+# A learner's E[w | X] is kept within this factor of its first guess, so that it can divide.
+_MOST_REVISION = 2.0
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,39 @@ class Learner(ABC):
         """
 
 
+class _ReweightedLearner(Learner):
+    """Regresses m₀ + (Y − m₀)·w/Ê[w | X], where m₀ is an unweighted pilot fit.
+
+    Its mean given X is E[wY | X]/E[w | X], up to the product of the errors in m₀ and Ê[w | X].
+    Each row's m₀ and Ê[w | X] come from the other half of the rows, since a learner that
+    follows its own rows closely would leave nothing to reweight.
+    """
+
+    def __init__(self, learner: Learner, weights: FloatArray) -> None:
+        super().__init__(learner.lead, learner.covariates)
+        self._learner, self._weights = learner, weights
+
+    def fit(self, rows: IntArray, responses: FloatArray, binary: bool = False) -> Regression:
+        weights = self._weights[rows, None]
+        if np.ptp(weights) == 0:
+            return self._learner.fit(rows, responses, binary)
+        logs = np.log(weights)
+        guess = np.clip(self._from_other_half(rows, logs), logs.min(), logs.max())
+        ratio = np.exp(logs - guess)
+        ratio /= ratio.mean()
+        ratio /= np.clip(self._from_other_half(rows, ratio), 1 / _MOST_REVISION, _MOST_REVISION)
+        pilot = self._from_other_half(rows, responses)
+        return self._learner.fit(rows, pilot + (responses - pilot) * (ratio / ratio.mean()))
+
+    def _from_other_half(self, rows: IntArray, responses: FloatArray) -> FloatArray:
+        # Drawn, not alternate, because files often alternate between two kinds of row.
+        first = np.random.default_rng(0).permutation(len(rows)) % 2 == 0
+        fitted = np.empty(responses.shape)
+        for half in first, ~first:
+            fitted[~half] = self._learner.fit(rows[half], responses[half]).at_rows(rows[~half])
+        return fitted
+
+
 class Backend(ABC):
     """A source of regressions and densities. Subclass it to plug in a method of your own."""
 
@@ -102,6 +137,32 @@ class Backend(ABC):
 
         The same seed must give the same fits.
         """
+
+    def learner_for(
+        self,
+        lead: Features,
+        covariates: Features,
+        terms: Terms,
+        seed: int,
+        *,
+        weights: FloatArray | None = None,
+        groups: IntArray | None = None,
+    ) -> Learner:
+        """As `learner`, for a sample with sampling weights or clusters.
+
+        Unless a backend overrides this, it ignores the clusters, and gets weighted means by
+        regressing reweighted responses, which takes several unweighted fits.
+
+        Parameters
+        ----------
+        weights : (n,) float array, optional
+            Positive, with mean one. Fits estimate E[wY | X]/E[w | X]. A heavy row stands for
+            more of the population, and is no more precise than another.
+        groups : (n,) int array, optional
+            Each row's cluster, for a learner that tunes itself by splitting its rows.
+        """
+        learner = self.learner(lead, covariates, terms, seed)
+        return learner if weights is None else _ReweightedLearner(learner, weights)
 
     def density(self, dose: FloatArray, given: Features, exact: bool = False) -> Density:
         """Fit the density of the dose given some covariates, or given none.

@@ -21,23 +21,24 @@ _IRLS_STEPS = 10
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """X'X (p, p), X'Y (p, r), the sums of squares of Y (r,), and the number of rows."""
+    """X'X (p, p), X'Y (p, r), the sums of squares of Y (r,), and the rows' total weight."""
 
     gram: FloatArray
     moments: FloatArray
     squares: FloatArray
-    rows: int
+    rows: float
 
     @classmethod
     def of(
         cls, design: FloatArray, responses: FloatArray, weights: FloatArray | None = None
     ) -> CrossProducts:
         """Take the cross-products, with a weight for each row if given."""
+        rows = len(design) if weights is None else float(weights.sum())
         if weights is not None:
             root = np.sqrt(weights)[:, None]
             design, responses = design * root, responses * root
         squares = np.einsum("ij,ij->j", responses, responses)
-        return cls(design.T @ design, design.T @ responses, squares, len(design))
+        return cls(design.T @ design, design.T @ responses, squares, rows)
 
 
 class _Spectrum:
@@ -132,17 +133,21 @@ def fit_groups(products: CrossProducts, groups: IntArray, known_scale: bool = Fa
 
 
 def fit_logistic(
-    outcome: FloatArray, working_fit: Callable[[FloatArray, FloatArray], FloatArray]
+    outcome: FloatArray,
+    working_fit: Callable[[FloatArray, FloatArray], FloatArray],
+    prior: FloatArray | None = None,
 ) -> None:
     """Drive a binomial fit by iteratively reweighted least squares.
 
     ``working_fit(response, weights)`` fits one working model, keeps its coefficients and
-    returns its linear predictor.
+    returns its linear predictor. ``prior`` holds the rows' own weights.
     """
     linear = np.full(len(outcome), logit((outcome.sum() + 0.5) / (len(outcome) + 1)))
     for _ in range(_IRLS_STEPS):
         mean = expit(linear)
         weights = np.maximum(mean * (1 - mean), 1e-4)
-        previous, linear = linear, working_fit(linear + (outcome - mean) / weights, weights)
+        response = linear + (outcome - mean) / weights
+        total = weights if prior is None else weights * prior
+        previous, linear = linear, working_fit(response, total)
         if np.mean(weights * (linear - previous) ** 2) < 1e-5:
             return

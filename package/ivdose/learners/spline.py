@@ -1,5 +1,6 @@
 """The spline backend: the tuned path, in NumPy alone."""
 
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.joint import JointLearner
@@ -16,6 +17,20 @@ class SplineBackend(Backend):
     name = "spline"
 
     def learner(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> Learner:
-        if terms.kind == "joint":
-            return JointLearner(lead, covariates, terms)
-        return AdditiveLearner(lead, covariates, terms)
+        kind = JointLearner if terms.kind == "joint" else AdditiveLearner
+        return kind(lead, covariates, terms)
+
+    def learner_for(
+        self,
+        lead: Features,
+        covariates: Features,
+        terms: Terms,
+        seed: int,
+        *,
+        weights: FloatArray | None = None,
+        groups: IntArray | None = None,
+    ) -> Learner:
+        if weights is None:
+            return self.learner(lead, covariates, terms, seed)
+        kind = JointLearner if terms.kind == "joint" else AdditiveLearner
+        return kind(lead, covariates, terms, weights)
