@@ -22,8 +22,8 @@ ROWS = np.arange(600)
         ({"treatment": np.zeros(3)}, "name of one column"),
         ({"missing": "ignore"}, '"raise" or "drop"'),
         ({"treatment": "région", "covariates": []}, "'région' must be numeric.*Recode"),
-        ({"covariates": range(201)}, "201 covariates; the limit is 200"),
-        ({"instruments": range(21)}, "21 instruments; the limit is 20"),
+        ({"covariates": range(501)}, "501 covariates; the limit is 500"),
+        ({"instruments": range(501)}, "501 instruments; the limit is 500"),
     ],
 )
 def test_bad_argument(clean, refusal, changes, message):
@@ -129,7 +129,7 @@ def test_odd_category_is_kept_with_a_warning(clean, sample_of, rows, label, note
 def test_too_few_rows_or_clusters(clean, refusal, sample_of):
     assert "Too few rows: 99" in refusal(clean[:99])
     assert "Too few rows: 0" in refusal(clean[:0])
-    assert "after dropping 600" in refusal(clean.assign(age=np.nan), missing="drop")
+    assert "Dropped 600 of 600" in refusal(clean.assign(age=np.nan), missing="drop")
     assert "Too few clusters" in refusal(clean.assign(site=ROWS % 9), cluster="site")
     assert len(sample_of(clean.assign(site=ROWS % 10)[:100], cluster="site")) == 100
 

@@ -33,7 +33,7 @@ def fit(
     treatment: str,
     instruments: Sequence[str] = (),
     covariates: Sequence[str] = (),
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     backend: object = "spline",
     seed: int = 0,
     categorical: Sequence[str] = (),
@@ -44,6 +44,7 @@ def fit(
     weighting: Weighting | Cover | None = None,
     splits: Splits | None = None,
     recipe: Recipe | None = None,
+    sample_weight: str | None = None,
 ) -> Fit:
     """Estimate the dose-response curve E[Y(a)] with an instrument.
 

@@ -39,21 +39,61 @@ def complete_rows(
             f"{describe_row(index, int(incomplete.argmax()))}: {summary}. Fill them in, or leave "
             'those rows out with missing="drop" (--drop-missing).'
         )
-    if len(kept) < limits.MIN_ROWS:
-        after = f" after dropping {lost:,} incomplete ones ({summary})" if lost else ""
-        raise DataError(
-            f"Too few rows: {len(kept)}{after}. The method needs at least {limits.MIN_ROWS}, and "
-            "usually thousands. Use more data, or a parametric model such as two-stage least "
-            "squares."
-        )
     note = f"Dropped {lost:,} of {len(index):,} rows as incomplete: {summary}."
     return kept, [note] if lost else []
+
+
+def informative_rows(
+    columns: Sequence[Column], kept: IntArray, index: pd.Index
+) -> tuple[IntArray, list[str]]:
+    """Leave out the rows that can have no say: of zero weight, or alone in a fixed effect."""
+    notes = []
+    for column in (column for column in columns if column.role == "sample weight"):
+        weight = column.values[kept]
+        if (weight < 0).any():
+            raise DataError(
+                f"The {column.title} is negative in {(weight < 0).sum():,} rows, first in "
+                f"{describe_row(index, int(kept[(weight < 0).argmax()]))}. A sampling weight is "
+                "how many members of the population a row stands for. Correct or blank those cells."
+            )
+        if len(kept) and not weight.any():
+            raise DataError(f"The {column.title} is zero in every row. Choose another column.")
+        if not weight.all():
+            notes.append(f"Left out {(weight == 0).sum():,} rows whose {column.title} is zero.")
+        kept = kept[weight > 0]
+    effects, before = [c for c in columns if c.role == "fixed effect"], len(kept)
+    while effects and len(kept):
+        alone = np.any([np.bincount(c.values[kept])[c.values[kept]] == 1 for c in effects], axis=0)
+        if not alone.any():
+            break
+        kept = kept[~alone]
+    if len(kept) < before:
+        notes.append(
+            f"Left out {before - len(kept):,} singletons: rows alone in their level of "
+            f"{listing(c.name for c in effects)}, which a fixed effect explains entirely."
+        )
+    return kept, notes
+
+
+def check_size(rows: int, least: int, losses: Sequence[str]) -> None:
+    """Refuse too few rows, and say where the others went."""
+    if rows < least:
+        remedy = "Use more data."
+        if least > limits.MIN_ROWS_FOR_A_LINE:
+            remedy = (
+                "A curve usually takes thousands. Use more data, or fit a straight line with "
+                "ivdose.two_stage (ivdose two-stage)."
+            )
+        start = f"Too few rows: {rows}, where at least {least} are needed."
+        raise DataError(" ".join([start, *losses, remedy]))
 
 
 def check_columns(columns: Sequence[Column]) -> list[str]:
     """Refuse columns that cannot play their role; return cautions about the others."""
     cautions, levels = [], {}
     for column in columns:
+        if column.role in ("sample weight", "fixed effect"):
+            continue
         if column.labels is None:
             _check_numbers(column)
         elif column.role == "cluster":
@@ -123,6 +163,11 @@ def _is_counter(column: Column, span: float) -> bool:
     return bool(too_dense or _ID_NAME.search(column.name) or np.ptp(np.diff(np.sort(values))) == 0)
 
 
+def _as_effects(column: Column) -> str:
+    remedy = ", or adjust for it with fixed_effects= (--fixed-effect) in place of a covariate"
+    return remedy if column.role == "covariate" else ""
+
+
 def _check_categories(column: Column, labels: list[object]) -> list[str]:
     rows, first, last = len(column.values), labels[0], labels[-1]
     floats = isinstance(first, float) and isinstance(last, float)
@@ -131,12 +176,12 @@ def _check_categories(column: Column, labels: list[object]) -> list[str]:
     if 2 * len(labels) > rows:
         raise DataError(
             f"The {column.title} looks like an ID: it has {len(labels):,} categories in {rows:,} "
-            "rows. Leave it out, or give it as the cluster if it marks rows that belong together."
+            f"rows. Leave it out{_as_effects(column)}."
         )
     if len(labels) > limits.MAX_LEVELS:
         raise DataError(
             f"The {column.title} has {len(labels):,} categories; the limit is {limits.MAX_LEVELS} "
-            "levels. Merge them into broader groups, or give the column as the cluster."
+            f"levels. Merge them into broader groups{_as_effects(column)}."
         )
     cautions = []
     single = [labels[j] for j in np.flatnonzero(np.bincount(column.values) == 1)]

@@ -1,6 +1,9 @@
 """Sums and ranks of rows by group: by cluster, by cell or by bin."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
@@ -29,3 +32,18 @@ def membership(group: IntArray, groups: int) -> sparse.csc_array:
 def mid_ranks(counts: FloatArray | IntArray) -> FloatArray:
     """For ordered groups of these sizes, how many rows lie below the middle of each."""
     return np.cumsum(counts, dtype=float) - counts.astype(float) / 2
+
+
+def unit_mean(weight: FloatArray) -> FloatArray | None:
+    """Sampling weights at a mean of one, or None if they are all equal."""
+    relative = weight / weight.max()
+    return None if relative.min() > 1 - 1e-12 else relative / relative.mean()
+
+
+def crossed(clusters: Sequence[IntArray]) -> tuple[IntArray, ...]:
+    """The codes of `Sample.clusters`. Of two ways, one that is nested in the other adds nothing."""
+    if len(clusters) < 2:
+        return tuple(clusters)
+    fine, coarse = sorted(clusters, key=lambda codes: -codes.max())
+    cells = pd.factorize(fine * (coarse.max() + 1) + coarse)[0]
+    return (coarse,) if cells.max() == fine.max() else (fine, coarse, cells)

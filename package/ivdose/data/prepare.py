@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivdose.data.checks import check_columns, complete_rows
+from ivdose import limits
+from ivdose.data.checks import check_columns, check_size, complete_rows, informative_rows
 from ivdose.data.columns import Column, read_column
 from ivdose.data.dependence import check_dependence
 from ivdose.data.features import Features
+from ivdose.data.groups import crossed, unit_mean
 from ivdose.data.roles import Roles, assign_roles
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError, IvdoseWarning
@@ -19,8 +21,10 @@ from ivdose.reading.files import read_table
 from ivdose.reading.frames import as_frame
 from ivdose.reading.remarks import recall
 
+_DESIGN_ROLES = ("sample weight", "fixed effect", "cluster")
 
-def prepare(data: Any, roles: Roles) -> Sample:
+
+def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sample:
     """Check a table and take from it the columns of one analysis.
 
     Parameters
@@ -29,6 +33,7 @@ def prepare(data: Any, roles: Roles) -> Sample:
         A pandas, polars or Arrow table, a NumPy array, a dict of columns, or a file that
         `read_table` reads. It is never changed, and columns without a role are not looked at.
     roles : Roles
+    least_rows : int
 
     Raises
     ------
@@ -42,9 +47,14 @@ def prepare(data: Any, roles: Roles) -> Sample:
     columns = [read_column(frame, assignment) for assignment in assign_roles(frame, roles)]
     kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
     dropped = len(frame) - len(kept)
+    kept, losses = informative_rows(columns, kept, frame.index)
+    notes += losses
+    check_size(len(kept), least_rows, notes)
+    whole = len(kept) == len(frame)
     for j, column in enumerate(columns):
-        columns[j] = column.settle(kept if dropped else slice(None))
-    cautions = check_columns(columns) + check_dependence(columns)
+        columns[j] = column.settle(slice(None) if whole else kept)
+    cautions = check_columns(columns)
+    cautions += check_dependence([c for c in columns if c.role not in _DESIGN_ROLES])
     cautions += [column.note for column in columns if column.doubtful]
     for remark in recall(frame, [column.name for column in columns if column.labels is None]):
         # The reader has already warned about the file as a whole.
@@ -54,25 +64,37 @@ def prepare(data: Any, roles: Roles) -> Sample:
     notes += [column.note for column in columns if column.note and not column.doubtful]
     notes += cautions
 
-    single = {column.role: column for column in columns}
-    movers = [column for column in columns if column.role == "instrument"]
-    controls = [column for column in columns if column.role == "covariate"]
-    response, groups = single.get("outcome"), single.get("cluster")
+    def of(role: str) -> list[Column]:
+        return [column for column in columns if column.role == role]
+
+    def names(role: str) -> tuple[str, ...]:
+        return tuple(column.name for column in of(role))
+
+    clusters = [pd.factorize(column.values)[0] for column in of("cluster")]
+    weight = next((column.values for column in of("sample weight")), None)
     return Sample(
-        outcome=np.array(response.values) if response else np.zeros(len(kept)),
-        dose=np.array(single["treatment"].values),
-        instruments=_features(movers, len(kept)),
-        covariates=_features(controls, len(kept)),
-        cluster=pd.factorize(groups.values)[0] if groups else None,
+        outcome=np.array(of("outcome")[0].values) if of("outcome") else np.zeros(len(kept)),
+        dose=np.array(of("treatment")[0].values),
+        instruments=_features(of("instrument"), len(kept)),
+        covariates=_features(of("covariate"), len(kept)),
         roles=Roles(
-            outcome=response.name if response else "",
-            treatment=single["treatment"].name,
-            instruments=tuple(column.name for column in movers),
-            covariates=tuple(column.name for column in controls),
-            cluster=groups.name if groups else None,
+            outcome=next(iter(names("outcome")), ""),
+            treatment=names("treatment")[0],
+            instruments=names("instrument"),
+            covariates=names("covariate"),
+            cluster=names("cluster") if len(clusters) > 1 else next(iter(names("cluster")), None),
+            categorical=tuple(
+                c.name for c in of("instrument") + of("covariate") if c.labels is not None
+            ),
+            missing=missing,
+            sample_weight=next(iter(names("sample weight")), None),
+            fixed_effects=names("fixed effect"),
         ),
-        frame=frame.take(kept) if dropped else frame,
+        frame=frame if whole else frame.take(kept),
         kept=kept,
+        clusters=crossed(clusters),
+        weight=None if weight is None else unit_mean(weight),
+        effects=tuple(column.values for column in of("fixed effect")),
         dropped=dropped,
         notes=tuple(notes),
     )

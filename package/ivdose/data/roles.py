@@ -13,6 +13,14 @@ from ivdose import limits
 from ivdose.errors import DataError
 from ivdose.reading.names import find_column
 
+_NOT_COLUMNS = ("categorical", "missing")
+_MAY_SHARE = {
+    ("cluster", "instrument"),
+    ("cluster", "covariate"),
+    ("cluster", "fixed effect"),
+    ("sample weight", "covariate"),
+}
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -29,6 +37,13 @@ class Roles:
     cluster: Any = None
     categorical: Any = ()
     missing: str = "raise"
+    sample_weight: Any = None
+    fixed_effects: Any = ()
+
+    def columns(self) -> list[Any]:
+        """Every column that is named."""
+        roles = (f.name for f in fields(self) if f.name not in _NOT_COLUMNS)
+        return [name for role in roles for name in _as_list(getattr(self, role), ())]
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Roles:
@@ -56,15 +71,22 @@ def _as_list(names: Any, labels: Sequence[str]) -> list[Any]:
 
 
 def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
-    """Give each named column its one role. An instrument or covariate may be the cluster too."""
+    """Give each named column its one role. A few pairs of roles may share a column."""
     labels = [str(label) for label in frame.columns.tolist()]
     wanted = {
         "outcome": [] if given.outcome is None else [given.outcome],
         "treatment": [given.treatment],
         "instrument": _as_list(given.instruments, labels),
         "covariate": _as_list(given.covariates, labels),
-        "cluster": [] if given.cluster is None else [given.cluster],
+        "sample weight": [] if given.sample_weight is None else [given.sample_weight],
+        "fixed effect": _as_list(given.fixed_effects, labels),
+        "cluster": _as_list(given.cluster, labels),
     }
+    if len(wanted["cluster"]) > 2:
+        raise DataError(
+            f"There are {len(wanted['cluster'])} cluster columns; the limit is two. Where one is "
+            "nested in another, name only the coarser."
+        )
     for role, most in ("instrument", limits.MAX_INSTRUMENTS), ("covariate", limits.MAX_COVARIATES):
         if len(wanted[role]) > most:
             raise DataError(
@@ -80,7 +102,7 @@ def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
                 raise DataError(
                     f"Column {labels[position]!r} is listed twice among the {role}s. List it once."
                 )
-            if role == "cluster" and roles.get(position) in ("instrument", "covariate"):
+            if (role, roles.get(position)) in _MAY_SHARE and (position, role) not in shared:
                 shared.append((position, role))
                 continue
             if position in roles:
@@ -91,9 +113,12 @@ def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
             roles[position] = role
     forced = {find_column(frame, name) for name in _as_list(given.categorical, labels)}
     for position in sorted(forced):
-        if roles.get(position) not in ("instrument", "covariate", "cluster"):
+        if roles.get(position) not in ("instrument", "covariate", "cluster", "fixed effect"):
             raise DataError(
                 f"Column {labels[position]!r} is marked as categorical, but it is not a covariate "
                 "or an instrument. Add it to those, or take it out of categorical= (--categorical)."
             )
-    return [Assignment(j, labels[j], role, j in forced) for j, role in [*roles.items(), *shared]]
+    return [
+        Assignment(j, labels[j], role, j in forced or role == "fixed effect")
+        for j, role in [*roles.items(), *shared]
+    ]

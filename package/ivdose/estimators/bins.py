@@ -22,8 +22,11 @@ class Bins:
     dose, low, high : arrays
         The mean, least and greatest dose in each bin.
     count : array
+        The rows in each bin.
     alone : bool array
         Whether the bin is a level that is estimated by itself, and left out of the smoothing.
+    mass : array
+        Their sampling weight, which is their count in a sample without weights.
     """
 
     dose: FloatArray
@@ -31,6 +34,7 @@ class Bins:
     high: FloatArray
     count: FloatArray
     alone: BoolArray
+    mass: FloatArray
 
     def __len__(self) -> int:
         return len(self.dose)
@@ -63,7 +67,9 @@ class Bins:
         return float(np.quantile(gaps, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def bin_doses(dose: FloatArray, levels: FloatArray, alone: bool) -> tuple[Bins, IntArray]:
+def bin_doses(
+    dose: FloatArray, levels: FloatArray, alone: bool, weight: FloatArray | None = None
+) -> tuple[Bins, IntArray]:
     """Cut at equal ranks and at equal distances both. Each level has a bin of its own.
 
     Returns the bins and the bin of each row.
@@ -83,4 +89,5 @@ def bin_doses(dose: FloatArray, levels: FloatArray, alone: bool) -> tuple[Bins, 
     low, high = values[first], values[np.r_[first[1:], len(values)] - 1]
     count = np.bincount(which, counts).astype(float)
     mean = low + np.bincount(which, counts * (values - low[which])) / count
-    return Bins(mean, low, high, count, is_level[first] & alone), which[back]
+    mass = count if weight is None else np.bincount(which[back], weight).astype(float)
+    return Bins(mean, low, high, count, is_level[first] & alone, mass), which[back]

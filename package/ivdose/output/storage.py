@@ -97,4 +97,5 @@ def _curve(archive: zipfile.ZipFile, repeat: int) -> Curve:
         return array.reshape(shape)
 
     size = len(read("/bins/dose", -1))
-    return RatioCurve.restore(Bins(*(read(f"/bins/{name}", size) for name in _BINS)), read)
+    fields = {name: read(f"/bins/{name}", size) for name in _BINS}
+    return RatioCurve.restore(Bins(**fields, mass=fields["count"]), read)

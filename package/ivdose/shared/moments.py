@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,14 @@ class Moments:
     covariance : (k·b, k·b) array
         Second moments about zero, summed over clusters. For a form with mean zero, as under a
         null hypothesis, they give its variance; for any other they overstate it.
+    parts : tuple of (clusters, k·b) arrays
+        Each cluster's part in the totals, for each of `Sample.clusters`. They are kept only to
+        relate two fits that share clusters, and never saved.
     """
 
     totals: FloatArray
     covariance: FloatArray
+    parts: tuple[FloatArray, ...] = ()
 
     def packed(self) -> FloatArray:
         """The covariance's upper triangle, row by row."""
@@ -64,3 +69,17 @@ def gmm_criterion(values: FloatArray, covariance: FloatArray, mix: FloatArray) -
     """
     variance = np.einsum("i,iajb,j->ab", mix, covariance, mix)
     return float(mix @ values @ np.linalg.lstsq(variance, mix @ values, rcond=1e-10)[0])
+
+
+def over_ways(covariances: Sequence[FloatArray]) -> FloatArray:
+    """One covariance from those within each of `Sample.clusters`.
+
+    For two ways it is their sum less that of their cells (Cameron, Gelbach and Miller 2011). That
+    need not be positive, so its negative eigenvalues are set to zero.
+    """
+    if len(covariances) == 1:
+        return covariances[0]
+    first, second, cells = covariances
+    scale = np.sqrt(np.diag(first + second)) + 1e-150
+    values, vectors = np.linalg.eigh((first + second - cells) / np.outer(scale, scale))
+    return (vectors * np.maximum(values, 0)) @ vectors.T * np.outer(scale, scale)
