@@ -37,8 +37,11 @@ class Curve(Protocol):
     def flatness(self) -> tuple[float, int]:
         """A χ² statistic for a constant θ and its degrees of freedom, or NaN and 0."""
 
-    def confounded(self, doses: FloatArray, derivative: int) -> FloatArray:
-        """The curve under no unmeasured confounding, or its slope."""
+    def confounded(self, doses: FloatArray, derivative: int) -> tuple[FloatArray, FloatArray]:
+        """The curve under no unmeasured confounding or its slope, and its standard error.
+
+        Either is NaN where it is not known.
+        """
 
     def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
         """The columns ``strength``, ``unreached``, ``rows`` and ``effective_rows``."""

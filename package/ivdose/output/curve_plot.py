@@ -118,12 +118,12 @@ def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
         "lw": 0,
     }
     if single.any():
-        heights = 0.9 * _FOOT * bins.count[single] / bins.count.max()
+        heights = 0.9 * _FOOT * bins.mass[single] / bins.mass.max()
         width = 0.8 * np.diff(bins.dose).min() if single.all() else 3 * reach
         ax.bar(bins.dose[single], heights, width, label="Observed doses", **style)
     if not single.all():
         ends = np.column_stack([bins.low, bins.high])[~single].ravel()
-        cumulative = np.repeat(np.r_[0, np.cumsum(bins.count[~single])], 2)[1:-1]
+        cumulative = np.repeat(np.r_[0, np.cumsum(bins.mass[~single])], 2)[1:-1]
         edges = np.linspace(*ax.get_xlim(), 41)
         counts = np.diff(np.interp(edges, ends, cumulative))
         heights = 0.9 * _FOOT * counts / counts.max() / (2 if single.any() else 1)

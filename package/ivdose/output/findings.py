@@ -55,7 +55,7 @@ def findings(fit: Answers, at: ArrayLike | None, level: float) -> Findings:
     record, bins = fit.record, fit.curves[0].bins
     curve = fit.curve(level=level)
     table = fit.curve(default_doses(bins, _SHORT_TABLE) if at is None else at, level)
-    share = bins.count @ fit.curve(bins.dose, level)["identified"].to_numpy() / bins.count.sum()
+    share = bins.mass @ fit.curve(bins.dose, level)["identified"].to_numpy() / bins.mass.sum()
     return Findings(
         fit=fit,
         level=level,

@@ -26,14 +26,13 @@ from ivdose.shared.recipe import Recipe
 
 FORMAT, VERSION = "ivdose-fit", 1
 _HEADER = "fit.json"
-_BINS = ("dose", "low", "high", "count", "alone")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
 
 def save(record: Record, curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
     """Write a fit, replacing any earlier file only once the new one is whole."""
     header = {"format": FORMAT, "format_version": VERSION, "repeats": len(curves)}
-    arrays = {f"bins/{name}": getattr(curves[0].bins, name) for name in _BINS}
+    arrays = {f"bins/{name}": array for name, array in curves[0].bins.arrays().items()}
     for k, curve in enumerate(curves):
         arrays |= {_place(name, k): array for name, array in curve.arrays().items()}
     document = json.dumps({**header, "record": asdict(record)}, indent=1, default=np.generic.item)
@@ -96,6 +95,4 @@ def _curve(archive: zipfile.ZipFile, repeat: int) -> Curve:
             member.read()  # reaching the end is what makes zipfile verify the checksum
         return array.reshape(shape)
 
-    size = len(read("/bins/dose", -1))
-    fields = {name: read(f"/bins/{name}", size) for name in _BINS}
-    return RatioCurve.restore(Bins(**fields, mass=fields["count"]), read)
+    return RatioCurve.restore(Bins.restore(read), read)

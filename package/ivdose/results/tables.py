@@ -15,6 +15,7 @@ from ivdose.estimators.estimates import median_of
 from ivdose.estimators.reasons import Reason, verdicts
 from ivdose.paper.scoring.average import Over, dose_weights
 from ivdose.results.record import Record
+from ivdose.shared.fieller import normal_critical
 from ivdose.threads import single_blas_thread
 
 _DOSES_PER_CHUNK = 2_000
@@ -55,7 +56,10 @@ def _table(
     found = median_of([(c.slopes if derivative else c.values)(doses, level) for c in curves])
     found = found.rescaled(record.spread, shift)
     observed = found.reason < Reason.NOT_A_LEVEL
-    evidence = [c.evidence(doses) | {"confounded": c.confounded(doses, derivative)} for c in curves]
+    evidence = [c.evidence(doses) for c in curves]
+    confounded, error = np.median([c.confounded(doses, derivative) for c in curves], axis=0)
+    confounded = confounded * record.spread + shift
+    reach = normal_critical(level) * error * record.spread
     median = {name: np.median([each[name] for each in evidence], axis=0) for name in evidence[0]}
     verdict = verdicts(found.reason)
     return pd.DataFrame(
@@ -68,12 +72,14 @@ def _table(
             "band_upper": found.upper[1],
             "identified": verdict["identified"],
             "std_error": found.std_error,
-            "confounded": median["confounded"] * record.spread + shift,
+            "confounded": confounded,
             "strength": np.where(observed, median["strength"], np.nan),
             "unreached": np.where(observed, median["unreached"], np.nan),
             "rows": median["rows"].astype(int),
             "effective_rows": observed * median["effective_rows"],
             "reason": verdict["reason"],
+            "confounded_lower": confounded - reach,
+            "confounded_upper": confounded + reach,
         }
     )
 
@@ -91,7 +97,7 @@ def widened(curve: pd.DataFrame, bias: float) -> pd.DataFrame:
 def emphasis(bins: Bins, over: Over | None) -> tuple[str, FloatArray]:
     """The label of `Fit.average_effect`, and the weight of each bin."""
     if over is None:
-        middle = np.searchsorted(np.cumsum(bins.count) / bins.count.sum(), [0.05, 0.95])
+        middle = np.searchsorted(np.cumsum(bins.mass) / bins.mass.sum(), [0.05, 0.95])
         over = (bins.low[middle[0]], bins.high[middle[1]])
     steps = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN
     points = bins.low[:, None] + steps * (bins.high - bins.low)[:, None]

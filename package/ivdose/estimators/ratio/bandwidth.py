@@ -28,11 +28,11 @@ def choose_bandwidth(scores: BinnedScores) -> float:
     local = LocalRatio(scores, bins.dose, 1.25 * reference)
     pilot, size = local.pilot, len(bins)
     mix = np.array([np.ones(size), -pilot.value]) / pilot.denominator
-    totals = bins.count * pilot.value + (mix * moments.totals[:2]).sum(axis=0)
+    totals = bins.mass * pilot.value + (mix * moments.totals[:2]).sum(axis=0)
     blocks = moments.covariance[: 2 * size, : 2 * size].reshape(2, size, 2, size)
     covariance = np.einsum("ia,iajb,jb->ab", mix, blocks, mix)
 
-    noise = local.kernel @ np.diag(covariance) / (local.kernel @ bins.count)
+    noise = local.kernel @ np.diag(covariance) / (local.kernel @ bins.mass)
     low, high = bins.quantile([0.025, 0.975], smooth)
     importance = smooth * (bins.high >= low) * (bins.low <= high) / np.maximum(noise, 1e-300)
     narrowest = max(_NARROWEST * reference, _LEAST_SPACINGS * bins.spacing())
@@ -40,6 +40,6 @@ def choose_bandwidth(scores: BinnedScores) -> float:
     risks = []
     for bandwidth in candidates:
         weights = LocalRatio(scores, bins.dose, bandwidth).weights(1)
-        misfit = (totals - bins.count * (weights @ totals)) ** 2 / bins.count
+        misfit = (totals - bins.mass * (weights @ totals)) ** 2 / bins.mass
         risks.append(importance @ (misfit + _PENALTY * np.einsum("ab,ab->a", weights, covariance)))
     return float(candidates[np.argmin(risks)])

@@ -44,8 +44,8 @@ def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
     bins = curves[0].scores.bins
     shares = np.median([curve.support.unreached_at(bins.dose) for curve in curves], axis=0)
     shares *= curves[0].support.strength(bins.dose) > MODEST_STRENGTH
-    rank = np.cumsum(bins.count) / bins.count.sum()
-    shares *= (rank > 0.025) & (rank - bins.count / bins.count.sum() < 0.975)
+    rank = np.cumsum(bins.mass) / bins.mass.sum()
+    shares *= (rank > 0.025) & (rank - bins.mass / bins.mass.sum() < 0.975)
     if shares.max() >= _NOTABLE_UNREACHED:
         shares *= curves[0].values(bins.dose, 0.95).reason == Reason.NONE
     if shares.max() < _NOTABLE_UNREACHED:

@@ -118,12 +118,12 @@ class RatioCurve:
         covered = self.support.reasons(self.bins.dose) != Reason.UNCOVERED
         return summaries.flatness(self.scores, covered)
 
-    def confounded(self, doses: FloatArray, derivative: int = 0) -> FloatArray:
+    def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
         """The curve under no unmeasured confounding, or its slope; NaN where rows are too few."""
         local = self.wide(doses)
         smoothed = local.weights(2, derivative) @ self.scores.confounded
         usable = (self._data_reasons(doses) == Reason.NONE) & ~(local.on_level & bool(derivative))
-        return np.where(usable, smoothed / local.bandwidth**derivative, np.nan)
+        return np.where(usable, smoothed / local.bandwidth**derivative, np.nan), np.nan * doses
 
     def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
         """See `Curve`."""

@@ -74,7 +74,7 @@ class LocalRatio:
 
     def weights(self, degree: int, derivative: int = 0) -> FloatArray:
         """The weight of a row of each bin in one coefficient of the local polynomial."""
-        gram = self._gram(self.scores.bins.count, degree)
+        gram = self._gram(self.scores.bins.mass, degree)
         solved = np.linalg.solve(gram, np.eye(degree + 1)[:, [derivative]])[:, :, 0]
         polynomial = solved[:, [degree]]
         for power in range(degree - 1, -1, -1):
@@ -87,13 +87,13 @@ class LocalRatio:
 
         The Jacobian's eigenvalues are kept above three standard errors of D's local mean.
         """
-        moments, count = self.scores.moments, self.scores.bins.count
-        design, jacobian = self._gram(count, 1), self._gram(moments.totals[1], 1)
+        moments, mass = self.scores.moments, self.scores.bins.mass
+        design, jacobian = self._gram(mass, 1), self._gram(moments.totals[1], 1)
         basis = np.stack([self.kernel, self.kernel * self.offset], axis=1)
         confounded = np.linalg.solve(design, (basis @ self.scores.confounded)[..., None])
         left = (basis @ moments.totals[0])[..., None] - jacobian @ confounded
 
-        block = moments.covariance[len(count) : 2 * len(count), len(count) : 2 * len(count)]
+        block = moments.covariance[len(mass) : 2 * len(mass), len(mass) : 2 * len(mass)]
         variance = np.einsum("pb,pb->p", self.kernel @ block, self.kernel)
         least = _LEAST_DENOMINATOR * np.sqrt(np.maximum(variance, 0)) / design[:, 0, 0] + 1e-9
         whiten = np.linalg.inv(np.linalg.cholesky(design))
@@ -121,7 +121,7 @@ class LocalRatio:
     def slope(self, degree: int) -> Ratio:
         """θ′(a). The weights are orthogonal to D, so θ(a) drops out."""
         weights, totals = self.weights(degree, 1), self.scores.moments.totals[1]
-        mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.count, 1e-300)[:, None]
+        mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.mass, 1e-300)[:, None]
         weights = weights - mean * (weights @ totals / self.pilot.denominator)[:, None]
         top = np.stack([weights, -weights * self.pilot.value[:, None]], axis=1)
         bottom = np.stack([0 * weights, weights * self.offset * self.bandwidth], axis=1)
@@ -137,5 +137,5 @@ class LocalRatio:
             self._powers.append(self._powers[-1] * self.offset)
         sums = np.stack([power @ totals for power in self._powers[: 2 * degree + 1]], axis=1)
         orders = np.arange(degree + 1)
-        ridge = 1e-13 * (1 + self.kernel @ self.scores.bins.count)
+        ridge = 1e-13 * (1 + self.kernel @ self.scores.bins.mass)
         return sums[:, orders[:, None] + orders] + ridge[:, None, None] * np.eye(degree + 1)
