@@ -182,5 +182,5 @@ def test_long_file_is_read_whole_across_blocks(read):
 
 def test_jtpa_reads_as_it_is(jtpa_path):
     sample = prepare(jtpa_path, Roles(outcome="Y", treatment="A", instruments="Z", covariates="L"))
-    np.testing.assert_array_equal(sample.frame, pd.read_csv(jtpa_path))
+    np.testing.assert_array_equal(sample.frame, pd.read_csv(jtpa_path, usecols=[*"YAZL"]))
     assert (len(sample), sample.covariates.levels, sample.notes) == (9223, (2,), ())

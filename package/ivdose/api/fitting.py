@@ -45,6 +45,8 @@ def fit(
     splits: Splits | None = None,
     recipe: Recipe | None = None,
     sample_weight: str | None = None,
+    missing_values: Any = (),
+    keep_labels: Any = (),
 ) -> Fit:
     """Estimate the dose-response curve E[Y(a)] with an instrument.
 
@@ -70,6 +72,10 @@ def fit(
         Numeric instruments or covariates to treat as categories.
     missing : {"raise", "drop"}
         What to do about rows with a missing or infinite value. The result records any dropped.
+    missing_values : value, list, or dict by column
+        Numbers or words that mean missing, such as ``-999`` or ``{"income": [98, 99]}``.
+    keep_labels : word, list, or dict by column
+        Words such as ``"NA"`` or ``"None"`` that are labels here, and do not mean missing.
     smooth : bool, optional
         By default a treatment with at most 20 values is estimated level by level (Appendix
         E.2), as is a point mass among continuous doses, and all else is smoothed. True smooths

@@ -23,7 +23,7 @@ Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
 
 
 def fit(
-    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, Stata, SPSS or .rds.")],
+    file: Annotated[Path, Argument(help="CSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R.")],
     outcome: Annotated[str, Option(metavar="COLUMN", help="The outcome.")],
     treatment: Annotated[str, Option(metavar="COLUMN", help="The treatment, or dose.")],
     instrument: Annotated[list[str], Option(metavar="COLUMN", help="Repeat for several.")],
@@ -39,6 +39,14 @@ def fit(
     drop_missing: Annotated[
         bool, Option("--drop-missing", help="Leave out rows with missing or infinite values.")
     ] = False,
+    missing_value: Annotated[
+        list[str] | None,
+        Option(metavar="[COLUMN=]CODE", help="A number or word that means missing, such as -999."),
+    ] = None,
+    keep_label: Annotated[
+        list[str] | None,
+        Option(metavar="[COLUMN=]WORD", help="A word such as NA that does not mean missing."),
+    ] = None,
     at: Annotated[
         str | None, Option(metavar="DOSES", help="The doses to report, such as 8,9,10.")
     ] = None,
@@ -68,6 +76,7 @@ def fit(
     ] = None,
 ) -> None:
     """Estimate a dose-response curve from a file."""
+    from ivdose.data.prepare import read_for
     from ivdose.data.roles import Roles
     from ivdose.data.settings import check_probability
     from ivdose.output.findings import findings
@@ -78,8 +87,20 @@ def fit(
     check_probability("--level", level)
     if any(file.expanduser().resolve() == (out.expanduser() / name).resolve() for name in _FILES):
         raise DataError(f"The output would overwrite the input {file}. Choose another --out.")
-    frame = ivdose.read_table(
+    roles = Roles(
+        outcome=outcome,
+        treatment=treatment,
+        instruments=instrument,
+        covariates=covariate,
+        cluster=cluster,
+        categorical=categorical,
+        missing="drop" if drop_missing else "raise",
+        missing_values=missing_value,
+        keep_labels=keep_label,
+    )
+    frame = read_for(
         file,
+        roles,
         sheet=sheet,
         encoding=encoding,
         separator=separator,
@@ -87,15 +108,14 @@ def fit(
         thousands=thousands,
         header_row=header_row,
     )
-    missing = "drop" if drop_missing else "raise"
-    roles = Roles(outcome, treatment, instrument, covariate, cluster, categorical, missing)
     settings: dict[str, Any] = {
         "smooth": smooth,
         "bandwidth": bandwidth,
         "repeats": repeats,
         "backend": backend,
     }
-    result = ivdose.fit(frame, **vars(roles), **settings, seed=seed)
+    given = {role: value for role, value in vars(roles).items() if value not in (None, ())}
+    result = ivdose.fit(frame, **given, **settings, seed=seed)
     found = findings(result, doses, level)
     tests = result.falsification(doses) if falsification else None
     text = to_json(found, doses, tests) if json else summary(found)

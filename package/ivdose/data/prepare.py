@@ -19,9 +19,16 @@ from ivdose.data.sample import Sample
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.reading.files import read_table
 from ivdose.reading.frames import as_frame
-from ivdose.reading.remarks import recall
+from ivdose.reading.missing import blank_all
+from ivdose.reading.remarks import attach, recall
+from ivdose.reading.selection import Selection, spell
 
 _DESIGN_ROLES = ("sample weight", "fixed effect", "cluster")
+
+
+def read_for(path: str | os.PathLike[str], roles: Roles, **options: Any) -> pd.DataFrame:
+    """Read the columns of a file that ``roles`` name. The options are those of `read_table`."""
+    return read_table(path, **vars(roles.selection()), **options)
 
 
 def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sample:
@@ -43,8 +50,11 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
     missing = roles.missing
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing= must be "raise" or "drop", not {missing!r}.')
-    frame = read_table(data) if isinstance(data, str | os.PathLike) else as_frame(data)
-    columns = [read_column(frame, assignment) for assignment in assign_roles(frame, roles)]
+    frame = read_for(data, roles) if isinstance(data, str | os.PathLike) else as_frame(data)
+    assignments = assign_roles(frame, roles)
+    named = Selection([a.name for a in assignments], (), roles.missing_values, roles.keep_labels)
+    attach(frame, blank_all(frame, named.fields([str(name) for name in frame.columns.tolist()])))
+    columns = [read_column(frame, assignment) for assignment in assignments]
     kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
     dropped = len(frame) - len(kept)
     kept, losses = informative_rows(columns, kept, frame.index)
@@ -57,6 +67,8 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
     cautions += check_dependence([c for c in columns if c.role not in _DESIGN_ROLES])
     cautions += [column.note for column in columns if column.doubtful]
     for remark in recall(frame, [column.name for column in columns if column.labels is None]):
+        if remark.about == "gaps":
+            continue
         # The reader has already warned about the file as a whole.
         (cautions if remark.warn and remark.column else notes).append(remark.text)
     for caution in cautions:
@@ -89,6 +101,8 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
             missing=missing,
             sample_weight=next(iter(names("sample weight")), None),
             fixed_effects=names("fixed effect"),
+            missing_values=spell(roles.missing_values, "missing_values"),
+            keep_labels=spell(roles.keep_labels, "keep_labels"),
         ),
         frame=frame if whole else frame.take(kept),
         kept=kept,

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ivdose import limits
 from ivdose.errors import DataError
-from ivdose.reading.names import find_column
+from ivdose.reading.names import as_list, find_column
+from ivdose.reading.selection import Selection, spell, split_scope
 
-_NOT_COLUMNS = ("categorical", "missing")
+_NOT_COLUMNS = ("categorical", "missing", "missing_values", "keep_labels")
 _MAY_SHARE = {
     ("cluster", "instrument"),
     ("cluster", "covariate"),
@@ -39,16 +39,37 @@ class Roles:
     missing: str = "raise"
     sample_weight: Any = None
     fixed_effects: Any = ()
+    missing_values: Any = ()
+    keep_labels: Any = ()
 
     def columns(self) -> list[Any]:
         """Every column that is named."""
         roles = (f.name for f in fields(self) if f.name not in _NOT_COLUMNS)
-        return [name for role in roles for name in _as_list(getattr(self, role), ())]
+        return [name for role in roles for name in as_list(getattr(self, role))]
+
+    def selection(self) -> Selection:
+        """What to read of a file."""
+        ids = [*as_list(self.cluster), *as_list(self.fixed_effects), *as_list(self.categorical)]
+        declared = spell(self.missing_values, "missing_values")
+        declared += spell(self.keep_labels, "keep_labels")
+        scopes = [column for column, _ in map(split_scope, declared) if column is not None]
+        columns = [*self.columns(), *ids, *scopes]
+        return Selection(columns, ids, self.missing_values, self.keep_labels)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Roles:
         """Pick the roles out of an entry point's arguments, so that none is forwarded by hand."""
-        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+        given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
+        given |= {role: list(names) for role, names in given.items() if isinstance(names, Iterator)}
+        weighted = any(arguments.get(name) is not None for name in ("weighting", "weightings"))
+        return (_RolesWithWeighting if weighted else cls)(**given)
+
+
+class _RolesWithWeighting(Roles):
+    """A weighting may look at any column of the table, so all of a file is read."""
+
+    def selection(self) -> Selection:
+        return replace(super().selection(), columns=None)
 
 
 @dataclass(frozen=True)
@@ -61,26 +82,17 @@ class Assignment:
     categorical: bool = False
 
 
-def _as_list(names: Any, labels: Sequence[str]) -> list[Any]:
-    if names is None:
-        return []
-    one_label = isinstance(names, tuple) and str(names) in labels
-    if one_label or isinstance(names, str | bytes) or not np.iterable(names):
-        return [names]
-    return sorted(names, key=str) if isinstance(names, set | frozenset) else list(names)
-
-
 def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
     """Give each named column its one role. A few pairs of roles may share a column."""
     labels = [str(label) for label in frame.columns.tolist()]
     wanted = {
         "outcome": [] if given.outcome is None else [given.outcome],
         "treatment": [given.treatment],
-        "instrument": _as_list(given.instruments, labels),
-        "covariate": _as_list(given.covariates, labels),
+        "instrument": as_list(given.instruments, labels),
+        "covariate": as_list(given.covariates, labels),
         "sample weight": [] if given.sample_weight is None else [given.sample_weight],
-        "fixed effect": _as_list(given.fixed_effects, labels),
-        "cluster": _as_list(given.cluster, labels),
+        "fixed effect": as_list(given.fixed_effects, labels),
+        "cluster": as_list(given.cluster, labels),
     }
     if len(wanted["cluster"]) > 2:
         raise DataError(
@@ -111,7 +123,7 @@ def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
                     "Give it one."
                 )
             roles[position] = role
-    forced = {find_column(frame, name) for name in _as_list(given.categorical, labels)}
+    forced = {find_column(frame, name) for name in as_list(given.categorical, labels)}
     for position in sorted(forced):
         if roles.get(position) not in ("instrument", "covariate", "cluster", "fixed effect"):
             raise DataError(

@@ -4,15 +4,19 @@ import io
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ivdose import limits
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.reading.delimited import read_delimited
+from ivdose.reading.missing import blank_all
 from ivdose.reading.notation import Notation
 from ivdose.reading.remarks import Remark, attach
+from ivdose.reading.selection import Selection
 from ivdose.reading.statistical import read_rds, read_spss, read_stata
 from ivdose.reading.unpack import read_bytes, require, to_utf8
 from ivdose.reading.workbooks import read_workbook
@@ -42,6 +46,10 @@ def read_table(
     decimal: str | None = None,
     thousands: str | None = None,
     header_row: int | None = None,
+    columns: Sequence[str] | None = None,
+    ids: Sequence[str] = (),
+    missing_values: Any = (),
+    keep_labels: Any = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Parquet, Stata, SPSS or ``.rds`` file, compressed or not.
 
@@ -64,6 +72,14 @@ def read_table(
         The mark between groups of digits; ``""`` for none.
     header_row : int, optional
         The line that holds the column names, counting from 1 as an editor does.
+    columns : list of str, optional
+        Read only these.
+    ids : list of str
+        Columns that identify. They stay text if numbers would merge two ids, as 1.1 and 1.10.
+    missing_values : value, list, or dict by column
+        Numbers or words that mean missing, such as ``-999`` or ``{"income": [98, 99]}``.
+    keep_labels : word, list, or dict by column
+        Words such as ``"NA"`` or ``"None"`` that are labels here, and do not mean missing.
 
     Returns
     -------
@@ -107,6 +123,9 @@ def read_table(
             remarks += more
         else:
             frame, remarks = _read_binary(kind, content, sheet, encoding, notation, header_row)
+        fields = Selection(columns, ids, missing_values, keep_labels).fields(list(frame.columns))
+        remarks += blank_all(frame, fields)
+        frame = frame.iloc[:, [field.position for field in fields]]
     except DataError as error:
         raise DataError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
     # A remark about one column waits until a fit uses that column.

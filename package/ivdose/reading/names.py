@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,27 @@ def fold_name(name: Any) -> str:
     return " ".join(text.split()).casefold()
 
 
+def as_list(names: Any, labels: Sequence[str] = ()) -> list[Any]:
+    """One name or several as a list. A tuple is one name if it is among ``labels``."""
+    if names is None:
+        return []
+    one_label = isinstance(names, tuple) and str(names) in labels
+    if one_label or isinstance(names, str | bytes) or not np.iterable(names):
+        return [names]
+    return sorted(names, key=str) if isinstance(names, set | frozenset) else list(names)
+
+
 def find_column(frame: pd.DataFrame, name: Any) -> int:
+    """The position of the one column of a frame that is called ``name``."""
+    index = [str(level) for level in frame.index.names if level is not None]
+    return find_name([str(label) for label in frame.columns.tolist()], name, index)
+
+
+def find_name(labels: Sequence[str], name: Any, index: Sequence[str] = ()) -> int:
     """The position of the one column called ``name``.
 
     The exact spelling wins. Failing that, spacing and letter case are ignored.
     """
-    labels = [str(label) for label in frame.columns.tolist()]
     if isinstance(name, pd.Series | pd.DataFrame | np.ndarray | list):
         raise DataError(
             f"Expected the name of one column, but got a {type(name).__name__}. Put the values "
@@ -53,7 +68,7 @@ def find_column(frame: pd.DataFrame, name: Any) -> int:
         )
     spellings = {fold_name(label): label for label in labels}
     nearest = difflib.get_close_matches(folded[:200], spellings, n=1, cutoff=0.5)
-    if name is not None and text in map(str, frame.index.names):
+    if text in index:
         hint = "It is the index of the frame: call reset_index() first."
     elif nearest:
         hint = f"Did you mean {spellings[nearest[0]]!r}?"

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
+from typing import Literal
 
 import pandas as pd
 
@@ -10,18 +11,23 @@ _KEY = "ivdose_remarks"
 
 @dataclass(frozen=True)
 class Remark:
-    """A sentence about the file, or about one of its columns. ``warn`` marks an assumption."""
+    """A sentence about the file, or about one of its columns. ``warn`` marks an assumption.
+
+    One about a column's "amounts" matters only if it is used as numbers. One about its "gaps"
+    is no sentence, but a mark that was read as missing.
+    """
 
     text: str
     column: str | None = None
     warn: bool = False
+    about: Literal["amounts", "gaps"] = "amounts"
 
 
 def attach(frame: pd.DataFrame, remarks: Iterable[Remark]) -> None:
     """Store the remarks as plain values, which pandas can write to Parquet with the frame."""
     stored = [asdict(remark) for remark in remarks]
     if stored:
-        frame.attrs[_KEY] = stored
+        frame.attrs = {**frame.attrs, _KEY: [*frame.attrs.get(_KEY, ()), *stored]}
 
 
 def recall(frame: pd.DataFrame, columns: Collection[str]) -> list[Remark]:
