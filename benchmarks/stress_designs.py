@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 import ivdose
 
@@ -23,6 +23,8 @@ DESCRIPTIONS = {
     "steep": "θ(a) = 20a",
     "heavy_tails": "Lognormal noise in Y",
     "skewed": "A lognormal dose, with θ(a) = log a",
+    "very_skewed": "The same over four orders of magnitude, judged at the deciles",
+    "very_skewed_line": "Those doses, with θ(a) = a",
     "zero_mass": "Negative doses are 0, and θ jumps there",
     "half_reach": "The instrument moves negative doses only",
     "no_covariates": "L is absent",
@@ -41,6 +43,7 @@ _CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "mild_cubic": lambda a: a + 0.25 * a**3,
     "steep": lambda a: 20 * a,
     "skewed": np.log,
+    "very_skewed": np.log,
     "zero_mass": lambda a: a + 0.5 * (a > 0),
     "rare_outcome": lambda a: 0.03 + 0.01 * a,
     "half_reach": lambda a: np.sin(3 * a),
@@ -89,6 +92,11 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
         dose = np.where(moved, expit(index) - 1, dose)
     if name == "skewed":
         dose, doses = np.exp(index / 2), np.geomspace(0.3, 4, 31)
+    if name.startswith("very_skewed"):
+        # Normal parts make the dose lognormal, with σ = 2 whichever of them it follows.
+        push, confounder = rng.normal(0, 0.75**0.5, (2, n))
+        instrument, index = push - 0.5 * covariate, np.where(moved, 2 * push, -2 * confounder)
+        dose, doses = np.exp(index + rng.normal(size=n)), np.exp(2 * ndtri(np.arange(1, 10) / 10))
     if name == "zero_mass":
         dose, doses = np.maximum(dose, 0), np.linspace(0, 0.75, 16)
     outcome = truth(dose) * slope + confounder + noise

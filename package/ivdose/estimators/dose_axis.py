@@ -16,6 +16,7 @@ _MAX_LEVELS = 60
 _MASS_SHARE = 0.05
 _MASS_OVER_NEIGHBOURS = 5
 _ROWS_PER_CENTRE = 150
+_MAX_SCALE = 128  # more values than this, if not whole, are a rounded amount and not a scale
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,9 @@ class DoseAxis:
                 f"Level-wise estimates take at most {_MAX_LEVELS} levels, and the treatment has "
                 f"{len(values)}. Group its values, or let the curve be smoothed."
             )
-        padded = np.pad(counts, 1)
-        is_mass = (counts >= _MASS_SHARE * len(dose)) & (
-            counts >= _MASS_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
-        )
         if discrete or has_few_levels(values):
             return cls(np.empty(0), values)
+        is_mass = _point_masses(values, counts)
         levels, values, counts = values[is_mass], values[~is_mass], counts[~is_mass]
         rank = mid_ranks(counts) / counts.sum()
         low, high = np.interp([0.005, 0.995], rank, values)
@@ -156,3 +154,18 @@ class DoseAxis:
     def _position(self, doses: FloatArray) -> FloatArray:
         marks = self.knots if len(self.knots) else self.levels
         return np.interp(doses, marks, np.arange(len(marks), dtype=float))
+
+
+def _point_masses(values: FloatArray, counts: IntArray) -> BoolArray:
+    """The values that hold far more rows than their neighbours, and are not steps of a scale.
+
+    Twelve years of schooling is a common step between eleven and thirteen. Zero, or an end of the
+    scale, often means something else: no treatment at all, or a cap.
+    """
+    padded = np.pad(counts, 1)
+    common = counts >= _MASS_SHARE * counts.sum()
+    heaped = counts >= _MASS_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
+    gaps = np.diff(values)
+    step = np.pad(np.isclose(gaps[1:], gaps[:-1], rtol=1e-3, atol=0), 1) & (values != 0)
+    scale = len(values) <= _MAX_SCALE or not (values % 1).any()
+    return common & heaped & ~(step & scale)

@@ -10,6 +10,9 @@ import numpy as np
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.reasons import Reason
 
+# In outcome SDs. By Chebyshev's inequality, a range this wide holds 96% of any outcome's values.
+WIDEST_INTERVAL = 10.0
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -38,15 +41,17 @@ class Estimates:
         std_error: FloatArray,
         limits: Sequence[tuple[FloatArray, FloatArray]],
         reason: IntArray,
+        unbounded: Reason = Reason.WEAK,
     ) -> Estimates:
         """Blank what is not identified, and stretch the limits to hold their estimate.
 
         The limits come from a polynomial of one more degree than the estimate, so at a low
-        level the estimate can fall just outside them.
+        level the estimate can fall just outside them. Infinite limits get the reason
+        ``unbounded``.
         """
         lower, upper = np.array(limits).transpose(1, 0, 2)
         bounded = np.isfinite(value) & np.isfinite(lower[0]) & np.isfinite(upper[0])
-        reason = np.maximum(reason, Reason.WEAK * ~bounded)
+        reason = np.maximum(reason, unbounded * ~bounded)
         known = reason == Reason.NONE
         return cls(
             np.where(known, value, np.nan),
@@ -55,6 +60,13 @@ class Estimates:
             np.where(known, np.maximum.accumulate(np.maximum(upper, value)), np.inf),
             reason,
         )
+
+    def informative(self) -> Estimates:
+        """Blank each value of a standardised outcome whose interval rules out next to nothing."""
+        wide = self.upper[0] - self.lower[0] > WIDEST_INTERVAL
+        limits = list(zip(self.lower, self.upper, strict=True))
+        reason = np.maximum(self.reason, Reason.TOO_WIDE * wide)
+        return Estimates.of(self.value, self.std_error, limits, reason, Reason.TOO_WIDE)
 
     def rescaled(self, factor: float, shift: float = 0.0) -> Estimates:
         """In other units. The factor is positive."""
@@ -83,7 +95,8 @@ def median_of(splits: Sequence[Estimates]) -> Estimates:
     lower = median - reach([split.value - split.lower for split in splits])
     upper = median + reach([split.upper - split.value for split in splits])
     error = reach([split.std_error for split in splits])
-    return Estimates.of(median, error, list(zip(lower, upper, strict=True)), reason)
+    limits = list(zip(lower, upper, strict=True))
+    return Estimates.of(median, error, limits, reason, Reason.TOO_WIDE)
 
 
 def median_p_value(p_values: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """Why a dose gets no answer, and what the spread of the doses alone holds against one."""
 
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,18 +16,30 @@ class Reason(IntEnum):
     """Why a dose is not identified. Where several apply, the greatest is reported."""
 
     NONE = 0
-    UNREACHED = 1
-    WEAK = 2
-    FEW_EVENTS = 3
-    UNCOVERED = 4
-    NO_SLOPE = 5
-    FEW_ROWS = 6
-    NOT_A_LEVEL = 7
-    OUTSIDE = 8
+    TOO_WIDE = auto()
+    UNBOUNDED = auto()
+    CHANCE = auto()
+    UNREACHED = auto()
+    WEAK = auto()
+    OVERLAP = auto()
+    NO_WEIGHT = auto()
+    FEW_EVENTS = auto()
+    UNCOVERED = auto()
+    NO_SLOPE = auto()
+    FEW_ROWS = auto()
+    LAST_LEVEL = auto()
+    NOT_A_LEVEL = auto()
+    OUTSIDE = auto()
 
 
 REASONS = {
     Reason.NONE: "",
+    Reason.TOO_WIDE: "the interval is too wide to inform",
+    Reason.UNBOUNDED: "too little information here to bound the interval",
+    Reason.CHANCE: "the instrument is too weak over all doses together",
+    Reason.OVERLAP: "poor overlap: the covariates all but fix the dose",
+    Reason.NO_WEIGHT: "the learner fitted nothing from the instruments",
+    Reason.LAST_LEVEL: "the highest level has no step to a next one",
     Reason.WEAK: "the instrument is too weak",
     Reason.UNREACHED: "the instrument reaches too few covariate values",
     Reason.FEW_EVENTS: "the outcome hardly varies here",

@@ -55,7 +55,10 @@ class Warp:
 
     def __call__(self, doses: FloatArray) -> FloatArray:
         """Where each dose lies on the warped scale."""
-        return self._unit * np.arcsinh((doses - self.origin) / self.knee) if self else doses
+        if not self:
+            return doses
+        with np.errstate(over="ignore"):  # a dose far outside the data may be asked for
+            return self._unit * np.arcsinh((doses - self.origin) / self.knee)
 
     def inverse(self, places: FloatArray) -> FloatArray:
         """The dose at each place on the warped scale."""

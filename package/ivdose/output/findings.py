@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.estimators.estimates import WIDEST_INTERVAL
 from ivdose.estimators.ratio.support import MIN_STRENGTH, MODEST_STRENGTH
+from ivdose.estimators.reasons import REASONS, Reason
 from ivdose.results.answers import Answers
 from ivdose.results.tables import default_doses
 
@@ -33,6 +35,7 @@ _NUISANCES = {
     "dose_density": "dose on covariates (delta)",
 }
 _SHORT_TABLE = 11
+_UNEVEN_GAPS = 5
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,12 @@ def dose_labels(doses: pd.Series) -> list[str]:
     gaps = np.diff(np.unique(doses))
     if (short := doses.map(lambda dose: float(f"{dose:.4g}") == dose)).all() or not len(gaps):
         return [f"{dose:z.{4 if exact else 12}g}" for dose, exact in zip(doses, short, strict=True)]
-    return formatted(doses, min(gaps.min(), np.ptp(doses) / 100))
+    if gaps.max() < _UNEVEN_GAPS * np.median(gaps):
+        return formatted(doses, min(gaps.min(), np.ptp(doses) / 100))
+    # Doses that crowd at one end need more decimals there.
+    nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
+    steps = nearest[np.searchsorted(np.unique(doses), doses)] / 10
+    return [formatted(pd.Series([dose]), step)[0] for dose, step in zip(doses, steps, strict=True)]
 
 
 def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
@@ -134,9 +142,10 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
         lines.append(
             "Even where the curve is identified the instrument is weak. Quote the intervals, not "
-            "the estimates, which lean towards the confounded curve. A few doses can pass by "
-            "chance."
+            "the estimates, which lean towards the confounded curve."
         )
+    if curve["reason"].eq(REASONS[Reason.TOO_WIDE]).any():
+        lines.append(f"Too wide means over {WIDEST_INTERVAL:g} standard deviations of the outcome.")
     return lines
 
 
@@ -144,7 +153,8 @@ def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
     health, strength = fit.diagnostics, curve["strength"].dropna()
     lines = [
         f"Instrument strength, a t statistic, runs from {strength.min():z.1f} to "
-        f"{strength.max():z.1f} over the doses. A dose needs {MIN_STRENGTH:.1f} to be identified.",
+        f"{strength.max():z.1f} over the doses. A dose needs {MIN_STRENGTH:.2f} to be "
+        "identified.",
         f"Effective sample size: the {fit.rows:,} rows carry about as much information as "
         f"{health.effective_rows:,.0f} with randomised doses.",
         f"Relevance (kappa) was floored in {health.floored_share:.1%} of rows, and the density "
@@ -165,7 +175,10 @@ def _settings(fit: Answers) -> dict[str, str]:
     record, roles = fit.record, fit.record.roles
     dropped = f" ({record.dropped:,} incomplete rows dropped)" if record.dropped else ""
     repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
-    smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}" if fit.bandwidth else "level by level"
+    smoothed = "level by level"
+    if fit.bandwidth:
+        where = " at the median dose" * bool(fit.curves[0].bins.warp)
+        smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
     return {
         "Rows": f"{record.rows:,}{dropped}",
         "Instruments": ", ".join(map(str, roles.instruments)) or "none named",

@@ -34,6 +34,7 @@ class Answers:
         ----------
         at : float or sequence of float, optional
             By default every level, and 101 doses across the middle 98% of the smoothed ones.
+            They crowd where the rows do if the doses are skewed, and whole numbers stay whole.
         level : float
 
         Returns
@@ -44,8 +45,8 @@ class Answers:
             ``std_error``; ``confounded``, the curve if there were no unmeasured confounding;
             ``strength``, the t statistic of the instrument; ``unreached``, the share
             of the population whose part rests on the fitted model; ``rows`` at or near the dose;
-            ``effective_rows``; and the ``reason`` why a dose is not identified. Such a dose has
-            a NaN estimate and infinite limits.
+            ``effective_rows``; the ``reason`` why a dose is not identified, which leaves it a
+            NaN estimate and infinite limits; ``confounded_lower`` and ``confounded_upper``.
         """
         return tables.curve_table(self.record, self.curves, at, level, derivative=0)
 
@@ -53,8 +54,8 @@ class Answers:
         """Estimate the curve's slope, with the columns of `curve`.
 
         The weak additive condition is enough if the slope does not vary with the unmeasured
-        confounder (Corollary B.1). A level that is estimated by itself has no slope: use
-        `contrast`, or fit with ``smooth=True``.
+        confounder (Corollary B.1). A level-by-level fit gives the step from each level to the
+        next, per unit of dose. A point mass among continuous doses has no slope: use `contrast`.
         """
         return tables.curve_table(self.record, self.curves, at, level, derivative=1)
 
@@ -79,14 +80,17 @@ class Answers:
         Parameters
         ----------
         over : (lower, upper), or a function of an array of doses, optional
-            The doses to average over, by default the middle 90%; or q itself, which is
-            scaled to a mean of one. Every dose with any weight must be identified.
+            The doses to average over; or q itself, which is scaled to a mean of one. Every dose
+            with any weight must be identified. By default they are the identified doses among
+            the middle 90%, and the label names them.
         level : float
         """
         check_probability("level", level)
-        bins = self.curves[0].bins
-        label, emphasis = tables.emphasis(bins, over)
         with single_blas_thread():
+            if over is None:
+                label, emphasis = tables.default_emphasis(self.curves, level)
+            else:
+                label, emphasis = tables.emphasis(self.curves[0].bins, over)
             found = median_of([each.average(emphasis, level) for each in self.curves])
         return as_estimate(label, found.rescaled(self.record.spread, self.record.centre), level)
 
@@ -96,7 +100,11 @@ class Answers:
             tests = np.array([curve.flatness() for curve in self.curves])
         p_value = float(median_p_value(chdtrc(tests[:, 1:], tests[:, :1]))[0])
         if np.isnan(p_value):
-            return Flatness(np.nan, 0, np.nan, "fewer than two doses are identified")
+            few = self.curve()["identified"].sum() < 2
+            narrow = "the identified doses are too close together, or hold too few rows, to compare"
+            return Flatness(
+                np.nan, 0, np.nan, "fewer than two doses are identified" if few else narrow
+            )
         return Flatness(float(np.nanmedian(tests[:, 0])), int(tests[:, 1].max()), p_value, "")
 
     def sensitivity(
@@ -132,7 +140,10 @@ class Answers:
 
     @property
     def bandwidth(self) -> float | None:
-        """The kernel's half-width, the median over repeats; None for a level-wise fit."""
+        """The kernel's half-width, the median over repeats; None for a level-wise fit.
+
+        If the doses are skewed it holds at the median dose, and grows where they thin out.
+        """
         if self.curves[0].bins.alone.all():
             return None
         return float(np.median([curve.bandwidth for curve in self.curves]))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.estimators.bins import Bins
@@ -23,11 +23,23 @@ _POINTS_PER_BIN = 32
 
 
 def default_doses(bins: Bins, count: int = 101) -> FloatArray:
-    """Every level, and evenly spaced doses over the middle 98% of the smoothed ones."""
+    """Every level, and doses over the middle 98% of the smoothed ones, even along their warp.
+
+    Whole-number doses stay whole, and none is skipped if they are under twice ``count``.
+    """
     if bins.alone.all():
         return bins.dose
-    ends = bins.quantile([0.01, 0.99], ~bins.alone)
-    return np.union1d(bins.snap(np.linspace(ends[0], ends[1], count)), bins.dose[bins.alone])
+    smooth = ~bins.alone
+    ends = bins.warp(bins.quantile([0.01, 0.99], smooth))
+    doses = bins.warp.inverse(np.linspace(ends[0], ends[1], count))
+    if bins.whole and (bins.low == bins.high).all():
+        seen = bins.dose[smooth]
+        nearest = np.abs(doses[:, None] - seen).argmin(axis=1)
+        within = seen[nearest[0] : nearest[-1] + 1]
+        doses = within if len(within) < 2 * count else seen[nearest]
+    elif bins.whole:
+        doses = doses.round()
+    return np.union1d(bins.snap(doses), bins.dose[bins.alone])
 
 
 def curve_table(
@@ -94,11 +106,36 @@ def widened(curve: pd.DataFrame, bias: float) -> pd.DataFrame:
     return table.assign(identified=curve["identified"], reason=curve["reason"])
 
 
-def emphasis(bins: Bins, over: Over | None) -> tuple[str, FloatArray]:
+def default_emphasis(curves: Sequence[Curve], level: float) -> tuple[str, FloatArray]:
+    """As `emphasis`, for the identified doses among the middle 90%, or else all identified."""
+    bins = curves[0].bins
+    first, last = np.searchsorted(np.cumsum(bins.mass) / bins.mass.sum(), [0.05, 0.95])
+    middle = (bins.low >= bins.low[first]) & (bins.high <= bins.high[last])
+    known = np.array([curve.values(bins.dose, level).reason == Reason.NONE for curve in curves])
+    # An average needs more than half of the repeats, each of them at all of its doses.
+    widest = np.argsort(-(known @ bins.mass))[: len(curves) // 2 + 1]
+    chosen = np.logical_and.reduce(known[widest])
+    if bins.legacy or not chosen.any() or chosen[middle].all():
+        return emphasis(bins, (bins.low[first], bins.high[last]))
+    if (chosen & middle).any():
+        chosen &= middle
+    ranges = [
+        dict.fromkeys(f"{end:g}" for end in (bins.low[start], bins.high[stop - 1]))
+        for start, stop in runs(chosen)
+    ]
+    named = ", ".join(" to ".join(ends) for ends in ranges)
+    share = bins.mass @ chosen / bins.mass.sum()
+    label = f"Average of E[Y(a)] over the identified doses {named} ({share:.0%} of the rows)"
+    return label, chosen.astype(float)
+
+
+def runs(flags: ArrayLike) -> IntArray:
+    """The start and stop of each run of true flags, as an (r, 2) array."""
+    return np.flatnonzero(np.diff(np.r_[0, np.asarray(flags, int), 0])).reshape(-1, 2)
+
+
+def emphasis(bins: Bins, over: Over) -> tuple[str, FloatArray]:
     """The label of `Fit.average_effect`, and the weight of each bin."""
-    if over is None:
-        middle = np.searchsorted(np.cumsum(bins.mass) / bins.mass.sum(), [0.05, 0.95])
-        over = (bins.low[middle[0]], bins.high[middle[1]])
     steps = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN
     points = bins.low[:, None] + steps * (bins.high - bins.low)[:, None]
     weights = dose_weights(over, points.ravel()).reshape(points.shape).mean(axis=1)

@@ -1,5 +1,8 @@
 """The default's bandwidth: Mallows's Cp on the binned scores (Section 3.4)."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
 from ivdose.estimators.ratio.local import BinnedScores, LocalRatio
@@ -12,20 +15,25 @@ _PENALTY = 2 * 1.4  # Cp charges the optimism twice; see `choose_bandwidth` for 
 _LEAST_SPACINGS = 3.05
 
 
-def choose_bandwidth(scores: BinnedScores) -> float:
+def choose_bandwidth(scores: BinnedScores) -> tuple[BinnedScores, float]:
     """Minimise the estimated risk of the local linear fit over the middle 95% of the doses.
 
     The ratio is linearised about a pilot, which gives each bin a pseudo-outcome, and the
     optimism comes from their full covariance, so clusters count. It is charged 1.4 times, the
     usual guard against an occasional far too small choice. The upper limit shrinks with n: a
     straight line may well have the least risk, but its interval would rest on being right.
+
+    Windows follow the warp of the bins. The same risk then decides between lines in the dose and
+    lines in the warped dose, so the scores come back with both choices made.
     """
-    bins, moments = scores.bins, scores.moments
+    scores = replace(scores, warp=scores.bins.warp, bent=bool(scores.bins.warp))
+    bins, moments = scores.warped, scores.moments
+    doses = scores.bins.dose
     smooth = ~bins.alone
     if not smooth.any():
-        return float(np.ptp(bins.dose))
+        return scores, float(np.ptp(doses))
     reference = bins.reference_bandwidth()
-    local = LocalRatio(scores, bins.dose, 1.25 * reference)
+    local = LocalRatio(scores, doses, 1.25 * reference)
     pilot, size = local.pilot, len(bins)
     mix = np.array([np.ones(size), -pilot.value]) / pilot.denominator
     totals = bins.mass * pilot.value + (mix * moments.totals[:2]).sum(axis=0)
@@ -35,11 +43,15 @@ def choose_bandwidth(scores: BinnedScores) -> float:
     noise = local.kernel @ np.diag(covariance) / (local.kernel @ bins.mass)
     low, high = bins.quantile([0.025, 0.975], smooth)
     importance = smooth * (bins.high >= low) * (bins.low <= high) / np.maximum(noise, 1e-300)
-    narrowest = max(_NARROWEST * reference, _LEAST_SPACINGS * bins.spacing())
+    # A warp spreads a lattice unevenly, and its wider gaps must be spanned too.
+    spacing = bins.spacing(0.9 if scores.warp else 0.5)
+    narrowest = max(_NARROWEST * reference, _LEAST_SPACINGS * spacing)
     candidates = np.geomspace(narrowest, max(_WIDEST * reference, narrowest), _CANDIDATES)
-    risks = []
-    for bandwidth in candidates:
-        weights = LocalRatio(scores, bins.dose, bandwidth).weights(1)
+
+    def risk(choice: tuple[BinnedScores, float]) -> float:
+        weights = LocalRatio(choice[0], doses, choice[1]).weights(1)
         misfit = (totals - bins.mass * (weights @ totals)) ** 2 / bins.mass
-        risks.append(importance @ (misfit + _PENALTY * np.einsum("ab,ab->a", weights, covariance)))
-    return float(candidates[np.argmin(risks)])
+        return float(importance @ (misfit + _PENALTY * np.einsum("ab,ab->a", weights, covariance)))
+
+    lines = [scores, replace(scores, bent=False)] if scores.warp else [scores]
+    return min(product(lines, candidates.tolist()), key=risk)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,13 @@ from ivdose.estimators.curve import Read
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.estimates import Estimates
 from ivdose.estimators.ratio import summaries
+from ivdose.estimators.ratio.bandwidth import choose_bandwidth
 from ivdose.estimators.ratio.local import BinnedScores, LocalRatio
+from ivdose.estimators.ratio.point import held_near, with_room
 from ivdose.estimators.ratio.support import Support
 from ivdose.estimators.reasons import MIN_EVENTS, Reason, data_reasons, rows_near
+from ivdose.estimators.steps import next_levels, steps
 from ivdose.shared.fieller import (
-    Fieller,
     Ratio,
     band_critical,
     difference_limits,
@@ -29,6 +31,9 @@ from ivdose.shared.moments import Moments, inner
 
 _INTERVAL_WIDTH, _SLOPE_WIDTH = 0.8, 1.3  # in bandwidths
 _DENSE_BINS = 64
+# Where the covariates predict over half of the variance of lying near a dose, that is why an
+# instrument has little left to move.
+_POOR_OVERLAP = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,28 @@ class RatioCurve:
     doing so (Calonico, Cattaneo and Farrell 2018), in a somewhat narrower window, since the
     bandwidth was chosen on the same data. Estimates come from a local line, kept near the
     parabola. Slopes take one degree more of each, and so can afford a wider window.
+
+    Attributes
+    ----------
+    bandwidth : float
+        At the median dose, if the windows follow a warp.
+    dose_fit : float
+        The out-of-fold R² of the doses' bumps on the covariates.
     """
 
     scores: BinnedScores
     support: Support
     bandwidth: float
+    dose_fit: float = 0.0
+
+    @classmethod
+    def of(
+        cls, scores: BinnedScores, support: Support, bandwidth: float | None, dose_fit: float
+    ) -> RatioCurve:
+        """With windows chosen from the data, or of one given width at every dose."""
+        if bandwidth is None:
+            scores, bandwidth = choose_bandwidth(scores)
+        return cls(scores, support, bandwidth, dose_fit)
 
     @property
     def bins(self) -> Bins:
@@ -60,8 +82,20 @@ class RatioCurve:
 
     def reasons(self, doses: FloatArray) -> IntArray:
         """What stands against each dose, short of an unbounded interval."""
-        faults = self._data_reasons(doses), self.support.reasons(doses)
-        return np.max([*faults, Reason.FEW_EVENTS * self.few_events(doses)], axis=0)
+        first_stage = self.support.reasons(doses)
+        faults = [
+            self._data_reasons(doses),
+            first_stage,
+            Reason.FEW_EVENTS * self.few_events(doses),
+        ]
+        if not self.bins.legacy:
+            faint = np.isin(first_stage, [Reason.WEAK, Reason.UNREACHED]) | self._by_chance
+            faults += [
+                np.full(len(doses), Reason.CHANCE * self._by_chance),
+                Reason.OVERLAP * (faint & (self.dose_fit > _POOR_OVERLAP)),
+                Reason.NO_WEIGHT * (faint & self.support.constant_weight(doses)),
+            ]
+        return np.max(faults, axis=0)
 
     def few_events(self, doses: FloatArray) -> BoolArray:
         """Where nearly all outcomes in the window are the least value, or all the greatest.
@@ -73,26 +107,29 @@ class RatioCurve:
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
         line, parabola = self.wide(doses).value(1), self.narrow(doses).value(2)
-        return _estimates(line, parabola, self._value_path, level, self.reasons(doses))
+        found = self._estimates(line, parabola, self._value_path, level, self.reasons(doses))
+        return found if self.bins.legacy else found.informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
-        """θ′ at each dose. It needs θ itself to be identified there."""
+        """θ′ at each dose, or the step to the next level. It needs θ itself to be identified."""
+        if self._stepwise:
+            return steps(self, doses, level)
         local = self._for_slopes(doses)
         faults = [
             self.values(doses, level).reason,
-            data_reasons(self.bins, doses, local.bandwidth, 3),
+            self._data_reasons(doses, _SLOPE_WIDTH, 3),
             Reason.NO_SLOPE * local.on_level,
         ]
         reason = np.max(faults, axis=0)
-        return _estimates(local.slope(2), local.slope(3), self._slope_path, level, reason)
+        return self._estimates(local.slope(2), local.slope(3), self._slope_path, level, reason)
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
         parabola, critical = self.narrow(doses).value(2), normal_critical(level)
         sets = parabola.fieller()
-        line = _point(self.wide(doses).value(1), sets)
-        reason = self.reasons(doses).max(keepdims=True)
+        line = held_near(self.wide(doses).value(1), sets, self.bins.legacy)
+        reason = self.values(doses, level).reason.max(keepdims=True)
         if first == second:
             bounded = np.isfinite(sets.limits(critical)[0][0])
             lower, upper = (0.0, 0.0) if bounded else (-np.inf, np.inf)
@@ -103,7 +140,11 @@ class RatioCurve:
         form = linearised[:1] - linearised[1:]
         error = np.sqrt(np.maximum(parabola.moments.between(form, form)[0], 0))
         limits = (np.array([lower]), np.array([upper]))
-        return Estimates.of(line[:1] - line[1:], error, [limits, limits], reason)
+        value = line[:1] - line[1:]
+        if self.bins.legacy:
+            return Estimates.of(value, error, [limits, limits], reason)
+        limits = with_room(value, -np.diff(sets.estimate()), *limits)
+        return Estimates.of(value, error, [limits, limits], reason, Reason.UNBOUNDED)
 
     def average(self, emphasis: FloatArray, level: float) -> Estimates:
         """ψ of Theorem 3.2."""
@@ -113,31 +154,37 @@ class RatioCurve:
 
     def flatness(self) -> tuple[float, int]:
         """There is no test unless two doses are identified."""
-        if (self.values(self.bins.dose, 0.95).reason == Reason.NONE).sum() < 2:
+        if (self.values(self._band_doses(), 0.95).reason == Reason.NONE).sum() < 2:
             return np.nan, 0
-        covered = self.support.reasons(self.bins.dose) != Reason.UNCOVERED
-        return summaries.flatness(self.scores, covered)
+        return summaries.flatness(self.scores, self.support.covers(self.bins.dose))
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
-        """The curve under no unmeasured confounding, or its slope; NaN where rows are too few."""
-        local = self.wide(doses)
-        smoothed = local.weights(2, derivative) @ self.scores.confounded
-        usable = (self._data_reasons(doses) == Reason.NONE) & ~(local.on_level & bool(derivative))
-        return np.where(usable, smoothed / local.bandwidth**derivative, np.nan), np.nan * doses
+        """See `Curve`. It is NaN where rows are too few."""
+        local, usable = self.wide(doses), self._data_reasons(doses) == Reason.NONE
+        if derivative and self._stepwise:
+            ends = next_levels(self.bins.dose, doses)
+            usable &= (ends > doses) & (self._data_reasons(ends) == Reason.NONE)
+            weights = self.wide(ends).weights(2) - local.weights(2)
+            weights /= np.where(usable, ends - doses, 1)[:, None]
+        else:
+            usable &= ~(local.on_level & bool(derivative))
+            weights = local.weights(2, derivative) / local.width[:, None] ** derivative
+        return np.where(usable, weights @ self.scores.confounded, np.nan), np.nan * doses
 
     def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
         """See `Curve`."""
+        scores = self.scores
         return {
             "strength": self.support.strength(doses),
             "unreached": self.support.unreached_at(doses),
-            "rows": rows_near(self.bins, doses, _INTERVAL_WIDTH * self.bandwidth),
+            "rows": rows_near(scores.warped, scores.warp(doses), _INTERVAL_WIDTH * self.bandwidth),
             "effective_rows": self._effective_rows(doses),
         }
 
     def arrays(self) -> dict[str, Any]:
         """Spelled out, so that renaming an attribute cannot change the saved format."""
         support, moments = self.support, self.scores.moments
-        return {
+        first = {
             "/knots": support.axis.knots,
             "/levels": support.axis.levels,
             "/regions": support.regions,
@@ -150,6 +197,8 @@ class RatioCurve:
             "unreached": support.unreached,
             "bandwidth": self.bandwidth,
         }
+        warped = [bool(self.scores.warp), self.scores.bent]
+        return first if self.bins.legacy else first | {"warped": warped, "dose_fit": self.dose_fit}
 
     @classmethod
     def restore(cls, bins: Bins, read: Read) -> RatioCurve:
@@ -162,7 +211,11 @@ class RatioCurve:
         scores = BinnedScores(
             bins, moments, read("confounded", size), read("off_extremes", 2, size)
         )
-        return cls(scores, support, float(read("bandwidth")))
+        if bins.legacy:
+            return cls(scores, support, float(read("bandwidth")))
+        windows, lines = read("warped", 2)
+        scores = replace(scores, warp=bins.warp, bent=bool(lines)) if windows else scores
+        return cls(scores, support, float(read("bandwidth")), float(read("dose_fit")))
 
     def _effective_rows(self, doses: FloatArray) -> FloatArray:
         """How many rows given this very dose at random would be about as informative."""
@@ -174,8 +227,28 @@ class RatioCurve:
     def _for_slopes(self, doses: FloatArray) -> LocalRatio:
         return LocalRatio(self.scores, doses, _SLOPE_WIDTH * self.bandwidth)
 
-    def _data_reasons(self, doses: FloatArray) -> IntArray:
-        return data_reasons(self.bins, doses, _INTERVAL_WIDTH * self.bandwidth, 2)
+    def _data_reasons(
+        self, doses: FloatArray, width: float = _INTERVAL_WIDTH, degree: int = 2
+    ) -> IntArray:
+        scores = self.scores
+        return data_reasons(scores.warped, scores.warp(doses), width * self.bandwidth, degree)
+
+    def _estimates(
+        self, point: Ratio, corrected: Ratio, path: FloatArray, level: float, reason: IntArray
+    ) -> Estimates:
+        sets, critical = corrected.fieller(), normal_critical(level)
+        limits = [sets.limits(critical), sets.limits(band_critical(path, level))]
+        value = held_near(point, sets, self.bins.legacy)
+        unbounded = Reason.WEAK if self.bins.legacy else Reason.UNBOUNDED
+        return Estimates.of(value, sets.std_error(), limits, reason, unbounded)
+
+    @property
+    def _stepwise(self) -> bool:
+        return bool(self.bins.alone.all()) and not self.bins.legacy
+
+    @cached_property
+    def _by_chance(self) -> bool:
+        return not self.support.beats_chance(self.scores)
 
     @cached_property
     def _value_path(self) -> FloatArray:
@@ -186,7 +259,7 @@ class RatioCurve:
     def _slope_path(self) -> FloatArray:
         doses = self._band_doses()
         local = self._for_slopes(doses[~self.wide(doses).on_level])
-        return _correlations(local.slope(3), local.pilot.slope / local.bandwidth)
+        return _correlations(local.slope(3), local.pilot.slope / local.width)
 
     def _band_doses(self) -> FloatArray:
         """The band spans every dose with enough rows, whichever doses are asked for."""
@@ -202,20 +275,3 @@ class RatioCurve:
 
 def _correlations(ratio: Ratio, at: FloatArray) -> FloatArray:
     return neighbour_correlations(ratio.moments, ratio.residual(at)) if len(at) else np.empty(0)
-
-
-def _point(point: Ratio, corrected: Fieller) -> FloatArray:
-    """The lower-degree estimate, held within one standard error of the corrected one.
-
-    It has less variance, but where it strays further than that, its bias is the likely cause.
-    """
-    centre, error = corrected.estimate(), corrected.std_error()
-    return centre + np.clip(np.nan_to_num(point.estimate() - centre), -error, error)
-
-
-def _estimates(
-    point: Ratio, corrected: Ratio, path: FloatArray, level: float, reason: IntArray
-) -> Estimates:
-    sets, critical = corrected.fieller(), normal_critical(level)
-    limits = [sets.limits(critical), sets.limits(band_critical(path, level))]
-    return Estimates.of(_point(point, sets), sets.std_error(), limits, reason)

@@ -1,12 +1,13 @@
 """Local polynomial estimates of θ from the binned moment E[R − D·θ(A) | A] = 0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.warp import Warp
 from ivdose.shared.fieller import Ratio
 from ivdose.shared.moments import Moments
 
@@ -25,12 +26,23 @@ class BinnedScores:
         The totals of the confounded score.
     off_extremes : (2, b) array
         How many outcomes lie above the sample's least, and how many below its greatest.
+    warp : Warp
+        The scale along which windows have one width.
+    bent : bool
+        Whether the local polynomials are in the warped dose too, and not in the dose itself.
     """
 
     bins: Bins
     moments: Moments
     confounded: FloatArray
     off_extremes: FloatArray
+    warp: Warp = field(default_factory=Warp)
+    bent: bool = False
+
+    @cached_property
+    def warped(self) -> Bins:
+        """The bins on the scale of the windows."""
+        return self.bins.along(self.warp)
 
 
 @dataclass(frozen=True)
@@ -58,18 +70,23 @@ class LocalRatio:
 
     Attributes
     ----------
+    width : (p,) array
+        The bandwidth in the units of the dose, at each dose.
     offset : (p, b) array
-        From each dose to each bin, in bandwidths.
+        From each dose to each bin in the window, in those widths.
     kernel : (p, b) array
     on_level : (p,) bool array
     """
 
     def __init__(self, scores: BinnedScores, doses: FloatArray, bandwidth: float) -> None:
-        self.scores, self.bandwidth, bins = scores, bandwidth, scores.bins
-        offset = np.clip((bins.dose - doses[:, None]) / bandwidth, -1, 1)
+        self.scores, bins, warp = scores, scores.bins, scores.warp
+        self.width = bandwidth * warp.stretch(doses)
+        offset = np.clip((scores.warped.dose - warp(doses)[:, None]) / bandwidth, -1, 1)
         same = (bins.dose == doses[:, None]) & bins.alone
         self.on_level: BoolArray = same.any(axis=1)
         self.kernel = np.where(self.on_level[:, None], same, (1 - offset**2) * ~bins.alone)
+        if warp and not scores.bent:
+            offset = (bins.dose - doses[:, None]) / self.width[:, None]
         self.offset = offset * (self.kernel > 0)
 
     def weights(self, degree: int, derivative: int = 0) -> FloatArray:
@@ -124,7 +141,7 @@ class LocalRatio:
         mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.mass, 1e-300)[:, None]
         weights = weights - mean * (weights @ totals / self.pilot.denominator)[:, None]
         top = np.stack([weights, -weights * self.pilot.value[:, None]], axis=1)
-        bottom = np.stack([0 * weights, weights * self.offset * self.bandwidth], axis=1)
+        bottom = np.stack([0 * weights, weights * self.offset * self.width[:, None]], axis=1)
         return Ratio(self.scores.moments, top, bottom)
 
     @cached_property

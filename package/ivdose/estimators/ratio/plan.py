@@ -10,7 +10,6 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.estimators.bins import Bins, bin_doses
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.ratio.bandwidth import choose_bandwidth
 from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.local import BinnedScores
 from ivdose.estimators.ratio.nuisances import DoseModel, Relevance, Response
@@ -113,8 +112,8 @@ def fit_curves(
             inner = outcome > outcome.min(), outcome < outcome.max()
             off_extremes = np.array([np.bincount(which, flags) for flags in inner], float)
             scores = BinnedScores(bins, tally.tally.moments(), tally.confounded, off_extremes)
-            bandwidth = plan.bandwidth or choose_bandwidth(scores)
-            found.append(RatioCurve(scores, support.result(), bandwidth))
+            dose_fit = quality.result(1).r_squared["dose_density"] if quality else 0.0
+            found.append(RatioCurve.of(scores, support.result(), plan.bandwidth, dose_fit))
     return curves
 
 

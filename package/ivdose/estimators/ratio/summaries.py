@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.estimators.bins import Bins
 from ivdose.estimators.estimates import Estimates
 from ivdose.estimators.ratio.local import BinnedScores, Pilot
 from ivdose.estimators.reasons import MIN_ROWS
@@ -35,20 +36,18 @@ def average(
 def flatness(scores: BinnedScores, covered: BoolArray) -> tuple[float, int]:
     """Test that one θ satisfies E[R − D·θ | A] = 0 at all doses: the statistic and its df.
 
-    The moments are five triangular bumps, and every level with enough rows.
+    The moments are five triangular bumps, and every level with enough rows. A small sample or
+    a narrow cover gets fewer bumps, over the covered doses alone.
     """
     bins, moments = scores.bins, scores.moments
-    shapes = np.eye(len(bins))[bins.alone]
-    if not bins.alone.all():
-        knots = np.unique(
-            bins.quantile(list(np.linspace(0.02, 0.98, _FLATNESS_BUMPS)), ~bins.alone)
-        )
-        bumps = [np.interp(bins.dose, knots, row) * ~bins.alone for row in np.eye(len(knots))]
-        shapes = np.vstack([shapes, bumps])
-    shapes = shapes * covered
-    shapes = shapes[shapes @ bins.count >= MIN_ROWS]
-    count = len(shapes)
-    if count < 2:
+    smooth = ~bins.alone
+    tries = [(_FLATNESS_BUMPS, smooth), *((bumps, smooth & covered) for bumps in (3, 2))]
+    for bumps, among in tries:
+        shapes = _shapes(bins, bumps, among) * covered
+        shapes = shapes[shapes @ bins.count >= MIN_ROWS]
+        if (count := len(shapes)) >= 2:
+            break
+    else:
         return np.nan, 0
 
     forms = np.einsum("ik,jb->ijkb", np.eye(2), shapes).reshape(2 * count, 2, -1)
@@ -62,3 +61,13 @@ def flatness(scores: BinnedScores, covered: BoolArray) -> tuple[float, int]:
     best = angles[np.argmin([criterion(angle) for angle in angles])]
     statistic = float(minimize_scalar(criterion, bounds=(best - 0.04, best + 0.04)).fun)
     return statistic, count - 1
+
+
+def _shapes(bins: Bins, bumps: int, among: BoolArray) -> FloatArray:
+    """The indicator of each level, then triangles at even quantiles of some smoothed bins."""
+    levels = np.eye(len(bins))[bins.alone]
+    if not among.any():
+        return levels
+    knots = np.unique(bins.quantile(list(np.linspace(0.02, 0.98, bumps)), among))
+    heights = [np.interp(bins.dose, knots, row) * among for row in np.eye(len(knots))]
+    return np.vstack([levels, heights])

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.reasons import Reason
+from ivdose.estimators.ratio.local import BinnedScores
+from ivdose.estimators.reasons import MIN_ROWS, Reason
 
 # The one-sided 5% point, times √2: folds learn their weights from one another, which can
 # double the variance of a first-stage statistic when the instrument is useless.
@@ -48,12 +50,38 @@ class Support:
         """The unreached share at each dose."""
         return self.axis.place(doses).read(self.unreached)
 
+    def covers(self, doses: FloatArray) -> BoolArray:
+        """Whether each dose is in a region that has a weight."""
+        inside = (doses[:, None] >= self.regions[:, 0]) & (doses[:, None] <= self.regions[:, 1])
+        return np.asarray(inside.any(axis=1))
+
+    def constant_weight(self, doses: FloatArray) -> BoolArray:
+        """Whether a node next to each dose got a weight that does not vary at all."""
+        return self.axis.place(doses).read(1.0 * (self.std_error == 0)) > 0
+
+    def beats_chance(self, scores: BinnedScores) -> bool:
+        """Whether the instrument moves any dose at all, by a test of about 5% size.
+
+        With so many doses, a useless instrument often has some that pass one by one. Out of fold
+        the total of D then has mean zero, and it pools the evidence of all doses. An instrument
+        that moves only a few may be lost in that total, so the greatest strength also counts,
+        after Bonferroni's correction.
+        """
+        bins = scores.bins
+        form = np.array([[0 * bins.dose, self.covers(bins.dose)]])
+        variance = max(scores.moments.between(form, form)[0, 0], 0)
+        if scores.moments.value(form)[0] > MIN_STRENGTH * np.sqrt(variance):
+            return True
+        nodes = self.axis.nodes
+        rows = self.axis.windows() @ self.axis.place(bins.dose).totals(bins.count, len(nodes))
+        strengths = self.strength(nodes)[self.covers(nodes) & (rows >= MIN_ROWS)]
+        return bool((strengths > -ndtri(0.05 / max(len(strengths), 1)) * 2**0.5).any())
+
     def reasons(self, doses: FloatArray) -> IntArray:
         """What the first stage holds against each dose."""
-        covered = (doses[:, None] >= self.regions[:, 0]) & (doses[:, None] <= self.regions[:, 1])
         faults = [
             Reason.WEAK * (self.strength(doses) < MIN_STRENGTH),
             Reason.UNREACHED * (self.unreached_at(doses) > _MAX_UNREACHED),
-            Reason.UNCOVERED * ~covered.any(axis=1),
+            Reason.UNCOVERED * ~self.covers(doses),
         ]
         return np.max(faults, axis=0)
