@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.warp import Warp
+from ivdose.output.plot_axes import name_axes, scale_doses, vertical_range
 from ivdose.results.answers import Answers
+from ivdose.results.tables import runs
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#666666"
 _FOOT = 0.13  # the share of the height that shows where the doses lie
@@ -25,37 +27,27 @@ class NotebookFigure(Figure):
         return picture.getvalue()
 
 
-def plot_curve(fit: Answers, level: float, ax: Axes | None) -> Figure:
-    """See `Fit.plot`."""
+def plot_curve(fit: Answers, level: float, ax: Axes | None, headline: str = "") -> Figure:
+    """See `Fit.plot`. A headline stands out above the figure, or as the title of given axes."""
     standalone = ax is None
     if ax is None:
         ax = NotebookFigure(figsize=(7.5, 4.8), layout="constrained").add_subplot()
-    curve, bins, roles = fit.curve(level=level), fit.curves[0].bins, fit.record.roles
-    alone = curve["dose"].isin(bins.dose[bins.alone])
-    bottom, top = _vertical_range(curve, fit.record.centre, fit.record.spread)
-    # An unbounded band is drawn running off the axes.
-    shown = curve.assign(
-        band_lower=curve["band_lower"].clip(lower=2 * bottom - top),
-        band_upper=curve["band_upper"].clip(upper=2 * top - bottom),
-    )
-    shown.loc[~curve["identified"], ["lower", "upper", "band_lower", "band_upper"]] = np.nan
+    curve, bins, record = fit.curve(level=level), fit.curves[0].bins, fit.record
+    bottom, top = vertical_range([curve], record.centre, record.spread)
+    reach = scale_doses(ax, bins, curve["dose"].to_numpy())
     percent = f"{100 * level:g}%"
     labels = ("Estimate", f"{percent} interval", f"{percent} uniform band", "Ignoring confounding")
-    if not alone.all():
-        _draw_smooth(ax, shown[~alone], labels)
-    if alone.any():
-        _draw_levels(ax, shown[alone], labels, joined=bool(alone.all()))
-    reach = np.diff(curve["dose"]).min() / 2 if alone.all() else np.ptp(curve["dose"]) / 200
-    _shade_unidentified(ax, curve, reach)
-    margin = max(reach, np.ptp(curve["dose"]) / 50) * bool(alone.any())
-    ax.set_xlim(curve["dose"].min() - margin, curve["dose"].max() + margin)
+    # An unbounded band is drawn running off the axes.
+    band = curve[["band_lower", "band_upper"]].clip(2 * bottom - top, 2 * top - bottom)
+    _draw_range(ax, curve["dose"], band.where(curve["identified"]), bins, _BLUE, 0.14, labels[2])
+    limits = curve[["confounded_lower", "confounded_upper"]]
+    _draw_range(ax, curve["dose"], limits, bins, _ORANGE, 0.14, "")
+    _draw_line(ax, curve["dose"], curve["confounded"], bins, _ORANGE, labels[3], faint=True)
+    draw_curve(ax, curve, bins, _BLUE, labels[0], labels[1])
+    _shade_unidentified(ax, curve, bins.warp, reach)
     _draw_doses(ax, bins, reach)
     ax.set_ylim(bottom - (top - bottom) * _FOOT / (1 - _FOOT), top)
-    if alone.all() and (curve["dose"] % 1 == 0).all():
-        ax.xaxis.set_major_locator(MaxNLocator(nbins=20, integer=True, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(str(roles.treatment), parse_math=False)
-    ax.set_ylabel(f"Mean {roles.outcome} if all took this dose", parse_math=False)
-    ax.spines[["top", "right"]].set_visible(False)
+    name_axes(ax, record.roles, bins, headline, standalone)
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     order = [label for label in (*labels, "Not identified", "Observed doses") if label in handles]
     place: dict[str, Any] = (
@@ -65,66 +57,86 @@ def plot_curve(fit: Answers, level: float, ax: Axes | None) -> Figure:
     return cast(Figure, ax.figure)
 
 
-def _vertical_range(curve: pd.DataFrame, centre: float, spread: float) -> tuple[float, float]:
-    """Room for the estimates and for all limits but the wildest, which run off the axes."""
-    known = curve[curve["identified"]]
-    reach = 3 * float((known["upper"] - known["lower"]).median()) if len(known) else 0.0
-    limits = [
-        known[name].clip(known["estimate"] - reach, known["estimate"] + reach)
-        for name in ("band_lower", "band_upper")
-    ]
-    values = np.concatenate([*limits, curve["confounded"].dropna(), [centre]])
-    margin = max(0.04 * np.ptp(values), spread / 50)
-    return float(values.min() - margin), float(values.max() + margin)
+def draw_curve(
+    ax: Axes, curve: pd.DataFrame, bins: Bins, colour: str, label: str, interval_label: str = ""
+) -> None:
+    """Draw the estimate and interval of a table like `Fit.curve`'s, where it is identified."""
+    limits = curve[["lower", "upper"]].where(curve["identified"])
+    _draw_range(ax, curve["dose"], limits, bins, colour, 0.28, interval_label)
+    _draw_line(ax, curve["dose"], curve["estimate"], bins, colour, label, faint=False)
 
 
-def _draw_smooth(ax: Axes, curve: pd.DataFrame, labels: tuple[str, ...]) -> None:
-    dose = curve["dose"]
-    for ends, alpha, label in ("band_", 0.14, labels[2]), ("", 0.28, labels[1]):
-        limits = curve[f"{ends}lower"], curve[f"{ends}upper"]
-        ax.fill_between(dose, *limits, color=_BLUE, alpha=alpha, linewidth=0, label=label)
-    ax.plot(dose, curve["confounded"], color=_ORANGE, linestyle="--", label=labels[3])
-    ax.plot(dose, curve["estimate"], color=_BLUE, linewidth=2, label=labels[0])
+def _single(dose: pd.Series, known: pd.Series, bins: Bins) -> tuple[pd.Series, pd.Series]:
+    """Which doses are smoothed; and which need a mark, as levels or for want of a neighbour."""
+    smooth = ~dose.isin(bins.dose[bins.alone])
+    joined = known & smooth
+    beside = joined.shift(1, fill_value=False) | joined.shift(-1, fill_value=False)
+    return smooth, known & ~(joined & beside)
 
 
-def _draw_levels(ax: Axes, curve: pd.DataFrame, labels: tuple[str, ...], joined: bool) -> None:
-    dose = curve["dose"]
-    names = labels if joined else ("",) * 4
-    for ends, width, alpha, label in ("band_", 7, 0.2, names[2]), ("", 2, 1, names[1]):
-        limits = curve[f"{ends}lower"], curve[f"{ends}upper"]
-        ax.vlines(dose, *limits, color=_BLUE, linewidth=width, alpha=alpha, label=label)
-    style = "D--" if joined else "D"
-    ax.plot(dose, curve["confounded"], style, color=_ORANGE, ms=4, linewidth=1, label=names[3])
-    ax.plot(dose, curve["estimate"], "o", color=_BLUE, label=names[0])
-
-
-def _shade_unidentified(ax: Axes, curve: pd.DataFrame, reach: float) -> None:
-    edges = np.diff(np.r_[0, (~curve["identified"]).to_numpy(dtype=int), 0])
-    dose = curve["dose"].to_numpy()
-    for first, stop in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0), strict=True):
-        ends = dose[first] - reach, dose[stop - 1] + reach
-        ax.axvspan(
-            *ends, fc="#f2f2f2", ec="#c4c4c4", hatch="//", lw=0, zorder=0, label="Not identified"
+def _draw_range(
+    ax: Axes,
+    dose: pd.Series,
+    limits: pd.DataFrame,
+    bins: Bins,
+    colour: str,
+    alpha: float,
+    label: str,
+) -> None:
+    smooth, marked = _single(dose, limits.notna().all(axis=1), bins)
+    if smooth.any():
+        low, high = limits[smooth].to_numpy().T
+        ax.fill_between(dose[smooth], low, high, color=colour, alpha=alpha, lw=0, label=label)
+    if marked.any():
+        low, high = limits[marked].to_numpy().T
+        name = "" if smooth.any() else label
+        ax.vlines(
+            dose[marked], low, high, color=colour, alpha=1.5 * alpha, lw=1 / alpha, label=name
         )
+
+
+def _draw_line(
+    ax: Axes, dose: pd.Series, values: pd.Series, bins: Bins, colour: str, label: str, faint: bool
+) -> None:
+    smooth, marked = _single(dose, values.notna(), bins)
+    if smooth.any():
+        style, width = ("--", 1.5) if faint else ("-", 2)
+        ax.plot(dose[smooth], values[smooth], style, color=colour, lw=width, label=label)
+    if marked.any():
+        style, size = ("D", 4) if faint else ("o", 6)
+        name = "" if smooth.any() else label
+        ax.plot(dose, values.where(marked), style, color=colour, ms=size, label=name)
+
+
+def _shade_unidentified(ax: Axes, curve: pd.DataFrame, warp: Warp, reach: float) -> None:
+    places = warp(curve["dose"].to_numpy())
+    for first, stop in runs(~curve["identified"]):
+        low, high = warp.inverse(np.array([places[first] - reach, places[stop - 1] + reach]))
+        style: dict[str, Any] = {"fc": "#f2f2f2", "ec": "#c4c4c4", "hatch": "//", "lw": 0}
+        ax.axvspan(low, high, zorder=0, label="Not identified", **style)
 
 
 def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
     """A histogram along the foot, with a bar of its own for each value of a discrete dose."""
+    warp, bins = bins.warp, bins.along(bins.warp)
     single = bins.alone | bool((bins.low == bins.high).all())
     style: dict[str, Any] = {
         "transform": ax.get_xaxis_transform(),
         "color": _GREY,
         "alpha": 0.45,
         "lw": 0,
+        "label": "Observed doses",
     }
     if single.any():
         heights = 0.9 * _FOOT * bins.mass[single] / bins.mass.max()
-        width = 0.8 * np.diff(bins.dose).min() if single.all() else 3 * reach
-        ax.bar(bins.dose[single], heights, width, label="Observed doses", **style)
+        half = 0.4 * np.diff(bins.dose).min() if single.all() else 1.5 * reach
+        left, right = (warp.inverse(bins.dose[single] + side * half) for side in (-1, 1))
+        ax.bar(left, heights, right - left, align="edge", **style)
     if not single.all():
         ends = np.column_stack([bins.low, bins.high])[~single].ravel()
         cumulative = np.repeat(np.r_[0, np.cumsum(bins.mass[~single])], 2)[1:-1]
-        edges = np.linspace(*ax.get_xlim(), 41)
+        first, last = warp(np.array(ax.get_xlim()))
+        edges = np.linspace(first, last, 41)
         counts = np.diff(np.interp(edges, ends, cumulative))
         heights = 0.9 * _FOOT * counts / counts.max() / (2 if single.any() else 1)
-        ax.stairs(heights, edges, fill=True, label="Observed doses", **style)
+        ax.stairs(heights, warp.inverse(edges), fill=True, **style)

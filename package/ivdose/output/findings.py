@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.estimators.estimates import WIDEST_INTERVAL
+from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.support import MIN_STRENGTH, MODEST_STRENGTH
 from ivdose.estimators.reasons import REASONS, Reason
 from ivdose.results.answers import Answers
@@ -177,7 +178,9 @@ def _settings(fit: Answers) -> dict[str, str]:
     repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
     smoothed = "level by level"
     if fit.bandwidth:
-        where = " at the median dose" * bool(fit.curves[0].bins.warp)
+        first = fit.curves[0]
+        warped = first.scores.warp if isinstance(first, RatioCurve) else None
+        where = " at the median dose" * bool(warped)
         smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
     return {
         "Rows": f"{record.rows:,}{dropped}",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.estimators.dose_axis import DoseAxis
@@ -12,6 +13,7 @@ from ivdose.estimators.ratio.predictors import standardised
 from ivdose.estimators.ratio.quality import Diagnostics
 from ivdose.estimators.ratio.support import MODEST_STRENGTH
 from ivdose.estimators.reasons import Reason
+from ivdose.limits import MIN_CLUSTERS
 from ivdose.paper.scoring.one_step import FEW_CLUSTERS
 
 _FEW_INSTRUMENT_VALUES = 30
@@ -19,7 +21,12 @@ _LARGE_CLUSTER_SHARE = 0.2
 _NOTABLE_UNREACHED = 0.1
 _WORST_FIT = -0.5
 _MOST_UNEVEN = 100  # the widest gap between knots over the narrowest
+_FAR_TAIL = 15  # in quartile ranges from the median
 _FEW_ROWS, _SPARSE_SHARE = 10, 0.2
+# The bias from a confounding category fades more slowly with its rows than the standard error
+# does, so it is the number of categories that matters. See docs/diagnostics.md.
+_MANY_LEVELS = 50
+_FIXED_EFFECTS = "`fixed_effects=` (--fixed-effect)"
 _COPY_CORRELATION = 0.995
 
 
@@ -76,7 +83,7 @@ def misfit_caution(diagnostics: Diagnostics, sample: Sample) -> list[str]:
 
 def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     """Sentences that are both raised as warnings and kept with the fit."""
-    about_dose = _skew_caution(axis) if len(axis.knots) else []
+    about_dose = _skew_caution(sample.dose, axis) if len(axis.knots) else []
     return (
         _cluster_cautions(sample)
         + _covariate_cautions(sample)
@@ -85,28 +92,31 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     )
 
 
-def _skew_caution(axis: DoseAxis) -> list[str]:
+def _skew_caution(dose: FloatArray, axis: DoseAxis) -> list[str]:
     gaps = np.diff(axis.knots)
-    if gaps.max() < _MOST_UNEVEN * gaps.min():
+    least, lower, median, upper, most = np.quantile(dose[~axis.is_level(dose)], np.arange(5) / 4)
+    far = max(most - median, median - least) > _FAR_TAIL * max(upper - lower, gaps.min())
+    if gaps.max() < _MOST_UNEVEN * gaps.min() and not far:
         return []
     return [
-        "The doses are very unevenly spread, and one bandwidth must serve them all. If the curve "
-        "bends most where they crowd, fit to a transformed dose, such as its logarithm: the "
-        "assumptions carry over (Proposition B.2)."
+        f"The doses are very unevenly spread: half lie from {lower:.3g} to {upper:.3g}, but they "
+        f"run from {least:.3g} to {most:.3g}. Check that the extremes are real. Far from the rest "
+        "the curve rests on few rows and shows no detail. A transformed dose, such as its "
+        "logarithm, may fit better, and the assumptions carry over (Proposition B.2)."
     ]
 
 
 def _covariate_cautions(sample: Sample) -> list[str]:
     found = []
-    sparse = [
-        (np.bincount(codes)[codes] < _FEW_ROWS).mean() for codes in sample.covariates.factors.T
-    ]
-    if max(sparse, default=0) > _SPARSE_SHARE:
-        found.append(
-            f"{max(sparse):.0%} of the rows are in categories of a covariate with under "
-            f"{_FEW_ROWS} rows. Such categories are only partly adjusted for: merge them if they "
-            "may confound the instrument."
-        )
+    for codes, levels in zip(sample.covariates.factors.T, sample.covariates.levels, strict=True):
+        sparse = (np.bincount(codes)[codes] < _FEW_ROWS).mean() > _SPARSE_SHARE
+        if sparse or levels >= min(_MANY_LEVELS, len(sample) ** 0.5):
+            found.append(
+                f"A covariate has {levels} categories, with {len(sample) / levels:,.0f} rows each "
+                "on average. So many are only partly adjusted for: if they confound the "
+                "instrument, the curve is biased and its intervals miss. Name the column in "
+                f"{_FIXED_EFFECTS} instead."
+            )
     if sample.cluster is not None:
         count = int(sample.cluster.max()) + 1
         for column in sample.covariates.numeric.T:
@@ -116,7 +126,7 @@ def _covariate_cautions(sample: Sample) -> list[str]:
             if numbered and (by_cluster[sample.cluster] == column).all():
                 found.append(
                     "A covariate numbers the clusters, and is used as an amount. For cluster "
-                    "fixed effects, declare it with `categorical`."
+                    f"fixed effects, name it in {_FIXED_EFFECTS} instead."
                 )
     return found
 
@@ -156,13 +166,14 @@ def _instrument_cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     if values == 2 and len(axis) > 2:
         found.append(
             "The instrument takes only two values. It can identify just the doses that it makes "
-            "more or less likely, which need not be all of them (Proposition 2.2), and its "
-            "additivity cannot be tested."
+            "more or less likely, which need not be all of them (Proposition 2.2)."
         )
     elif 2 < values < _FEW_INSTRUMENT_VALUES and sample.cluster is None:
+        remedy = "Give that group as the cluster."
+        if values < MIN_CLUSTERS:
+            remedy = "Only data from more groups can mend that: these are too few to cluster on."
         found.append(
             f"The instrument takes only {values} distinct values. If each belongs to a site or "
-            "group whose rows share other shocks, give that group as the cluster: otherwise the "
-            "intervals are too narrow."
+            f"group whose rows share other shocks, the intervals are too narrow. {remedy}"
         )
     return found
