@@ -16,7 +16,7 @@ from ivdose.estimators.estimates import Estimates
 from ivdose.estimators.ratio import summaries
 from ivdose.estimators.ratio.bandwidth import choose_bandwidth
 from ivdose.estimators.ratio.local import BinnedScores, LocalRatio
-from ivdose.estimators.ratio.point import held_near, with_room
+from ivdose.estimators.ratio.point import clipped, held_near, with_room
 from ivdose.estimators.ratio.support import Support
 from ivdose.estimators.reasons import MIN_EVENTS, Reason, data_reasons, rows_near
 from ivdose.estimators.steps import next_levels, steps
@@ -73,7 +73,7 @@ class RatioCurve:
         return self.scores.bins
 
     def wide(self, doses: FloatArray) -> LocalRatio:
-        """The windows for estimates."""
+        """The windows for the pilot and the confounded curve."""
         return LocalRatio(self.scores, doses, self.bandwidth)
 
     def narrow(self, doses: FloatArray) -> LocalRatio:
@@ -106,8 +106,8 @@ class RatioCurve:
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        line, parabola = self.wide(doses).value(1), self.narrow(doses).value(2)
-        found = self._estimates(line, parabola, self._value_path, level, self.reasons(doses))
+        point, parabola = self._point(doses), self.narrow(doses).value(2)
+        found = self._estimates(point, parabola, self._value_path, level, self.reasons(doses))
         return found if self.bins.legacy else found.informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
@@ -121,14 +121,18 @@ class RatioCurve:
             Reason.NO_SLOPE * local.on_level,
         ]
         reason = np.max(faults, axis=0)
-        return self._estimates(local.slope(2), local.slope(3), self._slope_path, level, reason)
+        if self.bins.legacy:
+            point = clipped(local.slope(2), local.slope(3).fieller())
+        else:
+            gentle = LocalRatio(self.scores, doses, _SLOPE_WIDTH * self.bandwidth, gentle=True)
+            point = held_near(gentle.slope(2), gentle.slope(3).fieller())
+        return self._estimates(point, local.slope(3), self._slope_path, level, reason)
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
         parabola, critical = self.narrow(doses).value(2), normal_critical(level)
         sets = parabola.fieller()
-        line = held_near(self.wide(doses).value(1), sets, self.bins.legacy)
         reason = self.values(doses, level).reason.max(keepdims=True)
         if first == second:
             bounded = np.isfinite(sets.limits(critical)[0][0])
@@ -140,11 +144,8 @@ class RatioCurve:
         form = linearised[:1] - linearised[1:]
         error = np.sqrt(np.maximum(parabola.moments.between(form, form)[0], 0))
         limits = (np.array([lower]), np.array([upper]))
-        value = line[:1] - line[1:]
-        if self.bins.legacy:
-            return Estimates.of(value, error, [limits, limits], reason)
-        limits = with_room(value, -np.diff(sets.estimate()), *limits)
-        return Estimates.of(value, error, [limits, limits], reason, Reason.UNBOUNDED)
+        value, centre = -np.diff(self._point(doses)), -np.diff(sets.estimate())
+        return self._about(value, centre, error, [limits, limits], reason)
 
     def average(self, emphasis: FloatArray, level: float) -> Estimates:
         """ψ of Theorem 3.2."""
@@ -233,14 +234,34 @@ class RatioCurve:
         scores = self.scores
         return data_reasons(scores.warped, scores.warp(doses), width * self.bandwidth, degree)
 
+    def _point(self, doses: FloatArray) -> FloatArray:
+        if self.bins.legacy:
+            return clipped(self.wide(doses).value(1), self.narrow(doses).value(2).fieller())
+        line, parabola = (
+            LocalRatio(self.scores, doses, width * self.bandwidth, gentle=True)
+            for width in (1, _INTERVAL_WIDTH)
+        )
+        return held_near(line.value(1), parabola.value(2).fieller())
+
     def _estimates(
-        self, point: Ratio, corrected: Ratio, path: FloatArray, level: float, reason: IntArray
+        self, value: FloatArray, corrected: Ratio, path: FloatArray, level: float, reason: IntArray
     ) -> Estimates:
         sets, critical = corrected.fieller(), normal_critical(level)
         limits = [sets.limits(critical), sets.limits(band_critical(path, level))]
-        value = held_near(point, sets, self.bins.legacy)
-        unbounded = Reason.WEAK if self.bins.legacy else Reason.UNBOUNDED
-        return Estimates.of(value, sets.std_error(), limits, reason, unbounded)
+        return self._about(value, sets.estimate(), sets.std_error(), limits, reason)
+
+    def _about(
+        self,
+        value: FloatArray,
+        centre: FloatArray,
+        error: FloatArray,
+        limits: list[tuple[FloatArray, FloatArray]],
+        reason: IntArray,
+    ) -> Estimates:
+        if self.bins.legacy:
+            return Estimates.of(value, error, limits, reason)
+        limits = [with_room(value, centre, *limits[0]), limits[1]]
+        return Estimates.of(value, error, limits, reason, Reason.UNBOUNDED)
 
     @property
     def _stepwise(self) -> bool:

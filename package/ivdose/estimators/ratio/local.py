@@ -12,6 +12,7 @@ from ivdose.shared.fieller import Ratio
 from ivdose.shared.moments import Moments
 
 _LEAST_DENOMINATOR = 3.0  # in standard errors
+_BIWEIGHT_WIDTH = 1.185  # the ratio of canonical bandwidths, biweight to Epanechnikov
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ class Pilot:
 class LocalRatio:
     """Epanechnikov windows about p doses. At a level that stands alone, the window is the level.
 
+    ``gentle`` takes biweight windows that smooth as much. Their edges leave no kinks in a curve.
+
     Attributes
     ----------
     width : (p,) array
@@ -78,13 +81,17 @@ class LocalRatio:
     on_level : (p,) bool array
     """
 
-    def __init__(self, scores: BinnedScores, doses: FloatArray, bandwidth: float) -> None:
+    def __init__(
+        self, scores: BinnedScores, doses: FloatArray, bandwidth: float, gentle: bool = False
+    ) -> None:
+        bandwidth *= _BIWEIGHT_WIDTH if gentle else 1
         self.scores, bins, warp = scores, scores.bins, scores.warp
         self.width = bandwidth * warp.stretch(doses)
         offset = np.clip((scores.warped.dose - warp(doses)[:, None]) / bandwidth, -1, 1)
         same = (bins.dose == doses[:, None]) & bins.alone
         self.on_level: BoolArray = same.any(axis=1)
         self.kernel = np.where(self.on_level[:, None], same, (1 - offset**2) * ~bins.alone)
+        self.kernel **= 2 if gentle else 1
         if warp and not scores.bent:
             offset = (bins.dose - doses[:, None]) / self.width[:, None]
         self.offset = offset * (self.kernel > 0)

@@ -1,4 +1,4 @@
-"""Reconciling an estimate with limits that come from a polynomial of one more degree."""
+"""The estimate: a polynomial of one degree less than its interval's, kept near that one."""
 
 import numpy as np
 
@@ -9,20 +9,25 @@ _FURTHEST = 1.25  # in standard errors
 _LEAST_ROOM = 0.25  # as a share of that side of the interval
 
 
-def held_near(point: Ratio, corrected: Fieller, legacy: bool) -> FloatArray:
+def held_near(point: Ratio, corrected: Fieller) -> FloatArray:
     """The lower-degree estimate, drawn smoothly towards the corrected one as it strays from it.
 
     It has less variance, but where it strays by much more than a standard error, its bias is the
-    likely cause. Saved fits of version 1 stop it dead at one standard error.
+    likely cause.
     """
-    centre, error = corrected.estimate(), corrected.std_error()
+    centre = corrected.estimate()
     gap = np.nan_to_num(point.estimate() - centre)
-    if legacy:
-        return centre + np.clip(gap, -error, error)
     # With a weak instrument the interval is lopsided, and the standard error overstates one side.
     lower, upper = corrected.limits(_FURTHEST)
-    reach = np.fmin(np.where(gap < 0, centre - lower, upper - centre), _FURTHEST * error)
+    side = np.where(gap < 0, centre - lower, upper - centre)
+    reach = np.fmin(side, _FURTHEST * corrected.std_error())
     return centre + gap * reach / np.maximum(np.sqrt(np.hypot(gap**2, reach**2)), 1e-300)
+
+
+def clipped(point: Ratio, corrected: Fieller) -> FloatArray:
+    """The rule of saved fits of version 1, which stops dead at one standard error."""
+    centre, error = corrected.estimate(), corrected.std_error()
+    return centre + np.clip(np.nan_to_num(point.estimate() - centre), -error, error)
 
 
 def with_room(
