@@ -94,6 +94,27 @@ def test_binned_densities_equal_pairwise_ones_on_any_scale(scale, origin):
     np.testing.assert_allclose(binned, exact, rtol=5e-3)
 
 
+@pytest.mark.parametrize(
+    ("rows", "law", "columns"),
+    [(1000, "lognormal", 1), (4000, "standard_cauchy", 1), (3000, "lognormal", 2)],
+)
+def test_fast_densities_equal_pairwise_ones_in_the_tails(rows, law, columns):
+    rng = np.random.default_rng(0)
+    covariates = getattr(rng, law)(size=(2 * rows, columns))
+    dose = np.log(np.abs(covariates[:, 0])) + rng.standard_t(3, 2 * rows)
+    known, new = Features.of(covariates[:rows]), Features.of(covariates[rows:])
+    fast, exact = (kernel_density(dose[:rows], known, f)(dose[rows:], new) for f in (False, True))
+    np.testing.assert_allclose(fast, exact, rtol=0.01)
+
+
+def test_far_beyond_all_rows_the_density_is_the_nearest_rows_kernel():
+    dose, given = np.random.default_rng(1).normal(size=(2, 500))
+    grid = np.linspace(-6, 6, 600)
+    values = kernel_density(dose, Features.of(given))(grid, Features.of(np.full(600, 500.0)))
+    assert np.trapezoid(values, grid) == pytest.approx(1)
+    assert np.trapezoid(grid * values, grid) == pytest.approx(dose[given.argmax()])
+
+
 def test_the_joint_spline_refuses_many_numeric_columns():
     wide = Features.of(np.random.default_rng(5).normal(size=(200, 5)))
     with pytest.raises(DataError, match="at most 4 numeric columns"):

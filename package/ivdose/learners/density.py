@@ -11,7 +11,9 @@ from ivdose.data.features import Features
 
 _LATTICE_STEP = 1 / 10  # in bandwidths
 _MAX_LATTICE = 2_000_000
-_MAX_CENTRES = 2_000
+_REACH = 6  # in bandwidths; past it a kernel is under 2e-8 of its peak
+_TAIL_SHARES = (0, 0.001, 0.01, 0.05)  # left off each end of a lattice, until it is small enough
+_FEW_NEIGHBOURS = 3  # with less kernel mass than this many rows', binning is off by a per cent
 _MIN_CELL_ROWS = 2
 _TINY = 1e-300
 
@@ -40,12 +42,13 @@ def kernel_density(
     """Fit p(dose | given): np's ``npcdens``, or its ``npudens`` when ``given`` is empty.
 
     Factors are matched exactly; a combination of categories with under two training rows
-    borrows all rows. Unless ``exact``, the cost is linear in the number of rows.
+    borrows all rows. Unless ``exact``, a lattice serves the points where rows are dense. With
+    two or more numeric covariates none fits in memory, and the cost grows as the rows squared.
     """
     points = np.column_stack([dose, given.numeric])
     origin, bandwidths = np.median(points, axis=0), reference_bandwidths(points)
     centres = (points - origin) / bandwidths
-    kernel_mean = _pairwise_mean if exact else _binned_mean
+    log_mean = _pairwise_log_mean if exact else _fast_log_mean
 
     def density(at: FloatArray, covariates: Features) -> FloatArray:
         targets = (np.column_stack([at, covariates.numeric]) - origin) / bandwidths
@@ -56,39 +59,52 @@ def kernel_density(
         for cell in np.unique(wanted):
             own, here = centres[known == cell], targets[wanted == cell]
             own = own if len(own) >= _MIN_CELL_ROWS else centres
-            joint = np.maximum(kernel_mean(own, here), _TINY)
+            joint = log_mean(own, here)
             if own.shape[1] > 1:
-                joint /= np.maximum(kernel_mean(own[:, 1:], here[:, 1:]), _TINY)
+                joint -= log_mean(own[:, 1:], here[:, 1:])
             values[wanted == cell] = joint
-        return values / bandwidths[0]
+        return np.maximum(np.exp(values), _TINY) / bandwidths[0]
 
     return density
 
 
-def _pairwise_mean(centres: FloatArray, targets: FloatArray) -> FloatArray:
-    """The mean standard normal kernel between each target and all centres."""
-    step = max(1, 1_000_000 // len(centres))
-    means = [
-        np.exp(-0.5 * cdist(targets[start : start + step], centres, "sqeuclidean")).mean(axis=1)
-        for start in range(0, len(targets), step)
-    ]
-    return np.concatenate(means) / (2 * np.pi) ** (centres.shape[1] / 2)
+def _pairwise_log_mean(centres: FloatArray, targets: FloatArray) -> FloatArray:
+    """The log of the mean standard normal kernel between each target and all centres.
 
-
-def _binned_mean(centres: FloatArray, targets: FloatArray) -> FloatArray:
-    """`_pairwise_mean` by linear binning on a lattice, then a separable convolution.
-
-    Where the lattice would be too large, from many columns or far outliers, an evenly spaced
-    subset of the centres stands for them all.
+    Far from every centre the mean underflows, while a ratio of two such means is still defined.
     """
+    step, logs = max(1, 100_000 // len(centres)), np.empty(len(targets))
+    for start in range(0, len(targets), step):
+        squares = cdist(targets[start : start + step], centres, "sqeuclidean")
+        nearest = squares.min(axis=1)
+        kernels = np.exp(0.5 * (nearest[:, None] - squares))
+        logs[start : start + step] = np.log(kernels.mean(axis=1)) - 0.5 * nearest
+    return logs - centres.shape[1] / 2 * np.log(2 * np.pi)
+
+
+def _fast_log_mean(centres: FloatArray, targets: FloatArray) -> FloatArray:
+    """`_pairwise_log_mean`, from a lattice for the targets that have neighbours on it."""
+    means = np.zeros(len(targets))
+    for share in _TAIL_SHARES:
+        low, high = np.quantile(targets, [share, 1 - share], axis=0)
+        near = centres[((centres >= low - _REACH) & (centres <= high + _REACH)).all(axis=1)]
+        inside = ((targets >= low) & (targets <= high)).all(axis=1)
+        span = np.ptp(np.vstack([near, low, high]), axis=0)
+        size = np.prod(span / _LATTICE_STEP + 2)
+        if size <= min(_MAX_LATTICE, len(near) * inside.sum()):
+            means[inside] = _binned_sum(near, targets[inside]) / len(centres)
+            break
+    sparse = means * len(centres) * (2 * np.pi) ** (centres.shape[1] / 2) < _FEW_NEIGHBOURS
+    logs = np.log(np.where(sparse, 1, means))
+    logs[sparse] = _pairwise_log_mean(centres, targets[sparse])
+    return logs
+
+
+def _binned_sum(centres: FloatArray, targets: FloatArray) -> FloatArray:
+    """The sum of the kernels, by linear binning on a lattice and a separable convolution."""
     low = np.minimum(centres.min(axis=0), targets.min(axis=0))
     high = np.maximum(centres.max(axis=0), targets.max(axis=0))
     extent = np.floor((high - low) / _LATTICE_STEP) + 2
-    if extent.prod() > min(_MAX_LATTICE, len(centres) * len(targets)):
-        count = min(len(centres), _MAX_CENTRES)
-        order = np.argsort(centres[:, 0], kind="stable")
-        subset = order[((np.arange(count) + 0.5) * len(centres) / count).astype(int)]
-        return _pairwise_mean(centres[subset], targets)
     shape = tuple(extent.astype(int))
     position = (centres - low) / _LATTICE_STEP
     corner = position.astype(np.intp)
@@ -99,6 +115,6 @@ def _binned_mean(centres: FloatArray, targets: FloatArray) -> FloatArray:
         mass += np.bincount(index, np.where(offset, share, 1 - share).prod(axis=1), len(mass))
     # Binning and interpolating each add a variance of step² / 6, which the kernel gives back.
     sigma = np.sqrt(_LATTICE_STEP**-2 - 1 / 3)
-    smooth = ndimage.gaussian_filter(mass.reshape(shape), sigma, mode="constant", truncate=6)
+    smooth = ndimage.gaussian_filter(mass.reshape(shape), sigma, mode="constant", truncate=_REACH)
     values = ndimage.map_coordinates(smooth, ((targets - low) / _LATTICE_STEP).T, order=1)
-    return values / (len(centres) * _LATTICE_STEP ** len(shape))
+    return values / _LATTICE_STEP ** len(shape)
