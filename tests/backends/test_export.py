@@ -63,6 +63,18 @@ def test_the_example_in_the_docs(tmp_path, request):
     assert slope == pytest.approx(1, abs=0.15)  # the true curve is θ(a) = a
 
 
+@pytest.mark.mgcv
+def test_r_and_pandas_read_booleans_from_csv(tmp_path):
+    gaps = [True, None, False]
+    frame = pd.DataFrame({"a": [True, False, True], "b": gaps, "c": pd.array(gaps, "boolean")})
+    ivdose.export(frame, tmp_path / "table.csv")
+    expected = "data.frame(a = c(T, F, T), b = c(T, NA, F), c = c(T, NA, F))"
+    run_r(f"stopifnot(identical(read.csv('table.csv'), {expected}))", tmp_path)
+    back = pd.read_csv(tmp_path / "table.csv")
+    assert back["a"].dtype == bool
+    assert back["c"].dropna().tolist() == [True, False]
+
+
 def test_splits_come_back_from_csv(tmp_path):
     splits = ivdose.Splits.draw(1000, ivdose.Recipe.paper())
     ivdose.export(splits, tmp_path / "splits.csv")

@@ -9,7 +9,7 @@ from ivdose.errors import DataError
 from ivdose.output.atomic import atomic_path
 from ivdose.output.rds import to_rds
 from ivdose.output.tables import write_csv
-from ivdose.shared.splits import Splits
+from ivdose.shared.splits import Splits, splits_table
 
 
 def export(table: pd.DataFrame | Splits, path: str | os.PathLike[str]) -> None:
@@ -42,10 +42,7 @@ def export(table: pd.DataFrame | Splits, path: str | os.PathLike[str]) -> None:
 
 def _as_frame(table: object) -> pd.DataFrame:
     if isinstance(table, Splits):
-        masks = zip(sorted(set(table.fold.tolist())), table.integral or (), strict=False)
-        return pd.DataFrame(
-            {"fold": table.fold, **{f"integral_{k}": mask.astype(int) for k, mask in masks}}
-        )
+        return splits_table(table)
     if not isinstance(table, pd.DataFrame):
         raise DataError(
             f"Cannot export a {type(table).__name__}. Pass a table or splits, such as "

@@ -3,6 +3,7 @@
 import os
 import re
 
+import numpy as np
 import pandas as pd
 
 from ivdose.output.atomic import atomic_path
@@ -15,10 +16,11 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table as UTF-8, without its index, and with numbers at full precision.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, in the header too.
+    Booleans are ``TRUE`` and ``FALSE``, which R and pandas both read as logical.
     """
     safe = frame.copy()
     for position, dtype in enumerate(frame.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
+        if pd.api.types.is_bool_dtype(dtype) or not pd.api.types.is_numeric_dtype(dtype):
             cells = [_as_text(cell) for cell in frame.iloc[:, position]]
             safe.isetitem(position, pd.Series(cells, index=frame.index, dtype=object))
     safe.columns = pd.Index([_as_text(name) for name in frame.columns])
@@ -28,6 +30,8 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def _as_text(cell: object) -> object:
+    if isinstance(cell, bool | np.bool_):
+        return "TRUE" if cell else "FALSE"
     if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return "'" + cell
     return cell

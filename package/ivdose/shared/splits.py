@@ -183,6 +183,14 @@ def folds_of(splits: Splits, sample: Sample) -> list[Fold]:
     return list(splits._parts(sample))
 
 
+def splits_table(splits: Splits) -> pd.DataFrame:
+    """A column ``fold``, and ``integral_k`` of 0 and 1 for each fold k that has a mask."""
+    masks = zip(np.unique(splits.fold).tolist(), splits.integral or (), strict=False)
+    return pd.DataFrame(
+        {"fold": splits.fold, **{f"integral_{k}": mask.astype(int) for k, mask in masks}}
+    )
+
+
 def _checked_masks(
     ids: IntArray, labels: IntArray, integral: Sequence[ArrayLike]
 ) -> tuple[BoolArray, ...]:
