@@ -70,6 +70,42 @@ def test_the_integral_on_a_grid_equals_that_over_all_pairs(frame, scale, origin)
     np.testing.assert_allclose(found[relevant], slow[relevant], atol=2e-3)
 
 
+@pytest.mark.parametrize(("given", "count"), [(None, 2), (7, 7)])
+def test_algorithm_e1_integrates_over_the_other_inner_folds(frame, given, count):
+    sample = prepare(frame, Roles(**ROLES))
+    recipe = ivdose.Recipe.paper(10, exact=True, integral_rows=None, inner_folds=given)
+    run = CrossFitting(PaperModel, sample, None, recipe, SplineBackend(), 0)
+    fitted = next(run.folds(frame[["Z"]].to_numpy().T))
+    rows, found = fitted.fold.scored, fitted.integrals()[0].integrand
+    for j in range(count):
+        part = rows[j::count]
+        pairs = fitted.crossed(sample.dose[part], np.setdiff1d(rows, part))[0]
+        np.testing.assert_allclose(found[j::count], pairs.integrand().mean(axis=1), rtol=1e-6)
+
+
+def test_inner_folds_that_cannot_apply_are_refused(frame):
+    for wrong in {"inner_folds": 3}, {"inner_folds": 1, "integral_rows": None}:
+        with pytest.raises(ivdose.DataError, match="inner_folds"):
+            ivdose.Recipe.paper(**wrong)
+    with pytest.raises(ivdose.DataError, match="joint model"):
+        ivdose.Recipe(inner_folds=3)
+    recipe = ivdose.Recipe.paper(integral_rows=None, inner_folds=301)
+    masked = ivdose.Splits.draw(len(frame), RECIPES[1])
+    for splits, cause in (None, "only 300 rows"), (masked, "not both"):
+        with pytest.raises(ivdose.DataError, match=cause):
+            ivdose.cross_fit(frame, weighting="Z", recipe=recipe, splits=splits, **ROLES)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "covariates", "engine"),
+    [(RECIPES[0], ["L"], "spline"), (RECIPES[1], [], "none"), (RECIPES[1], ["L"], "ivdose kernel")],
+)
+def test_the_density_engine_is_what_fitted_the_ratio(frame, recipe, covariates, engine):
+    roles = ROLES | {"covariates": covariates}
+    table = ivdose.cross_fit(frame, weighting="Z", recipe=recipe, **roles)
+    assert table.attrs["engines"]["density"].startswith(engine)
+
+
 def test_without_covariates_the_score_is_that_of_appendix_e3(frame):
     splits = ivdose.Splits.draw(len(frame), RECIPES[1], seed=2)
     table = ivdose.cross_fit(

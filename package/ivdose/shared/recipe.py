@@ -21,6 +21,10 @@ class Recipe:
     integral_rows : int or None
         How many rows outside a fold stand for P_O (Algorithm 3.1). With None, the fold's own
         other rows do (Algorithm E.1).
+    inner_folds : int or None
+        J of Algorithm E.1, for the joint model without ``integral_rows``: each fold is dealt
+        into J parts, and a part's integral is over the others. None means 2. The additive model
+        always makes each row or cluster a part of its own.
     model : {"additive", "joint"}
         ``"additive"`` is free of units and scales to many covariates: additive splines,
         regressions of centred products, a floor on κ and a cap on δ. ``"joint"`` is the
@@ -41,6 +45,7 @@ class Recipe:
 
     folds: int = 5
     integral_rows: int | None = None
+    inner_folds: int | None = None
     model: Literal["additive", "joint"] = "additive"
     basis_size: int = 10
     exact: bool = False
@@ -52,6 +57,8 @@ class Recipe:
         least = {"folds": 2, "basis_size": 3, "centres": 3}
         if self.integral_rows is not None:
             least["integral_rows"] = 1
+        if self.inner_folds is not None:
+            least["inner_folds"] = 2
         for name, bound in least.items():
             value = getattr(self, name)
             if not isinstance(value, Integral) or value < bound:
@@ -60,6 +67,11 @@ class Recipe:
             raise DataError(f"`model` must be 'additive' or 'joint', not {self.model!r}.")
         if self.exact and self.model != "joint":
             raise DataError("`exact` applies to the joint model alone. Use Recipe.paper().")
+        if self.inner_folds is not None and (self.model != "joint" or self.integral_rows):
+            raise DataError(
+                "`inner_folds` is the J of Algorithm E.1 in the joint model. Use "
+                f"Recipe.paper(integral_rows=None, inner_folds={self.inner_folds})."
+            )
         if not (0 < self.relevance_floor < float("inf") and self.density_ratio_cap >= 1):
             raise DataError("`relevance_floor` must be positive, `density_ratio_cap` at least 1.")
 
@@ -71,11 +83,13 @@ class Recipe:
         *,
         folds: int = 5,
         integral_rows: int | None = 500,
+        inner_folds: int | None = None,
     ) -> Recipe:
         """The settings behind the paper's tables. The basis size is 30 in Section 6, 4 in 7."""
         return cls(
             folds=folds,
             integral_rows=integral_rows,
+            inner_folds=inner_folds,
             model="joint",
             basis_size=basis_size,
             exact=exact,

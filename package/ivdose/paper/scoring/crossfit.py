@@ -16,6 +16,7 @@ from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits, draw_splits, folds_of
 from ivdose.threads import single_blas_thread
 
+NO_DENSITY = "none: δ is 1 without covariates"
 _NUISANCE_NAMES = ("weight_mean", "relevance", "outcome_mean", "response", "density_ratio")
 _NEED_A_WEIGHT = ["iv_aipw", "iv_ipw", "iv_or", "weight_mean", "relevance", "response"]
 
@@ -38,6 +39,16 @@ class CrossFitting:
         if splits is None:
             splits = draw_splits(self.sample, self.recipe, self.seed, model.strata)
         return map(model.fit, folds_of(splits, self.sample))
+
+    @property
+    def engines(self) -> dict[str, str]:
+        """What fits the regressions, and what fits δ: only the paper's recipe uses kernels."""
+        engines = dict(self.backend.engines)
+        if self.recipe.model != "joint":
+            engines["density"] = engines["regression"]
+        elif not self.sample.covariates.width:
+            engines["density"] = NO_DENSITY
+        return engines
 
     def score_tables(self, weights: FloatArray | None, nuisances: bool) -> list[pd.DataFrame]:
         """Algorithm 3.1: one table of scores for each weighting function."""
@@ -62,7 +73,7 @@ class CrossFitting:
             table = pd.DataFrame(columns.T, index=sample.frame.index, columns=list(names))
             table.insert(len(SCORE_NAMES), "fold", self.splits.fold if self.splits else fold)
             table = table if nuisances else table[list(SCORE_NAMES)].copy()
-            table.attrs = {"engines": dict(self.backend.engines), "dropped": sample.dropped}
+            table.attrs = {"engines": self.engines, "dropped": sample.dropped}
             tables.append(table)
         return tables
 

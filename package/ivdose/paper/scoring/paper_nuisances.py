@@ -21,7 +21,8 @@ _GRID_DOSES = 24
 _WINSOR = (0.05, 0.95)
 _PAIRS_PER_CHUNK = 32_000
 _PAIRS_FOR_QUANTILES = 100_000
-_MAX_NESTED_ROWS = 1_000
+MAX_NESTED_ROWS = 1_000
+INNER_FOLDS = 2  # Algorithm E.1's J, unless the recipe gives one
 
 
 class PaperModel:
@@ -97,15 +98,24 @@ class PaperNuisances:
     def _integral_parts(self) -> Iterator[tuple[IntArray, IntArray]]:
         """Positions among the scored rows, with the rows that stand for P_O there."""
         scored, cluster = self.fold.scored, self.model.sample.cluster
+        recipe = self.model.recipe
         if self.fold.integral is not None:
+            if recipe.inner_folds is not None:
+                raise DataError("Give `inner_folds` or splits with integral masks, not both.")
             yield np.arange(len(scored)), self.fold.integral
             return
-        # Algorithm E.1 with J = 2. Winsorising needs every pair, so each half is thinned.
-        half = np.unique(scored if cluster is None else cluster[scored], return_inverse=True)[1] % 2
-        for j in (0, 1):
-            others = scored[half != j]
-            step = 1 if self.model.recipe.exact else -(-len(others) // _MAX_NESTED_ROWS)
-            yield np.flatnonzero(half == j), others[::step]
+        count = recipe.inner_folds or INNER_FOLDS
+        unit = np.unique(scored if cluster is None else cluster[scored], return_inverse=True)[1]
+        if count > unit.max() + 1:
+            raise DataError(
+                f"`inner_folds` is {count}, and a fold has only {unit.max() + 1} "
+                f"{'rows' if cluster is None else 'clusters'}. Use fewer."
+            )
+        # Algorithm E.1. Winsorising needs every pair, so the other parts are thinned.
+        for j in range(count):
+            others = scored[unit % count != j]
+            step = 1 if recipe.exact else -(-len(others) // MAX_NESTED_ROWS)
+            yield np.flatnonzero(unit % count == j), others[::step]
 
     def _integrate(self, doses: FloatArray, rows: IntArray) -> FloatArray:
         """The three integrals for each weight, as a (j, 3, doses) array.
