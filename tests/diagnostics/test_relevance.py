@@ -220,6 +220,13 @@ def test_plot_draws_each_weights_p_values(frame, tmp_path):
     run(frame, at=9).plot().savefig(tmp_path / "none.png")
 
 
+@pytest.mark.parametrize("count", [7, 8, 20])
+def test_each_weight_has_a_colour_of_its_own(frame, count):
+    weights = {f"w{j}": lambda f, j=j: np.sin(f.Z + j) for j in range(count)}
+    lines = run(frame, weighting=weights, at=[0.3, 0.5]).plot().axes[0].lines
+    assert len({line.get_color() for line in lines if line.get_label() in weights}) == count
+
+
 def test_jtpa_level_11_is_relevant_with_the_exact_indicator(jtpa_path):
     data = pd.read_csv(jtpa_path)
     data["A"] = data.A.clip(8, 15)

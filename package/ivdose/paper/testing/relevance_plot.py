@@ -6,7 +6,9 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv"
 _SMALLEST = 1e-10
+_LEGEND_ROWS = 16
 
 
 def plot_relevance(test: RelevanceTest, alpha: float, ax: Axes | None) -> Figure:
@@ -28,7 +31,7 @@ def plot_relevance(test: RelevanceTest, alpha: float, ax: Axes | None) -> Figure
         "lw": 5,
         "solid_capstyle": "butt",
     }
-    styles = zip(test.weightings.items(), cycle(_COLOURS), cycle(_MARKERS))
+    styles = zip(test.weightings.items(), _colours(len(test.weightings)), cycle(_MARKERS))
     for (name, weight), colour, marker in styles:
         values = p_values[name].clip(lower=_SMALLEST)
         label = name.replace("$", r"\$").lstrip("_")
@@ -48,5 +51,13 @@ def plot_relevance(test: RelevanceTest, alpha: float, ax: Axes | None) -> Figure
     ax.set_ylabel(f"p-value{cut}")
     ax.set_title("A weight is relevant where it lies below the dashed line", loc="left", size=11)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    columns = -(-len(ax.get_legend_handles_labels()[1]) // _LEGEND_ROWS)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, ncols=columns)
     return cast(Figure, ax.figure)
+
+
+def _colours(count: int) -> list[str]:
+    """A colour of its own for each weight: Okabe and Ito's while they last, or else a rainbow."""
+    if count <= len(_COLOURS):
+        return list(_COLOURS[:count])
+    return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.03, 0.97, count))]
