@@ -47,7 +47,7 @@ class RBackend(Backend):
                 warnings.warn(
                     "R's np package is not installed, so any kernel densities come from ivdose's "
                     "implementation of the same estimator. RBackend(densities='python') silences "
-                    f"this. To install np, run: {installation.INSTALL_PACKAGE['np']}",
+                    f"this. To install np, run: {installation.install_package('np')}",
                     IvdoseWarning,
                     stacklevel=2,
                 )

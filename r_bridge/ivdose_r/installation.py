@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -17,12 +18,11 @@ from typing import Any
 from ivdose.api.health import Check, pip_command, try_python
 
 START_OPTIONS: tuple[Any, ...] = ("ivdose", "--quiet", "--no-save", "--no-restore")
-INSTALL_PACKAGE = {
-    "mgcv": "apt-get install r-cran-mgcv  # or, in R: install.packages('mgcv')",
-    "np": "Rscript -e \"chooseCRANmirror(ind = 1); install.packages('np')\"",
-}
-_INSTALL_R = "apt-get install r-base-core r-base-dev r-cran-mgcv  # or your system's installer of R"
 _SECONDS = 120
+_MARK = "ivdose-answer:"  # tells R's answer from whatever a profile prints
+
+_APT = "sudo apt-get install r-base-core r-base-dev r-cran-mgcv"
+_INSTALL_R = {"darwin": "brew install r", "win32": "winget install RProject.R"}
 
 # rpy2-rinterface 3.6.6 moved to entry points that came with R 4.5, from some that R 4.6 removed.
 _NEW_RPY2 = (3, 6, 6)
@@ -42,21 +42,49 @@ r.baseenv["loadNamespace"]("stats")
 def checks() -> list[Check]:
     """The state of R, rpy2, mgcv and np."""
     r = check_r()
-    return [r, check_rpy2(r), *(_check_package(name, r) for name in INSTALL_PACKAGE)]
+    return [r, check_rpy2(r), check_package("mgcv", r), check_package("np", r)]
+
+
+def install_r() -> str:
+    """The shell command that installs R on this platform."""
+    if sys.platform in _INSTALL_R:
+        return f"{_INSTALL_R[sys.platform]}  # or use the installer from r-project.org"
+    return f"{_APT}  # or your system's packages of R and mgcv"
+
+
+def install_package(name: str) -> str:
+    """The shell command that installs an R package. Its quoting suits every platform's shell."""
+    steps = [
+        # Without a library of the user's own, Rscript would need an administrator's rights.
+        "own = Sys.getenv('R_LIBS_USER')",
+        "dir.create(own, FALSE, TRUE)",
+        "chooseCRANmirror(ind = 1)",
+        f"install.packages('{name}', own)",
+    ]
+    return f'Rscript -e "{"; ".join(steps)}"'
+
+
+def _reinstall_r() -> str:
+    again = "install --force" if sys.platform == "win32" else "reinstall"
+    return install_r().replace("install", again, 1)
+
+
+def _unset_home() -> str:
+    return "Remove-Item Env:R_HOME" if sys.platform == "win32" else "unset R_HOME"
 
 
 def check_r() -> Check:
     """Whether the R that rpy2 would pick starts."""
-    home, rscript = os.environ.get("R_HOME"), _rscript()
+    home, rscript = os.environ.get("R_HOME"), find_rscript()
     if home and rscript is None:
         problem = f"R_HOME is {home!r}, which holds no R."
-        remedy = "unset R_HOME" if shutil.which("R") else f"unset R_HOME; {_INSTALL_R}"
+        remedy = _unset_home() if shutil.which("R") else f"{_unset_home()}; {install_r()}"
         return Check("R", problem=problem, remedy=remedy)
     if rscript is None:
-        return Check("R", problem="R is not installed, or not on PATH.", remedy=_INSTALL_R)
+        return Check("R", problem="R is not installed, or not on PATH.", remedy=install_r())
     version, problem = _ask_r("as.character(getRversion())")
     if problem:
-        remedy = "unset R_HOME" if home else _INSTALL_R.replace("install", "reinstall", 1)
+        remedy = _unset_home() if home else _reinstall_r()
         return Check("R", problem=f"{rscript} does not start: {problem}", remedy=remedy)
     return Check("R", version)
 
@@ -79,7 +107,7 @@ def check_rpy2(r: Check) -> Check:
     home = os.environ.get("R_HOME")
     if home and not Path(home, "library", "base").is_dir():
         problem = f"R_HOME is {home!r}, which lacks R's base package: {failure}"
-        return Check("rpy2", label, problem, "unset R_HOME")
+        return Check("rpy2", label, problem, _unset_home())
     rebuild = pip_command("--force-reinstall", "--no-cache-dir", *rpy2_requirements(r.version))
     return Check("rpy2", label, f"rpy2 cannot start R {r.version}: {failure}", rebuild)
 
@@ -105,7 +133,7 @@ def install_rpy2() -> None:
 
 def rpy2_requirements(r_version: str) -> tuple[str, ...]:
     """What to ask pip for, to get an rpy2 that loads under this R."""
-    return _NEW_PAIR if _numbers(r_version) >= _OLD_RPY2_FAILS_FROM_R else _OLD_PAIR
+    return _NEW_PAIR if not r_version or _numbers(r_version) >= _NEW_RPY2_NEEDS_R else _OLD_PAIR
 
 
 def version_mismatch(rpy2_version: str, r_version: str) -> str:
@@ -124,11 +152,12 @@ def version_mismatch(rpy2_version: str, r_version: str) -> str:
     return ""
 
 
-def _check_package(name: str, r: Check) -> Check:
+def check_package(name: str, r: Check) -> Check:
+    """Whether an R package loads in the R that `check_r` found."""
     if not r.works:
         return Check(name, problem="It needs a working R.", remedy=r.remedy)
     version, problem = _ask_r(f"utils::packageDescription(getNamespaceName('{name}'))$Version")
-    return Check(name, version, problem, INSTALL_PACKAGE[name] if problem else "")
+    return Check(name, version, problem, install_package(name) if problem else "")
 
 
 def _installed_rpy2() -> tuple[str, str]:
@@ -141,7 +170,8 @@ def _installed_rpy2() -> tuple[str, str]:
     return "rpy2", ""
 
 
-def _rscript() -> str | None:
+def find_rscript() -> str | None:
+    """The Rscript of the R that rpy2 would pick."""
     home = os.environ.get("R_HOME")
     if home:
         return shutil.which("Rscript", path=Path(home, "bin"))
@@ -159,12 +189,12 @@ def _rscript() -> str | None:
 def _ask_r(expression: str) -> tuple[str, str]:
     """The value of an expression in a new R, or else what went wrong."""
     code = (
-        f"tryCatch(cat('', {expression}, sep = '\\n'), error = function(e) "
+        f"tryCatch(cat('{_MARK}', {expression}, '\\n'), error = function(e) "
         "{ message(conditionMessage(e)); quit(status = 1) })"
     )
     try:
         done = subprocess.run(
-            [str(_rscript()), "-e", code],
+            [str(find_rscript()), "-e", code],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -173,9 +203,10 @@ def _ask_r(expression: str) -> tuple[str, str]:
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return "", str(error)
-    if done.returncode or not done.stdout.strip():
+    answer = re.search(f"{_MARK} (\\S+)", done.stdout)
+    if done.returncode or not answer:
         return "", " ".join(done.stderr.split())[-300:] or f"exit status {done.returncode}"
-    return done.stdout.split()[-1], ""
+    return answer[1], ""
 
 
 def _numbers(version: str) -> tuple[int, ...]:

@@ -51,7 +51,7 @@ def require(name: str) -> str:
     if not version:
         raise BackendError(
             f"R's {name} package is missing or does not load. "
-            f"Run: {installation.INSTALL_PACKAGE[name]}"
+            f"Run: {installation.install_package(name)}"
         )
     return version
 

@@ -2,8 +2,10 @@
 
 import subprocess
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
 from ivdose.api.health import Check, check_library
@@ -32,6 +34,40 @@ def test_reports_the_versions_that_the_embedded_r_has():
     assert rows["mgcv"] == ["ok", session.package_version("mgcv")]
     assert rows["rpy2"][0] == "ok"
     assert (rows["np"][0] == "ok") == bool(session.package_version("np"))
+
+
+@pytest.mark.mgcv
+def test_a_talkative_profile_does_not_change_the_version(tmp_path, monkeypatch):
+    (tmp_path / "profile").write_text('cat("Hello 1999")\n.Last <- function() cat("Bye at 2026")\n')
+    monkeypatch.setenv("R_PROFILE_USER", str(tmp_path / "profile"))
+    assert installation.check_r().version == session.package_version("base")
+
+
+@pytest.mark.parametrize(
+    ("platform", "start"),
+    [
+        ("linux", "unset R_HOME; sudo apt"),
+        ("darwin", "unset R_HOME; brew"),
+        ("win32", "Remove-Item"),
+    ],
+)
+def test_remedies_fit_the_platform(monkeypatch, platform, start):
+    monkeypatch.setenv("R_HOME", "nowhere")
+    monkeypatch.setattr(installation.shutil, "which", lambda *_, **__: None)
+    monkeypatch.setattr(sys, "platform", platform)
+    remedy = installation.check_r().remedy
+    assert remedy.startswith(start)
+    assert ("apt-get" in remedy) == (platform == "linux")
+
+
+def test_the_extras_suit_old_and_current_r_and_python_3_15(request):
+    project = tomllib.loads((request.config.rootpath / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    assert tuple(extras["r-legacy"]) == installation.rpy2_requirements("4.2.2")
+    [current], [pygam] = (map(Requirement, extras[name]) for name in ("r", "pygam"))
+    assert all(version in current.specifier for version in ("3.6.6", "3.6.9"))
+    assert "rpy2>=3.6.7" in installation.rpy2_requirements("4.6.0")
+    assert [pygam.marker.evaluate({"python_version": v}) for v in ("3.14", "3.15")] == [True, False]
 
 
 def test_every_failure_comes_with_a_command(tmp_path, monkeypatch):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib import metadata
 
 _SECONDS = 120
+_NO_PYGAM_FROM = (3, 15)
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,17 @@ def run_checks() -> list[Check]:
     """The state of R, rpy2, mgcv, np, pyGAM and Dask."""
     return [
         *importlib.import_module("ivdose_r.installation").checks(),
-        check_library("pyGAM", "pygam", "pygam>=0.12"),
+        _check_pygam(),
         check_library("Dask", "distributed", "distributed>=2024.8"),
     ]
+
+
+def _check_pygam() -> Check:
+    check = check_library("pyGAM", "pygam", "pygam>=0.12")
+    if check.version or sys.version_info < _NO_PYGAM_FROM:
+        return check
+    problem = "pyGAM is not installed, and pyGAM 0.12 does not install on Python 3.15 or later."
+    return Check("pyGAM", problem=problem, remedy=f"{check.remedy}  # or use Python 3.14")
 
 
 def check_library(name: str, module: str, requirement: str) -> Check:
@@ -57,7 +66,9 @@ def pip_command(*arguments: str) -> str:
     """The shell command that installs into this very Python."""
     words = [sys.executable, "-m", "pip", "install", *arguments]
     if sys.platform == "win32":
-        return " ".join(f'"{word}"' if {" ", ">"} & set(word) else word for word in words)
+        # PowerShell, Windows's default shell, runs a quoted path only after &.
+        line = " ".join(f'"{word}"' if set(" <>") & set(word) else word for word in words)
+        return f"& {line}" if line.startswith('"') else line
     return shlex.join(words)
 
 
