@@ -17,7 +17,7 @@ def cluster():
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     with distributed.LocalCluster(
         n_workers=1,
-        threads_per_worker=2,
+        threads_per_worker=1,  # the case in which joblib would run the tasks here
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
@@ -41,7 +41,9 @@ def test_results_do_not_depend_on_the_workers(tmp_path, stand_in, engine):
     assert alone
     assert [path.read_bytes() for path in alone] == [path.read_bytes() for path in shared]
     record = json.loads((tmp_path / "shared" / "run.json").read_text())["targets"]["table-d5"]
-    assert (record["engine"], record["workers"]) == ("joblib" if engine["jobs"] else "dask", 2)
+    assert (record["engine"], record["workers"]) == (
+        ("joblib", 2) if engine["jobs"] else ("dask", 1)
+    )
 
 
 def test_tasks_run_elsewhere_on_one_blas_thread(engine, monkeypatch):

@@ -108,6 +108,7 @@ def _provenance(settings: Settings) -> dict[str, Any]:
         "engines": software.engines(settings.backend) | last_stage.engines(settings.backend),
         "versions": software.versions(),
         "source_digest": software.source_digest(),
+        **software.commit(),
         "machine": f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores",
     }
 

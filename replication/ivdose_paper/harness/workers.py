@@ -28,7 +28,7 @@ def workers(jobs: int | None, scheduler: str | None, backend: str) -> Iterator[d
             with joblib.parallel_config("loky", n_jobs=count, inner_max_num_threads=1):
                 yield {"engine": "joblib", "workers": count}
         else:
-            with _cluster(scheduler, backend) as client, joblib.parallel_config("dask", n_jobs=-1):
+            with _cluster(scheduler, backend) as client, joblib.parallel_config(_dask(), n_jobs=-1):
                 yield {"engine": "dask", "workers": sum(client.nthreads().values())}
 
 
@@ -46,6 +46,17 @@ def _one(task: Task, entropy: Sequence[int], index: int) -> tuple[int, FloatArra
     single_blas_thread()
     rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(index,)))
     return index, np.asarray(task(rng), dtype=float)
+
+
+def _dask() -> Any:
+    """joblib's Dask backend, which by itself runs here whatever a one-thread cluster is sent."""
+    from joblib._dask import DaskDistributedBackend
+
+    class AlwaysRemote(DaskDistributedBackend):
+        def effective_n_jobs(self, n_jobs: int) -> int:
+            return max(2, super().effective_n_jobs(n_jobs))
+
+    return AlwaysRemote()
 
 
 @contextmanager
