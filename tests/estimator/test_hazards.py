@@ -99,6 +99,9 @@ def test_relevance_runs_with_the_fewest_clusters_that_a_fit_allows():
         (lambda f: {"Z": f.A + 0.01 * f.Z}, {}, "copy of the treatment"),
         (lambda f: {"A": np.exp(5 * f.A)}, {}, "very unevenly spread"),
         (lambda f: {"G": f.index % 400}, {"covariates": "G", "categorical": "G"}, "only partly"),
+        (lambda f: {"G": f.index % 200}, {"covariates": "G", "categorical": "G"}, "fixed_effects="),
+        (lambda f: {"A": f.A.where(f.index > 5, 40)}, {}, "very unevenly spread"),
+        (lambda f: {"Z": f.Z.round()}, {}, "too few to cluster on"),
         (
             lambda f: {"G": (f.index % 40).astype(str)},
             {"covariates": "G"},
@@ -117,6 +120,15 @@ def test_a_doubtful_input_is_warned_about_and_noted(change, options, message):
     with pytest.warns(ivdose.IvdoseWarning, match=message):
         fit = ivdose.fit(frame.assign(**change(frame)), **ROLES, **options)
     assert message in " ".join(fit.notes)
+
+
+def test_the_advice_to_cluster_on_the_instrument_can_be_followed():
+    frame = ivdose.simulate("paper", 2000).frame
+    frame["Z"] = (4 * frame.Z).round()
+    with pytest.warns(ivdose.IvdoseWarning, match="Give that group as the cluster"):
+        ivdose.fit(frame, **ROLES)
+    with pytest.warns(ivdose.IvdoseWarning, match="only 15 clusters"):
+        assert ivdose.fit(frame, **ROLES, cluster="Z").curve().identified.any()
 
 
 @quiet

@@ -84,7 +84,7 @@ def median_of(splits: Sequence[Estimates]) -> Estimates:
         return splits[0]
     reasons = np.array([split.reason for split in splits])
     known = reasons == Reason.NONE
-    reason = np.where(2 * known.sum(axis=0) > len(splits), Reason.NONE, reasons.max(axis=0))
+    reason = np.sort(reasons, axis=0)[len(splits) // 2]
     values = np.array([split.value for split in splits])
     median = np.nanmedian(np.where(known.any(axis=0), values, 0), axis=0)
 

@@ -36,7 +36,7 @@ REASONS = {
     Reason.NONE: "",
     Reason.TOO_WIDE: "the interval is too wide to inform",
     Reason.UNBOUNDED: "too little information here to bound the interval",
-    Reason.CHANCE: "the instrument is too weak over all doses together",
+    Reason.CHANCE: "may be chance: the instrument fails the test over all doses",
     Reason.OVERLAP: "poor overlap: the covariates all but fix the dose",
     Reason.NO_WEIGHT: "the learner fitted nothing from the instruments",
     Reason.LAST_LEVEL: "the highest level has no step to a next one",
