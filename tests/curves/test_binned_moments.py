@@ -6,16 +6,18 @@ import pytest
 from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.local import BinnedScores, LocalRatio
-from ivdose.estimators.ratio.tally import Tally, Units
+from ivdose.estimators.ratio.tally import Share, Tally
+from ivdose.estimators.ratio.units import Units
 
 
 def tallied(dose, scores, influence, cluster=None):
     axis = DoseAxis.of(dose, 3)
     bins, which = bin_doses(dose, axis.levels, alone=True)
-    tally = Tally(3, 2, len(bins), len(axis))
+    tally = Tally([] if cluster is None else [cluster])
     for rows in np.split(np.arange(len(dose)), 2):
-        units = Units(cluster, rows)
-        tally.add(which[rows], axis.place(dose[rows]), units, scores[:, rows], influence[..., rows])
+        where = which[rows], axis.place(dose[rows]), np.ones(len(rows)), [Units(cluster, rows)]
+        shared = influence[..., rows].reshape(-1, len(rows))
+        tally.add(Share.of((len(bins), len(axis)), *where, scores[:, rows], shared))
     return axis, bins, which, tally.moments()
 
 

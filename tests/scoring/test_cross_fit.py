@@ -7,7 +7,7 @@ import pytest
 import ivdose
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
-from ivdose.estimators.ratio.nuisances import RatioModel
+from ivdose.estimators.ratio.six_scores import RatioModel
 from ivdose.learners.spline import SplineBackend
 from ivdose.paper.scoring.crossfit import CrossFitting
 from ivdose.paper.scoring.paper_nuisances import PaperModel

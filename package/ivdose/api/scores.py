@@ -12,7 +12,7 @@ from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
-from ivdose.estimators.ratio.nuisances import RatioModel
+from ivdose.estimators.ratio.six_scores import RatioModel
 from ivdose.learners.registry import resolve_backend
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.paper.scoring.average import Over, average_of_sample

@@ -30,13 +30,13 @@ class Distribution:
     reason: IntArray
 
 
-def default_thresholds(outcome: FloatArray) -> FloatArray:
+def default_thresholds(outcome: FloatArray, weight: FloatArray | None) -> FloatArray:
     """Every value of a discrete outcome; otherwise quantiles, with both ends of the range."""
     values = np.unique(outcome)
     if len(values) <= _THRESHOLDS:
         return values
     shares = np.r_[0, 0.01, np.linspace(0.04, 0.96, _THRESHOLDS - 4), 0.99, 1]
-    return np.unique(np.quantile(outcome, shares, method="inverted_cdf"))
+    return np.unique(np.quantile(outcome, shares, weights=weight, method="inverted_cdf"))
 
 
 class ThresholdCurves:
@@ -77,14 +77,18 @@ def _unguarded(curve: RatioCurve) -> RatioCurve:
     return replace(curve, scores=replace(curve.scores, off_extremes=plenty))
 
 
-def invert(found: Distribution, probabilities: FloatArray, outcome: FloatArray) -> FloatArray:
+def invert(
+    found: Distribution, probabilities: FloatArray, outcome: FloatArray, weight: FloatArray | None
+) -> FloatArray:
     """Quantiles with their limits as a (3, p, q) array, from thresholds that span the outcome.
 
     Between two thresholds, the quantile follows the shape of the observed outcomes there, so
     that a point mass or a discrete outcome stays one.
     """
-    ordered = np.sort(outcome)
-    ranks = np.r_[0, np.searchsorted(ordered, found.thresholds, side="right")]
+    order = np.argsort(outcome)
+    ordered = outcome[order]
+    mass = np.arange(1.0, len(order) + 1) if weight is None else np.cumsum(weight[order])
+    ranks = np.r_[0, mass[np.searchsorted(ordered, found.thresholds, side="right") - 1]]
     quantiles = np.empty((3, len(found.reason), len(probabilities)))
     quantiles[:] = np.array([np.nan, -np.inf, np.inf])[:, None, None]
     for dose in np.flatnonzero(found.reason == Reason.NONE):
@@ -93,5 +97,5 @@ def invert(found: Distribution, probabilities: FloatArray, outcome: FloatArray) 
             above = np.searchsorted(curve, probabilities)
             share = (probabilities - curve[above - 1]) / (curve[above] - curve[above - 1])
             rank = ranks[above - 1] + share * (ranks[above] - ranks[above - 1])
-            quantiles[part, dose] = ordered[np.clip(np.ceil(rank).astype(int) - 1, 0, None)]
+            quantiles[part, dose] = ordered[np.searchsorted(mass, np.minimum(rank, ranks[above]))]
     return quantiles

@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 
 from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
+from ivdose.estimators.ratio.batches import batches_of
 from ivdose.estimators.ratio.cautions import distinct_values
 from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.local import LocalRatio
@@ -23,7 +24,7 @@ from ivdose.estimators.ratio.scores import ratio_scores
 from ivdose.estimators.ratio.tally import Tally
 from ivdose.estimators.reasons import MIN_ROWS, REASONS, Reason
 from ivdose.shared.moments import Moments, gmm_criterion
-from ivdose.shared.splits import Splits
+from ivdose.shared.splits import Splits, folds_of
 
 _CANDIDATES = 4
 _EXTRA_WEIGHTS = 2
@@ -48,26 +49,26 @@ class Rivals:
     def __init__(
         self, plan: Plan, predictors: Predictors, splits: Splits, candidates: FloatArray
     ) -> None:
-        (bins, which), outcome = plan.binning, plan.standard_outcome()
-        count = 1 + len(candidates)
-        tally = Tally(2 * count, 2 * count, len(bins), len(plan.axis))
+        outcome, count = plan.standard_outcome(), 1 + len(candidates)
+        tally = Tally(plan.sample.clusters)
         self._gram = np.zeros((len(plan.axis), count, count))
-        for relevance in plan.first_stages(predictors, splits):
-            model, rows = relevance.model, relevance.model.fold.scored
-            nodes, _ = respond(relevance, outcome).at_nodes(rows)
-            main = nodes.residual / nodes.relevance
-            multipliers = [main]
-            for column in candidates:
-                rival = Relevance(model, model.fixed_weight(column))
-                multipliers.append(
+        for fold in folds_of(splits, plan.sample):
+            response = respond(plan.first_stage(predictors, fold), outcome)
+            model = response.relevance.model
+            rivals = [Relevance(model, model.fixed_weight(column)) for column in candidates]
+            for rows in batches_of(fold.scored, plan.seed):
+                batch, (nodes, _) = model.batch(rows), response.at_nodes(rows)
+                main = nodes.residual / nodes.relevance
+                multipliers = [main] + [
                     (rival.weights.at_nodes(rows) - rival.raw(rows) * main) / rival.scale
-                )
-            stacked = np.stack(multipliers, axis=1)
-            self._gram += stacked @ stacked.mT / len(outcome)
-            scores = [ratio_scores(model, outcome[rows], nodes, each) for each in multipliers]
-            values = np.concatenate([each.values for each in scores])
-            influence = np.concatenate([each.influence for each in scores])
-            tally.add(which[rows], model.placement, model.units, values, influence)
+                    for rival in rivals
+                ]
+                stacked = np.stack(multipliers, axis=1)
+                self._gram += batch.weighted(stacked) @ stacked.mT / len(outcome)
+                scores = [ratio_scores(batch, outcome[rows], nodes, each) for each in multipliers]
+                values = np.concatenate([each.values for each in scores])
+                influence = np.concatenate([each.influence for each in scores])
+                tally.add(plan.share(batch, values, influence))
         self._moments = tally.moments()
 
     def test(self, curve: RatioCurve, dose: float) -> DoseTest:

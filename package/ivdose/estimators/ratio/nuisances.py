@@ -2,99 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable
 
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.sample import Sample
-from ivdose.errors import DataError
-from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.ratio.batches import Batch, weight_at
 from ivdose.estimators.ratio.predictors import Predictors
-from ivdose.estimators.ratio.tally import Units
 from ivdose.estimators.ratio.weightings import (
-    Weightings,
+    Trained,
     covering_weights,
+    fixed_weights,
     learned_weights,
-    residuals,
+    less_fitted,
 )
-from ivdose.learners.protocol import Backend
-from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean
-from ivdose.paper.scoring.scores import Integrals, Nuisances
-from ivdose.shared.recipe import Recipe
+from ivdose.paper.scoring.nuisances import OutcomeMean
+from ivdose.paper.scoring.scores import Nuisances
 from ivdose.shared.splits import Fold
 
 
 class DoseModel:
-    """Everything about one fold that needs neither a weight nor the outcome."""
+    """The law of the dose given the covariates, trained outside one fold."""
 
     def __init__(self, predictors: Predictors, fold: Fold) -> None:
         self.predictors, self.fold = predictors, fold
-        self.placement = predictors.placement.take(fold.scored)
-        self.units = Units(predictors.sample.cluster, fold.scored)
-        heights = predictors.axis.bumps()
-        self.trained = predictors.placement.take(fold.training)
-        bumps = predictors.bumps.take(fold.training, axis=1)
-        regression = predictors.on_covariates.fit(fold.training, bumps.T)
-        fitted = regression.at_rows(np.arange(len(predictors.sample))).T
-        self._marginal = heights @ bumps.mean(axis=1)
-        self._conditional = heights @ fitted.take(fold.scored, axis=1)
-        bumps -= fitted.take(fold.training, axis=1)
-        self._surprise = bumps.T
+        bumps = predictors.bumps(fold.training)
+        weight = weight_at(predictors.sample, fold.training)
+        self._regression = predictors.on_covariates.fit(fold.training, bumps.T)
+        self._marginal = predictors.axis.bumps() @ (bumps @ weight / weight.sum())
 
-    def learn_weights(self) -> Weightings:
+    def learn_weights(self) -> Trained:
         """Learn a weight for every dose from the instruments."""
-        return learned_weights(self.predictors, self.fold.training, self._surprise)
+        predictors, training = self.predictors, self.fold.training
+        surprise = less_fitted(self._regression, training, predictors.bumps(training))
+        fitted = predictors.on_instruments.fit(training, surprise.T)
+        del surprise  # or three arrays of its size would be held at once
+        return learned_weights(predictors, training, fitted)
 
-    def cover_weights(self, columns: FloatArray, region: IntArray) -> Weightings:
+    def cover_weights(self, columns: FloatArray, region: IntArray) -> Trained:
         """Use the caller's weights, one for each node."""
         return covering_weights(self.predictors, self.fold.training, columns, region)
 
-    def fixed_weight(self, column: FloatArray) -> Weightings:
+    def fixed_weight(self, column: FloatArray) -> Trained:
         """Use one weight, in its own units, at every dose."""
-        fitted = residuals(self.predictors, self.fold.training, column[None])
-        return Weightings(*fitted, np.ones((len(self.predictors.axis), 1)), "raw")
+        return fixed_weights(self.predictors, self.fold.training, column[None])
 
-    @cached_property
-    def density_ratio(self) -> FloatArray:
-        """δ = p(a)/p(a | l) at the scored rows, as a ratio of the bumps' means, capped."""
-        marginal = self.placement.read(self._marginal)
-        least = marginal / self.predictors.recipe.density_ratio_cap
-        conditional = np.maximum(self.placement.read(self._conditional), least)
-        return np.divide(marginal, conditional, out=np.ones(len(marginal)), where=marginal > 0)
-
-    def uncapped(self) -> FloatArray:
-        """The capped δ over the true one, were a scored row at a node's dose: a (g, m) array."""
-        scale = self.predictors.recipe.density_ratio_cap / np.maximum(self._marginal, 1e-300)
-        return np.clip(self._conditional * scale[:, None], 0, 1)
-
-    def dose_fit(self) -> tuple[float, float]:
-        """The squared error of the bumps' regression on L, and that of their plain mean."""
-        bumps = self.predictors.axis.bumps() @ self.predictors.bumps.take(self.fold.scored, axis=1)
-        errors = (bumps - self._conditional, bumps - self._marginal[:, None])
-        return float(np.vdot(errors[0], errors[0])), float(np.vdot(errors[1], errors[1]))
-
-    def integrate(self, values: FloatArray) -> FloatArray:
-        """For each scored row, the mean of a (g, m) array over the fold's other units.
-
-        This is Algorithm E.1 with every unit as an inner fold of its own.
-        """
-        totals = self.units.totals(values)
-        others = self.placement.read(totals.sum(axis=1)) - self.placement.read(
-            totals, self.units.codes
-        )
-        return others / (self.units.rows - self.units.own_size)
+    def batch(self, rows: IntArray) -> Batch:
+        """Set up some of the fold's rows for scoring."""
+        predictors = self.predictors
+        conditional = predictors.axis.bumps() @ self._regression.at_rows(rows).T
+        place, cap = predictors.placement.take(rows), predictors.recipe.density_ratio_cap
+        return Batch(predictors.sample, rows, place, self._marginal, conditional, cap)
 
 
 class Relevance:
     """κ(A, L) for one set of weights: a regression of Zπ − ρ on (A, L), kept from zero."""
 
-    def __init__(self, model: DoseModel, weights: Weightings) -> None:
-        self.model, self.weights = model, weights
+    def __init__(self, model: DoseModel, trained: Trained) -> None:
+        self.model, self.weights = model, trained.weights
         predictors, training = model.predictors, model.fold.training
-        self.trained = weights.at_own_dose(predictors, training)
-        self.scale = (float(self.trained.std()) or 1.0) if weights.kind == "raw" else 1.0
+        self.trained = trained.at_own_dose(predictors)
+        self.scale = 1.0
+        if self.weights.kind == "raw":
+            variance = np.cov(self.trained, aweights=weight_at(predictors.sample, training), ddof=0)
+            self.scale = float(np.sqrt(variance)) or 1.0
         self.floor = predictors.recipe.relevance_floor * self.scale
         self._regression = predictors.on_dose.fit(training, self.trained[:, None] / self.scale)
 
@@ -109,9 +80,9 @@ class Relevance:
         least = np.copysign(self.floor, raw) if self.weights.kind == "raw" else self.floor
         return np.where(np.abs(raw) < self.floor, least, raw)
 
-    def voice(self, raw: FloatArray) -> FloatArray:
-        """How much the guards on κ and δ let each scored row count at each node, from 0 to 1."""
-        return np.maximum(raw / self.floored(raw), 0) * self.model.uncapped()
+    def voice(self, batch: Batch, raw: FloatArray) -> FloatArray:
+        """How much the guards on κ and δ let each row count at each node, from 0 to 1."""
+        return np.maximum(raw / self.floored(raw), 0) * batch.uncapped()
 
 
 class Response:
@@ -126,13 +97,14 @@ class Response:
         model, residual = relevance.model, relevance.trained
         predictors, training = model.predictors, model.fold.training
         surprise = outcome[training] - mean.at_rows(training)
+        place, weight = predictors.placement.take(training), weight_at(predictors.sample, training)
         products, pull, mass = (
-            predictors.axis.windows() @ model.trained.totals(values, len(predictors.axis))
-            for values in (surprise * residual, residual, np.ones(len(training)))
+            predictors.axis.windows() @ place.totals(weight * values, len(predictors.axis))
+            for values in (surprise * residual, residual, 1.0)
         )
         mass = np.maximum(mass, 1)
         self._average = products / mass / relevance.floored(pull / mass)
-        product = (surprise - model.trained.read(self._average)) * residual
+        product = (surprise - place.read(self._average)) * residual
         self._scale = float(product.std()) or 1.0
         self._regression = predictors.on_dose.fit(training, product[:, None] / self._scale)
 
@@ -156,69 +128,3 @@ class Response:
         return Nuisances(
             read(nodes.residual), relevance, read(nodes.outcome_mean), read(nodes.response)
         )
-
-
-class RatioModel:
-    """The default recipe for the six scores. Without fixed weights, it learns them."""
-
-    def __init__(
-        self,
-        sample: Sample,
-        weights: FloatArray | None,
-        recipe: Recipe,
-        backend: Backend,
-        seed: int,
-    ) -> None:
-        if weights is None and not sample.instruments.width:
-            raise DataError(NEEDS_A_WEIGHTING)
-        axis = DoseAxis.of(sample.dose, recipe.centres)
-        self.predictors = Predictors(sample, axis, recipe, backend, seed)
-        self.weights, self.strata = weights, axis.strata(sample.dose)
-
-    def fit(self, fold: Fold) -> RatioNuisances:
-        """Train on the fold's training rows."""
-        model = DoseModel(self.predictors, fold)
-        if self.weights is None:
-            return RatioNuisances(model, [model.learn_weights()])
-        return RatioNuisances(model, [model.fixed_weight(column) for column in self.weights])
-
-
-class RatioNuisances:
-    """The default's nuisances for several weights. See `FoldNuisances`."""
-
-    def __init__(self, model: DoseModel, weights: Sequence[Weightings]) -> None:
-        self.model, self.fold = model, model.fold
-        outcome = model.predictors.sample.outcome
-        mean = OutcomeMean(model.predictors.on_dose, self.fold.training, outcome)
-        self._responses = [Response(Relevance(model, each), mean, outcome) for each in weights]
-        self._scored = [response.at_nodes(self.fold.scored) for response in self._responses]
-
-    def own(self) -> list[Nuisances]:
-        return [
-            response.between_nodes(*values, self.model.placement.read)
-            for response, values in zip(self._responses, self._scored, strict=True)
-        ]
-
-    def density_ratio(self) -> FloatArray:
-        return self.model.density_ratio
-
-    def crossed(self, doses: FloatArray, rows: IntArray) -> list[Nuisances]:
-        axis = self.model.predictors.axis
-        shares = axis.place(doses).matrix(len(axis)).T
-        return [
-            each.between_nodes(*each.at_nodes(rows), shares.__matmul__) for each in self._responses
-        ]
-
-    def integrals(self) -> list[Integrals]:
-        if self.fold.integral is None:
-            nodes, integrate = [values for values, _ in self._scored], self.model.integrate
-        else:
-            nodes = [each.at_nodes(self.fold.integral)[0] for each in self._responses]
-
-            def integrate(values: FloatArray) -> FloatArray:
-                return self.model.placement.read(values.mean(axis=1))
-
-        return [
-            Integrals(*map(integrate, (each.integrand(), each.response, each.outcome_mean)))
-            for each in nodes
-        ]

@@ -1,8 +1,9 @@
 """One run of the default estimator over the folds of each split."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,20 +11,22 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.estimators.bins import Bins, bin_doses
 from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.ratio.batches import Batch, batches_of
 from ivdose.estimators.ratio.curve import RatioCurve
+from ivdose.estimators.ratio.first_stage import FirstStage, FirstStageTally
 from ivdose.estimators.ratio.local import BinnedScores
 from ivdose.estimators.ratio.nuisances import DoseModel, Relevance, Response
 from ivdose.estimators.ratio.predictors import Predictors, standardised
 from ivdose.estimators.ratio.quality import QualityTally
-from ivdose.estimators.ratio.scores import confounded_scores, first_stage, ratio_scores
+from ivdose.estimators.ratio.scores import confounded_scores, ratio_scores
 from ivdose.estimators.ratio.support import Support
-from ivdose.estimators.ratio.tally import Tally
+from ivdose.estimators.ratio.tally import Share, Tally
 from ivdose.learners.protocol import Backend
 from ivdose.paper.identification.cover import Cover, weight_values
 from ivdose.paper.scoring.nuisances import OutcomeMean
-from ivdose.paper.scoring.scores import Nuisances
+from ivdose.shared.moments import Moments
 from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits, folds_of
+from ivdose.shared.splits import Fold, Splits, folds_of
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Plan:
     cover: Cover | None
     smooth: bool | None
     bandwidth: float | None
+    keep_parts: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out what is cached."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def predictors(self) -> Predictors:
         """Build the learners that all folds share."""
@@ -52,9 +60,15 @@ class Plan:
         return standardised(self.sample.outcome)
 
     @cached_property
+    def standard_offset(self) -> FloatArray | None:
+        """`Sample.offset` on the same scale."""
+        offset = self.sample.offset
+        return None if offset is None else offset / (self.sample.outcome.std() or 1.0)
+
+    @cached_property
     def binning(self) -> tuple[Bins, IntArray]:
         """The bins, and the bin of each row."""
-        return bin_doses(self.sample.dose, self.axis.levels, alone=not self.smooth)
+        return bin_doses(self.sample.dose, self.axis.levels, not self.smooth, self.sample.weight)
 
     @cached_property
     def regions(self) -> FloatArray:
@@ -73,15 +87,18 @@ class Plan:
         nodes = self.axis.nodes[:, None]
         return columns, np.abs(np.clip(nodes, *self.regions.T) - nodes).argmin(axis=1)
 
-    def first_stages(self, predictors: Predictors, splits: Splits) -> Iterator[Relevance]:
-        """Train, fold by fold, all that does not depend on the outcome."""
-        return (self._first_stage(DoseModel(predictors, f)) for f in folds_of(splits, self.sample))
+    def first_stage(self, predictors: Predictors, fold: Fold) -> Relevance:
+        """Train all that does not depend on the outcome."""
+        model, given = DoseModel(predictors, fold), self._given_weights
+        trained = model.learn_weights() if given is None else model.cover_weights(*given)
+        return Relevance(model, trained)
 
-    def _first_stage(self, model: DoseModel) -> Relevance:
-        given = self._given_weights
-        return Relevance(
-            model, model.learn_weights() if given is None else model.cover_weights(*given)
-        )
+    def share(self, batch: Batch, scores: FloatArray, shared: FloatArray) -> Share:
+        """Weight a batch's scores and shared terms, and add them up by bin and by unit."""
+        bins, which = self.binning
+        rows = which[batch.rows], batch.placement, batch.weight, batch.ways
+        values = batch.weighted(scores), batch.weighted(shared)
+        return Share.of((len(bins), len(self.axis)), *rows, *values)
 
 
 def respond(relevance: Relevance, outcome: FloatArray) -> Response:
@@ -94,65 +111,62 @@ def respond(relevance: Relevance, outcome: FloatArray) -> Response:
 def fit_curves(
     plan: Plan, outcomes: Sequence[FloatArray], quality: QualityTally | None = None
 ) -> list[list[RatioCurve]]:
-    """For each outcome, of about unit size, the curve from each split."""
+    """For each outcome, of about unit size, the curve from each split.
+
+    With a `Sample.offset`, the outcomes must be on the scale of `Plan.standard_outcome`.
+    """
     predictors, (bins, which) = plan.predictors(), plan.binning
     curves: list[list[RatioCurve]] = [[] for _ in outcomes]
     for splits in plan.splits:
-        support, tallies = _SupportTally(plan), [_ScoreTally(plan) for _ in outcomes]
-        for relevance in plan.first_stages(predictors, splits):
-            for j, (outcome, tally) in enumerate(zip(outcomes, tallies, strict=True)):
-                nodes, raw = respond(relevance, outcome).at_nodes(relevance.model.fold.scored)
-                denominator = tally.add(relevance.model, outcome, nodes)
-                if j == 0:
-                    support.add(relevance.model, nodes.residual, relevance.voice(raw))
-                if quality is not None:
-                    quality.add(relevance, outcome, nodes, raw, denominator)
-            del relevance, nodes, raw  # or two folds' arrays would be held at once
-        for outcome, tally, found in zip(outcomes, tallies, curves, strict=True):
+        support, moments, confounded, health = _run_split(plan, predictors, splits, outcomes)
+        if quality is not None:
+            quality.merge(health)
+        for j, (outcome, found) in enumerate(zip(outcomes, curves, strict=True)):
             inner = outcome > outcome.min(), outcome < outcome.max()
             off_extremes = np.array([np.bincount(which, flags) for flags in inner], float)
-            scores = BinnedScores(bins, tally.tally.moments(), tally.confounded, off_extremes)
-            dose_fit = quality.result(1).r_squared["dose_density"] if quality else 0.0
-            found.append(RatioCurve.of(scores, support.result(), plan.bandwidth, dose_fit))
+            scores = BinnedScores(bins, moments[j], confounded[j], off_extremes)
+            dose_fit = health.result(1).r_squared["dose_density"]
+            found.append(RatioCurve.of(scores, support, plan.bandwidth, dose_fit))
     return curves
 
 
-class _ScoreTally:
-    def __init__(self, plan: Plan) -> None:
-        bins, self._bin = plan.binning
-        self.tally = Tally(3, 2, len(bins), len(plan.axis))
-        self.confounded = np.zeros(len(bins))
+def _run_split(
+    plan: Plan, predictors: Predictors, splits: Splits, outcomes: Sequence[FloatArray]
+) -> tuple[Support, list[Moments], FloatArray, QualityTally]:
+    """The first stage; each outcome's moments and confounded totals; and the first one's health."""
+    sample = plan.sample
+    stages, quality = FirstStageTally(sample, plan.axis), QualityTally()
+    tallies = [Tally(sample.clusters) for _ in outcomes]
+    confounded = np.zeros((len(outcomes), len(plan.binning[0])))
+    for fold in folds_of(splits, sample):
+        relevance = plan.first_stage(predictors, fold)
+        for j, outcome in enumerate(outcomes):
+            response = respond(relevance, outcome)
+            for rows in batches_of(fold.scored, plan.seed):
+                share, totals, extras = _score(plan, response, outcome, rows, j == 0)
+                tallies[j].add(share)
+                confounded[j] += totals
+                if extras:
+                    stages.add(extras[0])
+                    quality.merge(extras[1])
+    moments = [tally.moments(plan.keep_parts) for tally in tallies]
+    return stages.result(plan.regions), moments, confounded, quality
 
-    def add(self, model: DoseModel, outcome: FloatArray, nodes: Nuisances) -> FloatArray:
-        """Add a fold, and return its D."""
-        bins, outcome = self._bin[model.fold.scored], outcome[model.fold.scored]
-        ratio = ratio_scores(model, outcome, nodes, nodes.residual / nodes.relevance)
-        scores = np.vstack([ratio.values, np.ones(len(bins))])
-        self.tally.add(bins, model.placement, model.units, scores, ratio.influence)
-        confounded = confounded_scores(model, outcome, nodes)
-        self.confounded += np.bincount(bins, confounded, len(self.confounded))
-        return ratio.values[1]
 
-
-class _SupportTally:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, nodes = plan, len(plan.axis)
-        self._covariance = np.zeros((nodes, nodes))
-        self._variance, self._unreached = np.zeros((2, nodes))
-        self._by_cluster: FloatArray = np.zeros((nodes, 1))
-
-    def add(self, model: DoseModel, residual: FloatArray, voice: FloatArray) -> None:
-        covariance, terms = first_stage(model, residual)
-        self._covariance += covariance
-        if model.units.members is None:
-            self._variance += np.einsum("gu,gu->g", terms, terms)
-        else:
-            self._by_cluster = self._by_cluster + terms
-        # Kish's count of rows lost. A floor that binds everyone alike loses none.
-        total, squares = voice.sum(axis=1), np.einsum("gm,gm->g", voice, voice)
-        self._unreached += np.where(total > 0, voice.shape[1] - total**2 / (squares + 1e-300), 0)
-
-    def result(self) -> Support:
-        plan, error = self._plan, np.sqrt(self._variance + (self._by_cluster**2).sum(axis=1))
-        unreached = np.maximum(self._unreached, 0) / len(plan.sample)
-        return Support(plan.axis, self._covariance, error, unreached, plan.regions)
+def _score(
+    plan: Plan, response: Response, outcome: FloatArray, rows: IntArray, first: bool
+) -> tuple[Share, FloatArray, tuple[FirstStage, QualityTally] | None]:
+    relevance, (bins, which) = response.relevance, plan.binning
+    batch, (nodes, raw) = relevance.model.batch(rows), response.at_nodes(rows)
+    ratio = ratio_scores(batch, outcome[rows], nodes, nodes.residual / nodes.relevance)
+    shared = ratio.influence
+    if plan.standard_offset is not None:
+        shared = np.vstack([shared, plan.standard_offset[rows]])
+    share = plan.share(batch, np.vstack([ratio.values, np.ones(len(rows))]), shared)
+    confounded = batch.weighted(confounded_scores(batch, outcome[rows], nodes))
+    totals = np.bincount(which[rows], confounded, len(bins)).astype(float)
+    if not first:
+        return share, totals, None
+    stage = FirstStage.of(batch, plan.axis, nodes.residual, relevance.voice(batch, raw))
+    health = QualityTally.of(relevance, batch, outcome[rows], nodes, raw, ratio.values[1])
+    return share, totals, (stage, health)

@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.data.groups import mid_ranks
 from ivdose.data.sample import Sample
 from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.ratio.batches import spans
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.protocol import Backend, Learner, Terms
 from ivdose.shared.recipe import Recipe
@@ -36,9 +37,15 @@ def _ranks(values: FloatArray) -> FloatArray:
     return standardised(ranks)
 
 
-def _additive_fit(covariates: Features, targets: FloatArray) -> FloatArray:
+def _times(values: FloatArray, weight: FloatArray | None) -> FloatArray:
+    return values if weight is None else values * weight[:, None]
+
+
+def _additive_fit(
+    covariates: Features, targets: FloatArray, weight: FloatArray | None
+) -> FloatArray:
     rows = np.arange(len(targets))
-    learner = AdditiveLearner(Features.empty(len(rows)), covariates, Terms())
+    learner = AdditiveLearner(Features.empty(len(rows)), covariates, Terms(), weight)
     return np.hstack([learner.fit(rows, y[:, None]).at_rows(rows) for y in targets.T])
 
 
@@ -64,18 +71,22 @@ def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
     return Features.of(standardised(columns[:, first[best]] * columns[:, second[best]]))
 
 
-def _strong_combination(residuals: FloatArray) -> FloatArray | None:
+def _strong_combination(
+    residuals: FloatArray, weight: FloatArray | None = None
+) -> FloatArray | None:
     """The slopes of the dose, in column 0, on several instruments, unless they are partly luck.
 
     They are fitted on all rows, so a weak combination would look relevant even out of fold.
     """
-    dose, instruments = residuals[:, :1], residuals[:, 1:]
-    if instruments.shape[1] < 2:
+    if residuals.shape[1] < 3:
         return None
+    if weight is not None:
+        residuals = _times(residuals, np.sqrt(weight))
+    dose, instruments = residuals[:, :1], residuals[:, 1:]
     slopes = np.linalg.lstsq(instruments, dose, rcond=None)[0]
     explained = instruments @ slopes
-    strong = (explained**2).sum() / len(slopes) > _COMBINATION_EVIDENCE * (dose - explained).var()
-    return slopes if strong else None
+    noise = np.average((dose - explained)[:, 0] ** 2, weights=weight)
+    return slopes if (explained**2).sum() / len(slopes) > _COMBINATION_EVIDENCE * noise else None
 
 
 class Predictors:
@@ -105,15 +116,16 @@ class Predictors:
 
     def _add_indices(self) -> None:
         dose, instruments = self.dose.numeric, self.instruments.numeric
+        weight = self.sample.weight
         targets = np.hstack([dose, instruments])
         fitted: FloatArray = np.zeros(targets.shape)
         if self.covariates.width > 1:
-            fitted = _additive_fit(self.covariates, targets)
-            products = _missed_products(self.covariates, targets - fitted)
+            fitted = _additive_fit(self.covariates, targets, weight)
+            products = _missed_products(self.covariates, _times(targets - fitted, weight))
             if products.width:
                 self.covariates = products.join(self.covariates)
-                fitted = _additive_fit(self.covariates, targets)
-        if (slopes := _strong_combination(targets - fitted)) is not None:
+                fitted = _additive_fit(self.covariates, targets, weight)
+        if (slopes := _strong_combination(targets - fitted, weight)) is not None:
             combined = Features.of(standardised(instruments @ slopes))
             self.instruments = combined.join(self.instruments)
             fitted = np.hstack([fitted[:, :1], fitted[:, 1:] @ slopes, fitted[:, 1:]])
@@ -121,10 +133,13 @@ class Predictors:
         fitted = fitted[:, : 1 + _MAX_INSTRUMENT_INDICES]
         self.indices = Features.of(standardised(fitted[:, fitted.var(axis=0) > 0.01]))
 
-    @cached_property
-    def bumps(self) -> FloatArray:
-        """The height of each bump at each row's dose, as a (bumps, n) array."""
-        return np.array([self.placement.read(heights) for heights in self.axis.bumps().T])
+    def bumps(self, rows: IntArray) -> FloatArray:
+        """The height of each bump at the doses of m rows, as a (bumps, m) array."""
+        heights = self.axis.bumps().T
+        values = np.empty((len(heights), len(rows)))
+        for span in spans(len(rows)):
+            values[:, span] = heights @ self.placement.take(rows[span]).matrix(len(self.axis))
+        return values
 
     @cached_property
     def on_covariates(self) -> Learner:
@@ -142,4 +157,7 @@ class Predictors:
         return self._learner(self.dose, self.indices.join(self.covariates))
 
     def _learner(self, lead: Features, covariates: Features) -> Learner:
-        return self._backend.learner(lead, covariates, self.recipe.terms, self._seed)
+        sample, terms = self.sample, self.recipe.terms
+        return self._backend.learner_for(
+            lead, covariates, terms, self._seed, weights=sample.weight, groups=sample.cluster
+        )

@@ -1,18 +1,20 @@
 """How well the nuisances fit out of fold, and how often their guards acted."""
 
-from collections import defaultdict
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.estimators.ratio.batches import Batch
 from ivdose.estimators.ratio.nuisances import Relevance
 from ivdose.paper.scoring.scores import Nuisances
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The health of a fit's nuisances, over all folds and repeats.
+    """The health of a fit's nuisances, over all folds and repeats, with any sampling weights.
 
     Attributes
     ----------
@@ -36,36 +38,56 @@ class Diagnostics:
 
 
 class QualityTally:
-    """Adds up `Diagnostics` fold by fold."""
+    """Adds up `Diagnostics` batch by batch."""
 
     def __init__(self) -> None:
-        self._pairs: dict[str, FloatArray] = defaultdict(lambda: np.zeros(2))
+        self._pairs: dict[str, tuple[float, float]] = {}
 
-    def add(
-        self,
+    @classmethod
+    def of(
+        cls,
         relevance: Relevance,
+        batch: Batch,
         outcome: FloatArray,
         nodes: Nuisances,
         raw_relevance: FloatArray,
         denominator: FloatArray,
-    ) -> None:
-        """Add one fold, from its nuisances at the nodes and its D."""
-        model, pairs = relevance.model, self._pairs
-        read, rows = model.placement.read, model.fold.scored
+    ) -> QualityTally:
+        """One batch, from its outcomes, its nuisances at the nodes and its D."""
+        read, weight, predictors = batch.placement.read, batch.weight, relevance.model.predictors
+
+        def loss(errors: FloatArray) -> float:
+            return float(np.vdot(batch.weighted(errors), errors))
+
         residual, raw = read(nodes.residual), read(raw_relevance)
         mean = read(nodes.outcome_mean)
-        surprise = outcome[rows] - mean
-        product = surprise * residual
+        product = (outcome - mean) * residual
         explained = (read(nodes.response) - mean) * relevance.floored(raw)
-        cap = model.predictors.recipe.density_ratio_cap
-        pairs["floored"] += (relevance.floored(raw) != raw).sum(), len(rows)
-        pairs["capped"] += (model.density_ratio >= cap * (1 - 1e-12)).sum(), len(rows)
-        pairs["denominator"] += denominator.sum(), _squares(denominator)
-        pairs["outcome_mean"] += _squares(surprise), _squares(outcome[rows] - outcome.mean())
-        pairs["relevance"] += _squares(residual - raw), _squares(residual)
-        pairs["response"] += _squares(product - explained), _squares(product)
-        pairs["weight_mean"] += relevance.weights.mean_fit(rows)
-        pairs["dose_density"] += model.dose_fit()
+        columns = relevance.weights.columns(batch.rows)
+        left = columns - relevance.weights.mean.at_rows(batch.rows).T
+        bumps = predictors.axis.bumps() @ predictors.bumps(batch.rows)
+        capped = batch.density_ratio >= batch.cap * (1 - 1e-12)
+        tally = cls()
+        tally._pairs = {
+            "floored": (weight @ (relevance.floored(raw) != raw), weight.sum()),
+            "capped": (weight @ capped, weight.sum()),
+            "denominator": (weight @ denominator, loss(denominator * np.sqrt(weight))),
+            "outcome_mean": (loss(outcome - mean), loss(batch.centred(outcome[None]))),
+            "relevance": (loss(residual - raw), loss(residual)),
+            "response": (loss(product - explained), loss(product)),
+            "weight_mean": (loss(left), loss(batch.centred(columns))),
+            "dose_density": (
+                loss(bumps - batch.conditional),
+                loss(bumps - batch.marginal[:, None]),
+            ),
+        }
+        return tally
+
+    def merge(self, other: QualityTally) -> None:
+        """Add other batches to these."""
+        for name, (top, bottom) in other._pairs.items():
+            earlier = self._pairs.get(name, (0.0, 0.0))
+            self._pairs[name] = earlier[0] + top, earlier[1] + bottom
 
     def result(self, repeats: int) -> Diagnostics:
         """The diagnostics, after this many passes over the rows."""
@@ -78,7 +100,3 @@ class QualityTally:
             capped_share=ratio["capped"],
             r_squared={name: 1 - ratio[name] for name in fits},
         )
-
-
-def _squares(values: FloatArray) -> float:
-    return float(values @ values)

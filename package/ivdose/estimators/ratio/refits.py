@@ -24,8 +24,8 @@ from ivdose.estimators.ratio.distribution import (
     invert,
 )
 from ivdose.estimators.ratio.falsify import DoseTest, Rivals, rivals_of
-from ivdose.estimators.ratio.nuisances import RatioModel
 from ivdose.estimators.ratio.plan import Plan
+from ivdose.estimators.ratio.six_scores import RatioModel
 from ivdose.estimators.reasons import verdicts
 from ivdose.paper.scoring.crossfit import CrossFitting
 from ivdose.threads import single_blas_thread
@@ -42,6 +42,10 @@ class Refits:
     def __init__(self, plan: Plan, curves: Sequence[RatioCurve]) -> None:
         self.plan, self._curves, self._bins = plan, curves, curves[0].scores.bins
 
+    def __reduce__(self) -> tuple[type[Refits], tuple[Plan, Sequence[RatioCurve]]]:
+        """A pickle leaves the costly parts out."""
+        return Refits, (self.plan, self._curves)
+
     def falsification(self, at: ArrayLike | None) -> pd.DataFrame:
         asked = self._test_doses() if at is None else as_doses(at)
         with single_blas_thread():
@@ -55,6 +59,15 @@ class Refits:
         from ivdose.paper.testing.relevance_axes import RelevanceSettings
 
         plan = self.plan
+        unsupported = {
+            "`sample_weight`": plan.sample.weight is not None,
+            "two-way clusters": len(plan.sample.clusters) > 1,
+        }
+        if names := [name for name, used in unsupported.items() if used]:
+            raise DataError(
+                f"`relevance` runs the paper's test, which cannot allow for {' or '.join(names)}. "
+                "The `strength` and `unreached` columns of fit.curve() do: read those."
+            )
         given = None if plan.cover is None else [region.weighting for region in plan.cover.regions]
         # Half of the clusters learn the weights, and each fold of the other half needs two.
         units = len(plan.sample) if plan.sample.cluster is None else plan.sample.cluster.max() + 1
@@ -78,7 +91,7 @@ class Refits:
         for share in shares:
             check_probability("probabilities", float(share))
         found = self._distribution(doses, None, level)
-        values = invert(found, shares, self.plan.sample.outcome)
+        values = invert(found, shares, self.plan.sample.outcome, self.plan.sample.weight)
         return _long(doses, "probability", shares, values, found.reason)
 
     def scores(self) -> pd.DataFrame:
@@ -86,7 +99,10 @@ class Refits:
         run = CrossFitting(
             RatioModel, plan.sample, plan.splits[0], plan.recipe, plan.backend, plan.seed
         )
-        return run.merged_scores(plan.cover, nuisances=True)
+        table = run.merged_scores(plan.cover, nuisances=True)
+        if plan.sample.weight is not None:
+            table["sample_weight"] = plan.sample.weight
+        return table
 
     def _test_doses(self) -> FloatArray:
         bins = self._bins
@@ -113,12 +129,19 @@ class Refits:
 
     @cached_property
     def _default_threshold_curves(self) -> ThresholdCurves:
-        return ThresholdCurves(self.plan, default_thresholds(self.plan.sample.outcome))
+        sample = self.plan.sample
+        return ThresholdCurves(self.plan, default_thresholds(sample.outcome, sample.weight))
 
     def _distribution(
         self, asked: FloatArray, marks: FloatArray | None, level: float
     ) -> Distribution:
         check_probability("level", level)
+        if self.plan.sample.offset is not None:
+            raise DataError(
+                "`distribution` and `quantiles` cannot be used with `fixed_effects`, which are "
+                "taken out of the outcome's mean and not out of its distribution. For "
+                "P(Y(a) ≤ t), fit an outcome that is 1 where Y ≤ t and 0 elsewhere."
+            )
         doses = self._bins.snap(asked)
         with single_blas_thread():
             reason = median_of([curve.values(doses, level) for curve in self._curves]).reason

@@ -1,89 +1,171 @@
 """Adding the scores up by bin, within the units that are independent of one another."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.groups import membership
 from ivdose.estimators.dose_axis import Placement
-from ivdose.shared.moments import Moments
+from ivdose.estimators.ratio.units import Units
+from ivdose.shared.moments import Moments, over_ways
+
+# Past this share of filled entries, a dense product is faster than a sparse one.
+_DENSE_SHARE = 0.02
+_DENSE_UNITS = 4_096
 
 
-class Units:
-    """The independent units among some rows: their clusters, or the rows themselves."""
+@dataclass(frozen=True)
+class _Squares:
+    """Sums over units of the products of their own scores and their s shared terms.
 
-    def __init__(self, cluster: IntArray | None, rows: IntArray) -> None:
-        self.rows = len(rows)
-        self.codes = self.members = None
-        if cluster is not None:
-            self.codes = cluster[rows]
-            self.members = membership(self.codes, int(cluster.max()) + 1)
-
-    def totals(self, values: FloatArray) -> FloatArray:
-        """Sum the columns of a (g, m) array by unit. Every cluster of the sample has a column."""
-        return values if self.members is None else np.asarray((self.members @ values.T).T)
-
-    @property
-    def own_size(self) -> IntArray | int:
-        """The size of each row's unit."""
-        return 1 if self.codes is None else np.bincount(self.codes)[self.codes]
-
-
-class Tally:
-    """Adds up `Moments` fold by fold, with the sampling error of the integral over P_O.
-
-    A unit moves the totals twice: through its own scores, and as part of P_O in the scores of
-    all other rows. The second part is known at the nodes, so it has low rank.
+    The shapes are (k, k, b) or (k·b, k·b); (k·b, s); and (s, s).
     """
 
-    def __init__(self, scores: int, integrated: int, bins: int, nodes: int) -> None:
-        self._shape = (scores, bins)
-        self._totals = np.zeros(scores * bins)
-        self._own = np.zeros((scores * bins, scores * bins))
-        self._cross = np.zeros((scores * bins, integrated * nodes))
-        self._shared = np.zeros((integrated * nodes, integrated * nodes))
-        self._reach = np.zeros((bins, nodes))
-        self._by_cluster: tuple[sparse.sparray, FloatArray] | None = None
+    own: FloatArray
+    cross: FloatArray
+    shared: FloatArray
 
-    def add(
-        self,
+    def __add__(self, other: _Squares) -> _Squares:
+        return _Squares(self.own + other.own, self.cross + other.cross, self.shared + other.shared)
+
+    def covariance(self, reach: FloatArray) -> FloatArray:
+        own = self.own
+        if own.ndim == 3:
+            own = np.einsum("ijb,bc->ibjc", own, np.eye(own.shape[2])).reshape(len(reach), -1)
+        half = (self.cross + reach @ self.shared / 2) @ reach.T
+        return own + (half + half.T)
+
+
+@dataclass(frozen=True)
+class _ByCluster:
+    """The (u, k·b) own scores and (u, s) shared terms of the u clusters in a batch."""
+
+    present: IntArray
+    own: sparse.csr_array
+    shared: FloatArray
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one batch adds to a `Tally`. It is small, and threads can make several at once.
+
+    Attributes
+    ----------
+    totals : (k, b) array
+    reach : (b, g) array
+        How the sampling weight in each bin falls on the nodes.
+    """
+
+    totals: FloatArray
+    reach: FloatArray
+    ways: list[_Squares | _ByCluster]
+
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, int],
         bins: IntArray,
         placement: Placement,
-        units: Units,
+        weight: FloatArray,
+        ways: Sequence[Units],
         scores: FloatArray,
-        influence: FloatArray,
-    ) -> None:
-        """Add a fold's (k, m) scores, and the (j, g, m) influence on the first j of them."""
-        (count, width), nodes = self._shape, self._reach.shape[1]
+        shared: FloatArray,
+    ) -> Share:
+        """From the (k, m) scores and (s, m) shared terms of m rows, both already weighted.
+
+        ``shape`` counts the bins and the nodes.
+        """
+        count, (width, nodes) = len(scores), shape
         columns = (bins[:, None] + width * np.arange(count)).ravel()
         starts = np.arange(0, len(columns) + 1, count)
         own = sparse.csr_array((scores.T.ravel(), columns, starts), (len(bins), count * width))
-        self._totals += np.bincount(columns, own.data, count * width)
-        shared = units.totals(influence.reshape(-1, len(bins)))
-        if units.members is None:
-            blocks, every = self._own.reshape(count, width, count, width), np.arange(width)
-            for i, j in np.ndindex(count, count):
-                blocks[i, every, j, every] += np.bincount(bins, scores[i] * scores[j], width)
-            self._cross += own.T @ shared.T
-            self._shared += shared @ shared.T
-        else:
-            # A cluster may go on in later folds, so its totals are squared only at the end.
-            earlier = self._by_cluster or (0, 0)
-            self._by_cluster = (earlier[0] + units.members @ own, earlier[1] + shared)
-        for node, share in (
-            (placement.left, 1 - placement.share),
-            (placement.right, placement.share),
-        ):
-            self._reach += np.bincount(bins * nodes + node, share, width * nodes).reshape(-1, nodes)
+        by_row, found = np.ascontiguousarray(shared.T), list[_Squares | _ByCluster]()
+        for units in ways:
+            if units.present is None or units.members is None:
+                products = [[np.bincount(bins, a * b, width) for a in scores] for b in scores]
+                found.append(_Squares(np.array(products), own.T @ by_row, by_row.T @ by_row))
+            else:
+                totals = sparse.csr_array(units.members @ own), units.members @ by_row
+                found.append(_ByCluster(units.present, *totals))
+        upper = weight * placement.share
+        reach = np.bincount(bins * nodes + placement.left, weight - upper, width * nodes)
+        reach += np.bincount(bins * nodes + placement.right, upper, width * nodes)
+        totals = np.array([np.bincount(bins, each, width) for each in scores])
+        return cls(totals, reach.reshape(shape), found)
 
-    def moments(self) -> Moments:
-        """The result over the folds so far."""
-        integrated = len(self._shared) // self._reach.shape[1]
-        reach = np.kron(np.eye(self._shape[0], integrated), self._reach / self._reach.sum())
-        own, cross, shared = self._own, self._cross, self._shared
-        if self._by_cluster:
-            scores, influence = self._by_cluster
-            own, cross = (scores.T @ scores).toarray(), scores.T @ influence.T
-            shared = influence @ influence.T
-        half = (cross + reach @ shared / 2) @ reach.T
-        return Moments(self._totals.reshape(self._shape), own + (half + half.T))
+
+class _Clusters:
+    """One way of clustering. A cluster may go on in later batches, so it is squared at the end."""
+
+    def __init__(self, count: int, shared: int) -> None:
+        self._shared = np.zeros((count, shared))
+        self._own: list[tuple[IntArray, sparse.csr_array]] = []
+
+    def add(self, part: _ByCluster) -> None:
+        self._shared[part.present] += part.shared
+        self._own.append((part.present, part.own))
+
+    def totals(self) -> tuple[sparse.csr_array, FloatArray]:
+        present, own = zip(*self._own, strict=True)
+        members = membership(np.concatenate(present), len(self._shared)).tocsr()
+        return members @ sparse.vstack(own, format="csr"), self._shared
+
+    def squares(self) -> _Squares:
+        own, shared = self.totals()
+        if own.nnz < _DENSE_SHARE * np.prod(own.shape):
+            square = (own.T @ own).toarray()
+        else:
+            starts = range(0, len(shared), _DENSE_UNITS)
+            blocks = (own[start : start + _DENSE_UNITS].toarray() for start in starts)
+            square = sum(block.T @ block for block in blocks)
+        return _Squares(square, own.T @ shared, shared.T @ shared)
+
+
+class Tally:
+    """Adds up `Moments` batch by batch, with the sampling error of the integral over P_O.
+
+    A unit moves the totals twice: through its own scores, and as part of P_O in the scores of
+    all other rows. The second part is known at the nodes, so it has low rank: the shared terms
+    are the influence on each of the first j scores at each node. One more may follow them, a
+    shift of the outcome, which moves R in each bin by the bin's D.
+    """
+
+    def __init__(self, clusters: Sequence[IntArray] = ()) -> None:
+        self._counts = [int(codes.max()) + 1 for codes in clusters]
+        self._totals = self._reach = np.zeros(())
+        self._ways: dict[int, _Squares | _Clusters] = {}
+        self._terms = 0
+
+    def add(self, share: Share) -> None:
+        """Add a batch."""
+        self._totals, self._reach = self._totals + share.totals, self._reach + share.reach
+        for way, part in enumerate(share.ways):
+            earlier, self._terms = self._ways.get(way), part.shared.shape[1]
+            if isinstance(part, _Squares):
+                self._ways[way] = earlier + part if isinstance(earlier, _Squares) else part
+                continue
+            if not isinstance(earlier, _Clusters):
+                earlier = self._ways[way] = _Clusters(self._counts[way], self._terms)
+            earlier.add(part)
+
+    def moments(self, keep_parts: bool = False) -> Moments:
+        """The result over the batches so far."""
+        integrated, shifted = divmod(self._terms, self._reach.shape[1])
+        reach = np.kron(np.eye(len(self._totals), integrated), self._reach)
+        if shifted:
+            shift = np.kron(np.eye(len(self._totals))[0], self._totals[1])
+            reach = np.column_stack([reach, shift])
+        reach /= self._reach.sum()
+        ways = self._ways.values()
+        squares = [way if isinstance(way, _Squares) else way.squares() for way in ways]
+        kept = [way.totals() for way in ways if keep_parts and isinstance(way, _Clusters)]
+        return Moments(
+            self._totals,
+            over_ways([each.covariance(reach) for each in squares]),
+            tuple(own.toarray() + shared @ reach.T for own, shared in kept),
+        )

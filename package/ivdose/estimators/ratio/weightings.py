@@ -1,12 +1,17 @@
 """The default's weights, which vary with the dose, as fitted outside one fold (Section 4)."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.ratio.batches import spans, weight_at
 from ivdose.estimators.ratio.predictors import Predictors
+from ivdose.learners.protocol import Regression
 
 
 @dataclass(frozen=True)
@@ -18,74 +23,97 @@ class Weightings:
 
     Attributes
     ----------
-    bank : (j, n) array
-        The weights less their ρ(L).
-    variance : float
-        The weights' own variances, added up.
+    columns : function
+        From m rows to their (j, m) weights.
+    mean : Regression
+        Their ρ(L).
     mixing : (g, j) array
     kind : {"learned", "turned", "raw"}
         A learned weight has unit variance and a positive κ at every L. A turned one has unit
         variance and a positive κ on average. A raw one is as the caller gave it.
     """
 
-    bank: FloatArray
-    variance: float
+    columns: Callable[[IntArray], FloatArray]
+    mean: Regression
     mixing: FloatArray
     kind: Literal["learned", "turned", "raw"]
 
+    def bank(self, rows: IntArray) -> FloatArray:
+        """The weights less their ρ(L), as a (j, m) array."""
+        return self.columns(rows) - self.mean.at_rows(rows).T
+
     def at_nodes(self, rows: IntArray) -> FloatArray:
         """The residual of every node's weight, as a (g, m) array."""
-        return self.mixing @ self.bank.take(rows, axis=1)
+        return self.mixing @ self.bank(rows)
 
-    def mean_fit(self, rows: IntArray) -> tuple[float, float]:
-        """The squared error of ρ at some rows, and that of the weights' plain mean."""
-        left = self.bank.take(rows, axis=1)
-        return float(np.vdot(left, left)), self.variance * len(rows)
 
-    def at_own_dose(self, predictors: Predictors, rows: IntArray) -> FloatArray:
+@dataclass(frozen=True)
+class Trained:
+    """Weights, with their (j, m) bank on the m rows that trained them. It is large, and brief."""
+
+    weights: Weightings
+    rows: IntArray
+    bank: FloatArray
+
+    def at_own_dose(self, predictors: Predictors) -> FloatArray:
         """The residual of the weight that belongs to each row's dose."""
-        values = np.empty(len(rows))
-        for start in range(0, len(rows), 8_192):
-            part = rows[start : start + 8_192]
-            values[start : start + 8_192] = predictors.placement.take(part).read(
-                self.at_nodes(part)
-            )
+        values, mixing = np.empty(len(self.rows)), self.weights.mixing
+        for span in spans(len(values)):
+            place = predictors.placement.take(self.rows[span])
+            values[span] = place.read(mixing @ self.bank[:, span])
         return values
 
 
-def residuals(
-    predictors: Predictors, training: IntArray, columns: FloatArray
-) -> tuple[FloatArray, float]:
-    """Subtract ρ(L) from each row of a (j, n) array. Also returns their summed variance."""
-    regression = predictors.on_covariates.fit(training, columns.take(training, axis=1).T)
-    variance = np.vdot(columns, columns) / columns.shape[1] - (columns.mean(axis=1) ** 2).sum()
-    return columns - regression.at_rows(np.arange(columns.shape[1])).T, float(variance)
+def less_fitted(regression: Regression, rows: IntArray, responses: FloatArray) -> FloatArray:
+    """A (j, m) array of responses less their fitted values. A learner may hold on to the first."""
+    left = np.empty(responses.shape)
+    for span in spans(len(rows)):
+        np.subtract(responses[:, span], regression.at_rows(rows[span]).T, out=left[:, span])
+    return left
 
 
-def learned_weights(predictors: Predictors, training: IntArray, surprise: FloatArray) -> Weightings:
-    """Ê[bump − Ê[bump | L] | Z, L] at each centre, given that difference for the training rows.
+def learned_weights(predictors: Predictors, training: IntArray, fitted: Regression) -> Trained:
+    """Ê[bump − Ê[bump | L] | Z, L] at each centre, given that regression.
 
     It is the optimal weight of Proposition 2.3 up to a function of L, and needs no division.
     """
-    everyone = np.arange(len(predictors.sample))
-    columns = predictors.on_instruments.fit(training, surprise).at_rows(everyone).T
-    fitted = bank, _ = residuals(predictors, training, columns)
-    return Weightings(*fitted, unit_variance(predictors.axis.bumps(), bank), "learned")
+    trained = _centred(predictors, training, lambda rows: fitted.at_rows(rows).T)
+    return _mixed(predictors, trained, predictors.axis.bumps(), "learned")
+
+
+def fixed_weights(predictors: Predictors, training: IntArray, columns: FloatArray) -> Trained:
+    """The sum of a (j, n) array of weights, in its own units, at every dose."""
+    return _centred(predictors, training, lambda rows: columns.take(rows, axis=1))
 
 
 def covering_weights(
     predictors: Predictors, training: IntArray, columns: FloatArray, region: IntArray
-) -> Weightings:
+) -> Trained:
     """The caller's weights, a (j, n) array, with the position of each node's own."""
-    fitted = bank, _ = residuals(predictors, training, columns)
-    hats = predictors.placement.take(training).matrix(len(predictors.axis))
-    nearby = predictors.axis.windows() @ (hats @ bank.take(training, axis=1).T)
-    mixing = np.eye(len(bank))[region] * np.where(nearby < 0, -1.0, 1.0)
-    return Weightings(*fitted, unit_variance(mixing, bank), "turned")
+    trained, axis = fixed_weights(predictors, training, columns), predictors.axis
+    place, weight = predictors.placement.take(training), weight_at(predictors.sample, training)
+    totals = np.array([place.totals(weight * each, len(axis)) for each in trained.bank])
+    signs = np.where(axis.windows() @ totals.T < 0, -1.0, 1.0)
+    return _mixed(predictors, trained, np.eye(len(columns))[region] * signs, "turned")
 
 
-def unit_variance(mixing: FloatArray, bank: FloatArray) -> FloatArray:
+def _centred(
+    predictors: Predictors, training: IntArray, columns: Callable[[IntArray], FloatArray]
+) -> Trained:
+    values = columns(training)
+    mean = predictors.on_covariates.fit(training, values.T)
+    mixing = np.ones((len(predictors.axis), len(values)))
+    weights = Weightings(columns, mean, mixing, "raw")
+    return Trained(weights, training, less_fitted(mean, training, values))
+
+
+def _mixed(
+    predictors: Predictors, trained: Trained, mixing: FloatArray, kind: Literal["learned", "turned"]
+) -> Trained:
     """Rescale each mixture to a mean square of one. One that is only rounding error becomes 0."""
-    squares = np.einsum("gj,jk,gk->g", mixing, bank @ bank.T / bank.shape[1], mixing)
+    bank, weight = trained.bank, weight_at(predictors.sample, trained.rows)
+    gram = sum((bank[:, span] * weight[span]) @ bank[:, span].T for span in spans(len(weight)))
+    squares = np.einsum("gj,jk,gk->g", mixing, gram / weight.sum(), mixing)
     usable = squares > 1e-20 * (mixing**2).sum(axis=1)
-    return mixing * np.where(usable, 1 / np.sqrt(np.where(usable, squares, 1.0)), 0.0)[:, None]
+    mixing = mixing * np.where(usable, 1 / np.sqrt(np.where(usable, squares, 1.0)), 0.0)[:, None]
+    return replace(trained, weights=replace(trained.weights, mixing=mixing, kind=kind))
