@@ -38,11 +38,11 @@ class FirstStage:
         cls, batch: Batch, axis: DoseAxis, residual: FloatArray, voice: FloatArray
     ) -> FirstStage:
         """From Zπ − ρ and `Relevance.voice`, at every node."""
-        near = axis.windows() @ batch.placement.matrix(len(axis))
+        near: FloatArray = axis.windows() @ batch.placement.matrix(len(axis))
         near *= batch.density_ratio
         near, centred = batch.centred(near), batch.weighted(batch.centred(residual))
         terms = near * centred
-        ways = [
+        ways: list[tuple[IntArray | None, FloatArray]] = [
             (None, np.sqrt(np.einsum("gm,gm->g", terms, terms))[:, None])
             if units.present is None
             else (units.present, units.totals(terms))

@@ -69,9 +69,9 @@ class QualityTally:
         capped = batch.density_ratio >= batch.cap * (1 - 1e-12)
         tally = cls()
         tally._pairs = {
-            "floored": (weight @ (relevance.floored(raw) != raw), weight.sum()),
-            "capped": (weight @ capped, weight.sum()),
-            "denominator": (weight @ denominator, loss(denominator * np.sqrt(weight))),
+            "floored": (weight[relevance.floored(raw) != raw].sum(), weight.sum()),
+            "capped": (weight[capped].sum(), weight.sum()),
+            "denominator": (float(weight @ denominator), loss(denominator * np.sqrt(weight))),
             "outcome_mean": (loss(outcome - mean), loss(batch.centred(outcome[None]))),
             "relevance": (loss(residual - raw), loss(residual)),
             "response": (loss(product - explained), loss(product)),

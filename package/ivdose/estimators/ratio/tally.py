@@ -90,13 +90,13 @@ class Share:
                 products = [[np.bincount(bins, a * b, width) for a in scores] for b in scores]
                 found.append(_Squares(np.array(products), own.T @ by_row, by_row.T @ by_row))
             else:
-                totals = sparse.csr_array(units.members @ own), units.members @ by_row
-                found.append(_ByCluster(units.present, *totals))
+                members = units.members.tocsr()
+                found.append(_ByCluster(units.present, members @ own, members @ by_row))
         upper = weight * placement.share
         reach = np.bincount(bins * nodes + placement.left, weight - upper, width * nodes)
         reach += np.bincount(bins * nodes + placement.right, upper, width * nodes)
-        totals = np.array([np.bincount(bins, each, width) for each in scores])
-        return cls(totals, reach.reshape(shape), found)
+        totals = np.array([np.bincount(bins, each, width) for each in scores], float)
+        return cls(totals, reach.reshape(shape).astype(float), found)
 
 
 class _Clusters:
@@ -137,7 +137,8 @@ class Tally:
 
     def __init__(self, clusters: Sequence[IntArray] = ()) -> None:
         self._counts = [int(codes.max()) + 1 for codes in clusters]
-        self._totals = self._reach = np.zeros(())
+        self._totals: FloatArray = np.zeros(())
+        self._reach: FloatArray = np.zeros(())
         self._ways: dict[int, _Squares | _Clusters] = {}
         self._terms = 0
 
@@ -164,8 +165,24 @@ class Tally:
         ways = self._ways.values()
         squares = [way if isinstance(way, _Squares) else way.squares() for way in ways]
         kept = [way.totals() for way in ways if keep_parts and isinstance(way, _Clusters)]
+        covariances = [each.covariance(reach) for each in squares]
         return Moments(
             self._totals,
-            over_ways([each.covariance(reach) for each in squares]),
+            covariances[0] if len(covariances) == 1 else self._two_way(covariances),
             tuple(own.toarray() + shared @ reach.T for own, shared in kept),
         )
+
+    def _two_way(self, covariances: Sequence[FloatArray]) -> FloatArray:
+        """Mend the negative eigenvalues among the nodes' totals, and not among the bins'.
+
+        Bins outnumber clusters, so mending them all can double every variance. That cautious
+        covariance serves only for what the nodes' totals leave unexplained.
+        """
+        hats = self._reach / self._reach.sum(axis=1, keepdims=True)
+        hats = np.kron(np.eye(len(self._totals)), hats)
+        cautious = over_ways(covariances)
+        hats /= np.sqrt(np.abs(np.einsum("bg,bg->g", hats, cautious @ hats))) + 1e-150
+        at_nodes = hats.T @ cautious @ hats
+        slopes = cautious @ hats @ np.linalg.pinv(at_nodes, 1e-8, hermitian=True)
+        excess = at_nodes - over_ways([hats.T @ each @ hats for each in covariances])
+        return cautious - slopes @ excess @ slopes.T
