@@ -108,6 +108,12 @@ def test_skewed_counts_keep_their_smallest_values():
     np.testing.assert_allclose(table.estimate, np.log1p(table.dose), atol=0.25)
 
 
+def test_levels_that_double_can_be_smoothed():
+    fit = fitted(lambda index: 2 ** np.round(3.5 + 2 * index).clip(0, 7), np.log, smooth=True)
+    table = fit.curve([4, 8, 16, 32, 64])
+    np.testing.assert_allclose(table.estimate, np.log(table.dose), atol=0.2)
+
+
 def test_a_warped_fit_follows_a_change_of_units_and_survives_saving(tmp_path):
     fit = fitted(lognormal, np.log)
     moved = fitted(lambda index: 5 + 1e3 * lognormal(index), lambda a: np.log((a - 5) / 1e3))
@@ -129,6 +135,7 @@ def test_a_given_bandwidth_is_the_same_at_every_dose():
 def test_only_notably_uneven_doses_are_warped():
     normal, ones = ndtri(np.arange(1, 2000) / 2000), np.ones(1999, dtype=int)
     assert not Warp.of(normal, ones)
+    assert not Warp.of(normal + 20 * (normal > 0.7), ones)
     assert not Warp.of(np.exp(0.4 * normal), ones)
     for dose in np.exp(2 * normal), np.sinh(2 * normal):
         warp = Warp.of(dose, ones)

@@ -120,7 +120,8 @@ def bin_doses(
     resolution = 64 if len(dose) < _LARGE_SAMPLE else 128
     is_level = np.isin(values, levels)
     starts = np.ones(len(values), dtype=bool)
-    warp = Warp() if is_level.all() else Warp.of(values[~is_level], counts[~is_level])
+    smooth = ~is_level if alone or not is_level.all() else is_level
+    warp = Warp.of(values[smooth], counts[smooth]) if smooth.any() else Warp()
     if (~is_level).sum() > resolution:
         rank = np.cumsum(counts * ~is_level) / counts[~is_level].sum()
         low, high = warp(values[np.searchsorted(rank, [0.005, 0.995])])

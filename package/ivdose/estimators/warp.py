@@ -15,6 +15,8 @@ from ivdose.data.groups import mid_ranks
 _MOST_LOPSIDED, _MOST_STRETCHED = 3.0, 7.0
 _SHARES = np.array([0.005, 0.01, 0.025, 0.05, *np.arange(1, 10) / 10, 0.95, 0.975, 0.99, 0.995])
 _KNEES = 2.0 ** np.arange(-24, 3, 0.5)  # in quartile ranges
+# Doses in separate clumps only look skewed, and a warp would crush the far clump.
+_WIDEST_HOLE = 0.25
 _LEAST_KNEE = 4  # in gaps between doses, so that a window on a lattice keeps its neighbours
 
 
@@ -48,7 +50,9 @@ class Warp:
         warped = np.arcsinh((marks - origins[:, None, None]) / knees[..., None])
         fit = warped @ ndtri(_SHARES) / warped.std(axis=2)
         row, column = np.unravel_index(fit.argmax(), fit.shape)
-        return cls(float(origins[row]), float(knees[row, column]), float(median))
+        warp = cls(float(origins[row]), float(knees[row, column]), float(median))
+        places = warp(values.clip(least, most))
+        return warp if np.diff(places).max() < _WIDEST_HOLE * np.ptp(places) else cls()
 
     def __bool__(self) -> bool:
         return self.knee > 0

@@ -45,7 +45,7 @@ def _round_ticks(warp: Warp, doses: FloatArray, whole: bool) -> FloatArray:
     centres, half = np.linspace(first, last, _TICKS), 0.3 * (last - first) / (_TICKS - 1)
     ticks = []
     for centre in centres:
-        low, high = warp.inverse(np.clip(centre + np.array([-half, half]), first, last))
+        low, high = warp.inverse(centre + np.array([-half, half])).clip(doses[0], doses[-1])
         units = np.outer(10.0 ** np.arange(12, -2, -1), [1, 0.5, 0.2]).ravel()
         units *= 10 ** np.floor(np.log10(high - low))
         candidates = np.ceil(low / units) * units
