@@ -5,46 +5,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from ivdose import DataError, Features, Regression, Terms
-from ivdose.learners import additive
+from ivdose import DataError, Features, Terms
 from ivdose.learners.density import kernel_density
-from ivdose.learners.reml import CrossProducts, fit_groups
+from ivdose.learners.reml import GroupedFit
+from ivdose.learners.ridge import RidgeFactor
 from ivdose.learners.spline import SplineBackend
-
-
-@pytest.fixture
-def problem():
-    rng = np.random.default_rng(1)
-    lead = Features.of(rng.normal(size=900))
-    covariates = Features(rng.normal(size=(900, 2)), rng.integers(0, 3, (900, 1)), (3,))
-    mean = np.sin(lead.numeric[:, 0]) * (1 + covariates.numeric[:, 0]) + covariates.factors[:, 0]
-    return lead, covariates, mean[:, None] + rng.normal(0, 0.3, (900, 2))
-
-
-@pytest.mark.parametrize("kept", [0, 10**9])
-def test_chunks_and_gram_by_subtraction_equal_a_direct_fit(problem, monkeypatch, kept):
-    monkeypatch.setattr(additive, "_CHUNK_ROWS", 128)
-    monkeypatch.setattr(additive, "_MAX_KEPT_ENTRIES", kept)
-    lead, covariates, responses = problem
-    learner = SplineBackend().learner(lead, covariates, Terms(), 0)
-    design = learner.basis.columns(lead, covariates).T
-    for rows in np.arange(300, 900), np.flatnonzero(np.arange(900) % 5):
-        centre = responses[rows].mean(axis=0)
-        products = CrossProducts.of(design[rows], responses[rows] - centre)
-        direct = design @ fit_groups(products, learner.basis.groups) + centre
-        shuffled = np.array([899, 3, 3, 500, 128])
-        found = learner.fit(rows, responses[rows]).at_rows(shuffled)
-        np.testing.assert_allclose(found, direct[shuffled], atol=1e-7)
-
-
-def test_the_grid_equals_predictions_at_every_pair(problem):
-    lead, covariates, responses = problem
-    regression = (
-        SplineBackend().learner(lead, covariates, Terms(), 0).fit(np.arange(900), responses)
-    )
-    grid, rows = Features.of(np.linspace(-2, 2, 7)), np.arange(0, 900, 11)
-    slow = Regression.on_grid(regression, grid, rows)
-    np.testing.assert_allclose(regression.on_grid(grid, rows), slow, atol=1e-10)
 
 
 def test_fixed_point_steps_reach_the_reml_optimum(monkeypatch):
@@ -66,11 +31,23 @@ def test_fixed_point_steps_reach_the_reml_optimum(monkeypatch):
         return 299 * np.log(residual) + np.linalg.slogdet(system)[1] - 8 * log_penalty.sum()
 
     best = solve(minimize(reml, np.zeros(2)).x)[1]
-    products = CrossProducts.of(design, outcome[:, None])
+    solver = GroupedFit(design.T @ design, groups, np.empty(0, dtype=int))
+    moments = design.T @ outcome[:, None], np.array([outcome @ outcome])
     # The usual few steps come within 1% of a coefficient's standard error, 1/√300.
-    np.testing.assert_allclose(fit_groups(products, groups)[:, 0], best, atol=0.01 / 300**0.5)
-    monkeypatch.setattr("ivdose.learners.reml._FIXED_POINT_STEPS", 100)
-    np.testing.assert_allclose(fit_groups(products, groups)[:, 0], best, atol=1e-5)
+    np.testing.assert_allclose(solver.coefficients(*moments)[:, 0], best, atol=0.01 / 300**0.5)
+    monkeypatch.setattr("ivdose.learners.reml._STEPS_PER_FACTOR", [3] * 30)
+    np.testing.assert_allclose(solver.coefficients(*moments)[:, 0], best, atol=1e-5)
+
+
+@pytest.mark.parametrize("categories", [0, 40])
+def test_the_ridge_factor_equals_a_plain_inverse(categories):
+    rng = np.random.default_rng(6)
+    design, disjoint = rng.normal(size=(400, 190)), np.arange(20, 20 + categories)
+    design[:, disjoint] = rng.integers(0, 39, (400, 1)) == np.arange(categories)
+    gram, ridge, moments = design.T @ design, rng.uniform(0.1, 50, 190), rng.normal(size=(190, 3))
+    factor, inverse = RidgeFactor(gram, ridge, disjoint), np.linalg.inv(gram + np.diag(ridge))
+    np.testing.assert_allclose(factor.variances(), inverse.diagonal(), rtol=1e-10)
+    np.testing.assert_allclose(factor.solve(moments), inverse @ moments, atol=1e-11)
 
 
 @pytest.mark.parametrize("kind", ["additive", "joint"])

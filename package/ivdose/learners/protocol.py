@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -91,6 +91,13 @@ class Learner(ABC):
         an additive model are alike, so they may share their smoothing. With ``binary`` they
         are 0 or 1, and a backend that can makes a binomial fit and predicts probabilities.
         """
+
+    def for_folds(self, folds: Sequence[IntArray]) -> Learner:
+        """A learner with the same fits, told that each will leave out one of these sets of rows.
+
+        It may use that to save work. By default it is this learner.
+        """
+        return self
 
 
 class _ReweightedLearner(Learner):

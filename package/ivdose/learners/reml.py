@@ -9,13 +9,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import expit, logit
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.learners.ridge import RidgeFactor
 
 _SWEEPS = 5
-_FIXED_POINT_STEPS = 8
+# These predict as well as seven steps that each have a factor of their own.
+_STEPS_PER_FACTOR = (3, 6, 6)
 _IRLS_STEPS = 10
 
 
@@ -99,37 +100,56 @@ def fit_blocks(
     return [s.coefficients(penalty) for s, penalty in zip(spectra, chosen, strict=True)]
 
 
-def fit_groups(products: CrossProducts, groups: IntArray, known_scale: bool = False) -> FloatArray:
-    """Fit with one smoothing parameter for each group of columns. Group 0 is unpenalised.
+class GroupedFit:
+    """Fits to one X'X, with a smoothing parameter for each group of columns but group 0.
 
     The parameters take Fellner-Schall steps towards the REML optimum, pooled over responses
-    so that one Cholesky factor serves them all. The number of steps is fixed, which keeps the
-    fit a smooth function of the data. Columns should be of about unit size.
+    so that one Cholesky factor serves them all. Between factorisations, each coefficient
+    answers to its own penalty alone, which leaves the optimum where it is. The number of steps
+    is fixed, which keeps the fit a smooth function of the data.
+
+    Parameters
+    ----------
+    gram : (p, p) array
+        Of columns of about unit size, the intercept first.
+    groups : (p,) int array
+    disjoint : int array
+        Any columns whose block of ``gram`` is diagonal.
+    known_scale : bool
+        Whether the residual variance is known to be one.
     """
-    gram, moments, rows = products.gram, products.moments, products.rows
-    slight = 1e-9 * gram[0, 0]
-    penalty = np.full(groups.max() + 1, 1.0 if known_scale else 5.0)
-    least = 1e-10 * products.squares + 1e-300
-    for _ in range(_FIXED_POINT_STEPS):
-        penalty[0] = slight
-        ridge = penalty[groups]
-        system = gram.copy()
-        system.flat[:: len(system) + 1] += ridge
-        factor, failed = lapack.dpotrf(system.T, lower=1, overwrite_a=1)
-        if failed:
-            raise np.linalg.LinAlgError("The penalised normal equations are singular.")
-        root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
-        rotated = root @ moments
-        coefficients = root.T @ rotated
-        squared = coefficients * coefficients
-        freedom = np.bincount(groups, 1 - ridge * np.einsum("ij,ij->j", root, root))
-        if not known_scale:
-            residual = products.squares - np.einsum("ij,ij->j", rotated, rotated)
-            squared *= max(rows - freedom[0], 1) / np.maximum(residual, least)
-        size = np.bincount(groups, squared.sum(axis=1)) / squared.shape[1]
-        penalty = (np.maximum(freedom, 0) + 1e-9) / (size + 1e-12 / rows)
-        penalty = np.maximum(penalty, slight)
-    return coefficients
+
+    def __init__(
+        self, gram: FloatArray, groups: IntArray, disjoint: IntArray, known_scale: bool = False
+    ) -> None:
+        self._gram, self._groups, self._disjoint = gram, groups, disjoint
+        self._known_scale, self._slight = known_scale, 1e-9 * gram[0, 0]
+        self._start = self._factor(np.full(groups.max() + 1, 1.0 if known_scale else 5.0))
+
+    def coefficients(self, moments: FloatArray, squares: FloatArray) -> FloatArray:
+        """From X'Y, (p, r), and the sums of squares of Y, (r,)."""
+        factor, groups, rows = self._start, self._groups, self._gram[0, 0]
+        least, precision = 1e-10 * squares + 1e-300, np.ones(len(squares))
+        for steps in _STEPS_PER_FACTOR:
+            coefficients, variances, ridge = factor.solve(moments), factor.variances(), factor.ridge
+            if not self._known_scale:
+                residual = squares - np.vecdot(coefficients.T, moments.T)
+                free = (1 - ridge * variances)[groups == 0].sum()
+                precision = max(rows - free, 1) / np.maximum(residual, least)
+            information = np.maximum(1 / variances - ridge, 0)
+            pull = coefficients**2 @ precision / (len(squares) * variances**2)
+            for _ in range(steps):
+                variances = 1 / (information + ridge)
+                freedom = np.bincount(groups, information * variances)
+                size = np.bincount(groups, pull * variances**2)
+                penalty = np.maximum((freedom + 1e-9) / (size + 1e-12 / rows), self._slight)
+                ridge = penalty[groups]
+            factor = self._factor(penalty)
+        return factor.solve(moments)
+
+    def _factor(self, penalty: FloatArray) -> RidgeFactor:
+        penalty[0] = self._slight
+        return RidgeFactor(self._gram, penalty[self._groups], self._disjoint)
 
 
 def fit_logistic(
