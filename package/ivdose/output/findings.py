@@ -105,6 +105,7 @@ def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
     """The curve's main columns as text, for an outcome with this SD."""
     widths = (table["upper"] - table["lower"])[table["identified"]]
     step = min(spread / 300, widths.min() / 10) if (widths > 0).any() else spread / 300
+    step = max(step, spread / 1e5)  # an outcome without noise leaves only rounding error
     names = ("estimate", "lower", "upper", "confounded")
     return pd.DataFrame(
         {

@@ -7,6 +7,7 @@ from ivdose.shared.fieller import Fieller, Ratio
 
 _FURTHEST = 1.25  # in standard errors
 _LEAST_ROOM = 0.25  # as a share of that side of the interval
+_ROUNDING = 1e-7  # all that is left to allow for if the outcome has no noise
 
 
 def held_near(point: Ratio, corrected: Fieller) -> FloatArray:
@@ -35,4 +36,5 @@ def with_room(
 ) -> tuple[FloatArray, FloatArray]:
     """Widen an interval about ``centre`` whose estimate lies all but on a limit, or beyond it."""
     below, above = _LEAST_ROOM * (centre - lower), _LEAST_ROOM * (upper - centre)
-    return np.fmin(lower, value - below), np.fmax(upper, value + above)
+    least = _ROUNDING * np.abs(value)
+    return np.fmin(lower, value - below - least), np.fmax(upper, value + above + least)
