@@ -12,6 +12,7 @@ MAX_INSTRUMENTS = 500
 MAX_LEVELS = 500
 MAX_LEVELS_IN_ALL = 1_000
 MAX_FILE_BYTES = 4 * 2**30
+MAX_SHEET_CELLS = 100_000_000
 MAX_LINE_LENGTH = 10_000_000
 # Fourth powers of anything between these two, which variances of scores need, are finite.
 MAX_MAGNITUDE = 1e60

@@ -1,6 +1,5 @@
 """Excel, Parquet, Stata, SPSS and R files, each written by another program than reads it."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -48,17 +47,6 @@ def test_truncated_file_is_refused(clean, tmp_path, suffix):
     path = write(clean, tmp_path / f"study{suffix}")
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(DataError, match="cut short"):
-        read_table(path)
-
-
-@pytest.mark.parametrize(
-    ("suffix", "module"),
-    [(".xlsx", "python_calamine"), (".parquet", "pyarrow.parquet"), (".sav", "pyreadstat")],
-)
-def test_missing_library_names_the_extra(clean, tmp_path, monkeypatch, suffix, module):
-    path = write(clean, tmp_path / f"study{suffix}")
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(DataError, match=r"ivdose\[formats\]"):
         read_table(path)
 
 
@@ -116,7 +104,8 @@ def test_labelled_column_is_its_codes_as_a_dose_and_a_category_as_a_covariate(
     with pytest.warns(IvdoseWarning, match="8 = 'primary'"):
         np.testing.assert_array_equal(sample_of(path, treatment="school").dose, clean["school"])
     sample = sample_of(path, covariates="school")
-    assert (sample.covariates.levels, sample.notes) == ((5,), ())
+    assert sample.covariates.levels == (5,)
+    assert "used as a category" in sample.notes[0]
 
 
 def test_label_on_one_value_keeps_the_column_numeric_and_warns(clean, labelled, assert_clean):

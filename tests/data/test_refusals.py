@@ -75,9 +75,8 @@ def test_numbers_with_a_worded_category_can_be_declared(clean, refusal, sample_o
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ([f"${i % 9},000" for i in ROWS], "plainly, without units"),
+        ([f"({i % 9}.5)" for i in ROWS], "plainly, without units"),
         ([f"{i % 9},5" for i in ROWS], "--decimal"),
-        (pd.date_range("2020", periods=600), "dates"),
         ([[1]] * 600, "lists"),
         (np.sin(ROWS) * 1e200, "too extreme"),
     ],

@@ -135,7 +135,6 @@ def test_header_row_counts_lines_from_one(read):
         ("y,a,z\n1,2,3\n4,5,6\n7,8,9,1\n", {}, "Line 4 has 4 cells"),
         ("y,a\n12,5,1\n11,5,2\n14,5,3\n", {}, "Line 2 has 3 cells"),
         ('y,a,n\n1,2,"x\n3,4,y\n5,6,z\n', {}, "quotation mark on line 2"),
-        ("n,y,a\np,1,2\nq,3,4\nr,5,6\nTotal,9,12\n", {}, "Line 5 is labelled 'Total'"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "not plain text"),
         (gzip.compress(b"y,a\n1,2\n" * 99)[:-9], {}, "damaged, cut short"),
         (b"y,a\n1,\xe9\n", {"encoding": "utf-8"}, "Line 2 is not valid utf-8"),

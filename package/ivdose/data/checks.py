@@ -22,7 +22,7 @@ def complete_rows(
 ) -> tuple[IntArray, list[str]]:
     """The positions of the rows without a missing or infinite value, and a note on the rest."""
     incomplete = np.zeros(len(index), dtype=bool)
-    counts = []
+    counts, advice = [], []
     for column in columns:
         gaps = column.gaps()
         if gaps.any():
@@ -30,17 +30,34 @@ def complete_rows(
             infinite = int(np.isinf(column.values).sum())
             kinds = {"missing": int(gaps.sum()) - infinite, "infinite": infinite}
             found = " and ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-            counts.append(f"{column.name!r} has {found}")
+            written = f" (written {listing(column.marks)})" if column.marks else ""
+            counts.append(f"{column.name!r} has {found}{written}")
+            advice += _word_advice(column)
     kept, summary = np.flatnonzero(~incomplete), "; ".join(counts)
     lost = len(index) - len(kept)
     if lost and not drop:
         raise DataError(
             f"Values are missing or infinite in {lost:,} of {len(index):,} rows, first in "
             f"{describe_row(index, int(incomplete.argmax()))}: {summary}. Fill them in, or leave "
-            'those rows out with missing="drop" (--drop-missing).'
+            'those rows out with missing="drop" (--drop-missing).' + "".join(advice[:2])
         )
     note = f"Dropped {lost:,} of {len(index):,} rows as incomplete: {summary}."
-    return kept, [note] if lost else []
+    return kept, [note + "".join(advice[:2])] if lost else []
+
+
+def _word_advice(column: Column) -> list[str]:
+    """What to do if a word that was read as missing is a value: Namibia's NA, or a dose of None."""
+    words = [mark for mark in column.marks if mark.isalpha() and mark not in column.declared]
+    if column.labels is not None and words:
+        return [
+            f" If {words[0]!r} is a label of {column.name!r}, keep it with "
+            f"keep_labels={words[0]!r} (--keep-label {words[0]})."
+        ]
+    return [
+        f" If {word!r} in {column.name!r} means zero, put 0 in its place."
+        for word in words
+        if word.lower() == "none"
+    ]
 
 
 def informative_rows(
@@ -133,9 +150,10 @@ def _check_numbers(column: Column) -> None:
     if max(-low, high) > limits.MAX_MAGNITUDE or high - low < limits.MIN_RANGE:
         raise DataError(
             f"The {column.title} runs from {low:.3g} to {high:.3g}, which is too extreme to "
-            "compute with. Change its unit, or blank any code that stands for a missing value."
+            "compute with. Change its unit, or give any code that stands for a missing value in "
+            "missing_values= (--missing-value)."
         )
-    if column.role == "covariate" and _is_counter(column, high - low):
+    if column.role == "covariate" and not column.is_date and _is_counter(column, high - low):
         raise DataError(
             f"The {column.title} looks like an ID or a row number: every row has a different "
             "whole number. Leave it out. If it is a real quantity, such as a time trend or a "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -14,10 +15,26 @@ import pandas as pd
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.roles import Assignment
 from ivdose.errors import DataError
+from ivdose.reading.dates import Days, stored_days, written_days
 from ivdose.reading.names import find_column
-from ivdose.reading.numerals import Parsed, Unsettled, are_codes, parse_numbers
+from ivdose.reading.notation import Notation, type_columns
+from ivdose.reading.numerals import (
+    GAP,
+    Parsed,
+    Unsettled,
+    among,
+    are_codes,
+    as_cells,
+    matching,
+    parse_numbers,
+)
+from ivdose.reading.selection import Field
+from ivdose.reading.units import common_unit, strip_unit
 
 FEW_VALUES = 5
+_PREDICTORS = ("instrument", "covariate")
+_DECLARE = "give it in missing_values= (--missing-value) if it means that the value is missing"
+_IF_CATEGORY = " If the column is a category, name it in categorical= (--categorical)."
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER_TYPES: tuple[type[Any], ...] = (numbers.Real, Decimal, np.bool_)
 
@@ -36,6 +53,9 @@ class Column:
     labels: np.ndarray | None = None
     note: str = ""
     doubtful: bool = False  # whether the note deserves a warning
+    marks: tuple[str, ...] = ()  # the text that was read as missing
+    declared: frozenset[str] = frozenset()  # the codes that the caller gave for missing
+    is_date: bool = False
 
     @property
     def title(self) -> str:
@@ -53,7 +73,7 @@ class Column:
             present = np.bincount(values, minlength=len(self.labels)) > 0
             codes = values if present.all() else (np.cumsum(present) - 1)[values]
             return replace(self, values=codes, labels=self.labels[present])
-        if self.role in ("instrument", "covariate"):
+        if self.role in _PREDICTORS:
             few = _few_values(values)
             if few is not None:
                 codes = np.zeros(len(values), dtype=np.int8)
@@ -93,60 +113,118 @@ def read_column(frame: pd.DataFrame, assignment: Assignment) -> Column:
     series = frame.iloc[:, assignment.position]
     name, role = assignment.name, assignment.role
     as_labels = assignment.categorical or role == "cluster"
-    predictor = role in ("instrument", "covariate")
     kind = series.dtype.kind
     if kind in "fiub" and not as_labels:
         if isinstance(series.dtype, np.dtype):
             return Column(name, role, np.asarray(series.to_numpy(), dtype=float))
         return Column(name, role, series.to_numpy(dtype=float, na_value=np.nan))
-    if kind in "mM" and not as_labels:
-        raise DataError(
-            f"The {role} {name!r} holds dates or durations. Convert it to a number in a unit of "
-            "your choice, such as days."
-        )
+    if not as_labels and (days := stored_days(series)):
+        return _dated(Column(name, role, days.values), days)
     codes, distinct = _factorize(series, f"{role} {name!r}")
     if kind in "fiub":
-        return _labelled(name, role, codes, distinct, ~np.isfinite(distinct.astype(float)))
-    for value in distinct:
-        if isinstance(value, Unsettled) and not as_labels:
-            raise DataError(f"The {role} {name!r} is ambiguous. {value.reason}")
-    as_labels |= predictor and isinstance(series.dtype, pd.CategoricalDtype)
+        column = _labelled(name, role, codes, distinct, ~np.isfinite(distinct.astype(float)))
+        return _doubt_rounded_ids(column, series) if kind == "f" else column
+    as_labels |= role in _PREDICTORS and isinstance(series.dtype, pd.CategoricalDtype)
+    if not as_labels:
+        _refuse_unsettled(distinct, f"{role} {name!r}")
     return _interpret(replace(assignment, categorical=as_labels), series.index, codes, distinct)
+
+
+def _refuse_unsettled(values: Iterable[Any], title: str) -> None:
+    for value in values:
+        if isinstance(value, Unsettled):
+            raise DataError(f"The {title} is ambiguous. {value.reason}")
+
+
+def _dated(column: Column, days: Days) -> Column:
+    note = f"The {column.title} holds dates or times, and is used as a number of {days.unit}."
+    if column.role in _PREDICTORS:
+        note += " To make each a category, name it in categorical= (--categorical)."
+    return replace(column, note=note, is_date=True)
+
+
+def _doubt_rounded_ids(column: Column, series: pd.Series) -> Column:
+    exact = 2.0**24 if getattr(series.dtype, "itemsize", 8) == 4 else 2.0**53
+    if column.labels is None or np.abs(column.labels).max(initial=0) <= exact:
+        return column
+    note = (
+        f"The {column.title} holds ids too long for its floating-point type, so different ones "
+        "may have merged before they were read. Store them as text or as integers."
+    )
+    return replace(column, note=note, doubtful=True)
 
 
 def _interpret(
     assignment: Assignment, index: pd.Index, codes: IntArray, distinct: np.ndarray
 ) -> Column:
-    """Decide whether values of any Python type, text included, are numbers or labels."""
+    """Decide whether values of any Python type, text included, are numbers, dates or labels."""
     name, role, as_labels = assignment.name, assignment.role, assignment.categorical
-    predictor = role in ("instrument", "covariate")
     cells = [_as_text(value) for value in distinct]
     parsed = _with_truth_values(cells, parse_numbers(cells))
     values, labels = parsed.values, np.array(cells, dtype=object)
-    column = Column(name, role, np.append(values, np.nan)[codes])
-    if parsed.words.any():
+    words = parsed.words | (among(as_cells(cells), assignment.kept) & np.isnan(values))
+    marks = tuple(sorted(set(labels[np.isnan(values) & ~words]) - {"", "nan"}))
+    column = Column(name, role, np.append(values, np.nan)[codes], marks=marks)
+    if words.any():
         if not as_labels:
-            _refuse_words(column, index, codes, cells, parsed.words, predictor)
+            if (words == parsed.words).all() and (
+                amounts := _as_amounts(column, index, codes, cells, words)
+            ):
+                return amounts
+            _refuse_words(column, index, codes, cells, words)
         return _labelled(name, role, codes, labels, labels == "")
-    gaps = ~np.isfinite(values)
+    # An id such as 12e345 is not infinite.
+    gaps = np.isnan(values) | (np.isinf(values) & ~matching(as_cells(cells), r".*\d"))
     is_text = any(isinstance(value, str | bytes) for value in distinct)
     if as_labels:
         # Text that identifies, such as "1.1" and "1.10", must stay apart.
-        spellings = {cell.lower() for cell in labels[~gaps]}
+        spellings = {cell.lower() if cell.isalpha() else cell for cell in labels[~gaps]}
         verbatim = are_codes(cells, values) or len(set(values[~gaps])) < len(spellings)
-        return _labelled(name, role, codes, labels if verbatim else values, gaps)
-    if not (predictor and is_text):
+        labelled = _labelled(name, role, codes, labels if verbatim else values, gaps)
+        return replace(labelled, marks=marks)
+    if not (role in _PREDICTORS and is_text):
         return column
     if are_codes(cells, values):
         note = f"The {column.title} holds padded or very long codes, and is used as a category."
-        return replace(_labelled(name, role, codes, labels, gaps), note=note)
+        return replace(_labelled(name, role, codes, labels, gaps), note=note, marks=marks)
     if len(set(values[~gaps])) < FEW_VALUES:
         return column
     note = f"The {column.title} is stored as text, and is used as a number."
-    repeated_whole = (values[~gaps] % 1 == 0).all() and 2 * len(values) <= len(codes)
+    repeated_whole = (values[np.isfinite(values)] % 1 == 0).all() and 2 * len(values) <= len(codes)
     if repeated_whole:
         note += " If its values are codes, declare it with categorical= (--categorical)."
     return replace(column, note=note, doubtful=bool(repeated_whole))
+
+
+def _as_amounts(
+    column: Column, index: pd.Index, codes: IntArray, cells: list[str], words: BoolArray
+) -> Column | None:
+    """The column as numbers, if its words are dates, or numbers with a unit."""
+    if days := written_days(cells, words):
+        strays = np.isnan(days.values) & ~matching(as_cells(cells), GAP)
+        if not days.doubt and not strays.any():
+            return _dated(replace(column, values=np.append(days.values, np.nan)[codes]), days)
+        if column.role in _PREDICTORS and len(cells) < FEW_VALUES:
+            return None  # so few are categories in any case
+        cause, remedy = days.doubt, "Write the dates as 2020-03-31, or convert them in pandas."
+        if strays.any():
+            first = int(np.append(strays, False)[codes].argmax())
+            cause = f"{cells[codes[first]]!r:.60} in {describe_row(index, first)} is none"
+            remedy = f"Correct it, or {_DECLARE}."
+        advice = _IF_CATEGORY * (column.role in _PREDICTORS)
+        raise DataError(f"The {column.title} holds dates, but {cause}. {remedy}{advice}")
+    if strip_unit(as_cells(cells)) is None:
+        return None
+    rows = as_cells([*cells, ""]).take(codes % (len(cells) + 1))
+    (typed,), remarks = type_columns([(Field(0, column.name), rows)], Notation())
+    if typed.dtype.kind not in "fi":
+        return None
+    return replace(
+        column,
+        values=typed.to_numpy(dtype=float),
+        note=" ".join(remark.text for remark in remarks if remark.about == "amounts"),
+        doubtful=any(remark.warn for remark in remarks),
+    )
 
 
 def _with_truth_values(cells: list[str], parsed: Parsed) -> Parsed:
@@ -177,7 +255,10 @@ def _factorize(series: pd.Series, title: str) -> tuple[IntArray, np.ndarray]:
 def _as_text(value: Any) -> str:
     """Spell a cell so that reading it back as a number loses nothing."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value.strip())
+        text = value.strip()
+        if text.isascii():
+            return text
+        return unicodedata.normalize("NFC", text).encode(errors="backslashreplace").decode()
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace").strip()
     if isinstance(value, _NUMBER_TYPES):
@@ -205,9 +286,9 @@ def _refuse_words(
     codes: IntArray,
     cells: list[str],
     words: BoolArray,
-    predictor: bool,
 ) -> None:
     """Raise, unless the column is a predictor that is plainly made of labels."""
+    predictor = column.role in _PREDICTORS
     word_rows = np.flatnonzero(np.append(words, False)[codes])
     numeric = column.values[~np.isnan(column.values)]
     marked = sum(
@@ -217,20 +298,28 @@ def _refuse_words(
         if any(map(str.isdigit, cell))
     )
     mostly_numbers = len(numeric) >= len(word_rows) or len(pd.unique(numeric)) > words.sum()
-    if predictor and not mostly_numbers and 2 * marked <= min(words.sum(), 50):
+    unit = common_unit(cells)
+    if predictor and not (mostly_numbers or unit) and 2 * marked <= min(words.sum(), 50):
         return
+    if unit:
+        # The cell to show is the one that lacks the unit.
+        odd = words & ~np.array([unit in cell for cell in cells])
+        odd = odd if odd.any() else ~words & ~matching(as_cells(cells), GAP)
+        word_rows = np.flatnonzero(np.append(odd, False)[codes]) if odd.any() else word_rows
     first = word_rows[0]
     found = f"{cells[codes[first]]!r:.60} in {describe_row(index, first)}"
-    if marked:
+    if unit and odd.any():
+        remedy = f"Others are in {unit!r}. Write them all in one unit, or {_DECLARE}."
+    elif marked or unit:
         remedy = (
-            "Write its numbers plainly, without units or brackets, or read the file with decimal= "
-            "and thousands= (--decimal, --thousands)."
+            "Write its numbers plainly, without units or brackets. For a text file or a sheet, "
+            "decimal= and thousands= (--decimal, --thousands) say how they are written."
         )
     elif mostly_numbers:
-        remedy = "Correct the cell, or leave it empty if the value is missing."
+        remedy = f"Put the number that it stands for in its place, or {_DECLARE}."
     else:
         remedy = "Recode it as numbers, such as 0 and 1 for two categories."
     if predictor:
-        remedy += " If it is a category, name it in categorical= (--categorical)."
-    others = f", and text in {len(word_rows) - 1:,} more" if len(word_rows) > 1 else ""
+        remedy += _IF_CATEGORY
+    others = f", and the like in {len(word_rows) - 1:,} more" if len(word_rows) > 1 else ""
     raise DataError(f"The {column.title} must be numeric, but has {found}{others}. {remedy}")

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,21 @@ import pandas as pd
 
 from ivdose import limits
 from ivdose.data.checks import check_columns, check_size, complete_rows, informative_rows
-from ivdose.data.columns import Column, read_column
+from ivdose.data.columns import FEW_VALUES, Column, read_column
 from ivdose.data.dependence import check_dependence
+from ivdose.data.far_out import code_cautions
 from ivdose.data.features import Features
 from ivdose.data.groups import crossed, unit_mean
 from ivdose.data.roles import Roles, assign_roles
 from ivdose.data.sample import Sample
+from ivdose.data.totals import without_totals
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.reading.files import read_table
 from ivdose.reading.frames import as_frame
 from ivdose.reading.missing import blank_all
-from ivdose.reading.remarks import attach, recall
-from ivdose.reading.selection import Selection, spell
+from ivdose.reading.names import listing
+from ivdose.reading.remarks import Remark, attach, recall
+from ivdose.reading.selection import Field, Selection, spell
 
 _DESIGN_ROLES = ("sample weight", "fixed effect", "cluster")
 
@@ -51,29 +55,29 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing= must be "raise" or "drop", not {missing!r}.')
     frame = read_for(data, roles) if isinstance(data, str | os.PathLike) else as_frame(data)
-    assignments = assign_roles(frame, roles)
-    named = Selection([a.name for a in assignments], (), roles.missing_values, roles.keep_labels)
-    attach(frame, blank_all(frame, named.fields([str(name) for name in frame.columns.tolist()])))
-    columns = [read_column(frame, assignment) for assignment in assignments]
+    columns = _read_columns(frame, roles)
     kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
     dropped = len(frame) - len(kept)
+    kept, cautions = without_totals(columns, kept, frame.index)
     kept, losses = informative_rows(columns, kept, frame.index)
     notes += losses
     check_size(len(kept), least_rows, notes)
     whole = len(kept) == len(frame)
     for j, column in enumerate(columns):
         columns[j] = column.settle(slice(None) if whole else kept)
-    cautions = check_columns(columns)
+    cautions += check_columns(columns)
     cautions += check_dependence([c for c in columns if c.role not in _DESIGN_ROLES])
-    cautions += [column.note for column in columns if column.doubtful]
-    for remark in recall(frame, [column.name for column in columns if column.labels is None]):
-        if remark.about == "gaps":
-            continue
-        # The reader has already warned about the file as a whole.
-        (cautions if remark.warn and remark.column else notes).append(remark.text)
+    remarks = recall(frame, [column.name for column in columns])
+    # The reader has already warned about the file as a whole.
+    notes += [remark.text for remark in remarks if remark.column is None]
+    for column in columns:
+        own = [remark for remark in remarks if remark.column == column.name]
+        cautions += code_cautions(column, own, kept, frame.index)
+        for remark in _relevant(column, own):
+            (cautions if remark.warn else notes).append(remark.text)
+    cautions, notes = list(dict.fromkeys(cautions)), list(dict.fromkeys(notes))
     for caution in cautions:
         warnings.warn(caution, IvdoseWarning, stacklevel=3)
-    notes += [column.note for column in columns if column.note and not column.doubtful]
     notes += cautions
 
     def of(role: str) -> list[Column]:
@@ -112,6 +116,42 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
         dropped=dropped,
         notes=tuple(notes),
     )
+
+
+def _read_columns(frame: pd.DataFrame, roles: Roles) -> list[Column]:
+    """The columns in their roles. The declared codes are blanked in ``frame`` too."""
+    assignments = assign_roles(frame, roles)
+    fields = {}
+    if spell(roles.missing_values, "missing_values") or spell(roles.keep_labels, "keep_labels"):
+        named = Selection(
+            [a.name for a in assignments], (), roles.missing_values, roles.keep_labels
+        )
+        fields = {f.position: f for f in named.fields([str(name) for name in frame.columns])}
+        attach(frame, blank_all(frame, list(fields.values())))
+    remarks = [r for r in recall(frame, [a.name for a in assignments]) if r.about == "gaps"]
+    columns = []
+    for assignment in assignments:
+        field = fields.get(assignment.position, Field(assignment.position, assignment.name))
+        column = read_column(frame, replace(assignment, kept=field.kept))
+        marks = {remark.text for remark in remarks if remark.column == column.name}
+        if marks & field.kept - field.codes and column.gaps().any():
+            raise DataError(
+                f"In the {column.title}, {listing(marks & field.kept)} was made missing when the "
+                "file was read. Give keep_labels= to read_table as well, or give the file's path."
+            )
+        marks.update(column.marks)
+        columns.append(replace(column, marks=tuple(sorted(marks)), declared=field.codes))
+    return columns
+
+
+def _relevant(column: Column, remarks: Sequence[Remark]) -> list[Remark]:
+    """What was noticed about a column that matters as it is used."""
+    own = [Remark(column.note, warn=column.doubtful)] if column.note else []
+    if column.labels is None:
+        return own + [remark for remark in remarks if remark.about == "amounts"]
+    many = len(column.labels) >= FEW_VALUES and column.role not in _DESIGN_ROLES
+    own = own if many or not column.is_date else []
+    return own + [remark for remark in remarks if remark.about == "labels" and many]
 
 
 def _features(columns: Sequence[Column], rows: int) -> Features:

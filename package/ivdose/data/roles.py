@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -10,10 +10,18 @@ import pandas as pd
 
 from ivdose import limits
 from ivdose.errors import DataError
-from ivdose.reading.names import as_list, find_column
-from ivdose.reading.selection import Selection, spell, split_scope
+from ivdose.reading.names import as_list, find_column, listing
+from ivdose.reading.selection import Selection
 
 _NOT_COLUMNS = ("categorical", "missing", "missing_values", "keep_labels")
+_SINGLE = {
+    "outcome": "Fit one at a time, as in [ivdose.fit(frame, outcome=name, ...) for name in names].",
+    "treatment": (
+        "A curve has one. Choose it, and add another as a covariate only if that one is not "
+        "confounded, nor affected by the instrument."
+    ),
+    "sample_weight": "Multiply them into one column.",
+}
 _MAY_SHARE = {
     ("cluster", "instrument"),
     ("cluster", "covariate"),
@@ -50,11 +58,10 @@ class Roles:
     def selection(self) -> Selection:
         """What to read of a file."""
         ids = [*as_list(self.cluster), *as_list(self.fixed_effects), *as_list(self.categorical)]
-        declared = spell(self.missing_values, "missing_values")
-        declared += spell(self.keep_labels, "keep_labels")
-        scopes = [column for column, _ in map(split_scope, declared) if column is not None]
-        columns = [*self.columns(), *ids, *scopes]
-        return Selection(columns, ids, self.missing_values, self.keep_labels)
+        singles = [name for role in _SINGLE for name in _one(self, role, ())]
+        return Selection(
+            [*singles, *self.columns(), *ids], ids, self.missing_values, self.keep_labels
+        )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Roles:
@@ -80,17 +87,30 @@ class Assignment:
     name: str
     role: str
     categorical: bool = False
+    kept: frozenset[str] = frozenset()  # words that do not mean missing
+
+
+def _one(given: Roles, role: str, labels: Sequence[str]) -> list[Any]:
+    """The one name in a role, or none. Values in place of a name are refused when looked up."""
+    name = getattr(given, role)
+    if isinstance(name, list | tuple | set | pd.Index):
+        names = as_list(name, labels)
+        if len(names) == 1:
+            return names
+        if 1 < len(names) < limits.MIN_ROWS and all(isinstance(each, str) for each in names):
+            raise DataError(f"{role}= takes one column, but got {listing(names)}. {_SINGLE[role]}")
+    return [] if name is None and role != "treatment" else [name]
 
 
 def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
     """Give each named column its one role. A few pairs of roles may share a column."""
     labels = [str(label) for label in frame.columns.tolist()]
     wanted = {
-        "outcome": [] if given.outcome is None else [given.outcome],
-        "treatment": [given.treatment],
+        "outcome": _one(given, "outcome", labels),
+        "treatment": _one(given, "treatment", labels),
         "instrument": as_list(given.instruments, labels),
         "covariate": as_list(given.covariates, labels),
-        "sample weight": [] if given.sample_weight is None else [given.sample_weight],
+        "sample weight": _one(given, "sample_weight", labels),
         "fixed effect": as_list(given.fixed_effects, labels),
         "cluster": as_list(given.cluster, labels),
     }

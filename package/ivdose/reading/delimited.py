@@ -1,62 +1,97 @@
 """Read CSV and its relatives.
 
-The standard library splits the lines, and not pandas, which pads a short row in silence.
+The two ends of the file show where the table lies, and Arrow splits what is between them. Unlike
+pandas, it does not pad a short row in silence.
 """
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, takewhile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from ivdose import limits
 from ivdose.errors import DataError
 from ivdose.reading import layout
 from ivdose.reading.layout import Row
-from ivdose.reading.notation import Notation, assemble, type_columns, without_blank_columns
+from ivdose.reading.lines import regular, skip_lines, split_rows
+from ivdose.reading.notation import Notation, assemble, type_columns
+from ivdose.reading.numerals import Cells
 from ivdose.reading.remarks import Remark
+from ivdose.reading.selection import Selection
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[ \t,;]*(?=[\r\n])', re.IGNORECASE)
-_CELLS_PER_BLOCK = 20_000
+_DECLARATION = re.compile(rb'"?sep=([^\w"\n\x80-\xff])"?[ \t,;]*(?=\n)', re.IGNORECASE)
+# Small blocks stay in the processor's cache.
+_BLOCK_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The rows of data: the bytes from ``start`` to ``end``, or lines ``first`` to ``last``."""
+
+    content: bytes
+    separator: str
+    start: int
+    end: int
+    first: int
+    last: int
 
 
 def read_delimited(
-    content: bytes, separator: str | None, notation: Notation, header_row: int | None
+    content: bytes,
+    selection: Selection,
+    separator: str | None,
+    notation: Notation,
+    header_row: int | None,
 ) -> tuple[pd.DataFrame, list[Remark]]:
     """Read UTF-8 text that has a row of column names."""
-    _check_extent(content)
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    _check_line_length(content)
     if declared := _DECLARATION.match(content):
         separator, content = separator or declared[1].decode(), content[declared.end() :]
-    first_line = header_row or 1
-    separator = _sniff(content, first_line) if separator is None else _spelled(separator)
-    rows = _rows(content, separator, first_line)
-    head = _head(rows)
-    position, remarks = layout.find_header(head, header_row)
-    header, head = head[position][1], head[position + 1 :]
+    line = header_row or 1
+    offset = skip_lines(content, line - 1)
+    separator = _sniff(content, offset) if separator is None else _spelled(separator)
+    head = []
+    for row in islice(split_rows(content, separator, line, offset), layout.HEAD_ROWS):
+        limits.check_shape(0, len(row[1]))
+        head.append(row)
+    position, first, remarks = layout.find_header(head, header_row)
+    header, head = head[position][1], head[first:]
+    if not head:
+        raise DataError(
+            "There are no rows below the column names. Check that it is the right file."
+        )
     if _has_row_names(header, head, separator):
         header = ["", *header]
         remarks.append(Remark("The header is one name short; the first column is R's row names."))
     while header and not header[-1].strip() and all(len(cells) < len(header) for _, cells in head):
         header = header[:-1]
-    blocks, footnotes = _collect(chain(head, rows), len(header), separator)
-    names = layout.column_names(header)
-    cells = ("\0".join(blocks.pop(0)).split("\0") for _ in names)
+    fields = selection.fields(layout.column_names(header))
+    body, footnotes = _find_body(content, separator, head[0][0], len(header))
+    cells = _split(body, len(header), len(head[0][1]), [field.position for field in fields])
     columns, more = type_columns(
-        zip(names, cells, strict=True), notation, comma_separated=separator == ","
+        zip(fields, cells, strict=True),
+        notation,
+        comma_separated=separator == ",",
+        others=layout.unselected([row for row in head if row[0] <= body.last], fields),
     )
-    return without_blank_columns(assemble(names, columns), header), remarks + footnotes + more
+    frame = layout.without_blank_columns(assemble(fields, columns), fields, header)
+    return frame, remarks + footnotes + more
 
 
-def _check_extent(content: bytes) -> None:
-    limits.check_shape(max(content.count(b"\n"), content.count(b"\r")) - 1, 0)
+def _check_line_length(content: bytes) -> None:
     step = limits.MAX_LINE_LENGTH
     for start in range(0, len(content) - step, step):
-        if all(content.find(end, start, start + step) < 0 for end in (b"\n", b"\r")):
+        if content.find(b"\n", start, start + step) < 0:
             raise DataError(
                 f"A line is longer than the limit of {step:,} bytes. Give a table with one "
                 "observation on each line."
@@ -72,56 +107,17 @@ def _spelled(separator: str) -> str:
     return separator
 
 
-def _rows(content: bytes, separator: str, first_line: int) -> Iterator[Row]:
-    """The rows that are not empty."""
-    text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline=None)
-    lines = islice(text, min(first_line - 1, len(content)), None)
-    source = (line.strip(" \n") + "\n" for line in lines) if separator == " " else lines
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    line = first_line
-    try:
-        for cells in reader:
-            following = first_line + reader.line_num
-            if following > line + 1:
-                _check_quotes(line, cells, separator)
-            if cells and (cells[0].strip() or "".join(cells).strip()):
-                yield line, cells
-            line = following
-    except csv.Error as error:
-        raise DataError(
-            f"Line {line:,} cannot be split ({error}). Look there for a quotation mark that is "
-            "never closed."
-        ) from None
-
-
-def _check_quotes(line: int, cells: list[str], separator: str) -> None:
-    """A cell may span lines, but one that holds further rows has a stray quotation mark."""
-    for cell in cells:
-        for inner in cell.split("\n")[1:3]:
-            pieces = inner.split(separator)
-            if len(pieces) >= max(len(cells), 2) and layout.classify(pieces)[0].any():
-                raise DataError(
-                    f"A quotation mark on line {line:,} is not closed, and swallows the rows "
-                    "below it. Close or remove it."
-                )
-
-
-def _head(rows: Iterator[Row]) -> list[Row]:
-    head = []
-    for row in islice(rows, layout.HEAD_ROWS):
-        limits.check_shape(0, len(row[1]))
-        head.append(row)
-    return head
-
-
-def _sniff(content: bytes, first_line: int) -> str:
+def _sniff(content: bytes, offset: int) -> str:
     """The separator that leaves the most numbers; on a tie, the one that is rarer in prose."""
+    end = skip_lines(content, 2 * layout.HEAD_ROWS, offset)
 
     def merit(separator: str) -> tuple[bool, int]:
+        if content.find(separator.encode(), offset, end) < 0:
+            return False, 0
         head: list[list[str]] = []
         try:
-            for _, cells in islice(_rows(content, separator, first_line), layout.HEAD_ROWS):
-                head.append(cells[:500])
+            for _, cells in islice(split_rows(content, separator, 1, offset), layout.HEAD_ROWS):
+                head.append(cells[: layout.SHOWN_COLUMNS])
         except DataError:
             # If this is the separator, the same error comes again when the file is read.
             pass
@@ -150,44 +146,103 @@ def _has_row_names(header: Sequence[str], head: Sequence[Row], separator: str) -
     return counting and bool((np.diff([int(cell) for cell in first]) > 0).all())
 
 
-def _collect(
-    rows: Iterator[Row], width: int, separator: str
-) -> tuple[list[list[str]], list[Remark]]:
-    """Each column as blocks of cells joined by NUL, which take a fraction of the memory."""
-    blocks: list[list[str]] = [[] for _ in range(width)]
+def _find_body(
+    content: bytes, separator: str, first: int, width: int
+) -> tuple[_Body, list[Remark]]:
+    """The lines from ``first`` on, without the footnotes and empty rows at the end."""
+    start, end = skip_lines(content, first - 1), len(content)
+    blank = b' \t\n"' + separator.encode()
+    while end > start and not content[(cut := max(start, end - 4096)) : end].strip(blank):
+        end = cut
+    end = skip_lines(content, 1, cut + len(content[cut:end].rstrip(blank)))
+    last = first + _count_lines(content, start, end - 1)
+    limits.check_shape(last - first + 1, width)
+    offset, line = end, last + 1
+    # After an odd number of quotation marks, a line starts in the middle of a cell.
+    inside, before = False, end
+    for count in range(1, 2 * layout.FOOT_ROWS):
+        after, before = before, max(start, content.rfind(b"\n", 0, before - 1) + 1)
+        inside ^= content.count(b'"', before, after) % 2 == 1
+        if not inside:
+            offset, line = before, last + 1 - count
+        if before == start or last - line >= layout.FOOT_ROWS:
+            break
+    foot = list(split_rows(content[offset:end], separator, line))
+    count, remarks = layout.count_footnotes(foot, width)
+    if count:
+        last = foot[-count][0] - 1
+        end = skip_lines(content, last + 1 - line, offset)
+        while content.endswith(b"\n\n", start, end):
+            end, last = end - 1, last - 1
+    return _Body(content, separator, start, end, first, last), remarks
 
-    def store(block: list[Row]) -> None:
-        fitted = [
-            cells if len(cells) == width else _fit(line, cells, width, separator)
-            for line, cells in block
-        ]
-        for column, cells in zip(blocks, zip(*fitted, strict=True), strict=False):
-            column.append("\0".join(map(str.strip, cells)))
 
-    held: list[Row] = []
-    while more := list(islice(rows, max(_CELLS_PER_BLOCK // width, 50))):
-        held += more
-        store(held[: -layout.HEAD_ROWS])
-        held = held[-layout.HEAD_ROWS :]
-    footnotes, remarks = layout.count_footnotes(held, width)
-    store(held[: len(held) - footnotes])
-    if not blocks[0]:
-        raise DataError(
-            "There are no rows below the column names. Check that it is the right file."
-        )
-    return blocks, remarks
+def _count_lines(content: bytes, start: int, end: int) -> int:
+    """Several times faster than `bytes.count`."""
+    view = np.frombuffer(content, np.uint8)[start:end]
+    blocks = (view[j : j + _BLOCK_BYTES] for j in range(0, len(view), _BLOCK_BYTES))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
 
 
-def _fit(line: int, cells: list[str], width: int, separator: str) -> list[str]:
-    if len(cells) > width and not "".join(cells[width:]).strip():
-        # An empty extra cell is a trailing separator.
-        return cells[:width]
-    if len(cells) > width:
-        remedy = f"Put quotation marks around any value that contains {separator!r}"
-    else:
-        remedy = "Complete or delete the line (the file may be cut short)"
-    raise DataError(
-        f"Line {line:,} has {len(cells):,} cells, but the header has {width:,}: "
-        f"{separator.join(cells)!r:.80}. {remedy}, or give separator= (--separator) or "
-        "header_row= (--header-row)."
+def _split(body: _Body, width: int, first_width: int, positions: list[int]) -> list[Cells]:
+    """The stripped cells of some columns. Irregular rows are made regular first, or refused."""
+    columns = _split_regular(body, width, max(width, first_width), positions)
+    if columns is not None:
+        return columns
+    rows = split_rows(body.content, body.separator, body.first, body.start)
+    text = regular(
+        takewhile(lambda row: row[0] <= body.last, rows), width, positions, body.separator
     )
+    everything = list(range(len(positions)))
+    return _arrow(text, ",", len(positions), everything, min(len(text) + 1, 2**30), quoted=True)
+
+
+def _split_regular(
+    body: _Body, width: int, padded: int, positions: list[int]
+) -> list[Cells] | None:
+    """The columns, if each line is one row of ``padded`` cells, empty past ``width``."""
+    content, separator = body.content, body.separator
+    quoted = content.find(b'"', body.start, body.end) >= 0
+    # Arrow takes a quotation mark after a space for part of the cell.
+    spaced = quoted and content.find(f'{separator} "'.encode(), body.start, body.end) >= 0
+    if spaced or separator == " " or not separator.isascii():
+        return None
+    text = memoryview(content)[body.start : body.end]
+    wanted = [*positions, *range(width, padded)]
+    try:
+        columns = _arrow(text, separator, padded, wanted, _BLOCK_BYTES, quoted)
+        if quoted and len(columns[0]) != body.last - body.first + 1:
+            return None
+        if np.all([np.asarray(pc.binary_length(cells)) == 0 for cells in columns], axis=0).any():
+            empty_row = rb'\n(?:[ \t%s]|"")+(?=\n|\Z)' % re.escape(separator.encode())
+            shorter, count = re.subn(empty_row, b"", text)
+            if count:
+                columns = _arrow(shorter, separator, padded, wanted, _BLOCK_BYTES, quoted)
+    except pa.ArrowInvalid:
+        return None
+    overflow = any(pc.max(pc.binary_length(cells)).as_py() for cells in columns[len(positions) :])
+    return None if overflow else columns[: len(positions)]
+
+
+def _arrow(
+    text: bytes | memoryview,
+    separator: str,
+    width: int,
+    positions: list[int],
+    block: int,
+    quoted: bool,
+) -> list[Cells]:
+    wanted = [str(j) for j in positions]
+    table = csv.read_csv(
+        pa.BufferReader(pa.py_buffer(text)),
+        csv.ReadOptions(
+            use_threads=False, block_size=block, column_names=[str(j) for j in range(width)]
+        ),
+        csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
+        csv.ConvertOptions(
+            check_utf8=False,
+            column_types=dict.fromkeys(wanted, pa.large_string()),
+            include_columns=wanted,
+        ),
+    )
+    return [pc.utf8_trim_whitespace(column).combine_chunks() for column in table.columns]

@@ -1,29 +1,32 @@
 """Read a table from a file of any supported format."""
 
-import io
 import os
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ivdose import limits
 from ivdose.errors import DataError, IvdoseWarning
+from ivdose.reading.columnar import read_columnar
 from ivdose.reading.delimited import read_delimited
 from ivdose.reading.missing import blank_all
 from ivdose.reading.notation import Notation
+from ivdose.reading.r_objects import read_r
 from ivdose.reading.remarks import Remark, attach
 from ivdose.reading.selection import Selection
-from ivdose.reading.statistical import read_rds, read_spss, read_stata
-from ivdose.reading.unpack import read_bytes, require, to_utf8
+from ivdose.reading.statistical import read_spss_or_sas, read_stata
+from ivdose.reading.unpack import read_bytes, to_utf8
 from ivdose.reading.workbooks import read_workbook
 
 _SIGNATURES = {
     "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
     "Parquet": rb"PAR1[\x00-\x1f]",
+    "Feather": rb"ARROW1\0\0|FEA1\0",
+    "SAS": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]",
     "R": rb"[XB]\n\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n",
@@ -33,7 +36,9 @@ _OPTIONS = {
     "text": {"encoding", "separator", "decimal", "thousands", "header_row"},
     "Excel": {"sheet", "decimal", "thousands", "header_row"},
     "SPSS": {"encoding"},
+    "SAS": {"encoding"},
     "R": {"encoding"},
+    "R workspace": {"sheet", "encoding"},
 }
 
 
@@ -51,7 +56,7 @@ def read_table(
     missing_values: Any = (),
     keep_labels: Any = (),
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet, Stata, SPSS or ``.rds`` file, compressed or not.
+    """Read a CSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R file, compressed or not.
 
     The format is told from the content. The options are needed only where the file leaves a
     doubt, and a message then names the one to give. A column that cannot be read as numbers
@@ -62,7 +67,7 @@ def read_table(
     path : str or path
         A local file.
     sheet : str, optional
-        The name of a sheet in a workbook.
+        The name of a sheet in a workbook, or of a data frame in an R workspace.
     encoding : str, optional
         Such as ``"cp1250"`` or ``"shift_jis"``.
     separator : str, optional
@@ -100,6 +105,7 @@ def read_table(
             f"header_row= (--header-row) is a line number, counting from 1, not {header_row!r}."
         )
     notation = Notation(decimal, thousands)
+    selection = Selection(columns, ids, missing_values, keep_labels)
     options = {
         "sheet": sheet,
         "encoding": encoding,
@@ -119,15 +125,20 @@ def read_table(
                 )
         if kind == "text":
             content, remarks = to_utf8(content, encoding)
-            frame, more = read_delimited(content, separator, notation, header_row)
+            frame, more = read_delimited(content, selection, separator, notation, header_row)
             remarks += more
         else:
-            frame, remarks = _read_binary(kind, content, sheet, encoding, notation, header_row)
-        fields = Selection(columns, ids, missing_values, keep_labels).fields(list(frame.columns))
-        remarks += blank_all(frame, fields)
-        frame = frame.iloc[:, [field.position for field in fields]]
+            frame, remarks = _read_binary(kind, content, selection, notation, options)
+        remarks += blank_all(
+            frame, replace(selection, columns=None, ids=()).fields(list(frame.columns))
+        )
     except DataError as error:
         raise DataError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
+    except MemoryError:
+        raise DataError(
+            f"Cannot read {os.fspath(path)}. It does not fit in the memory that is free. Save only "
+            "the columns that the fit uses, or a sample of the rows, preferably as Parquet."
+        ) from None
     # A remark about one column waits until a fit uses that column.
     for remark in remarks:
         if remark.warn and remark.column is None:
@@ -137,26 +148,22 @@ def read_table(
 
 
 def _read_binary(
-    kind: str,
-    content: bytes,
-    sheet: str | None,
-    encoding: str | None,
-    notation: Notation,
-    header_row: int | None,
+    kind: str, content: bytes, selection: Selection, notation: Notation, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, list[Remark]]:
+    sheet, encoding = options["sheet"], options["encoding"]
     try:
         match kind:
             case "Excel":
-                return read_workbook(content, sheet, notation, header_row)
-            case "Parquet":
-                return _read_parquet(content), []
+                return read_workbook(content, selection, sheet, notation, options["header_row"])
+            case "Parquet" | "Feather":
+                return read_columnar(content, selection)
             case "Stata":
-                return read_stata(content)
-            case "SPSS":
-                return read_spss(content, encoding)
-            case "R":
-                return read_rds(content, encoding)
-    except (DataError, KeyboardInterrupt, SystemExit):
+                return read_stata(content, selection)
+            case "SPSS" | "SAS":
+                return read_spss_or_sas(content, kind, selection, encoding)
+            case _:
+                return read_r(content, selection, sheet, encoding)
+    except (DataError, MemoryError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     # Each library fails in its own ways, and a panic in one written in Rust is no Exception.
     except BaseException as error:
@@ -164,11 +171,3 @@ def _read_binary(
             f"The {kind} file is damaged, cut short, encrypted or of an unknown version "
             f"({type(error).__name__}: {error!s:.200}). Save it again, or export it as CSV."
         ) from error
-    raise DataError("It is an R workspace. In R, save the data frame alone with saveRDS().")
-
-
-def _read_parquet(content: bytes) -> pd.DataFrame:
-    file = require("pyarrow.parquet", "Parquet files").ParquetFile(io.BytesIO(content))
-    limits.check_shape(file.metadata.num_rows, file.metadata.num_columns)
-    # Without pandas' metadata, a stored index is a column like any other.
-    return file.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)

@@ -1,53 +1,93 @@
 """Find the table among the rows of a text file or a sheet: its header, body and footnotes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ivdose.arrays import BoolArray
 from ivdose.errors import DataError
-from ivdose.reading.numerals import parse_numbers
+from ivdose.reading.numerals import Cells, as_cells, matching, parse_numbers
 from ivdose.reading.remarks import Remark
+from ivdose.reading.selection import Field
+from ivdose.reading.units import SIGNED_AMOUNT
 
 # A row that is not empty: its line number, from 1, and its cells.
 Row = tuple[int, list[str]]
 
 HEAD_ROWS = 200
-FOOT_ROWS = 20
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+FOOT_ROWS = 200
+# The first columns tell as much about the layout as all of a very wide table.
+SHOWN_COLUMNS = 50
+_TOTAL = re.compile(
+    r"(grand )?(total[ei]?s?|sum|summe|(ins)?gesamt|totaal|mean|average|итого|合计|合計):?", re.I
+)
+_NOTE = re.compile(r"[*#†©]|\(?\w\) |[^\W\d][^:]*:( |$)|(sources?|notes?|quelle|fuente)\b", re.I)
+_QUALTRICS = '{"ImportId"'
 
 
 def classify(cells: Sequence[str]) -> tuple[BoolArray, BoolArray]:
     """Which cells are numbers with either decimal mark, and which are words."""
-    stripped = [cell.strip() for cell in cells]
+    stripped = as_cells([cell.strip() for cell in cells])
     point, comma = parse_numbers(stripped, ".", ", '"), parse_numbers(stripped, ",", ". '")
-    return ~(np.isnan(point.values) & np.isnan(comma.values)), point.words & comma.words
+    amounts = matching(stripped, SIGNED_AMOUNT)
+    numbers = ~(np.isnan(point.values) & np.isnan(comma.values)) | amounts
+    return numbers, point.words & comma.words & ~amounts
 
 
-def find_header(head: Sequence[Row], header_row: int | None) -> tuple[int, list[Remark]]:
-    """The position in ``head`` of the row of column names.
+@dataclass(frozen=True)
+class _Grid:
+    """What the cells of some rows hold, and which columns are numeric."""
 
-    Unless ``header_row`` gives its line, it is the fullest row above the first row of numbers.
+    filled: BoolArray
+    numbers: BoolArray
+    words: BoolArray
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], width: int) -> "_Grid":
+        shown = min(width, SHOWN_COLUMNS)
+        flat = [
+            cell.strip() for _, cells in rows for cell in (cells[:shown] + [""] * shown)[:shown]
+        ]
+        filled = np.array([bool(cell) for cell in flat])
+        return cls(*(flags.reshape(-1, shown) for flags in (filled, *classify(flat))))
+
+    def numeric(self, rows: slice) -> BoolArray:
+        return self.numbers[rows].sum(axis=0) > self.words[rows].sum(axis=0)
+
+
+def find_header(head: Sequence[Row], header_row: int | None) -> tuple[int, int, list[Remark]]:
+    """The positions in ``head`` of the row of column names, and of the first row of data.
+
+    Unless ``header_row`` gives its line, the header is the fullest row above the first row of
+    numbers.
     """
     if not head:
         raise DataError("It is empty, or header_row= (--header-row) is past its end. Check both.")
-    if header_row is not None:
-        if head[0][0] != header_row:
-            raise DataError(
-                f"Line {header_row} is empty. Give header_row= (--header-row) the line that "
-                "holds the column names, counting from 1."
-            )
-        return 0, []
-    width = max(len(cells) for _, cells in head)
-    # The first columns tell as much as all of a very wide table.
-    shown = min(width, 500)
-    flat = [cell.strip() for _, cells in head for cell in (cells + [""] * shown)[:shown]]
-    numbers, words = (flags.reshape(-1, shown) for flags in classify(flat))
-    filled = np.array([bool(cell) for cell in flat]).reshape(-1, shown)
-    body = slice(len(head) // 2, None)
-    numeric = numbers[body].sum(axis=0) > words[body].sum(axis=0)
+    if header_row is not None and head[0][0] != header_row:
+        raise DataError(
+            f"Line {header_row} is empty. Give header_row= (--header-row) the line that "
+            "holds the column names, counting from 1."
+        )
+    grid = _Grid.of(head, max(len(cells) for _, cells in head))
+    numeric = grid.numeric(slice(len(head) // 2, None))
+    best = 0 if header_row else _likeliest_header(head, grid, numeric)
+    title = Remark(f"The column names are on line {head[best][0]}; the text above was skipped.")
+    first = best + 1
+    while first < len(head) - 1 and _describes_columns(head, first, grid, numeric):
+        first += 1
+    lines = " and ".join(str(line) for line, _ in head[best + 1 : first])
+    subtitle = Remark(f"The text under the column names, on line {lines}, was skipped.")
+    return best, first, [title] * (best > 0) + [subtitle] * bool(lines)
+
+
+def _likeliest_header(head: Sequence[Row], grid: _Grid, numeric: BoolArray) -> int:
+    filled, words = grid.filled, grid.words
     is_data = 2 * (filled & ~words)[:, numeric].sum(axis=1) > numeric.sum()
+    # In a sparse table no row need be half full, but none above the names is free of words.
+    is_data[1:] |= (grid.numbers[1:].sum(axis=1) > 1) & ~words[1:, numeric].any(axis=1)
     start = int(is_data.argmax()) if is_data.any() else len(head)
 
     def merit(row: int) -> tuple[int, bool]:
@@ -57,21 +97,18 @@ def find_header(head: Sequence[Row], header_row: int | None) -> tuple[int, list[
         return int(filled[row, 1:].sum()), not (prose and _is_plain_header(head, row + 1, start))
 
     best = max(range(start), key=merit, default=None)
-    if best is None or 2 * (filled[best, 1:].sum() + 1) <= filled[start:].sum(axis=1).max(
-        initial=0
-    ):
-        line, cells = head[min(start, len(head) - 1)]
-        positions = [cell for cell in cells if cell] == list(map(str, range(sum(map(bool, cells)))))
-        if start < len(head) and (positions or words[start, numeric].any()):
-            best = start
-        else:
-            raise DataError(
-                f"There is no row of column names above line {line}, which looks like data. Add "
-                "one, or give its line as header_row= (--header-row). If numbers have decimal "
-                "commas, check separator= (--separator)."
-            )
-    title = Remark(f"The column names are on line {head[best][0]}; the text above was skipped.")
-    return best, [title] if best else []
+    fullest = filled[start:].sum(axis=1).max(initial=0)
+    if best is not None and 2 * (filled[best, 1:].sum() + 1) > fullest:
+        return best
+    line, cells = head[min(start, len(head) - 1)]
+    positions = [cell for cell in cells if cell] == list(map(str, range(sum(map(bool, cells)))))
+    if start < len(head) and (positions or words[start, numeric].any()):
+        return start
+    raise DataError(
+        f"There is no row of column names above line {line}, which looks like data. Add "
+        "one, or give its line as header_row= (--header-row). If numbers have decimal "
+        "commas, check separator= (--separator)."
+    )
 
 
 def _is_plain_header(head: Sequence[Row], row: int, start: int) -> bool:
@@ -82,33 +119,81 @@ def _is_plain_header(head: Sequence[Row], row: int, start: int) -> bool:
     )
 
 
+def _describes_columns(head: Sequence[Row], row: int, grid: _Grid, numeric: BoolArray) -> bool:
+    """Whether a row under the names holds questions or units, as survey tools add them."""
+    if any(cells[-1].startswith(_QUALTRICS) for _, cells in head[row : row + 2]):
+        return True
+    # One word throughout, such as "refused", is an observation.
+    said = {
+        cell for cell, word in zip(head[row][1], grid.words[row] & numeric, strict=False) if word
+    }
+    mostly_words = 2 * grid.words[row, numeric].sum() >= numeric.sum()
+    return bool(len(said) > 1 and mostly_words and not grid.numbers[row].any())
+
+
 def count_footnotes(foot: Sequence[Row], width: int) -> tuple[int, list[Remark]]:
-    """How many of the last rows hold nothing but one piece of text. A row of totals is refused."""
-    count = 0
-    for _, cells in reversed(foot[-FOOT_ROWS:] if width > 2 else []):
-        if any(cell.strip() for cell in cells[1:]) or not classify(cells[:1])[1][0]:
-            break
-        if not re.search(r"[^\W\d]", cells[0]):
-            break
-        count += 1
-    body = foot[: len(foot) - count]
-    if len(body) > 2:
-        line, cells = body[-1]
-        for j, cell in enumerate(cells):
-            if _TOTAL.fullmatch(cell.strip()) and all(
-                cell not in c[j : j + 1] for _, c in body[:-1]
-            ):
-                raise DataError(
-                    f"Line {line:,} is labelled {cell!r}, so it looks like a summary and not an "
-                    "observation. Delete it, or change the label."
-                )
-    if not count:
+    """How many of the last rows are notes, or a row labelled as a total."""
+    if not foot:
         return 0, []
-    line, cells = foot[-count]
-    text = f"From line {line:,} on ({cells[0]!r:.60}), the file was skipped as a footnote."
-    return count, [Remark(text, warn=True)]
+    grid = _Grid.of(foot, width)
+    numeric = grid.numeric(slice(len(foot) // 2 + 1))
+    end = len(foot)
+    for row in reversed(range(1, len(foot))):
+        cells = foot[row][1]
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        answers = int((grid.filled & ~grid.words)[row, numeric].sum())
+        if answers > 1 or (answers and len(cells) == width and numeric.sum() < 3):
+            break
+        prose = bool(re.search(r"[^\W\d]", filled[0])) and not grid.numbers[row, 0]
+        alone = len(filled) == 1 and bool(cells[0].strip()) and (width > 2 or " " in filled[0])
+        misplaced = len(cells) != width or grid.words[row, numeric].any() or not cells[0].strip()
+        # Cells past the shown columns may hold the answers of a sparse row.
+        short = len(filled) <= SHOWN_COLUMNS // 5
+        worded = not answers and numeric.any() and (len(filled) == 1 or " " in " ".join(filled[:1]))
+        if prose and short and (_NOTE.match(filled[0]) or alone or (worded and misplaced)):
+            end = row
+    remarks = []
+    if end < len(foot):
+        line, cells = foot[end]
+        start = next(cell for cell in cells if cell.strip())
+        text = f"From line {line:,} on ({start!r:.60}), the file was skipped as a footnote."
+        remarks.append(Remark(text, warn=True))
+    while end > 2 and (label := _total_label(foot[:end])):
+        end -= 1
+        text = (
+            f"Line {foot[end][0]:,} is labelled {label!r}, and was skipped as a summary. If it is "
+            "an observation, change the label."
+        )
+        remarks.append(Remark(text, warn=True))
+    return len(foot) - end, remarks
+
+
+def _total_label(rows: Sequence[Row]) -> str | None:
+    for j, cell in enumerate(rows[-1][1]):
+        if _TOTAL.fullmatch(cell.strip()) and all(cell not in c[j : j + 1] for _, c in rows[:-1]):
+            return cell
+    return None
 
 
 def column_names(header: Sequence[str]) -> list[str]:
     """Trim the names, and call a column without one by its place. Duplicates stay as they are."""
     return [cell.strip("\ufeff").strip() or f"column {j + 1}" for j, cell in enumerate(header)]
+
+
+def unselected(rows: Sequence[Row], fields: Sequence[Field]) -> Iterator[Cells]:
+    """The cells of these rows in the columns that are not among ``fields``."""
+    chosen = {field.position for field in fields}
+    for j, cells in enumerate(zip(*(cells for _, cells in rows), strict=False)):
+        if j not in chosen:
+            yield as_cells([cell.strip() for cell in cells])
+
+
+def without_blank_columns(
+    frame: pd.DataFrame, fields: Sequence[Field], header: Sequence[str]
+) -> pd.DataFrame:
+    """Leave out columns with neither a name nor a value, which spreadsheets add at the edges."""
+    used = [
+        bool(header[field.position].strip()) or frame.iloc[:, j].notna().any()
+        for j, field in enumerate(fields)
+    ]
+    return frame if all(used) else frame.loc[:, used]

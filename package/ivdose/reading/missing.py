@@ -1,5 +1,6 @@
-"""Blank the values that the caller declares missing."""
+"""Codes for missing values: blank those that the caller declares, and know the usual ones."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -8,6 +9,15 @@ import pandas as pd
 from ivdose.reading.numerals import parse_numbers
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Field
+
+# Such as 9, 98, 997, 99.9, 9999999, 77, 888 and −99, or a small negative number.
+_USUAL_CODE = re.compile(r"-?(9+[5-9](\.9+)?|9\.9+|7{2,}|8{2,}|6{3,})|-[1-9]|[789]")
+
+
+def looks_like_code(value: float) -> bool:
+    """Whether surveys often write this number for a missing value."""
+    # Single precision holds seven digits: it makes 99.9 into 99.90000153.
+    return bool(_USUAL_CODE.fullmatch(f"{value:.0f}" if value % 1 == 0 else f"{value:.7g}"))
 
 
 def blank_codes(column: pd.Series, field: Field) -> tuple[pd.Series, list[Remark]]:

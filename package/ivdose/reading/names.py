@@ -1,8 +1,9 @@
 """Find the columns that the caller names."""
 
 import difflib
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,37 @@ def find_name(labels: Sequence[str], name: Any, index: Sequence[str] = ()) -> in
     nearest = difflib.get_close_matches(folded[:200], spellings, n=1, cutoff=0.5)
     if text in index:
         hint = "It is the index of the frame: call reset_index() first."
+    elif formula := _formula_advice(text, spellings):
+        hint = formula
     elif nearest:
         hint = f"Did you mean {spellings[nearest[0]]!r}?"
     else:
         hint = "Check the spelling."
     known = f"The columns are {listing(labels, 20)}." if labels else "The table has no columns."
     raise DataError(f"There is no column {text!r:.80}. {hint} {known}")
+
+
+def _formula_advice(text: str, spellings: Mapping[str, str]) -> str:
+    """What to do instead, if ``text`` is a term of an R, patsy or Stata formula."""
+    start = "Names are not formulas."
+    factor = re.fullmatch(r"(?:C|(?:as\.)?factor)\(([^,]+).*\)|i\.(.+)", text)
+    if factor and (column := spellings.get(fold_name(factor[1] or factor[2]))):
+        return (
+            f"{start} For a category, name {column!r} itself, and give it in categorical= "
+            "(--categorical) as well."
+        )
+    terms = [spellings.get(fold_name(term)) for term in re.split(r"[+,]", text)]
+    if len(terms) > 1 and all(terms):
+        return f"{start} Give {listing(terms)} one by one: in a list, or by repeating the option."
+    call = re.fullmatch(r"(?:np\.)?(log|log2|log10|log1p|ln|sqrt|exp|abs)\((.+)\)", text)
+    if call and (column := spellings.get(fold_name(call[2]))):
+        function = "log" if call[1] == "ln" else call[1]
+        return (
+            f"{start} Add it to the table as a column first. In Python: frame[{text!r}] = "
+            f"numpy.{function}(frame[{column!r}]), after frame = ivdose.read_table(path)."
+        )
+    variables = re.findall(r"(?<![\w.])(?:[ci]\.)?([^\W\d][\w.]*+)(?!\()", text)
+    known = variables and all(fold_name(variable) in spellings for variable in variables)
+    if known and re.search(r"\w\(|[*/:^#+]", text):
+        return f"{start} Compute it, add it to the table as a column, and name that column."
+    return ""

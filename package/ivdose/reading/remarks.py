@@ -13,14 +13,16 @@ _KEY = "ivdose_remarks"
 class Remark:
     """A sentence about the file, or about one of its columns. ``warn`` marks an assumption.
 
-    One about a column's "amounts" matters only if it is used as numbers. One about its "gaps"
-    is no sentence, but a mark that was read as missing.
+    One about a column's "amounts" matters only if it is used as numbers, and one about its
+    "labels" only if it is used as a category. Two kinds are no sentences: one about "gaps" is a
+    mark that was read as missing, and one about a "code" is the label of a suspect value.
     """
 
     text: str
     column: str | None = None
     warn: bool = False
-    about: Literal["amounts", "gaps"] = "amounts"
+    about: Literal["amounts", "labels", "gaps", "code"] = "amounts"
+    code: float | None = None
 
 
 def attach(frame: pd.DataFrame, remarks: Iterable[Remark]) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ivdose.errors import DataError
 from ivdose.reading.names import as_list, find_name
+from ivdose.reading.remarks import Remark
 
 # "income=-999". The sign in "<=5" belongs to the value.
 _SCOPED = re.compile(r"(.*[^<>=])=(.*)", re.DOTALL)
@@ -48,10 +49,14 @@ class Selection:
                 found.setdefault(position, set()).add(value)
             return found
 
-        chosen = range(len(names)) if self.columns is None else sorted(positions(self.columns))
+        chosen = sorted(range(len(names)) if self.columns is None else positions(self.columns))
+        if self.columns is not None and not chosen:
+            raise DataError("columns= is empty. Name some, or leave it out to read them all.")
         ids = positions(self.ids)
         codes = by_column(self.missing_values, "missing_values")
         kept = by_column(self.keep_labels, "keep_labels")
+        # A column that a value is declared for comes along, so the same arguments fit the result.
+        chosen = sorted({*chosen, *(j for j in (*codes, *kept) if j is not None)})
         return [
             Field(
                 j,
@@ -62,6 +67,13 @@ class Selection:
             )
             for j in chosen
         ]
+
+    def unreadable(self, field: Field, error: Exception) -> Remark:
+        """Refuse a column that cannot be converted if it was asked for, and else do without it."""
+        text = f"Column {field.name!r} is of a kind that cannot be read ({error!s:.100})"
+        if self.columns is not None:
+            raise DataError(f"{text}. Save it as plain numbers or text.") from error
+        return Remark(f"{text}, and was left out.", warn=True)
 
 
 def spell(values: Any, argument: str) -> tuple[str, ...]:

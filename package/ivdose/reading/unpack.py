@@ -3,22 +3,24 @@
 import bz2
 import codecs
 import gzip
-import importlib
 import io
 import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 from typing import Any
+
+import pyarrow as pa
 
 from ivdose import limits
 from ivdose.errors import DataError
 from ivdose.reading.names import listing
 from ivdose.reading.remarks import Remark
 
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_UNMEASURED_BYTES = 2**28
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,23 +31,13 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def require(module: str, purpose: str) -> ModuleType:
-    """Import a library of the ``formats`` extra."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise DataError(
-            f"Reading {purpose} needs the package {module.partition('.')[0]} ({error}). Install "
-            "the formats extra: pip install 'ivdose[formats]'."
-        ) from error
-
-
 def read_bytes(path: Path) -> bytes:
     """The content of a file, decompressed if its first bytes say that it is compressed."""
     try:
         _check_size(path.stat().st_size)
         with path.open("rb") as stream:
-            content = _drain(stream)
+            # A pipe or a device has no size to check beforehand.
+            content = stream.read() if path.is_file() else _read_pipe(stream)
     except FileNotFoundError:
         raise DataError("There is no such file. Check the path.") from None
     except OSError as error:
@@ -76,7 +68,7 @@ def _check_size(size: int) -> None:
         )
 
 
-def _drain(stream: Any) -> bytes:
+def _read_pipe(stream: Any) -> bytes:
     content = io.BytesIO()
     while block := stream.read(2**22):
         content.write(block)
@@ -84,19 +76,34 @@ def _drain(stream: Any) -> bytes:
     return content.getvalue()
 
 
+def _drain(opener: Callable[[], Any]) -> bytes:
+    """Unpack a stream. A large one is measured first, so that too large a one takes no memory."""
+    with opener() as stream:
+        content = stream.read(_UNMEASURED_BYTES)
+        size = len(content)
+        while block := stream.read(2**20):
+            size += len(block)
+            _check_size(size)
+    _check_size(size)
+    if size == len(content):
+        return content
+    del content
+    with opener() as stream:
+        return stream.read(size)
+
+
 def _decompress(content: bytes) -> bytes:
-    source = io.BytesIO(content)
     if content.startswith(b"\x1f\x8b"):
-        return _drain(gzip.open(source))
+        return _drain(lambda: gzip.open(io.BytesIO(content)))
     if re.match(rb"BZh[1-9]1AY&SY", content):
-        return _drain(bz2.open(source))
+        return _drain(lambda: bz2.open(io.BytesIO(content)))
     if content.startswith(b"\xfd7zXZ\0"):
-        return _drain(lzma.open(source))
+        return _drain(lambda: lzma.open(io.BytesIO(content)))
     if content.startswith(b"\x28\xb5\x2f\xfd"):
-        return _drain(require("pyarrow", "Zstandard files").input_stream(source, "zstd"))
+        return _drain(lambda: pa.input_stream(io.BytesIO(content), "zstd"))
     if not content.startswith(b"PK\x03\x04"):
         return content
-    with zipfile.ZipFile(source) as archive:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()))
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return content
@@ -106,7 +113,7 @@ def _decompress(content: bytes) -> bytes:
                 f"The archive holds {len(names)} files ({listing(names)}). Unpack it, and give "
                 "the one with the data."
             )
-        return _drain(archive.open(names[0]))
+        return _drain(lambda: archive.open(names[0]))
 
 
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
@@ -117,8 +124,9 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
     stated = encoding or _marked_encoding(content)
     remarks = []
     try:
-        text = content.decode(stated or "utf-8")
-        content = text.lstrip("\ufeff").encode()
+        if stated or not content.isascii():
+            text = content.decode(stated or "utf-8")
+            content = text.lstrip("\ufeff").encode() if stated else content
     except LookupError:
         raise DataError(
             f"There is no text encoding {encoding!r}. Give encoding= (--encoding) a name such as "
@@ -131,18 +139,23 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
                 f"Line {line:,} is not valid {stated}. Name the file's encoding with encoding= "
                 "(--encoding), or save it as UTF-8."
             ) from None
-        content = content.decode("cp1252", errors="backslashreplace").encode()
+        # A few bad bytes, as of a comment cut in mid-letter, must not garble all other letters.
+        valid = content.decode(errors="ignore")
+        letters = len(valid) - len(valid.encode("ascii", errors="ignore"))
+        mostly = letters > len(content) - len(valid.encode())
+        content = content.decode("utf-8" if mostly else "cp1252", "backslashreplace").encode()
+        how = "its stray bytes were escaped" if mostly else "was read as Windows-1252"
         assumption = (
-            f"The file is not UTF-8 (see line {line:,}) and was read as Windows-1252. If names or "
-            "labels look wrong, give encoding= (--encoding)."
+            f"The file is not UTF-8 (see line {line:,}) and {how}. If names or labels look "
+            "wrong, give encoding= (--encoding)."
         )
         remarks.append(Remark(assumption, warn=True))
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
         raise DataError(
             f"Line {line:,} has a NUL byte, so this is not plain text, nor is it an Excel, "
-            "Parquet, Stata, SPSS or .rds file. Save it in one of those formats, or give "
-            "encoding= (--encoding)."
+            "Parquet, Feather, Stata, SPSS, SAS or R file. Save it in one of those formats, or "
+            "give encoding= (--encoding)."
         )
     return content.removesuffix(b"\x1a"), remarks
 

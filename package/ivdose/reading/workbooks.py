@@ -10,47 +10,58 @@ from ivdose import limits
 from ivdose.errors import DataError
 from ivdose.reading import layout
 from ivdose.reading.names import fold_name, listing
-from ivdose.reading.notation import Notation, assemble, type_columns, without_blank_columns
+from ivdose.reading.notation import Notation, assemble, type_columns
+from ivdose.reading.numerals import as_cells
 from ivdose.reading.remarks import Remark
-from ivdose.reading.unpack import require
-
-# The library lays a sheet out as a full rectangle, however few cells are filled.
-_MAX_CELLS = 200_000_000
+from ivdose.reading.selection import Selection
+from ivdose.reading.sheet_extent import check_sheets
 
 
 def read_workbook(
-    content: bytes, sheet: str | None, notation: Notation, header_row: int | None
+    content: bytes,
+    selection: Selection,
+    sheet: str | None,
+    notation: Notation,
+    header_row: int | None,
 ) -> tuple[pd.DataFrame, list[Remark]]:
     """Read the values that the cells hold, whatever format displays them."""
-    calamine = require("python_calamine", "Excel files")
-    chosen, remarks = _choose(calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)), sheet)
-    if chosen.height * chosen.width > _MAX_CELLS:
-        raise DataError(
-            f"The sheet spans more than the limit of {_MAX_CELLS:,} cells. Clear stray cells "
-            "outside the table, or save it as CSV."
-        )
+    chosen, remarks = _choose(content, sheet)
     rows = [
         (line, cells)
         for line, cells in enumerate(chosen.to_python(skip_empty_area=False), start=1)
-        if line >= (header_row or 1) and any(_shown(cell) for cell in cells)
+        if line >= (header_row or 1) and cells.count("") < len(cells) and any(map(_shown, cells))
     ]
-    position, title = layout.find_header(_as_text(rows[: layout.HEAD_ROWS]), header_row)
-    header, rows = [_shown(cell) for cell in rows[position][1]], rows[position + 1 :]
-    count, footnotes = layout.count_footnotes(_as_text(rows[-layout.HEAD_ROWS :]), len(header))
+    head = _as_text(rows[: layout.HEAD_ROWS])
+    position, first, title = layout.find_header(head, header_row)
+    header, rows = head[position][1], rows[first:]
+    count, footnotes = layout.count_footnotes(_as_text(rows[-layout.FOOT_ROWS :]), len(header))
     if len(rows) == count:
         raise DataError("There are no rows below the column names. Check sheet= (--sheet).")
-    names = layout.column_names(header)
-    columns = list(zip(*(cells for _, cells in rows[: len(rows) - count]), strict=True))
+    rows = rows[: len(rows) - count]
+    fields = selection.fields(layout.column_names(header))
+    columns = {field: [cells[field.position] for _, cells in rows] for field in fields}
 
     # Only cells stored as text have a notation to settle.
-    texts = ([cell.strip() if isinstance(cell, str) else "" for cell in c] for c in columns)
-    typed, more = type_columns(zip(names, texts, strict=True), notation, comma_separated=False)
-    merged = [_merge(cells, read) for cells, read in zip(columns, typed, strict=True)]
-    frame = without_blank_columns(assemble(names, merged), header)
+    mixed = [f for f, cells in columns.items() if not all(isinstance(c, str) for c in cells)]
+    typed, more = type_columns(
+        ((field, as_cells(_texts(cells))) for field, cells in columns.items()),
+        notation,
+        others=layout.unselected([(n, _texts(c)) for n, c in rows[: layout.HEAD_ROWS]], fields),
+        mixed=mixed,
+    )
+    merged = [
+        _merge(columns[field], read, field.is_id) if field in mixed else read
+        for field, read in zip(fields, typed, strict=True)
+    ]
+    frame = layout.without_blank_columns(assemble(fields, merged), fields, header)
     return frame, remarks + title + footnotes + more
 
 
-def _choose(workbook: Any, wanted: str | None) -> tuple[Any, list[Remark]]:
+def _choose(content: bytes, wanted: str | None) -> tuple[Any, list[Remark]]:
+    from python_calamine import CalamineWorkbook
+
+    check_sheets(content, None)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = [sheet.name for sheet in workbook.sheets_metadata if "WorkSheet" in str(sheet.typ)]
     if wanted is not None:
         matches = [name for name in names if fold_name(name) == fold_name(wanted)]
@@ -58,7 +69,10 @@ def _choose(workbook: Any, wanted: str | None) -> tuple[Any, list[Remark]]:
             raise DataError(
                 f"There is no sheet {wanted!r}. Give sheet= (--sheet) one of {listing(names)}."
             )
-        return workbook.get_sheet_by_name(wanted if wanted in names else matches[0]), []
+        name = wanted if wanted in names else matches[0]
+        check_sheets(content, [name])
+        return workbook.get_sheet_by_name(name), []
+    check_sheets(content, names)
     sheets = [sheet for sheet in map(workbook.get_sheet_by_name, names) if sheet.height]
     long_enough = [sheet for sheet in sheets if sheet.height > limits.MIN_ROWS]
     if not sheets:
@@ -82,10 +96,14 @@ def _as_text(rows: Sequence[tuple[int, list[Any]]]) -> list[layout.Row]:
     return [(line, [_shown(cell) for cell in cells]) for line, cells in rows]
 
 
-def _merge(cells: Sequence[Any], read: pd.Series) -> pd.Series:
+def _texts(cells: Sequence[Any]) -> list[str]:
+    return [cell.strip() if isinstance(cell, str) else "" for cell in cells]
+
+
+def _merge(cells: Sequence[Any], read: pd.Series, is_id: bool) -> pd.Series:
     """The cells that had a type of their own, with the text cells as they were read."""
     values = [
-        value if isinstance(cell, str) else cell
+        value if isinstance(cell, str) and (not is_id or pd.isna(value)) else cell
         for cell, value in zip(cells, read.tolist(), strict=True)
     ]
     merged = pd.Series(values, dtype=object)
