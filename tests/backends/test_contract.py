@@ -164,6 +164,24 @@ def test_a_binary_response(backend, terms, rng):
         assert np.all(np.abs(regression.at_rows(TEST) - 0.5) <= 0.5)
 
 
+def test_sampling_weights_give_weighted_means(backend, rng):
+    x, high = rng.uniform(-1.7, 1.7, ROWS), rng.random(ROWS) < 0.5
+    response = (20 + x + np.where(high, 1, -1))[:, None]
+    weights = np.where(high, 4, 1) * np.exp(x / 3)
+    learner = backend.learner_for(
+        Features.of(x),
+        NOTHING,
+        Terms(),
+        0,
+        weights=weights / weights.mean(),
+        groups=np.arange(ROWS),
+    )
+    # Four fifths of the weight is on +1. Unweighted, the error would be 0.6.
+    error = learner.fit(TRAIN, response[TRAIN]).at_rows(TEST)[:, 0] - (20.6 + x[TEST])
+    assert abs(error.mean()) < 0.15
+    assert error.std() < 0.4
+
+
 def test_the_grid_equals_a_loop_of_predictions(backend, terms, rng):
     dose, tied = rng.normal(size=ROWS), rng.normal(size=ROWS).round()
     covariates = Features.of(tied).join(factor(rng.integers(0, 2, ROWS), 2))

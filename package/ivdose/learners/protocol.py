@@ -100,7 +100,7 @@ class Learner(ABC):
         return self
 
 
-class _ReweightedLearner(Learner):
+class ReweightedLearner(Learner):
     """Regresses m₀ + (Y − m₀)·w/Ê[w | X], where m₀ is an unweighted pilot fit.
 
     Its mean given X is E[wY | X]/E[w | X], up to the product of the errors in m₀ and Ê[w | X].
@@ -169,7 +169,7 @@ class Backend(ABC):
             Each row's cluster, for a learner that tunes itself by splitting its rows.
         """
         learner = self.learner(lead, covariates, terms, seed)
-        return learner if weights is None else _ReweightedLearner(learner, weights)
+        return learner if weights is None else ReweightedLearner(learner, weights)
 
     def density(self, dose: FloatArray, given: Features, exact: bool = False) -> Density:
         """Fit the density of the dose given some covariates, or given none.

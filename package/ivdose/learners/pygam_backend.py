@@ -1,9 +1,8 @@
 """Regressions by pyGAM, with the smoothing tuned by generalised cross-validation."""
 
-import io
 import warnings
-from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -11,11 +10,12 @@ import numpy as np
 from scipy import linalg
 from scipy.special import expit
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.errors import BackendError, IvdoseWarning
-from ivdose.learners.external import ExternalLearner, Predictor, as_matrix
+from ivdose.learners.external import ExternalLearner, Predictor, Training, as_matrix
 from ivdose.learners.protocol import Backend, Learner, Terms
+from ivdose.learners.reml import CrossProducts
 from ivdose.learners.term_plan import Margin, Term, plan_terms
 
 _CANDIDATES = 10.0 ** np.arange(-3, 5.5)
@@ -24,6 +24,7 @@ _GCV_INFLATION = 1.4  # pyGAM's own charge for a degree of freedom
 _RIDGE = 1e-6
 _KNOT_QUANTILES = (0.005, 0.995)
 _ROWS_PER_BLOCK = 20_000
+_MOST_STEPS, _TOLERANCE = 100, 1e-4  # pyGAM's defaults
 
 
 class PyGAMBackend(Backend):
@@ -50,33 +51,48 @@ class PyGAMBackend(Backend):
     def learner(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> Learner:
         return _PyGAMLearner(lead, covariates, terms.basis_size)
 
+    def learner_for(
+        self,
+        lead: Features,
+        covariates: Features,
+        terms: Terms,
+        seed: int,
+        *,
+        weights: FloatArray | None = None,
+        groups: IntArray | None = None,
+    ) -> Learner:
+        return _PyGAMLearner(lead, covariates, terms.basis_size, weights)
+
     @property
     def engines(self) -> dict[str, str]:
         return {**super().engines, "regression": f"pyGAM {version('pygam')}"}
 
 
 class _PyGAMLearner(ExternalLearner):
-    def __init__(self, lead: Features, covariates: Features, basis_size: int) -> None:
-        super().__init__(lead, covariates)
+    def __init__(
+        self,
+        lead: Features,
+        covariates: Features,
+        basis_size: int,
+        weights: FloatArray | None = None,
+    ) -> None:
+        super().__init__(lead, covariates, weights)
         self._basis_size = basis_size
 
-    def fit_varying(self, predictors: Features, responses: FloatArray, binary: bool) -> Predictor:
-        import pygam
-
+    def fit_varying(self, predictors: Training, responses: FloatArray, binary: bool) -> Predictor:
         plan = plan_terms(predictors, self.lead, self._basis_size)
         origin, span = _knot_range(predictors)
         matrix = (as_matrix(predictors) - origin) / span
-        centre, spread = responses.mean(axis=0), responses.std(axis=0)
-        standard = (responses - centre) / spread
-        smoothing = _tune(plan, matrix, standard)
+        centre, spread = predictors.scale_of(responses)
+        standard: FloatArray = (responses - centre) / spread
+        smoothing = _tune(plan, matrix, standard, predictors.weights)
         if binary:
             # The same prior on the logit scale, to first order, takes a penalty p(1 − p) as large.
             variance = float(np.mean(spread**2))
             smoothing = {group: value * variance for group, value in smoothing.items()}
             standard, centre, spread = responses, np.zeros_like(centre), np.ones_like(spread)
-        family = pygam.LogisticGAM if binary else pygam.LinearGAM
         models = [
-            _fit_quietly(family(_terms(plan, smoothing), callbacks=[]), matrix, response)
+            _fit(_terms(plan, smoothing), matrix, response, predictors.weights, binary)
             for response in standard.T
         ]
         coefficients = np.column_stack([model.coef_ for model in models]) * spread
@@ -143,7 +159,9 @@ def _margin(margin: Margin, lam: float) -> Any:
     )
 
 
-def _tune(plan: list[Term], matrix: FloatArray, responses: FloatArray) -> dict[str, float]:
+def _tune(
+    plan: list[Term], matrix: FloatArray, responses: FloatArray, weights: FloatArray | None
+) -> dict[str, float]:
     """Minimise pyGAM's GCV score, summed over responses, along one group's penalty at a time.
 
     ``gridsearch`` would refit all rows for every candidate and every response. The score needs
@@ -152,16 +170,17 @@ def _tune(plan: list[Term], matrix: FloatArray, responses: FloatArray) -> dict[s
     smoothing = dict.fromkeys((term.group for term in plan), 10.0)
     terms = _terms(plan, dict.fromkeys(smoothing, 1.0)).compile(matrix)
     basis = terms.build_columns(matrix).toarray().astype(float)
-    basis -= basis.mean(axis=0)
-    gram, moments, total = basis.T @ basis, basis.T @ responses, np.sum(responses**2)
+    basis -= np.average(basis, axis=0, weights=weights)
+    products = CrossProducts.of(basis, responses, weights)
+    gram, moments, total = products.gram, products.moments, products.squares.sum()
     groups = np.repeat([term.group for term in plan], [term.n_coefs for term in terms])
     penalty = terms.build_penalties().toarray()
 
     def score(trial: dict[str, float]) -> float:
-        weights = np.array([trial[group] for group in groups])
-        system = gram + weights[:, None] * penalty + _RIDGE * np.eye(len(gram))
+        strengths = np.array([trial[group] for group in groups])
+        system = gram + strengths[:, None] * penalty + _RIDGE * np.eye(len(gram))
         solved = linalg.cho_solve(linalg.cho_factor(system), np.hstack([gram, moments]))
-        slack = len(matrix) - _GCV_INFLATION * (1 + np.trace(solved))
+        slack = products.rows - _GCV_INFLATION * (1 + np.trace(solved))
         coefficients = solved[:, len(gram) :]
         residual = total - np.sum(coefficients * (2 * moments - gram @ coefficients))
         return float(residual / slack**2) if slack > 0 else np.inf
@@ -173,15 +192,31 @@ def _tune(plan: list[Term], matrix: FloatArray, responses: FloatArray) -> dict[s
     return smoothing
 
 
-def _fit_quietly(model: Any, matrix: FloatArray, response: FloatArray) -> Any:
-    """pyGAM prints its warnings, and raises stray ones from statistics that we do not use."""
-    printed = io.StringIO()
-    try:
-        with redirect_stdout(printed), np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Bitwise inversion", DeprecationWarning)
-            model.fit(matrix, response)
-    except ValueError as error:
-        raise BackendError(f"pyGAM failed: {error}. Try backend='spline'.") from error
-    if printed.getvalue():
-        warnings.warn(f"pyGAM: {printed.getvalue().strip()}", IvdoseWarning, stacklevel=2)
+@cache
+def _family(binary: bool) -> Any:
+    """pyGAM's model, less the statistics that we do not use, which raise stray warnings."""
+    import pygam
+
+    base = pygam.LogisticGAM if binary else pygam.LinearGAM
+    return type(base.__name__, (base,), {"_estimate_model_statistics": lambda *_, **__: None})
+
+
+def _fit(
+    terms: Any, matrix: FloatArray, response: FloatArray, weights: FloatArray | None, binary: bool
+) -> Any:
+    """Take pyGAM's steps one at a time, since it would print a failure to converge.
+
+    Standard output belongs to the whole process, so it cannot be redirected for one thread.
+    """
+    model, previous = _family(binary)(terms, max_iter=1, tol=np.inf, callbacks=[]), 0.0
+    for _ in range(_MOST_STEPS):
+        try:
+            with np.errstate(all="ignore"):
+                model.fit(matrix, response, weights=weights)
+        except ValueError as error:
+            raise BackendError(f"pyGAM failed: {error}. Try backend='spline'.") from error
+        change, previous = np.linalg.norm(model.coef_ - previous), model.coef_
+        if not binary or change < _TOLERANCE * np.linalg.norm(previous):
+            return model
+    warnings.warn("pyGAM: did not converge", IvdoseWarning, stacklevel=2)
     return model

@@ -21,7 +21,7 @@ def resolve_backend(backend: object) -> Backend:
         return PyGAMBackend()
     if name == "r":
         return cast(Backend, import_module("ivdose_r").RBackend())
-    if hasattr(backend, "fit") and hasattr(backend, "predict"):
+    if hasattr(backend, "fit"):
         from ivdose.learners.sklearn_backend import SklearnBackend
 
         return SklearnBackend(backend)

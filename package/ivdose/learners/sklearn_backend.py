@@ -2,24 +2,30 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn import __version__, config_context
+from sklearn.base import clone
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.errors import BackendError, DataError
-from ivdose.learners.external import ExternalLearner, Predictor
-from ivdose.learners.protocol import Backend, Learner, Terms
+from ivdose.learners.external import ExternalLearner, Predictor, Training
+from ivdose.learners.protocol import Backend, Learner, ReweightedLearner, Terms
+from ivdose.learners.pygam_estimator import with_terms_kept
+from ivdose.learners.sklearn_parts import bind_groups, fill_seeds, weight_argument
 
 
 class SklearnBackend(Backend):
     """Fit every regression with a fresh clone of a scikit-learn regressor.
 
     The estimator sees an array without names: the numeric columns, the dose or the instruments
-    first, then an indicator for each category. It fits one response at a time. Every
-    ``random_state`` in it that is None, however deeply nested, is drawn from the fit's seed.
+    first, then an indicator for each category. It fits one response at a time, at mean 0 and
+    SD 1. Every ``random_state`` in it that is None, however deeply nested, is drawn from the
+    fit's seed.
 
     Parameters
     ----------
@@ -28,68 +34,102 @@ class SklearnBackend(Backend):
     """
 
     def __init__(self, estimator: Any) -> None:
-        from sklearn.base import clone, is_classifier
-
         try:
-            self.estimator = clone(estimator)
+            self.estimator = clone(with_terms_kept(estimator))
         except (TypeError, RuntimeError) as error:
             raise DataError(
                 f"The backend {estimator!r} cannot be cloned: {error} Pass an instance of a "
                 "scikit-learn regressor, such as HistGradientBoostingRegressor()."
             ) from error
-        self.name = type(estimator).__name__
-        declares_type = hasattr(estimator, "__sklearn_tags__") or hasattr(
-            estimator, "_estimator_type"
-        )
-        if not hasattr(estimator, "predict") or (declares_type and is_classifier(estimator)):
-            raise DataError(
-                f"{self.name} is not a regressor. Pass one even for a binary outcome: most of "
-                "the responses that the backend must fit are continuous."
+        self.name, kind = type(estimator).__name__, _declared_kind(self.estimator)
+        if kind != "regressor" and (kind is not None or not hasattr(estimator, "predict")):
+            advice = (
+                "even for a binary outcome: most of the responses that it must fit are continuous"
+                if kind == "classifier"
+                else "such as HistGradientBoostingRegressor(), to predict responses"
             )
+            raise DataError(f"{self.name} is not a regressor. Pass one, {advice}.")
 
     def learner(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> Learner:
         return _SklearnLearner(lead, covariates, self.estimator, seed)
 
+    def learner_for(
+        self,
+        lead: Features,
+        covariates: Features,
+        terms: Terms,
+        seed: int,
+        *,
+        weights: FloatArray | None = None,
+        groups: IntArray | None = None,
+    ) -> Learner:
+        if weights is None or weight_argument(self.estimator):
+            return _SklearnLearner(lead, covariates, self.estimator, seed, weights, groups)
+        unweighted = _SklearnLearner(lead, covariates, self.estimator, seed, groups=groups)
+        return ReweightedLearner(unweighted, weights)
+
     @property
     def engines(self) -> dict[str, str]:
-        from sklearn import __version__
-
         return {**super().engines, "regression": f"{self.name} (scikit-learn {__version__})"}
 
 
+def _declared_kind(estimator: Any) -> str | None:
+    """Such as "regressor" or "clusterer". A pipeline or a search has that of its estimator."""
+    try:
+        kind: str | None = estimator.__sklearn_tags__().estimator_type
+    except AttributeError:
+        kind = None
+    return kind or getattr(estimator, "_estimator_type", None)
+
+
 class _SklearnLearner(ExternalLearner):
-    def __init__(self, lead: Features, covariates: Features, estimator: Any, seed: int) -> None:
-        super().__init__(lead, covariates)
+    def __init__(
+        self,
+        lead: Features,
+        covariates: Features,
+        estimator: Any,
+        seed: int,
+        weights: FloatArray | None = None,
+        groups: IntArray | None = None,
+    ) -> None:
+        super().__init__(lead, covariates, weights, groups)
         self._estimator = estimator
         self._seed = seed
 
-    def fit_varying(self, predictors: Features, responses: FloatArray, binary: bool) -> Predictor:
-        from sklearn.base import clone
-
+    def fit_varying(self, predictors: Training, responses: FloatArray, binary: bool) -> Predictor:
         shares = tuple(
             np.bincount(codes, minlength=count) / len(codes)
             for codes, count in zip(predictors.factors.T, predictors.levels, strict=True)
         )
         design, models = _encode(predictors, shares), []
-        for response in responses.T:
+        centre, spread = predictors.scale_of(responses)
+        groups = np.arange(len(design)) if predictors.groups is None else predictors.groups
+        weights = {}
+        if predictors.weights is not None:
+            weights[weight_argument(self._estimator) or ""] = predictors.weights
+        for response in ((responses - centre) / spread).T:
             model = clone(self._estimator)
-            _seed(model, np.random.default_rng(self._seed))
-            with _explained(model):
+            fill_seeds(model, np.random.default_rng(self._seed))
+            bind_groups(model, groups)
+            with _explained(model), config_context(enable_metadata_routing=False):
                 # Copies, because estimators with copy=False overwrite their input.
-                model.fit(design.copy(), response.copy())
+                model.fit(design.copy(), response.copy(), **deepcopy(weights))
             models.append(model)
-        return _Models(tuple(models), shares)
+        return _Models(tuple(models), shares, centre, spread)
 
 
 @dataclass(frozen=True)
 class _Models:
     models: tuple[Any, ...]
     shares: tuple[FloatArray, ...]
+    centre: FloatArray
+    spread: FloatArray
 
     def __call__(self, predictors: Features) -> FloatArray:
         design = _encode(predictors, self.shares)
         with _explained(self.models[0]):
-            return np.column_stack([model.predict(design.copy()) for model in self.models])
+            standard = np.column_stack([model.predict(design.copy()) for model in self.models])
+        return self.centre + self.spread * standard
 
 
 def _encode(predictors: Features, shares: tuple[FloatArray, ...]) -> FloatArray:
@@ -101,26 +141,12 @@ def _encode(predictors: Features, shares: tuple[FloatArray, ...]) -> FloatArray:
     return np.hstack(blocks)
 
 
-def _seed(part: Any, rng: np.random.Generator) -> None:
-    """Fill each unset ``random_state``: of steps, of splitters, and of a search's candidates."""
-    if isinstance(part, type):
-        return
-    if isinstance(part, list | tuple | dict):
-        for item in part.values() if isinstance(part, dict) else part:
-            _seed(item, rng)
-    elif hasattr(part, "get_params"):
-        parameters = part.get_params(deep=False)
-        if parameters.get("random_state", 0) is None:
-            part.set_params(random_state=int(rng.integers(2**31)))
-        _seed(parameters, rng)
-    elif hasattr(part, "get_n_splits") and getattr(part, "random_state", 0) is None:
-        part.random_state = int(rng.integers(2**31))
-
-
 @contextmanager
 def _explained(model: Any) -> Iterator[None]:
     try:
         yield
+    except BackendError:
+        raise
     except Exception as error:
         raise BackendError(
             f"{type(model).__name__} failed: {error}\nThe estimator must accept a numeric array "
