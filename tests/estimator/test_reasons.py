@@ -1,5 +1,7 @@
 """A fit declines for the real cause, and what it does report reads right."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,7 +37,12 @@ def test_an_instrument_that_moves_two_levels_of_twenty_is_kept():
     dose = rng.integers(0, 20, 4000)
     dose = np.where(dose < 2, instrument + rng.normal(size=4000) > 0, dose)
     frame = pd.DataFrame({"Z": instrument, "A": dose, "Y": dose + noise})
-    assert ivdose.fit(frame, **{**ROLES, "covariates": []}).curve([0, 1]).identified.all()
+    fit = ivdose.fit(frame, **{**ROLES, "covariates": []})
+    assert fit.curve([0, 1]).identified.all()
+    # Even if the other levels' noise were to cancel all of the total of D.
+    scores = fit.curves[0].scores
+    cancelled = replace(scores, moments=replace(scores.moments, totals=0 * scores.moments.totals))
+    assert fit.curves[0].support.beats_chance(cancelled)
 
 
 def test_too_weak_is_said_only_under_the_threshold(weak):
