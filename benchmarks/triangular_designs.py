@@ -1,0 +1,89 @@
+"""Designs whose first stage is triangular and not additive: A is monotone in one disturbance.
+
+Each changes one thing in A = γZ + √(1 − γ²)·(0.6U + 0.8ε) and Y = θ(A) + U + L/2 + noise, with
+everything standard normal, γ² = 0.25 and θ(a) = sin a + a²/4.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr
+
+import ivdose
+
+DESCRIPTIONS = {
+    "linear": "Nothing",
+    "linear_binary": "Z is binary",
+    "lognormal": "The dose is exp(A), with θ(a) = log a",
+    "varying": "The slope is 1 + U/2, times θ's own",
+    "linear_clustered": "200 clusters share Z and a shock to Y",
+    "heteroscedastic": "The disturbance's SD is exp(Z/4)",
+    "skewed_error": "The disturbance is exponential",
+    "bounded": "The dose is 2·expit(2A) − 1",
+    "years": "The dose is 12 + 2A, rounded and kept within 8 to 17",
+    "censored": "Negative doses are 0",
+    "linear_binary_outcome": "Y is 1 with probability Φ(θ(A)/2 + U/2)",
+    "covariates": "Three covariates explain half of Z, shift A, and change the effect",
+    "linear_judges": "Z is a category with 60 levels",
+}
+
+
+def _bent(dose: np.ndarray) -> np.ndarray:
+    return np.sin(dose) + np.square(dose) / 4
+
+
+_CURVES = {
+    "lognormal": np.log,
+    "years": lambda a: _bent((np.asarray(a) - 12) / 2),
+    "bounded": lambda a: np.sin(2 * np.asarray(a)),
+}
+
+
+def triangular(
+    name: str, n: int, seed: int, explained: float = 0.25
+) -> tuple[ivdose.Simulation, np.ndarray]:
+    """One draw in which Z explains this share of A, and the doses at which to judge it."""
+    rng, truth = np.random.default_rng(seed), _CURVES.get(name, _bent)
+    instrument, confounder, error, covariate, noise = rng.normal(size=(5, n))
+    roles: dict[str, Any] = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
+    columns, shift, slope = {"L": covariate}, np.zeros(n), np.ones(n)
+    push, noise = instrument, noise / 2 + covariate / 2
+    if name == "covariates":
+        x = rng.normal(size=(2, n))
+        columns |= {"L2": x[0], "L3": x[1]}
+        instrument = push = push + 0.7 * x[0] + 0.5 * (x[1] ** 2 - 1)
+        shift, slope, noise = 0.4 * covariate, 1 + 0.3 * x[0], noise + np.sin(2 * x[1]) + x[0]
+    roles["covariates"] = list(columns)
+    if name == "linear_binary":
+        instrument = push = np.sign(instrument)
+    if name == "linear_judges":
+        judge = rng.integers(0, 60, n)
+        instrument, push = np.char.add("judge ", judge.astype(str)), push[judge]
+    if name == "linear_clustered":
+        columns["site"], roles["cluster"] = (site := np.arange(n) % 200), "site"
+        instrument = push = push[site]
+        noise = noise + rng.normal(0, 0.5, 200)[site]
+    disturbance = 0.6 * confounder + 0.8 * error
+    if name == "heteroscedastic":
+        disturbance *= np.exp(push / 4)
+    if name == "skewed_error":
+        disturbance = -np.log(ndtr(-disturbance)) - 1
+    dose = explained**0.5 * push + (1 - explained) ** 0.5 * disturbance + shift
+    doses = np.linspace(-1.5, 1.5, 13)
+    if name == "lognormal":
+        dose, doses = np.exp(dose), np.exp(doses)
+    if name == "bounded":
+        dose, doses = 2 * expit(2 * dose) - 1, 2 * expit(2 * doses) - 1
+    if name == "years":
+        dose, doses = np.clip(np.round(12 + 2 * dose), 8, 17), np.arange(9.0, 16)
+    if name == "censored":
+        dose, doses = np.maximum(dose, 0), np.linspace(0, 1.5, 7)
+    if name == "varying":
+        slope = 1 + confounder / 2
+    outcome = truth(dose) * slope + confounder + noise
+    if name == "linear_binary_outcome":
+        outcome = rng.random(n) < ndtr(_bent(dose) / 2 + confounder / 2)
+        truth = lambda a: ndtr(_bent(a) / 5**0.5)  # noqa: E731
+    frame = pd.DataFrame({**columns, "Z": instrument, "A": dose, "Y": outcome})
+    return ivdose.Simulation(frame, roles, confounder, truth), doses

@@ -1,0 +1,1 @@
+"""Least squares with controls, fixed effects and clusters, and what is built from it alone."""

@@ -1,0 +1,81 @@
+"""Fixed effects, taken out of columns without ever forming their indicators."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.groups import membership
+from ivdose.errors import DataError
+
+_TOLERANCE = 1e-10
+_MOST_STEPS = 10_000
+
+
+class Absorber:
+    """The weighted projection on one or more sets of effects.
+
+    The largest set is taken out by its means. The others solve the system that is left, which
+    has one equation for each of their levels, by conjugate gradients.
+    """
+
+    def __init__(self, effects: Sequence[IntArray], weight: FloatArray) -> None:
+        self.effects = sorted(effects, key=lambda codes: -codes.max())
+        self._weight = weight
+        self._masses = [np.bincount(codes, weight) for codes in self.effects]
+        if len(effects) > 1:
+            first, *rest = (membership(codes, int(codes.max()) + 1) for codes in self.effects)
+            self._others = sparse.vstack(rest).tocsr()
+            weighted = self._others.multiply(weight).tocsr()
+            self._cross, self._own = weighted @ first.T, weighted @ self._others.T
+
+    def parameters(self, cluster: IntArray | None = None) -> int:
+        """How many effects are fitted beyond one mean, leaving out sets nested in the clusters."""
+        count = 0
+        for codes, mass in zip(self.effects, self._masses, strict=True):
+            example = np.zeros(len(mass), dtype=np.intp)
+            if cluster is not None:
+                example[codes] = cluster
+            count += (len(mass) - 1) * (cluster is None or bool((example[codes] != cluster).any()))
+        return count
+
+    def own_share(self) -> FloatArray:
+        """Each row's weight in its own fitted effects. Exact for one set or a balanced panel."""
+        pairs = zip(self.effects, self._masses, strict=True)
+        return 1 - np.prod([1 - self._weight / mass[codes] for codes, mass in pairs], axis=0)
+
+    def take_out(self, columns: FloatArray) -> FloatArray:
+        """Replace each row of a (p, n) array by its residual."""
+        for column in columns:
+            self._demean(column)
+            if len(self.effects) > 1:
+                column -= self._demean(self._others.T @ self._solve(column))
+        return columns
+
+    def _demean(self, column: FloatArray) -> FloatArray:
+        codes = self.effects[0]
+        column -= (np.bincount(codes, self._weight * column) / self._masses[0]).take(codes)
+        return column
+
+    def _solve(self, column: FloatArray) -> FloatArray:
+        def product(x: FloatArray) -> FloatArray:
+            return self._own @ x - self._cross @ (self._cross.T @ x / self._masses[0])
+
+        totals = self._others @ (self._weight * column)
+        size = np.linalg.norm(self._others @ np.abs(self._weight * column))
+        solution, failed = cg(
+            LinearOperator(self._own.shape, product, dtype=float),
+            totals,
+            rtol=0,
+            atol=_TOLERANCE * size + 1e-300,
+            maxiter=_MOST_STEPS,
+            M=sparse.diags_array(1 / np.concatenate(self._masses[1:])),
+        )
+        if failed:
+            raise DataError(
+                "The sets of fixed effects share too few rows to be told apart. Leave one out, or "
+                "keep only the rows that connect them."
+            )
+        return solution
