@@ -1,4 +1,5 @@
 from .api.fitting import fit as fit
+from .api.line import two_stage as two_stage
 from .api.resampling import Bootstrap as Bootstrap
 from .api.resampling import bootstrap as bootstrap
 from .api.result import Fit as Fit
@@ -13,7 +14,9 @@ from .data.features import Features as Features
 from .errors import BackendError as BackendError
 from .errors import DataError as DataError
 from .errors import IvdoseWarning as IvdoseWarning
+from .estimators.linear.line import TwoStage as TwoStage
 from .estimators.ratio.quality import Diagnostics as Diagnostics
+from .estimators.verdict import AssumptionTest as AssumptionTest
 from .learners.protocol import Backend as Backend
 from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression

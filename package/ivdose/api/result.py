@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.api.routes import Run
 from ivdose.errors import DataError
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.ratio.refits import Refits
@@ -33,9 +34,9 @@ class Fit(Answers):
     the rows. A saved fit holds no rows, so a loaded one answers everything but those.
     """
 
-    def __init__(self, record: Record, curves: Sequence[Curve], refits: Refits | None) -> None:
+    def __init__(self, record: Record, curves: Sequence[Curve], run: Run | None) -> None:
         super().__init__(record, curves)
-        self._refits = refits
+        self._run = run
 
     def falsification(self, at: ArrayLike | None = None) -> pd.DataFrame:
         """Test that different weights give the same curve near each dose (Section 3.5).
@@ -117,13 +118,23 @@ class Fit(Answers):
     def _repr_html_(self) -> str:
         return report.notebook_html(findings(self, None, 0.95), self.plot())
 
-    def _rows(self, name: str) -> Refits:
-        if self._refits is None:
+    def _source(self, name: str) -> Run:
+        if self._run is None:
             raise DataError(
                 f"`{name}` needs the rows, and a saved fit does not hold them. Call ivdose.fit "
                 f"on the data again, with seed={self.record.seed}."
             )
-        return self._refits
+        return self._run
+
+    def _rows(self, name: str) -> Refits:
+        if self.assume != "additive":
+            instead = " `assumption_test` tests its own model." * (name == "falsification")
+            raise DataError(
+                f'`{name}` belongs to assume="additive", and this fit is triangular.{instead}'
+            )
+        refits = self._source(name).refits
+        assert refits is not None
+        return refits
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

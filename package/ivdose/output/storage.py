@@ -17,14 +17,18 @@ import numpy as np
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.control.curve import ControlCurve
 from ivdose.estimators.curve import Curve
+from ivdose.estimators.linear.line import TwoStage
 from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.quality import Diagnostics
+from ivdose.estimators.verdict import AssumptionTest, untested
 from ivdose.output.atomic import atomic_path
 from ivdose.results.record import Record
 from ivdose.shared.recipe import Recipe
 
-FORMAT, VERSION = "ivdose-fit", 1
+FORMAT, VERSION = "ivdose-fit", 2
+_CURVES: dict[str, type[Curve]] = {"additive": RatioCurve, "triangular": ControlCurve}
 _HEADER = "fit.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
@@ -56,10 +60,12 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
                     f"{path} has format version {header['format_version']}, and this release "
                     f"reads up to version {VERSION}. Upgrade ivdose to open it."
                 )
-            curves = [_curve(archive, k) for k in range(header["repeats"])]
+            record = _record(header["record"], header["format_version"])
+            kind = _CURVES[record.test.assumption]
+            curves = [_curve(archive, kind, k) for k in range(header["repeats"])]
             if not curves:
                 raise ValueError("no curves")
-            return _record(header["record"]), curves
+            return record, curves
     except DataError:
         raise
     except OSError as error:
@@ -71,7 +77,11 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
         ) from error
 
 
-def _record(fields: dict[str, Any]) -> Record:
+def _record(fields: dict[str, Any], version: int) -> Record:
+    if version == 1:
+        reason = "this fit was saved before fits held a verdict. Fit the data again to get one"
+        fields = {**fields, "test": asdict(untested("additive", reason)), "line": None}
+    line = fields["line"]
     roles: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in fields["roles"].items()
     }
@@ -80,6 +90,8 @@ def _record(fields: dict[str, Any]) -> Record:
         "recipe": Recipe(**fields["recipe"]),
         "diagnostics": Diagnostics(**fields["diagnostics"]),
         "notes": tuple(fields["notes"]),
+        "test": AssumptionTest(**fields["test"]),
+        "line": line and TwoStage(**{**line, "centre": tuple(line["centre"])}),
     }
     return Record(**{**fields, **nested})
 
@@ -88,11 +100,11 @@ def _place(name: str, repeat: int) -> str:
     return name[1:] if name.startswith("/") else f"{repeat}/{name}"
 
 
-def _curve(archive: zipfile.ZipFile, repeat: int) -> Curve:
+def _curve(archive: zipfile.ZipFile, kind: type[Curve], repeat: int) -> Curve:
     def read(name: str, *shape: int) -> Any:
         with archive.open(f"{_place(name, repeat)}.npy") as member:
             array = np.lib.format.read_array(member, allow_pickle=False)
             member.read()  # reaching the end is what makes zipfile verify the checksum
         return array.reshape(shape)
 
-    return RatioCurve.restore(Bins.restore(read), read)
+    return kind.restore(Bins.restore(read), read)

@@ -12,7 +12,9 @@ from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import median_of, median_p_value
+from ivdose.estimators.linear.line import TwoStage
 from ivdose.estimators.ratio.quality import Diagnostics
+from ivdose.estimators.verdict import AssumptionTest
 from ivdose.paper.scoring.average import Over
 from ivdose.paper.testing.sensitivity import Breakdown, bias_bound, breakdown
 from ivdose.results import tables
@@ -94,6 +96,23 @@ class Answers:
             found = median_of([each.average(emphasis, level) for each in self.curves])
         return as_estimate(label, found.rescaled(self.record.spread, self.record.centre), level)
 
+    def assumption_test(self) -> AssumptionTest:
+        """The test of what ``assume`` says, pooled over the doses. It was run with the fit.
+
+        A rejection may also mean that the instrument is invalid. With a binary instrument, the
+        test of additivity assumes that the curve is smooth, across levels too.
+        """
+        return self.record.test
+
+    def two_stage(self) -> TwoStage:
+        """`ivdose.two_stage` on this fit's rows and roles, with a 95% interval."""
+        if self.record.line is None:
+            raise DataError(
+                "This fit holds no two-stage line: it was saved by a release without one, or has "
+                "no instrument that a line can use. Call ivdose.two_stage on the data."
+            )
+        return self.record.line
+
     def flatness(self) -> Flatness:
         """Test that E[Y(a)] is the same at every dose."""
         with single_blas_thread():
@@ -139,12 +158,17 @@ class Answers:
         return breakdown(effect.estimate, effect.lower, effect.upper)
 
     @property
+    def assume(self) -> str:
+        """The route: ``"additive"`` or ``"triangular"``."""
+        return self.record.test.assumption
+
+    @property
     def bandwidth(self) -> float | None:
-        """The kernel's half-width, the median over repeats; None for a level-wise fit.
+        """The kernel's half-width, the median over repeats; None if there is no kernel.
 
         If the doses are skewed it holds at the median dose, and grows where they thin out.
         """
-        if self.curves[0].bins.alone.all():
+        if self.curves[0].bins.alone.all() or self.assume != "additive":
             return None
         return float(np.median([curve.bandwidth for curve in self.curves]))
 

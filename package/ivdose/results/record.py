@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from ivdose.data.roles import Roles
+from ivdose.estimators.linear.line import TwoStage
 from ivdose.estimators.ratio.quality import Diagnostics
+from ivdose.estimators.verdict import AssumptionTest
 from ivdose.shared.recipe import Recipe
 
 
@@ -16,6 +18,8 @@ class Record:
     weights : {"learned", "given"}
     centre, spread : float
         The outcome's mean and SD. The curves are of the outcome standardised by them.
+    test : AssumptionTest
+        It also names the route.
     """
 
     roles: Roles
@@ -32,3 +36,5 @@ class Record:
     spread: float
     diagnostics: Diagnostics
     notes: tuple[str, ...]
+    test: AssumptionTest
+    line: TwoStage | None

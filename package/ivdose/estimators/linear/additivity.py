@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.linear.controls import Controls, Residuals, inverse, unit
-from ivdose.estimators.linear.instruments import combined, excluded, is_binary, whitened
+from ivdose.estimators.linear.instruments import TAME, combined, excluded, is_binary, whitened
 from ivdose.estimators.linear.sandwich import chunks, sandwich, units
 from ivdose.estimators.linear.splines import spline_table
 from ivdose.estimators.verdict import AssumptionTest, tested, untested
@@ -23,53 +23,63 @@ _RIVAL_SPLINES = 3  # for each g but the first: more would spread the test's pow
 # seem to save by chance.
 _WORTHWHILE, _CHANCE_GAIN = 0.3, 3
 _FULLER = 4  # keeps the first estimate finite under a weak instrument
-_TAME = 2.5  # SDs; a few far-out values of an instrument would otherwise be all of each moment
 _UNITS_PER_MOMENT = 2
 _TINY = 1e-9  # a share of a variance that is only rounding error
 
 
-def additivity_test(
-    controls: Controls, bins: Bins, which: IntArray, masses: FloatArray
-) -> AssumptionTest:
-    """The test, given bent controls, each row's bin and the doses that are point masses.
+class AdditiveMoments:
+    """The moments, given bent controls, each row's bin and the doses that are point masses.
 
     θ(A, L) is a spline in the dose, the controls, and a parabola in the dose times each modifier.
     The last terms bring their own moments, so they cost no degrees of freedom.
     """
-    sample, outcome = controls.sample, unit(controls.sample.outcome)
-    movers = _movers(controls, unit(np.cumsum(bins.mass)[which]))
-    size = _spline_count(controls, bins, which, masses, movers)
-    curve, bend = (
-        spline_table(bins, size, masses)[1:],
-        spline_table(bins, _RIVAL_SPLINES, masses[:0]),
-    )
-    shapes = [spline_table(bins, size + 1, masses), *[bend] * (len(movers) - 1)]
-    modifiers = controls.modifiers()
 
-    def columns(span: slice) -> FloatArray:
-        """Y, the terms of θ, then the products b(A)·g(Z)."""
-        at, g = which[span], movers[:, span]
-        varying = (bend[1:].take(at, axis=1)[:, None] * modifiers[:, span]).reshape(-1, len(at))
-        products = [shape.take(at, axis=1) * each for shape, each in zip(shapes, g, strict=True)]
-        return np.vstack(
-            [outcome[span], curve.take(at, axis=1), varying, *products, varying * g[0]]
+    def __init__(self, controls: Controls, bins: Bins, which: IntArray, masses: FloatArray) -> None:
+        self._controls, outcome = controls, unit(controls.sample.outcome)
+        movers = _movers(controls, unit(np.cumsum(bins.mass)[which]))
+        size = _spline_count(controls, bins, which, masses, movers)
+        curve, bend = (
+            spline_table(bins, size, masses),
+            spline_table(bins, _RIVAL_SPLINES, masses[:0]),
         )
+        shapes = [spline_table(bins, size + 1, masses), *[bend] * (len(movers) - 1)]
+        modifiers = controls.modifiers()
 
-    left = Residuals(controls, columns)
-    picks = _spare_moments(left.gram, 1 + len(curve) + len(bend[1:]) * len(modifiers), len(sample))
-    freedom = len(picks) - 1
-    if freedom < 1:
-        return untested("additive", "the instrument and the dose take too few values")
-    if units(sample) < _UNITS_PER_MOMENT * freedom:
-        return untested("additive", "there are too few clusters for its moments")
+        def columns(span: slice) -> FloatArray:
+            """Y, the terms of θ, then the products b(A)·g(Z)."""
+            at, g = which[span], movers[:, span]
+            varying = (bend[1:].take(at, axis=1)[:, None] * modifiers[:, span]).reshape(-1, len(at))
+            products = [b.take(at, axis=1) * each for b, each in zip(shapes, g, strict=True)]
+            terms = outcome[span], curve[1:].take(at, axis=1), varying
+            return np.vstack([*terms, *products, varying * g[0]])
 
-    def influence(span: slice) -> FloatArray:
-        picked = left.combine(picks, span)
-        return picked[1:] * (picked[0] * controls.weight[span])
+        self._left, known = (
+            Residuals(controls, columns),
+            len(curve) + len(bend[1:]) * len(modifiers),
+        )
+        self._picks = _spare_moments(self._left.gram, known, len(which))
 
-    covariance = sandwich(sample, map(influence, chunks(len(sample)))) + _TINY * np.eye(freedom)
-    values = picks[1:] @ left.gram @ picks[0]
-    return tested("additive", float(values @ inverse(covariance) @ values), freedom)
+    def surprise(self) -> FloatArray:
+        """Y − θ̂(A, L) at each row, in SDs of Y, with the controls' part left in."""
+        spans = chunks(len(self._controls.sample))
+        return np.concatenate([self._picks[0] @ self._left.raw(span) for span in spans])
+
+    def test(self) -> AssumptionTest:
+        """Hansen's J, with the covariance at the first estimate."""
+        controls, picks, freedom = self._controls, self._picks, len(self._picks) - 1
+        if freedom < 1:
+            return untested("additive", "the instrument and the dose take too few values")
+        if units(controls.sample) < _UNITS_PER_MOMENT * freedom:
+            return untested("additive", "there are too few clusters for its moments")
+
+        def influence(span: slice) -> FloatArray:
+            picked = self._left.combine(picks, span)
+            return picked[1:] * (picked[0] * controls.weight[span])
+
+        covariance = sandwich(controls.sample, map(influence, chunks(len(controls.sample))))
+        values = picks[1:] @ self._left.gram @ picks[0]
+        statistic = values @ inverse(covariance + _TINY * np.eye(freedom)) @ values
+        return tested("additive", float(statistic), freedom)
 
 
 def _spare_moments(gram: FloatArray, known: int, rows: int) -> FloatArray:
@@ -100,7 +110,7 @@ def _movers(controls: Controls, rank: FloatArray) -> FloatArray:
     index = combined(controls, columns, controls.residual(rank[None])[0])
     if is_binary(controls.sample):
         return index[None]
-    tame = np.clip([index, *columns[1:][-1:]], -_TAME, _TAME)
+    tame = np.clip([index, *columns[1:][-1:]], -TAME, TAME)
     first, *others = controls.residual(np.vstack([tame, tame[0] ** 2]))
     first /= np.sqrt(controls.mean(first**2)) or 1.0
     rivals = np.array([other - controls.mean(other * first) * first for other in others])

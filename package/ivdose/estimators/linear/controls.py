@@ -179,26 +179,42 @@ class Controls:
 class Residuals:
     """Many columns less their projection on the controls, made span by span to save memory.
 
-    ``columns`` gives them for a span of rows. ``gram`` holds their weighted products.
+    Attributes
+    ----------
+    raw : function
+        From a span of rows to the (p, m) columns as they stand.
+    means : (p,) array
+    gram : (p, p) array
+        The residuals' weighted products.
     """
 
     def __init__(self, controls: Controls, columns: Callable[[slice], FloatArray]) -> None:
-        self._controls, self._columns, rows = controls, columns, len(controls.weight)
+        self._controls, rows = controls, len(controls.weight)
+        self.raw = self._within = columns
         if controls.absorber or rows <= _KEPT_ROWS:
-            whole = controls.centre(columns(slice(None)))
-            self._columns = lambda span: whole[:, span]
+            whole = columns(slice(None))
+            within = controls.centre(whole.copy()) if controls.absorber else whole
+            self.raw, self._within = (lambda span: whole[:, span]), (lambda span: within[:, span])
         products = [self._products(span) for span in chunks(rows)]
         own, cross, sums = (np.sum(each, axis=0) for each in zip(*products, strict=True))
-        self._means, self._slopes = sums / rows, controls.coefficients(cross)
-        self.gram: FloatArray = own - np.outer(sums, self._means) - self._slopes @ cross.T
+        self._shift, self._slopes = sums / rows, controls.coefficients(cross)
+        self.means = controls.mean(whole) if controls.absorber else self._shift
+        self.gram: FloatArray = own - np.outer(sums, self._shift) - self._slopes @ cross.T
 
     def combine(self, picks: FloatArray, span: slice) -> FloatArray:
         """A (k, p) array times the residuals of a span of rows."""
-        values = picks @ self._columns(span)
+        values = picks @ self._within(span)
         values -= picks @ self._slopes @ self._controls.columns[:, span]
-        return values - (picks @ self._means)[:, None]
+        values -= (picks @ self._shift)[:, None]
+        return values
+
+    def products(self, others: FloatArray) -> FloatArray:
+        """The residuals times the transpose of a (k, n) array."""
+        own = sum(self._within(span) @ others[:, span].T for span in chunks(others.shape[1]))
+        fitted = self._slopes @ (self._controls.columns @ others.T)
+        return own - fitted - np.outer(self._shift, others.sum(axis=1))
 
     def _products(self, span: slice) -> tuple[FloatArray, FloatArray, FloatArray]:
-        controls, block = self._controls, self._columns(span)
+        controls, block = self._controls, self._within(span)
         weighted = block if controls.sample.weight is None else block * controls.weight[span]
         return weighted @ block.T, weighted @ controls.columns[:, span].T, weighted.sum(axis=1)

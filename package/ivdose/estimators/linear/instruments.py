@@ -9,6 +9,8 @@ from ivdose.errors import DataError
 from ivdose.estimators.linear.controls import Controls, linear_columns
 from ivdose.reading.names import listing
 
+TAME = 2.5  # SDs; a few far-out values of an instrument would otherwise be all of a moment
+
 
 def whitened(controls: Controls, residuals: FloatArray) -> FloatArray:
     """Uncorrelated columns of mean square one, which span what the residuals do."""
@@ -44,7 +46,8 @@ def combined(controls: Controls, columns: FloatArray, target: FloatArray) -> Flo
     """
     if len(columns) == 1:
         return columns[0] * np.copysign(1.0, controls.mean(columns[0] * target))
-    products, cluster = columns * controls.weighted(target), controls.sample.cluster
+    products: FloatArray = columns * controls.weighted(target)
+    cluster = controls.sample.cluster
     index = products.sum(axis=1) @ columns
     # Indicators of the clusters themselves cannot be learned from other clusters.
     if cluster is not None and 2 * len(columns) <= cluster.max():

@@ -150,8 +150,8 @@ def _note(strength: float, limits: list[float]) -> str:
         return "There are too few clusters to test this many instruments: use fewer instruments."
     if not limits:
         return (
-            "No one slope fits all the instruments, so the interval is the usual one: an instrument "
-            "is invalid, or they average a varying effect differently."
+            "No one slope fits all the instruments, so the interval is the usual one: an "
+            "instrument is invalid, or they average a varying effect differently."
         )
     if strength < _WEAK_F:
         return "The instruments are weak: quote the interval, not the standard error."

@@ -85,10 +85,10 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     """Sentences that are both raised as warnings and kept with the fit."""
     about_dose = _skew_caution(sample.dose, axis) if len(axis.knots) else []
     return (
-        _cluster_cautions(sample)
+        cluster_cautions(sample)
         + _covariate_cautions(sample)
         + about_dose
-        + _instrument_cautions(sample, axis)
+        + _instrument_cautions(sample, len(axis) > 2)
     )
 
 
@@ -131,7 +131,7 @@ def _covariate_cautions(sample: Sample) -> list[str]:
     return found
 
 
-def _cluster_cautions(sample: Sample) -> list[str]:
+def cluster_cautions(sample: Sample) -> list[str]:
     found = []
     if sample.cluster is not None:
         sizes = np.bincount(sample.cluster)
@@ -148,7 +148,12 @@ def _cluster_cautions(sample: Sample) -> list[str]:
     return found
 
 
-def _instrument_cautions(sample: Sample, axis: DoseAxis) -> list[str]:
+def design_cautions(sample: Sample) -> list[str]:
+    """Those that hold for any estimator."""
+    return cluster_cautions(sample) + _instrument_cautions(sample, False)
+
+
+def _instrument_cautions(sample: Sample, binary_falls_short: bool) -> list[str]:
     found: list[str] = []
     if not sample.instruments.width:
         return found
@@ -163,7 +168,7 @@ def _instrument_cautions(sample: Sample, axis: DoseAxis) -> list[str]:
             "It is causal only if the treatment itself is as good as random."
         )
     values = distinct_values(sample.instruments, _FEW_INSTRUMENT_VALUES)
-    if values == 2 and len(axis) > 2:
+    if values == 2 and binary_falls_short:
         found.append(
             "The instrument takes only two values. It can identify just the doses that it makes "
             "more or less likely, which need not be all of them (Proposition 2.2)."

@@ -1,0 +1,46 @@
+"""`two_stage`: the classical line."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from ivdose.data.prepare import prepare
+from ivdose.data.roles import Roles
+from ivdose.data.settings import check_probability
+from ivdose.errors import DataError, IvdoseWarning
+from ivdose.estimators.linear.controls import Controls
+from ivdose.estimators.linear.line import TwoStage, fit_line
+from ivdose.estimators.ratio.cautions import cluster_cautions
+from ivdose.limits import MIN_ROWS_FOR_A_LINE
+from ivdose.threads import single_blas_thread
+
+
+def two_stage(
+    frame: Any,
+    *,
+    outcome: str,
+    treatment: str,
+    instruments: Sequence[str],
+    covariates: Sequence[str] = (),
+    cluster: str | Sequence[str] | None = None,
+    categorical: Sequence[str] = (),
+    missing: Literal["raise", "drop"] = "raise",
+    sample_weight: str | None = None,
+    fixed_effects: Sequence[str] = (),
+    missing_values: Any = (),
+    keep_labels: Any = (),
+    level: float = 0.95,
+) -> TwoStage:
+    """Estimate one slope by classical two-stage least squares, from 20 rows up.
+
+    The arguments are those of `ivdose.fit`. Numeric instruments and covariates enter as straight
+    lines, and categories as indicators.
+    """
+    check_probability("level", level)
+    sample = prepare(frame, Roles.among(locals()), MIN_ROWS_FOR_A_LINE)
+    if not sample.instruments.width:
+        raise DataError("Name at least one column in `instruments`.")
+    for caution in cluster_cautions(sample):
+        warnings.warn(caution, IvdoseWarning, stacklevel=2)
+    with single_blas_thread():
+        return fit_line(Controls(sample), level)
