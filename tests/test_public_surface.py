@@ -17,7 +17,7 @@ RECORD = Path(__file__).with_name("public_surface.txt")
 # Results, which users read but never build.
 RESULTS = {"Fit", "RelevanceTest", "Crosscheck", "Bootstrap", "Estimate", "Effect", "Flatness"}
 RESULTS |= {"Breakdown", "Diagnostics", "Simulation", "SmoothedScores"}
-RESULTS |= {"AssumptionTest", "TwoStage", "Comparison", "Subgroups", "BestDose"}
+RESULTS |= {"AssumptionTest", "TwoStage", "Comparison", "Subgroups", "BestDose", "Equality"}
 
 
 def arguments(name, function):

@@ -1,3 +1,5 @@
+from .api.comparing import Comparison as Comparison
+from .api.comparing import compare as compare
 from .api.fitting import fit as fit
 from .api.line import two_stage as two_stage
 from .api.resampling import Bootstrap as Bootstrap
@@ -8,6 +10,7 @@ from .api.scores import average_effect as average_effect
 from .api.scores import cross_fit as cross_fit
 from .api.scores import cross_fit_each as cross_fit_each
 from .api.scores import kernel_localized as kernel_localized
+from .api.subgroups import Subgroups as Subgroups
 from .crosschecking.comparison import Crosscheck as Crosscheck
 from .crosschecking.comparison import crosscheck as crosscheck
 from .data.features import Features as Features
@@ -36,6 +39,8 @@ from .paper.testing.relevance import relevance_test as relevance_test
 from .paper.testing.relevance_result import RelevanceTest as RelevanceTest
 from .paper.testing.sensitivity import Breakdown as Breakdown
 from .reading.files import read_table as read_table
+from .results.best_dose import BestDose as BestDose
+from .results.effects import Equality as Equality
 from .results.effects import Estimate as Estimate
 from .results.effects import Flatness as Flatness
 from .shared.recipe import Recipe as Recipe

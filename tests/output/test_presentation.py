@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import ivdose
 from ivdose.output.findings import dose_labels, findings, formatted
-from ivdose.output.strict_json import to_json
+from ivdose.output.strict_json import document, dumps
 
 
 class Page(HTMLParser):
@@ -98,8 +98,8 @@ def test_a_plot_goes_on_given_axes_even_with_nothing_identified(design, share):
 
 def test_json_is_strict_and_spells_out_unbounded_limits(awkward_fit):
     found = findings(awkward_fit, [0.6, 9], 0.95)
-    document = json.loads(to_json(found, [0.6, 9]), parse_constant=pytest.fail)
-    inside, outside = document["curve"]
+    parsed = json.loads(dumps(document(found, found.table)), parse_constant=pytest.fail)
+    inside, outside = parsed["curve"]
     assert inside["estimate"] == awkward_fit.curve([0.6, 9]).estimate[0]
     assert (outside["estimate"], outside["lower"], outside["upper"]) == (
         None,

@@ -10,11 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.api.routes import Run
+from ivdose.api.subgroups import Subgroups
 from ivdose.errors import DataError
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.ratio.refits import Refits
+from ivdose.estimators.verdict import alarm
 from ivdose.output import report, storage
-from ivdose.output.findings import findings
+from ivdose.output.findings import falsification_section, findings
 from ivdose.output.summary import summary
 from ivdose.results.answers import Answers
 from ivdose.results.record import Record
@@ -30,13 +32,18 @@ if TYPE_CHECKING:
 class Fit(Answers):
     """A fitted dose-response curve. `ivdose.fit` and `ivdose.load` make one.
 
-    `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits` go back to
-    the rows. A saved fit holds no rows, so a loaded one answers everything but those.
+    `subgroups`, `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits`
+    go back to the rows. A saved fit holds no rows, so a loaded one answers everything but those.
+    All of them but `subgroups` belong to the additive route, as do `sensitivity` and `breakdown`.
     """
 
     def __init__(self, record: Record, curves: Sequence[Curve], run: Run | None) -> None:
         super().__init__(record, curves)
         self._run = run
+
+    def subgroups(self, column: str) -> Subgroups:
+        """Fit again within each level of a covariate, with the same settings."""
+        return Subgroups(self._source("subgroups"), column)
 
     def falsification(self, at: ArrayLike | None = None) -> pd.DataFrame:
         """Test that different weights give the same curve near each dose (Section 3.5).
@@ -88,7 +95,7 @@ class Fit(Answers):
         return self._rows("splits").plan.splits[0]
 
     def summary(self, at: ArrayLike | None = None, level: float = 0.95) -> str:
-        """The curve as a short table, what is not identified and why, and the diagnostics."""
+        """The verdict, the curve as a short table, what is not identified, and the line."""
         return summary(findings(self, at, level))
 
     def plot(self, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
@@ -98,11 +105,14 @@ class Fit(Answers):
         """
         from ivdose.output.curve_plot import plot_curve  # matplotlib is slow to load
 
-        return plot_curve(self, level, ax)
+        return plot_curve(self, level, ax, alarm(self.record.test))
 
-    def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
-        """Write one self-contained HTML page about the fit."""
-        report.write_report(findings(self, None, level), self.plot(level=level), path)
+    def report(
+        self, path: str | os.PathLike[str], *, level: float = 0.95, falsification: bool = False
+    ) -> None:
+        """Write one self-contained HTML page about the fit, with `falsification` if asked."""
+        extras = (falsification_section(self.falsification()),) if falsification else ()
+        report.write_report(findings(self, None, level, extras), self.plot(level=level), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, without its rows, for `ivdose.load`. The write is atomic."""
@@ -127,11 +137,7 @@ class Fit(Answers):
         return self._run
 
     def _rows(self, name: str) -> Refits:
-        if self.assume != "additive":
-            instead = " `assumption_test` tests its own model." * (name == "falsification")
-            raise DataError(
-                f'`{name}` belongs to assume="additive", and this fit is triangular.{instead}'
-            )
+        self._additive_only(name)
         refits = self._source(name).refits
         assert refits is not None
         return refits

@@ -139,6 +139,7 @@ def _additive(
         cover=None if settings.weighting is None else as_cover(settings.weighting),
         smooth=settings.smooth,
         bandwidth=None if settings.bandwidth is None else float(settings.bandwidth),
+        keep_parts=keep_parts,
     )
     vars(plan)["binning"] = binning  # its cached property, which need not sort the doses again
     quality = QualityTally()

@@ -10,7 +10,7 @@ import typer
 import ivdose
 from ivdose.cli.crosscheck import crosscheck
 from ivdose.cli.doctor import doctor
-from ivdose.cli.fit import demo, fit
+from ivdose.cli.fit import compare, demo, fit, two_stage
 from ivdose.cli.replicate import replicate
 from ivdose.errors import BackendError, DataError, IvdoseWarning
 
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, fit, replicate, crosscheck, doctor):
+for command in (demo, fit, compare, two_stage, replicate, crosscheck, doctor):
     app.command()(command)
 
 

@@ -47,3 +47,13 @@ def crossed(clusters: Sequence[IntArray]) -> tuple[IntArray, ...]:
     fine, coarse = sorted(clusters, key=lambda codes: -codes.max())
     cells = pd.factorize(fine * (coarse.max() + 1) + coarse)[0]
     return (coarse,) if cells.max() == fine.max() else (fine, coarse, cells)
+
+
+def without_singletons(effects: Sequence[IntArray], rows: IntArray) -> IntArray:
+    """Drop rows that are alone in a level of any set of effects, until none is."""
+    while effects and len(rows):
+        alone = np.any([np.bincount(codes[rows])[codes[rows]] == 1 for codes in effects], axis=0)
+        if not alone.any():
+            break
+        rows = rows[~alone]
+    return rows

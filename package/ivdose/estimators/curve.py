@@ -6,6 +6,7 @@ from typing import Any, Protocol, Self, TypeAlias
 from ivdose.arrays import FloatArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.estimates import Estimates
+from ivdose.shared.fieller import Ratio
 
 # Reads the stored array of a name, in a shape that it must have.
 Read: TypeAlias = Callable[..., Any]
@@ -20,7 +21,10 @@ class Curve(Protocol):
 
     @property
     def bandwidth(self) -> float:
-        """The half-width of the smoothing window."""
+        """The half-width of the smoothing window, or NaN if there is none."""
+
+    def ratio(self, doses: FloatArray) -> Ratio:
+        """θ at each dose as the ratio that its interval comes from."""
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""

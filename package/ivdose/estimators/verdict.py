@@ -82,3 +82,9 @@ def tested(assumption: str, statistic: float, freedom: int) -> AssumptionTest:
 def untested(assumption: str, reason: str) -> AssumptionTest:
     """No verdict."""
     return AssumptionTest(assumption, np.nan, 0, np.nan, reason)
+
+
+def alarm(test: AssumptionTest) -> str:
+    """The line above a plot, which is empty unless the assumption is rejected."""
+    step = 'try assume="triangular"' if test.assumption == "additive" else "see ivdose.compare"
+    return f"{headline(test)}, so this curve may be biased: {step}." * test.rejected

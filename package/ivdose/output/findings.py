@@ -1,5 +1,6 @@
 """A fit in plain words: the sentences that the summary, the report and the JSON share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -11,6 +12,7 @@ from ivdose.estimators.estimates import WIDEST_INTERVAL
 from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.support import MIN_STRENGTH, MODEST_STRENGTH
 from ivdose.estimators.reasons import REASONS, Reason
+from ivdose.estimators.verdict import p_text
 from ivdose.results.answers import Answers
 from ivdose.results.tables import default_doses
 
@@ -18,16 +20,27 @@ CITATION = (
     "Shuyuan Chen, Peng Zhang and Yifan Cui. Double Machine Learning of Continuous Treatment "
     "Effects with Additive Instrumental Variables. arXiv:2601.01471."
 )
-ASSUMPTIONS = (
+_VALIDITY = (
     "Independence: given the covariates, the instrument is unrelated to whatever confounds the "
     "treatment and the outcome (Assumption 2.3).",
     "Exclusion: the instrument acts on the outcome only through the treatment (Assumption 2.2).",
-    "Additivity: the instrument and the confounder do not interact in the density of the dose "
-    "(Definition 2.3). A linear first stage, such as A = Z + U + noise, breaks this. The "
-    "falsification test can refute it, but never confirm it.",
-    "Overlap and relevance: each dose occurs, and the instrument changes its odds, at every value "
-    "of the covariates (Assumptions 2.5 and 2.6).",
 )
+ROUTES = {
+    "additive": (
+        "Additivity: the instrument and the confounder do not interact in the density of the dose "
+        "(Definition 2.3), as when the instrument sets some people's dose and the confounder the "
+        "others'. A linear first stage, such as A = Z + U + noise, breaks this.",
+        "Overlap and relevance: each dose occurs, and the instrument changes its odds, at every "
+        "value of the covariates (Assumptions 2.5 and 2.6).",
+    ),
+    "triangular": (
+        "A triangular first stage: the dose rises with one disturbance, so the instrument moves "
+        "people's doses without changing their order, as in A = Z + U + noise (Imbens and Newey "
+        "2009).",
+        "Smoothness: the outcome is smooth in the dose and that disturbance, which carries the "
+        "curve to the people whom the instrument never moves to a dose.",
+    ),
+}
 _NUISANCES = {
     "outcome_mean": "outcome (eta)",
     "relevance": "relevance (kappa)",
@@ -40,21 +53,36 @@ _UNEVEN_GAPS = 5
 
 
 @dataclass(frozen=True)
+class Section:
+    """A heading, sentences, and a table of text whose last column is words, or empty."""
+
+    heading: str
+    sentences: Sequence[str] = ()
+    table: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
 class Findings:
     """``table`` is short enough to read; ``curve`` is at the default doses."""
 
     fit: Answers
     level: float
     title: str
+    verdict: str
+    line: list[str]
+    assumptions: tuple[str, ...]
     table: pd.DataFrame
     curve: pd.DataFrame
     identification: list[str]
     diagnostics: list[str]
     notes: list[str]
     settings: dict[str, str]
+    extras: tuple[Section, ...]
 
 
-def findings(fit: Answers, at: ArrayLike | None, level: float) -> Findings:
+def findings(
+    fit: Answers, at: ArrayLike | None, level: float, extras: tuple[Section, ...] = ()
+) -> Findings:
     """Describe a fit. Without ``at``, the table has the levels and eleven other doses."""
     record, bins = fit.record, fit.curves[0].bins
     curve = fit.curve(level=level)
@@ -64,13 +92,27 @@ def findings(fit: Answers, at: ArrayLike | None, level: float) -> Findings:
         fit=fit,
         level=level,
         title=f"Dose-response of {record.roles.outcome} to {record.roles.treatment}",
+        verdict=str(record.test),
+        line=line_sentences(fit),
+        assumptions=assumptions(fit.assume),
         table=table,
         curve=curve,
         identification=_identification(fit, curve, float(share)),
         diagnostics=_diagnostics(fit, curve),
         notes=list(fit.notes),
         settings=_settings(fit),
+        extras=extras,
     )
+
+
+def assumptions(*routes: str) -> tuple[str, ...]:
+    """What the curves of some routes rest on."""
+    return _VALIDITY + sum((ROUTES[route] for route in routes), ())
+
+
+def line_sentences(fit: Answers) -> list[str]:
+    """The two-stage slope, if the fit holds one."""
+    return [str(fit.record.line)] if fit.record.line else []
 
 
 def formatted(values: pd.Series, step: float) -> list[str]:
@@ -119,7 +161,10 @@ def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
 
 
 def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str]:
-    known, kind = int(curve["identified"].sum()), "levels" if fit.bandwidth is None else "doses"
+    known, kind = (
+        int(curve["identified"].sum()),
+        "levels" if fit.curves[0].bins.alone.all() else "doses",
+    )
     if known == 0:
         lines = [
             f"None of the {len(curve)} {kind} is identified: these data cannot give the curve."
@@ -141,6 +186,11 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
         stretches.setdefault(reason, []).append(stretch)
     name = fit.record.roles.treatment
     lines += [f"Not identified at {name} = {', '.join(v)}: {k}." for k, v in stretches.items() if k]
+    if known == 0 and fit.assume == "additive":
+        lines.append(
+            'assume="triangular" (--assume triangular) assumes something else of the first stage '
+            "and pools the doses, so it needs fewer rows. The line needs fewer still."
+        )
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
         lines.append(
             "Even where the curve is identified the instrument is weak. Quote the intervals, not "
@@ -153,6 +203,12 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
 
 def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
     health, strength = fit.diagnostics, curve["strength"].dropna()
+    if fit.assume == "triangular":
+        return [
+            f"Instrument strength, the first stage's t statistic, is {strength.max():z.1f}. It "
+            f"needs {MIN_STRENGTH:.2f}.",
+            _flatness(fit),
+        ]
     lines = [
         f"Instrument strength, a t statistic, runs from {strength.min():z.1f} to "
         f"{strength.max():z.1f} over the doses. A dose needs {MIN_STRENGTH:.2f} to be "
@@ -164,30 +220,58 @@ def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
     ]
     fits = ", ".join(f"{label} {health.r_squared[name]:z.2f}" for name, label in _NUISANCES.items())
     lines.append(f"Out-of-fold R-squared of the nuisances: {fits}.")
+    return [*lines, _flatness(fit)]
+
+
+def _flatness(fit: Answers) -> str:
     flat = fit.flatness()
     if flat.reason:
-        lines.append(f"There is no test of a flat curve: {flat.reason}.")
-    else:
-        p_value = "p < 0.001" if flat.p_value < 0.001 else f"p = {flat.p_value:.3f}"
-        lines.append(f"Test that the curve is flat: {p_value}.")
-    return lines
+        return f"There is no test of a flat curve: {flat.reason}."
+    return f"Test that the curve is flat: {p_text(flat.p_value)}."
 
 
-def _settings(fit: Answers) -> dict[str, str]:
+def study(fit: Answers) -> dict[str, str]:
+    """The rows and the roles."""
     record, roles = fit.record, fit.record.roles
     dropped = f" ({record.dropped:,} incomplete rows dropped)" if record.dropped else ""
-    repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
-    smoothed = "level by level"
-    if fit.bandwidth:
-        first = fit.curves[0]
-        warped = first.scores.warp if isinstance(first, RatioCurve) else None
-        where = " at the median dose" * bool(warped)
-        smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
+    clusters = f"{record.clusters:,}, by {roles.cluster}" if record.clusters else "none"
+    if isinstance(roles.cluster, tuple):
+        clusters = f"two-way, by {' and '.join(roles.cluster)}"
+    design = {"Fixed effects": ", ".join(roles.fixed_effects), "Weighted by": roles.sample_weight}
     return {
         "Rows": f"{record.rows:,}{dropped}",
         "Instruments": ", ".join(map(str, roles.instruments)) or "none named",
         "Covariates": ", ".join(map(str, roles.covariates)) or "none",
-        "Clusters": f"{record.clusters:,}, by {roles.cluster}" if record.clusters else "none",
-        "Estimator": f"{smoothed}; {record.weights} weights; {record.recipe.folds} folds{repeats}",
-        "Nuisances": f"{record.engines['regression']}; seed {record.seed}; ivdose {record.version}",
+        **{name: value for name, value in design.items() if value},
+        "Clusters": clusters,
     }
+
+
+def _settings(fit: Answers) -> dict[str, str]:
+    record, engine = fit.record, fit.engines["regression"]
+    if fit.assume == "triangular":
+        return {**study(fit), "Estimator": f"triangular; {engine}; ivdose {record.version}"}
+    repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
+    smoothed = "level by level"
+    if fit.bandwidth:
+        first = fit.curves[0]
+        where = " at the median dose" * bool(isinstance(first, RatioCurve) and first.scores.warp)
+        smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
+    folds = f"{record.recipe.folds} folds{repeats}"
+    return {
+        **study(fit),
+        "Estimator": f"additive; {smoothed}; {record.weights} weighting; {folds}",
+        "Nuisances": f"{engine}; seed {record.seed}; ivdose {record.version}",
+    }
+
+
+def falsification_section(tests: pd.DataFrame) -> Section:
+    """The table of `Fit.falsification` as text."""
+    columns = {
+        "dose": dose_labels(tests["dose"]),
+        "statistic": formatted(tests["statistic"], 0.1),
+        "df": tests["degrees_of_freedom"].astype(str),
+        "p-value": [f"{p:.3g}" if p >= 0 else "-" for p in tests["p_value"]],
+    }
+    table = pd.DataFrame({**columns, "no test because": tests["reason"]})
+    return Section("Falsification", ["A small p-value is evidence against the assumptions."], table)

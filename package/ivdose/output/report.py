@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ivdose.output.atomic import atomic_path
-from ivdose.output.findings import ASSUMPTIONS, CITATION, Findings, display_table
+from ivdose.output.findings import CITATION, Findings, Section, display_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,18 +27,29 @@ _COLUMNS = (
 
 def write_report(found: Findings, figure: Figure, path: str | os.PathLike[str]) -> None:
     """See `Fit.report`."""
-    settings = "".join(f"<dt>{k}</dt><dd>{escape(v)}</dd>" for k, v in found.settings.items())
+    write_page(path, found.title, _body(found, figure), found.assumptions, found.settings)
+
+
+def write_page(
+    path: str | os.PathLike[str],
+    title: str,
+    body: str,
+    assumptions: Sequence[str],
+    settings: Mapping[str, str],
+) -> None:
+    """Write a page about some HTML, closing with what it rests on."""
+    listed = "".join(f"<dt>{k}</dt><dd>{escape(v)}</dd>" for k, v in settings.items())
     rest = (
-        _section("Assumptions", ASSUMPTIONS)
-        + f"<h2>Settings</h2><dl>{settings}</dl>"
-        + f"<h2>Citation</h2><p>{escape(CITATION)} The estimator is ivdose's default, which "
-        "builds on that paper's score. Its intervals are checked by simulation.</p>"
+        sections(Section("Assumptions", assumptions))
+        + f"<h2>Settings</h2><dl>{listed}</dl>"
+        + f"<h2>Citation</h2><p>{escape(CITATION)} The estimators are ivdose's own: the additive "
+        "one builds on that paper's score. Their intervals are checked by simulation.</p>"
     )
     page = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(found.title)}</title>{_style()}</head>\n"
-        f'<body><main class="ivdose">{_body(found, figure)}{rest}</main></body></html>\n'
+        f"<title>{escape(title)}</title>{_style()}</head>\n"
+        f'<body><main class="ivdose">{body}{rest}</main></body></html>\n'
     )
     with atomic_path(path) as draft:
         draft.write_text(page, encoding="utf-8")
@@ -46,8 +57,36 @@ def write_report(found: Findings, figure: Figure, path: str | os.PathLike[str]) 
 
 def notebook_html(found: Findings, figure: Figure) -> str:
     """The report's main part. The classes keep MathJax off a ``$`` in a column name."""
-    body = _body(found, figure)
-    return f'{_style()}<div class="ivdose tex2jax_ignore mathjax_ignore">{body}</div>'
+    return (
+        f'{_style()}<div class="ivdose tex2jax_ignore mathjax_ignore">{_body(found, figure)}</div>'
+    )
+
+
+def box(sentences: Iterable[str], worrying: bool) -> str:
+    """Sentences that must be read first."""
+    lines = "".join(f"<p>{escape(line)}</p>" for line in sentences)
+    return f'<div class="verdict{" partial" * worrying}">{lines}</div>'
+
+
+def picture(figure: Figure) -> str:
+    """A figure, held in the page itself."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=160, metadata={"Software": None})
+    return (
+        '<p><img alt="The curve with its intervals. The table below gives the numbers." '
+        f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"></p>'
+    )
+
+
+def sections(*parts: Section) -> str:
+    """Those that are not empty."""
+    html = ""
+    for part in parts:
+        table = "" if part.table is None else f'<div class="scroll">{_table(part.table)}</div>'
+        items = "".join(f"<li>{escape(sentence)}</li>" for sentence in part.sentences)
+        if items or table:
+            html += f"<h2>{escape(part.heading)}</h2>{f'<ul>{items}</ul>' * bool(items)}{table}"
+    return html
 
 
 def _style() -> str:
@@ -55,20 +94,17 @@ def _style() -> str:
 
 
 def _body(found: Findings, figure: Figure) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
-    source = base64.b64encode(picture.getvalue()).decode()
-    verdict = "".join(f"<p>{escape(line)}</p>" for line in found.identification)
-    tone = "" if len(found.identification) == 1 and found.curve["identified"].all() else " partial"
+    whole = len(found.identification) == 1 and found.curve["identified"].all()
+    table = display_table(found.table, found.fit.record.spread)
     return (
-        f'<h1>{escape(found.title)}</h1><div class="verdict{tone}">{verdict}</div>'
-        f'<p><img alt="The curve with its intervals. The table below gives the numbers." '
-        f'src="data:image/png;base64,{source}"></p>'
-        f"<h2>The curve, with {100 * found.level:g}% intervals</h2>"
-        f'<div class="scroll">{_table(display_table(found.table, found.fit.record.spread))}</div>'
-        f'<p class="small">{escape(_COLUMNS)}</p>'
-        + _section("Diagnostics", found.diagnostics)
-        + _section("Notes", found.notes)
+        f"<h1>{escape(found.title)}</h1>"
+        + box([found.verdict], found.fit.record.test.rejected)
+        + box(found.identification, not whole)
+        + picture(figure)
+        + sections(Section(f"The curve, with {100 * found.level:g}% intervals", table=table))
+        + f'<p class="small">{escape(_COLUMNS)}</p>'
+        + sections(Section("The line", found.line), Section("Diagnostics", found.diagnostics))
+        + sections(*found.extras, Section("Notes", found.notes))
     )
 
 
@@ -82,8 +118,3 @@ def _table(table: pd.DataFrame) -> str:
 
     body = "".join(row("td", cells) for cells in table.itertuples(index=False))
     return f"<table><thead>{row('th', table.columns)}</thead><tbody>{body}</tbody></table>"
-
-
-def _section(heading: str, sentences: Iterable[str]) -> str:
-    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
-    return f"<h2>{heading}</h2><ul>{items}</ul>" if items else ""

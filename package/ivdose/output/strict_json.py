@@ -2,22 +2,28 @@
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ivdose.output.findings import Findings
 
 
-def to_json(found: Findings, at: ArrayLike | None, tests: pd.DataFrame | None = None) -> str:
-    """A missing number is null, and an unbounded limit the text "Infinity" or "-Infinity"."""
+def document(found: Findings, curve: pd.DataFrame) -> dict[str, Any]:
+    """What is known of a fit, with its curve at the doses asked for."""
     fit, level, record = found.fit, found.level, found.fit.record
-    document = {
+    return {
         "ivdose_version": record.version,
         **asdict(record.roles),
+        "assume": fit.assume,
+        "assumption_test": {
+            **asdict(record.test),
+            "rejected": record.test.rejected,
+            "verdict": found.verdict,
+        },
+        "two_stage": record.line,
         "rows": record.rows,
         "dropped": record.dropped,
         "clusters": record.clusters,
@@ -26,17 +32,25 @@ def to_json(found: Findings, at: ArrayLike | None, tests: pd.DataFrame | None = 
         "engines": fit.engines,
         "bandwidth": fit.bandwidth,
         "level": level,
-        "curve": fit.curve(at, level).to_dict("records"),
+        "curve": curve,
         "identification": found.identification,
         "flatness": asdict(fit.flatness()),
-        "falsification": None if tests is None else tests.to_dict("records"),
+        "falsification": None,
         "diagnostics": asdict(fit.diagnostics),
         "notes": fit.notes,
     }
+
+
+def dumps(document: Any) -> str:
+    """A missing number is null, and an unbounded limit the text "Infinity" or "-Infinity"."""
     return json.dumps(_strict(document), indent=2, allow_nan=False)
 
 
 def _strict(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return _strict(value.to_dict("records"))
+    if is_dataclass(value) and not isinstance(value, type):
+        return _strict(asdict(value))
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,6 +1,7 @@
 """The questions that any fitted curve answers without its rows."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ivdose.estimators.verdict import AssumptionTest
 from ivdose.paper.scoring.average import Over
 from ivdose.paper.testing.sensitivity import Breakdown, bias_bound, breakdown
 from ivdose.results import tables
+from ivdose.results.best_dose import BestDose, best_dose
 from ivdose.results.effects import Estimate, Flatness, as_estimate
 from ivdose.results.record import Record
 from ivdose.threads import single_blas_thread
@@ -96,6 +98,22 @@ class Answers:
             found = median_of([each.average(emphasis, level) for each in self.curves])
         return as_estimate(label, found.rescaled(self.record.spread, self.record.centre), level)
 
+    def best_dose(
+        self,
+        goal: Literal["highest", "lowest"] = "highest",
+        at: ArrayLike | None = None,
+        level: float = 0.95,
+    ) -> BestDose:
+        """The identified dose with the highest or lowest mean, and those that may be as good.
+
+        The candidates are ``at``, by default the doses of `curve`.
+        """
+        if goal not in ("highest", "lowest"):
+            raise DataError(f'`goal` must be "highest" or "lowest", not {goal!r}.')
+        table = self.curve(at, level).drop_duplicates("dose").sort_values("dose")
+        with single_blas_thread():
+            return best_dose(self.curves, table, goal, level, at is None, self.record.seed)
+
     def assumption_test(self) -> AssumptionTest:
         """The test of what ``assume`` says, pooled over the doses. It was run with the fit.
 
@@ -149,11 +167,13 @@ class Answers:
             ``dose``, ``estimate``, ``identified``; ``bound_lower`` and ``bound_upper``, the
             estimate give or take the largest bias; and `curve`'s limits, widened by as much.
         """
+        self._additive_only("sensitivity")
         bias = bias_bound(outcome_variance, omega_variance)
         return tables.widened(self.curve(at, level), bias)
 
     def breakdown(self, a1: float, a0: float, level: float = 0.95) -> Breakdown:
         """How large the two variance terms of `sensitivity` must be to overturn a contrast."""
+        self._additive_only("breakdown")
         effect = self.contrast(a1, a0, level)
         return breakdown(effect.estimate, effect.lower, effect.upper)
 
@@ -196,3 +216,10 @@ class Answers:
     def dropped(self) -> int:
         """How many incomplete rows were left out, at the caller's request."""
         return self.record.dropped
+
+    def _additive_only(self, name: str) -> None:
+        if self.assume != "additive":
+            raise DataError(
+                f'`{name}` belongs to assume="additive", and this fit is triangular. For the test '
+                "of its own model, call `assumption_test`."
+            )

@@ -70,3 +70,8 @@ class Flatness:
     degrees_of_freedom: int
     p_value: float
     reason: str
+
+
+@dataclass(frozen=True)
+class Equality(Flatness):
+    """The test that subgroups have the same curve, with the attributes of `Flatness`."""

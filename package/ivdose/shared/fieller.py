@@ -29,6 +29,11 @@ class Ratio:
         """The form top − value·bottom."""
         return self.top - value[:, None, None] * self.bottom
 
+    def linearised(self) -> FloatArray:
+        """The form whose error is, to first order, the estimate's."""
+        bottom = np.maximum(self.moments.value(self.bottom), 1e-100)
+        return self.residual(self.estimate()) / bottom[:, None, None]
+
     def fieller(self) -> Fieller:
         """The five numbers that decide each confidence set."""
         top, bottom = self.moments.spread(self.top), self.moments.spread(self.bottom)

@@ -104,6 +104,10 @@ class RatioCurve:
         """
         return (self.narrow(doses).kernel @ self.scores.off_extremes.T).min(axis=1) < MIN_EVENTS
 
+    def ratio(self, doses: FloatArray) -> Ratio:
+        """The local parabola."""
+        return self.narrow(doses).value(2)
+
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
         point, parabola = self._point(doses), self.narrow(doses).value(2)
@@ -131,7 +135,7 @@ class RatioCurve:
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
-        parabola, critical = self.narrow(doses).value(2), normal_critical(level)
+        parabola, critical = self.ratio(doses), normal_critical(level)
         sets = parabola.fieller()
         reason = self.values(doses, level).reason.max(keepdims=True)
         if first == second:
@@ -139,8 +143,7 @@ class RatioCurve:
             lower, upper = (0.0, 0.0) if bounded else (-np.inf, np.inf)
         else:
             lower, upper = difference_limits(parabola, critical)
-        bottom = np.maximum(sets.b, 1e-100)
-        linearised = parabola.residual(sets.estimate()) / bottom[:, None, None]
+        linearised = parabola.linearised()
         form = linearised[:1] - linearised[1:]
         error = np.sqrt(np.maximum(parabola.moments.between(form, form)[0], 0))
         limits = (np.array([lower]), np.array([upper]))
