@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -57,7 +58,8 @@ def test_falsification_is_printed_on_request(run):
     arguments = ["fit", "data.csv", *ROLES, "--at", "0.5", "--falsification"]
     p_value = json.loads(run(*arguments, "--json")[1])["falsification"][0]["p_value"]
     assert p_value < 1e-3
-    assert f"{p_value:.3g}" in run(*arguments)[1].splitlines()[-1]
+    assert f"{p_value:.3g}" in run(*arguments)[1].split("Falsification")[1]
+    assert f"{p_value:.3g}" in Path("ivdose-output/report.html").read_text("utf-8")
 
 
 def test_fit_reads_jtpa_as_it_is(run, jtpa_path):

@@ -63,8 +63,8 @@ def test_damage_is_named(awkward_fit, tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     with zipfile.ZipFile(tmp_path / "fit", "w") as archive:
-        archive.writestr("fit.json", json.dumps({"format": "ivdose-fit", "format_version": 2}))
-    with pytest.raises(ivdose.DataError, match=r"version 2.*Upgrade"):
+        archive.writestr("fit.json", json.dumps({"format": "ivdose-fit", "format_version": 3}))
+    with pytest.raises(ivdose.DataError, match=r"version 3.*Upgrade"):
         ivdose.load(tmp_path / "fit")
 
 
