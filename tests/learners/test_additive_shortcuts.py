@@ -6,11 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from ivdose import Features, Regression, Terms
 from ivdose.learners import additive_design, additive_store, memo, reml
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.additive_basis import Smooth
+from ivdose.learners.sampling import effective_weights
 from ivdose.learners.thin_plate import ThinPlate
 
 ROWS = 1500
@@ -216,3 +218,26 @@ def test_steps_between_factorisations_predict_as_well_as_full_ones(monkeypatch, 
     quick = error()
     monkeypatch.setattr(reml, "_STEPS_PER_FACTOR", [1] * 7)
     assert quick < 1.1 * error()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("base", [0, -4], ids=["common", "rare"])
+def test_a_binomial_fit_equals_one_that_renews_every_weight(tolerance, weighted, base):
+    rng = np.random.default_rng(13)
+    blocks, rows = (features(rng, 1), features(rng, 2, (25,))), TRAINING[0]
+    chance = expit(base + 1.5 * blocks[0].numeric[:, 0] + np.sin(2 * blocks[1].numeric[:, 0]))
+    events = 1.0 * (rng.random(ROWS) < chance)[rows]
+    weights = rng.uniform(0.2, 1.8, ROWS) if weighted else None
+    learner = AdditiveLearner(*blocks, Terms(), weights)
+    design = learner.basis.columns(*blocks).T[rows]
+
+    def working_fit(linear, residual, working):
+        products = reml.CrossProducts.of(design, (linear + residual)[:, None], working)
+        solver = reml.GroupedFit(products.gram, learner.basis.groups, NO_COLUMNS, known_scale=True)
+        coefficients = solver.coefficients(products.moments, products.squares)
+        return coefficients, design @ coefficients[:, 0]
+
+    slow = reml.fit_logistic(events, working_fit, effective_weights(weights, rows))
+    direct = expit(design @ slow[:, 0])
+    found = learner.fit(rows, events[:, None], binary=True).at_rows(rows)[:, 0]
+    assert np.std(found - direct) < 0.05 * np.std(direct - chance[rows])

@@ -61,6 +61,18 @@ def test_a_binomial_fit_follows_a_steep_logistic_curve(kind):
     assert np.abs(fitted[:, 0] - expit(4 * dose)).mean() < 0.015
 
 
+@pytest.mark.parametrize("kind", ["additive", "joint"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_binomial_fit_to_rare_events_does_not_run_away(kind, seed):
+    rng = np.random.default_rng(seed)
+    dose = rng.normal(size=3000)
+    chance = expit(2 * dose - 5)
+    outcome = (rng.random(3000) < chance).astype(float)
+    learner = SplineBackend().learner(Features.of(dose), Features.empty(3000), Terms(kind), 0)
+    fitted = learner.fit(np.arange(3000), outcome[:, None], binary=True).at_rows(np.arange(3000))
+    assert np.abs(fitted[:, 0] - chance).mean() < 0.01
+
+
 @pytest.mark.parametrize(("scale", "origin"), [(1, 0), (1e-9, 0), (1, 1e9), (1e9, 0)])
 def test_binned_densities_equal_pairwise_ones_on_any_scale(scale, origin):
     rng = np.random.default_rng(4)

@@ -8,7 +8,7 @@ from copy import copy
 import numpy as np
 from scipy.special import expit
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.learners.additive_basis import AdditiveBasis
 from ivdose.learners.additive_design import AdditiveDesign
@@ -19,6 +19,7 @@ from ivdose.learners.reml import GroupedFit, fit_logistic
 from ivdose.learners.sampling import effective_weights
 
 _PREDICTED_ROWS = 4_096
+_STALE = 1.1  # a working weight off by less still lets a step remove nine tenths of the error
 _KEPT_SOLVERS = 12  # more than the folds in use at one time
 
 
@@ -53,8 +54,7 @@ class AdditiveLearner(Learner):
 
     def _solver(self, rows: IntArray, weights: FloatArray | None) -> GroupedFit:
         """One for each set of rows, since a fold makes several fits to the same."""
-        chosen = np.zeros(self.design.rows, dtype=bool)
-        chosen[rows] = True
+        chosen = self._marked(rows)
 
         def build() -> GroupedFit:
             gram = self._grams.of(chosen)
@@ -66,23 +66,40 @@ class AdditiveLearner(Learner):
             self._recent = {}
         return self._recent.setdefault(fingerprint(np.packbits(chosen)), Once()).get(build)
 
+    def _marked(self, rows: IntArray) -> BoolArray:
+        chosen = np.zeros(self.design.rows, dtype=bool)
+        chosen[rows] = True
+        return chosen
+
     def _logistic(
         self, rows: IntArray, outcome: FloatArray, prior: FloatArray | None
     ) -> FloatArray:
+        """A row keeps its working weight, and its part of X'WX, until that is far out of date.
+
+        The working response makes up the difference, so the steps lead to the same fit.
+        """
         design, basis = self.design, self.basis
-        coefficients = np.zeros((design.size, 1))
+        gram = self._grams.of(self._marked(rows))
+        held: FloatArray = np.empty(0)
 
-        def working_fit(response: FloatArray, weights: FloatArray) -> FloatArray:
-            gram = design.gram(rows, weights)
-            solver = GroupedFit(
-                design.steadied(gram, gram), basis.groups, basis.widest_factor, True
-            )
-            moments = design.moments(rows, response[:, None], np.zeros(1), weights)
-            coefficients[:] = solver.coefficients(*moments)
-            return design.times(rows, coefficients)[0]
+        def working_fit(
+            linear: FloatArray, residual: FloatArray, weights: FloatArray
+        ) -> tuple[FloatArray, FloatArray]:
+            nonlocal gram, held
+            if not len(held):  # the first weights are the prior ones, to a factor
+                gram, held = gram * (weights.sum() / gram[0, 0]), weights.copy()
+            else:
+                up, down = weights > _STALE * held, held > _STALE * weights
+                gross = gram + design.gram(rows[up], (weights - held)[up])
+                gram = gross - design.gram(rows[down], (held - weights)[down])
+                gram, held = design.steadied(gram, gross), np.where(up | down, weights, held)
+            response = linear + residual * (weights / held)
+            solver = GroupedFit(gram, basis.groups, basis.widest_factor, known_scale=True)
+            moments = design.moments(rows, response[:, None], np.zeros(1), held)
+            coefficients = solver.coefficients(*moments)
+            return coefficients, design.times(rows, coefficients)[0]
 
-        fit_logistic(outcome, working_fit, prior)
-        return coefficients
+        return fit_logistic(outcome, working_fit, prior)
 
 
 class AdditiveRegression(Regression):

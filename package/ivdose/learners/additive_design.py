@@ -58,6 +58,23 @@ class _Side:
         ]
 
 
+class _Products:
+    """The products' columns, as one side's k coarse columns times each piece of the other's.
+
+    Attributes
+    ----------
+    order : (k,) int array
+        The first side's columns, by their place among its coarse ones.
+    places : list of (k, columns) int arrays
+        For each of the second side's pieces, the products' places in the design.
+    """
+
+    def __init__(self, first: _Side, second: _Side, table: IntArray) -> None:
+        self.first, self.second = first, second
+        self.order = np.concatenate([np.empty(0, dtype=int), *first.coarse_places])
+        self.places = [table[np.ix_(self.order, places)] for places in second.coarse_places]
+
+
 class AdditiveDesign:
     """The design X of an `AdditiveBasis` on the rows of one sample.
 
@@ -74,10 +91,9 @@ class AdditiveDesign:
         self._places = self._lead.places + self._covariates.places
         products = np.full((shape[0] + 1, shape[1] + 1), PADDING)
         products[:-1, :-1] = np.arange(self.size)[basis.product_part].reshape(shape)
-        self._lead_order = np.concatenate([basis.by_lead[:0], *self._lead.coarse_places])
-        self._products = [
-            products[np.ix_(self._lead_order, places)] for places in self._covariates.coarse_places
-        ]
+        self._by_lead = self._quickest = _Products(self._lead, self._covariates, products)
+        if shape[0] > shape[1]:
+            self._quickest = _Products(self._covariates, self._lead, products.T)
         self._width = width = 1 + sum(
             len(piece.columns) for store in stores for piece in store.dense
         )
@@ -151,7 +167,7 @@ class AdditiveDesign:
             for places, matrix in zip(self._places, matrices, strict=True):
                 moments[:, places] += weighted @ matrix
             crossed = (weighted[:, None] * first).reshape(-1, weighted.shape[1])
-            for places, second in zip(self._products, seconds, strict=True):
+            for places, second in zip(self._quickest.places, seconds, strict=True):
                 moments[:, places] += (crossed @ second).reshape(count, *places.shape)
         return moments[:, :-1].T, squares
 
@@ -159,7 +175,7 @@ class AdditiveDesign:
         """Xβ for (p, r) coefficients, as an (r, m) array."""
         if self._all_is_quicker(rows, coefficients.shape[1]):
             return self.times(np.arange(self.rows), coefficients).take(rows, axis=1)
-        mains, slopes = self._arranged(coefficients, self._places)
+        mains, slopes = self._arranged(coefficients, self._places, self._quickest)
         values = np.empty((coefficients.shape[1], len(rows)))
         for span, matrices, first, seconds in self._chunks(rows):
             total = _sum_of_products(mains, matrices)
@@ -176,11 +192,11 @@ class AdditiveDesign:
         lead's coarse columns.
         """
         basis, side, count = self._basis, self._covariates, coefficients.shape[1]
-        mains, slopes = self._arranged(coefficients, side.places)
+        mains, slopes = self._arranged(coefficients, side.places, self._by_lead)
         at_lead = basis.lead.columns(lead)
-        mixing = np.ones((count, len(lead), 2 + len(self._lead_order)))
+        mixing = np.ones((count, len(lead), 2 + len(self._by_lead.order)))
         mixing[:, :, 0] = coefficients[0, :, None] + coefficients[basis.lead_part].T @ at_lead
-        mixing[:, :, 2:] = at_lead[basis.by_lead[self._lead_order]].T
+        mixing[:, :, 2:] = at_lead[basis.by_lead[self._by_lead.order]].T
         values = np.empty((count, len(lead), len(rows)))
         for span, part in self._spans(rows):
             matrices = side.take(part)
@@ -192,12 +208,12 @@ class AdditiveDesign:
         return values
 
     def _arranged(
-        self, coefficients: FloatArray, places: list[IntArray]
+        self, coefficients: FloatArray, places: list[IntArray], products: _Products
     ) -> tuple[list[Matrix], list[Matrix]]:
         """The coefficients of each piece as (r, columns), and of its products as (r·k, columns)."""
         padded: Matrix = np.zeros((coefficients.shape[1], self.size + 1), self.dtype)
         padded[:, :-1] = coefficients.T
-        slopes = [padded.take(each, axis=1).reshape(-1, each.shape[1]) for each in self._products]
+        slopes = [padded.take(each, axis=1).reshape(-1, each.shape[1]) for each in products.places]
         return [padded.take(each, axis=1) for each in places], slopes
 
     def _spans(self, rows: IntArray) -> Iterator[tuple[slice, Rows]]:
@@ -216,13 +232,17 @@ class AdditiveDesign:
         return self.exact and wide and self.rows / 2 < len(rows) < self.rows
 
     def _chunks(self, rows: IntArray) -> Iterator[tuple[slice, list[Matrix], Matrix, list[Matrix]]]:
-        """A span, its pieces, the lead's coarse columns as (k, m), and the covariates'."""
+        """A span, its pieces, the fewer coarse columns as (k, m), and the other side's."""
         for span, part in self._spans(rows):
-            lead, covariates = self._lead.take(part), self._covariates.take(part)
-            first: Matrix = np.empty((len(self._lead_order), span.stop - span.start), self.dtype)
+            taken = {side: side.take(part) for side in (self._lead, self._covariates)}
+            one, other = self._quickest.first, self._quickest.second
+            first: Matrix = np.empty(
+                (len(self._quickest.order), span.stop - span.start), self.dtype
+            )
             if len(first):
-                np.concatenate([each.T for each in self._lead.coarse(part, lead)], out=first)
-            yield span, lead + covariates, first, self._covariates.coarse(part, covariates)
+                np.concatenate([each.T for each in one.coarse(part, taken[one])], out=first)
+            matrices = taken[self._lead] + taken[self._covariates]
+            yield span, matrices, first, other.coarse(part, taken[other])
 
 
 def _sum_of_products(coefficients: list[Matrix], matrices: list[Matrix]) -> Matrix:

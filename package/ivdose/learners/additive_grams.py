@@ -43,6 +43,4 @@ class Grams:
 
     def _direct(self, chosen: BoolArray) -> FloatArray:
         rows = np.flatnonzero(chosen)
-        if not len(rows):
-            return np.zeros((self._design.size, self._design.size))
         return self._design.gram(rows, None if self._weights is None else self._weights[rows])

@@ -134,12 +134,11 @@ def _solve(
 def _logistic(
     design: FloatArray, outcome: FloatArray, prior: FloatArray | None, free: int
 ) -> FloatArray:
-    coefficients = np.zeros((design.shape[1], 1))
+    def working_fit(
+        linear: FloatArray, residual: FloatArray, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        products = CrossProducts.of(design, (linear + residual)[:, None], weights)
+        coefficients = fit_blocks([products], free, known_scale=True)[0]
+        return coefficients, design @ coefficients[:, 0]
 
-    def working_fit(response: FloatArray, weights: FloatArray) -> FloatArray:
-        products = CrossProducts.of(design, response[:, None], weights)
-        coefficients[:] = fit_blocks([products], free, known_scale=True)[0]
-        return design @ coefficients[:, 0]
-
-    fit_logistic(outcome, working_fit, prior)
-    return coefficients
+    return fit_logistic(outcome, working_fit, prior)

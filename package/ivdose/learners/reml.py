@@ -17,7 +17,8 @@ from ivdose.learners.ridge import RidgeFactor
 _SWEEPS = 5
 # These predict as well as seven steps that each have a factor of their own.
 _STEPS_PER_FACTOR = (3, 6, 6)
-_IRLS_STEPS = 10
+_IRLS_STEPS, _WARY_STEPS = 10, 30
+_SLACK = 1.01  # more smoothing may cost a step a little likelihood
 
 
 @dataclass(frozen=True)
@@ -154,20 +155,35 @@ class GroupedFit:
 
 def fit_logistic(
     outcome: FloatArray,
-    working_fit: Callable[[FloatArray, FloatArray], FloatArray],
+    working_fit: Callable[[FloatArray, FloatArray, FloatArray], tuple[FloatArray, FloatArray]],
     prior: FloatArray | None = None,
-) -> None:
-    """Drive a binomial fit by iteratively reweighted least squares.
+) -> FloatArray:
+    """The (p, 1) coefficients of a binomial fit, by iteratively reweighted least squares.
 
-    ``working_fit(response, weights)`` fits one working model, keeps its coefficients and
-    returns its linear predictor. ``prior`` holds the rows' own weights.
+    ``working_fit(linear, residual, weights)`` fits the working response ``linear + residual``,
+    and returns its coefficients, the intercept first, and its linear predictor. ``prior`` holds
+    the rows' own weights. With rare events a step can overshoot without bound: once one fits
+    worse than a constant, steps are halved until they do no harm.
     """
-    linear = np.full(len(outcome), logit((outcome.sum() + 0.5) / (len(outcome) + 1)))
-    for _ in range(_IRLS_STEPS):
+
+    def loss(linear: FloatArray) -> float:
+        return float(np.average(np.logaddexp(0, linear) - outcome * linear, weights=prior))
+
+    start = logit((outcome.sum() + 0.5) / (len(outcome) + 1))
+    linear: FloatArray = np.full(len(outcome), start)
+    coefficients: FloatArray = np.empty(0)
+    allowed, wary = _SLACK * loss(linear), False
+    for step in range(1, _WARY_STEPS + 1):
         mean = expit(linear)
         weights = np.maximum(mean * (1 - mean), 1e-4)
-        response = linear + (outcome - mean) / weights
         total = weights if prior is None else weights * prior
-        previous, linear = linear, working_fit(response, total)
-        if np.mean(weights * (linear - previous) ** 2) < 1e-5:
-            return
+        proposed, moved = working_fit(linear, (outcome - mean) / weights, total)
+        if step == 1:
+            coefficients = start * np.eye(len(proposed), 1)
+        while loss(moved) > (_SLACK * loss(linear) if wary else allowed):
+            proposed, moved, wary = (proposed + coefficients) / 2, (moved + linear) / 2, True
+        change = np.mean(weights * (moved - linear) ** 2)
+        coefficients, linear = proposed, moved
+        if change < 1e-5 or (step == _IRLS_STEPS and not wary):
+            break
+    return coefficients
