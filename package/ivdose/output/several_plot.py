@@ -35,6 +35,8 @@ def plot_comparison(fits: Mapping[str, Answers], level: float) -> Figure:
     ax.set_ylim(*vertical_range(list(curves.values()), first.record.centre, first.record.spread))
     verdicts = " ".join(f"{headline(fit.record.test)}." for fit in fits.values())
     name_axes(ax, first.record.roles, bins, verdicts, True)
+    if not any(fit.record.test.rejected for fit in fits.values()):
+        figure.texts[0].set(color="black", weight="normal")
     ax.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return figure
 

@@ -20,7 +20,7 @@ from ivdose.shared.fieller import Ratio, band_critical, neighbour_correlations, 
 from ivdose.shared.moments import Moments, gmm_criterion
 
 _FLATNESS_DOSES = 5
-_NEAR = 1.17  # half of the Epanechnikov kernel's reference bandwidth
+_NEAR = 2.34  # as in the Epanechnikov kernel's reference bandwidth
 
 
 @dataclass(frozen=True)

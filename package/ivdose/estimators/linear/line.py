@@ -106,12 +106,16 @@ def fit_line(controls: Controls, level: float) -> TwoStage:
     else:
         strength, limits = np.nan, [-np.inf, np.inf]
     note = _note(strength, limits)
+    if sample.effects and not sample.clusters:
+        note += " These errors are not clustered: name a `cluster` if rows share shocks."
     limits = [*limits, *usual] if count > 1 else limits
     estimate, error, lower, upper = (
         float(x * spread[0] / spread[1]) for x in (estimate, error, min(limits), max(limits))
     )
     through = float(centre[1]), float(centre[0])
-    return TwoStage(estimate, error, lower, upper, strength, level, rows, count, through, note)
+    return TwoStage(
+        estimate, error, lower, upper, strength, level, rows, count, through, note.strip()
+    )
 
 
 def _wald(slopes: FloatArray, blocks: FloatArray, angle: float) -> float:

@@ -1,0 +1,71 @@
+"""The designs of real studies, each with the first stage that a route assumes.
+
+The additive dose follows Z in 70% of rows and U in the rest. The triangular one is
+0.5Z + 0.5U + 0.7ε. The curve is θ(a) = sin a + a²/4 unless stated.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ivdose
+
+DESCRIPTIONS = {
+    "weights": "Rows with a high outcome are sampled a third as often",
+    "panel 4 +": "Unit and period effects in Z, A and Y; 4 rows a unit",
+    "panel 4 -": "The same, with the effects' sign turned in Y",
+    "panel 10 +": "10 rows a unit",
+    "panel 10 -": "10 rows a unit, and the sign turned",
+    "two-way": "100 firms and 50 years, each with a shock to Z and to Y",
+    "subgroups": "A second group has θ(a) + a/2 + 0.3; 250 clusters span both",
+    "peak": "θ(a) = −(a − 0.3)²/2",
+}
+DOSES = np.linspace(-1.25, 1.25, 11)
+PEAK = 0.3
+
+
+def gap(dose: np.ndarray) -> np.ndarray:
+    """The second group's curve less the first's."""
+    return dose / 2 + 0.3
+
+
+def study(name: str, route: str, n: int, seed: int) -> ivdose.Simulation:
+    """One draw. For `subgroups`, the truth is the first group's."""
+    rng, size = np.random.default_rng(seed), 3 * n if name == "weights" else n
+    instrument, confounder, error, covariate, noise = rng.normal(size=(5, size))
+    roles: dict[str, Any] = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
+    roles |= {"covariates": ["L"]}
+    columns, noise, shift = {"L": covariate}, (noise + covariate) / 2, np.zeros(size)
+
+    def truth(dose: np.ndarray) -> np.ndarray:
+        return -((dose - PEAK) ** 2) / 2 if name == "peak" else np.sin(dose) + dose**2 / 4
+
+    if name.startswith("panel"):
+        periods, sign = int(name.split()[1]), int(name[-1] + "1")
+        columns["unit"], columns["period"] = np.divmod(np.arange(n), periods)
+        effect = (
+            rng.normal(size=n)[columns["unit"]] + np.linspace(-0.5, 0.5, periods)[columns["period"]]
+        )
+        instrument, shift, noise = instrument + 0.7 * effect, 0.2 * effect, noise + sign * effect
+        roles |= {"fixed_effects": ["unit", "period"], "cluster": "unit"}
+    if name == "two-way":
+        columns["firm"], columns["year"] = firm, year = rng.integers(0, [[100], [50]], (2, n))
+        shocks = rng.normal(size=(2, 100))[:, firm] + rng.normal(size=(2, 50))[:, year]
+        instrument, noise = 0.8 * instrument + 0.4 * shocks[0], noise + 0.4 * shocks[1]
+        roles["cluster"] = ["firm", "year"]
+    if route == "additive":
+        dose = np.where(rng.random(size) < 0.7, instrument, confounder) + 0.4 * error + shift
+    else:
+        dose = 0.5 * instrument + 0.5 * confounder + 0.7 * error + shift
+    outcome = truth(dose) + confounder + noise
+    if name == "subgroups":
+        columns["G"], columns["site"] = rng.integers(0, [[2], [250]], (2, n))
+        outcome += columns["G"] * gap(dose) + rng.normal(0, 0.7, 250)[columns["site"]]
+        roles |= {"covariates": ["L", "G"], "cluster": "site"}
+    frame = pd.DataFrame({**columns, "Z": instrument, "A": dose, "Y": outcome})
+    if name == "weights":
+        chance = np.where(outcome > 0, 0.3, 0.9)
+        frame = frame.assign(w=1 / chance)[rng.random(size) < chance].head(n)
+        roles["sample_weight"] = "w"
+    return ivdose.Simulation(frame, roles, confounder[frame.index], truth)
