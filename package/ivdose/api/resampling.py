@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from ivdose.arrays import IntArray
 from ivdose.data.settings import check_count, check_probability
 from ivdose.errors import BackendError, DataError, IvdoseWarning
 from ivdose.reading.frames import as_frame
 from ivdose.reading.names import find_column
+from ivdose.shared.progress import progress
 from ivdose.shared.splits import generator
+from ivdose.shared.workers import check_jobs
 
 SOURCE = "source_id"
 _STREAM = 40
@@ -50,6 +53,7 @@ def bootstrap(
     cluster: str | None = None,
     level: float = 0.95,
     seed: int = 0,
+    jobs: int = 1,
 ) -> Bootstrap:
     """Resample rows, or whole clusters, and recompute a statistic.
 
@@ -69,9 +73,13 @@ def bootstrap(
     level : float
     seed : int
         Replicate r is the same whatever ``reps`` is.
+    jobs : int
+        How many processes run the replicates, or -1 for all cores. It changes no result. Inside
+        ``joblib.parallel_config(backend="dask")``, a Dask cluster runs them.
     """
     check_count("reps", reps, 2)
     check_probability("level", level)
+    check_jobs(jobs)
     frame = as_frame(frame)
     if SOURCE in frame.columns:
         raise DataError(f"The bootstrap adds a column {SOURCE!r}. Rename the table's own.")
@@ -80,22 +88,20 @@ def bootstrap(
         source = pd.factorize(frame.iloc[:, find_column(frame, cluster)])[0]
         if (source < 0).any():
             raise DataError(f"The cluster {cluster!r} has missing values. Leave those rows out.")
-    sizes = np.bincount(source)
-    if len(sizes) < 2:
+    if not source.any():
         raise DataError("There must be at least two rows or clusters to resample.")
     frame = frame.assign(**{SOURCE: source})
     estimate = _as_series(statistic(frame.copy()))
 
     values, errors = np.full((reps, len(estimate)), np.nan), {}
-    for r in range(reps):
-        drawn = generator(seed, _STREAM, r).integers(len(sizes), size=len(sizes))
-        rows = np.repeat(np.arange(len(frame)), np.bincount(drawn, minlength=len(sizes))[source])
-        try:
-            result = statistic(frame.take(rows).reset_index(drop=True))
-        except _FAILURES as error:
-            errors[r] = f"{type(error).__name__}: {error}"
-        else:
-            values[r] = _aligned(result, estimate)
+    tasks = (delayed(_replicate)(frame, statistic, estimate, seed, r) for r in range(reps))
+    with progress("Bootstrap", reps) as advance:
+        for r, result in enumerate(Parallel(jobs, return_as="generator")(tasks)):
+            if isinstance(result, str):
+                errors[r] = result
+            else:
+                values[r] = result
+            advance()
     replicates = pd.DataFrame(values, columns=estimate.index)
     finite = replicates.where(np.isfinite(replicates))
     table = pd.DataFrame(
@@ -117,6 +123,25 @@ def bootstrap(
             stacklevel=2,
         )
     return Bootstrap(table, replicates, errors)
+
+
+def _replicate(
+    frame: pd.DataFrame,
+    statistic: Callable[[pd.DataFrame], Any],
+    estimate: pd.Series,
+    seed: int,
+    r: int,
+) -> pd.Series | str:
+    """The statistic on one resample, or the error that it met."""
+    source = frame[SOURCE].to_numpy()
+    units = int(source.max()) + 1
+    drawn = generator(seed, _STREAM, r).integers(units, size=units)
+    rows = np.repeat(np.arange(len(frame)), np.bincount(drawn, minlength=units)[source])
+    try:
+        result = statistic(frame.take(rows).reset_index(drop=True))
+    except _FAILURES as error:
+        return f"{type(error).__name__}: {error}"
+    return _aligned(result, estimate)
 
 
 def _as_series(result: Any) -> pd.Series:

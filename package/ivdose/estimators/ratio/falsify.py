@@ -5,6 +5,7 @@ each made irrelevant by taking out a multiple of π. So all have π's κ, and ar
 π is. The test is on the ratio form of their scores, which never divides by a small κ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ from ivdose.estimators.ratio.scores import ratio_scores
 from ivdose.estimators.ratio.tally import Tally
 from ivdose.estimators.reasons import MIN_ROWS, REASONS, Reason
 from ivdose.shared.moments import Moments, gmm_criterion
+from ivdose.shared.progress import progress
 from ivdose.shared.splits import Splits, folds_of
 
 _CANDIDATES = 4
@@ -47,12 +49,19 @@ class Rivals:
     """The binned scores of the fit's weight and of its rivals, on one split."""
 
     def __init__(
-        self, plan: Plan, predictors: Predictors, splits: Splits, candidates: FloatArray
+        self,
+        plan: Plan,
+        predictors: Predictors,
+        splits: Splits,
+        candidates: FloatArray,
+        advance: Callable[[], None],
     ) -> None:
         outcome, count = plan.standard_outcome(), 1 + len(candidates)
         tally = Tally(plan.sample.clusters)
         self._gram = np.zeros((len(plan.axis), count, count))
-        for fold in folds_of(splits, plan.sample):
+        folds = folds_of(splits, plan.sample)
+        predictors = predictors.for_folds(folds, plan.cover is None)
+        for fold in folds:
             response = respond(plan.first_stage(predictors, fold), outcome)
             model = response.relevance.model
             rivals = [Relevance(model, model.fixed_weight(column)) for column in candidates]
@@ -69,6 +78,7 @@ class Rivals:
                 values = np.concatenate([each.values for each in scores])
                 influence = np.concatenate([each.influence for each in scores])
                 tally.add(plan.share(batch, values, influence))
+            advance()
         self._moments = tally.moments()
 
     def test(self, curve: RatioCurve, dose: float) -> DoseTest:
@@ -114,7 +124,8 @@ def rivals_of(plan: Plan) -> list[Rivals] | str:
         return f"{_NO_SECOND_WEIGHT}: the instrument takes only two values"
     predictors = plan.predictors()
     candidates = _candidates(predictors.instruments, plan.sample.instruments.numeric.shape[1])
-    return [Rivals(plan, predictors, splits, candidates) for splits in plan.splits]
+    with progress("Comparing weights", sum(plan.fold_counts)) as advance:
+        return [Rivals(plan, predictors, splits, candidates, advance) for splits in plan.splits]
 
 
 def _candidates(instruments: Features, numeric: int) -> FloatArray:

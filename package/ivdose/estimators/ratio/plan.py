@@ -1,11 +1,13 @@
 """One run of the default estimator over the folds of each split."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
@@ -25,8 +27,11 @@ from ivdose.learners.protocol import Backend
 from ivdose.paper.identification.cover import Cover, weight_values
 from ivdose.paper.scoring.nuisances import OutcomeMean
 from ivdose.shared.moments import Moments
+from ivdose.shared.progress import ignore, progress
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Fold, Splits, folds_of
+from ivdose.shared.workers import threaded_map
+from ivdose.threads import single_blas_thread
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Plan:
     """The rows and every setting of a fit: enough to train the same nuisances again.
 
     A fit keeps its plan but not its nuisances, which are many times the size of the data.
+    ``keep_parts`` fills `Moments.parts`. No number depends on ``jobs``.
     """
 
     sample: Sample
@@ -46,10 +52,16 @@ class Plan:
     smooth: bool | None
     bandwidth: float | None
     keep_parts: bool = False
+    jobs: int = 1
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle leaves out what is cached."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def fold_counts(self) -> list[int]:
+        """How many folds each split has."""
+        return [len(pd.unique(splits.fold)) for splits in self.splits]
 
     def predictors(self) -> Predictors:
         """Build the learners that all folds share."""
@@ -115,10 +127,9 @@ def fit_curves(
 
     With a `Sample.offset`, the outcomes must be on the scale of `Plan.standard_outcome`.
     """
-    predictors, (bins, which) = plan.predictors(), plan.binning
+    bins, which = plan.binning
     curves: list[list[RatioCurve]] = [[] for _ in outcomes]
-    for splits in plan.splits:
-        support, moments, confounded, health = _run_split(plan, predictors, splits, outcomes)
+    for support, moments, confounded, health in _run_splits(plan, outcomes, quality is not None):
         if quality is not None:
             quality.merge(health)
         for j, (outcome, found) in enumerate(zip(outcomes, curves, strict=True)):
@@ -130,43 +141,99 @@ def fit_curves(
     return curves
 
 
+# The first stage; each outcome's moments and confounded totals; and the first one's health.
+_Split: TypeAlias = tuple[Support, list[Moments], FloatArray, QualityTally]
+
+
+def _run_splits(plan: Plan, outcomes: Sequence[FloatArray], judge: bool) -> list[_Split]:
+    """Workers take a split each, through joblib. With one split, threads share its folds."""
+    steps = [len(outcomes) * count for count in plan.fold_counts]
+    with progress("Fitting", sum(steps)) as advance:
+        predictors = plan.predictors()
+        if plan.jobs == 1 or len(plan.splits) == 1:
+            return [
+                _run_split(plan, predictors, splits, outcomes, judge, advance)
+                for splits in plan.splits
+            ]
+        from joblib import Parallel, delayed  # slow to load
+
+        alone, done = replace(plan, jobs=1), []
+        tasks = (delayed(_run_split)(alone, predictors, s, outcomes, judge) for s in plan.splits)
+        workers = Parallel(plan.jobs, prefer="threads", return_as="generator")
+        for count, split in zip(steps, workers(tasks), strict=True):
+            done.append(split)
+            for _ in range(count):
+                advance()
+        return done
+
+
 def _run_split(
-    plan: Plan, predictors: Predictors, splits: Splits, outcomes: Sequence[FloatArray]
-) -> tuple[Support, list[Moments], FloatArray, QualityTally]:
-    """The first stage; each outcome's moments and confounded totals; and the first one's health."""
-    sample = plan.sample
+    plan: Plan,
+    predictors: Predictors,
+    splits: Splits,
+    outcomes: Sequence[FloatArray],
+    judge: bool,
+    advance: Callable[[], None] = ignore,
+) -> _Split:
+    """Batches are added up in one order, so the number of threads changes no digit."""
+    sample, folds = plan.sample, folds_of(splits, plan.sample)
     stages, quality = FirstStageTally(sample, plan.axis), QualityTally()
     tallies = [Tally(sample.clusters) for _ in outcomes]
     confounded = np.zeros((len(outcomes), len(plan.binning[0])))
-    for fold in folds_of(splits, sample):
-        relevance = plan.first_stage(predictors, fold)
-        for j, outcome in enumerate(outcomes):
-            response = respond(relevance, outcome)
-            for rows in batches_of(fold.scored, plan.seed):
-                share, totals, extras = _score(plan, response, outcome, rows, j == 0)
-                tallies[j].add(share)
-                confounded[j] += totals
-                if extras:
-                    stages.add(extras[0])
-                    quality.merge(extras[1])
-    moments = [tally.moments(plan.keep_parts) for tally in tallies]
+
+    def train(relevance: Relevance, j: int) -> list[tuple[Response, int, IntArray, bool]]:
+        response = respond(relevance, outcomes[j])
+        advance()
+        batches = batches_of(relevance.model.fold.scored, plan.seed)
+        return [(response, j, rows, judge and rows is batches[0]) for rows in batches]
+
+    def score(task: tuple[Response, int, IntArray, bool]) -> _Scored:
+        return _score(plan, outcomes, *task)
+
+    with single_blas_thread(), threaded_map(plan.jobs) as run:
+        predictors = predictors.for_folds(folds, plan.cover is None)
+        relevances = run(partial(plan.first_stage, predictors), folds)
+        pairs = ((relevance, j) for relevance in relevances for j in range(len(outcomes)))
+        for scored in run(score, chain.from_iterable(run(lambda pair: train(*pair), pairs))):
+            tallies[scored.outcome].add(scored.share)
+            confounded[scored.outcome] += scored.confounded
+            if scored.first:
+                stages.add(scored.first[0])
+                quality.merge(scored.first[1])
+        quality.judge(predictors)
+        moments = [tally.moments(plan.keep_parts) for tally in tallies]
     return stages.result(plan.regions), moments, confounded, quality
 
 
+@dataclass(frozen=True)
+class _Scored:
+    """One batch of one outcome. Only the first outcome's have a first stage and a health."""
+
+    outcome: int
+    share: Share
+    confounded: FloatArray
+    first: tuple[FirstStage, QualityTally] | None
+
+
 def _score(
-    plan: Plan, response: Response, outcome: FloatArray, rows: IntArray, first: bool
-) -> tuple[Share, FloatArray, tuple[FirstStage, QualityTally] | None]:
-    relevance, (bins, which) = response.relevance, plan.binning
+    plan: Plan,
+    outcomes: Sequence[FloatArray],
+    response: Response,
+    j: int,
+    rows: IntArray,
+    keep: bool,
+) -> _Scored:
+    relevance, (bins, which), outcome = response.relevance, plan.binning, outcomes[j][rows]
     batch, (nodes, raw) = relevance.model.batch(rows), response.at_nodes(rows)
-    ratio = ratio_scores(batch, outcome[rows], nodes, nodes.residual / nodes.relevance)
+    ratio = ratio_scores(batch, outcome, nodes, nodes.residual / nodes.relevance)
     shared = ratio.influence
     if plan.standard_offset is not None:
         shared = np.vstack([shared, plan.standard_offset[rows]])
     share = plan.share(batch, np.vstack([ratio.values, np.ones(len(rows))]), shared)
-    confounded = batch.weighted(confounded_scores(batch, outcome[rows], nodes))
+    confounded = batch.weighted(confounded_scores(batch, outcome, nodes))
     totals = np.bincount(which[rows], confounded, len(bins)).astype(float)
-    if not first:
-        return share, totals, None
+    if j:
+        return _Scored(j, share, totals, None)
     stage = FirstStage.of(batch, plan.axis, nodes.residual, relevance.voice(batch, raw))
-    health = QualityTally.of(relevance, batch, outcome[rows], nodes, raw, ratio.values[1])
-    return share, totals, (stage, health)
+    health = QualityTally.of(relevance, batch, outcome, nodes, raw, ratio.values[1], keep)
+    return _Scored(j, share, totals, (stage, health))

@@ -1,5 +1,9 @@
 """The default's predictors, free of units, and the three learners that every fold shares."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +17,7 @@ from ivdose.estimators.ratio.batches import spans
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.protocol import Backend, Learner, Terms
 from ivdose.shared.recipe import Recipe
+from ivdose.shared.splits import Fold
 
 _MAX_INSTRUMENT_INDICES = 3
 _MAX_PRODUCTS = 8
@@ -61,11 +66,14 @@ def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
     # A two-valued factor needs only one of its indicators.
     needed = np.diff(owner, prepend=-1).astype(bool) | (np.array(widths)[owner] > 2)
     columns, owner = columns[:, needed], owner[needed]
-    evidence = np.zeros((len(owner), len(owner)))
-    for residual in residuals.T:
-        weighted = columns * residual[:, None]
-        squares = (weighted.T @ columns) ** 2 / ((weighted**2).T @ columns**2 + 1e-300)
-        evidence = np.maximum(evidence, squares)
+    sums, squares = np.zeros((2, residuals.shape[1], len(owner), len(owner)))
+    for span in spans(len(columns)):
+        part = columns[span]
+        for k, residual in enumerate(residuals[span].T):
+            weighted = part * residual[:, None]
+            sums[k] += weighted.T @ part
+            squares[k] += (weighted**2).T @ part**2
+    evidence = (sums**2 / (squares + 1e-300)).max(axis=0)
     first, second = np.nonzero((owner[:, None] < owner) & (evidence > _PRODUCT_EVIDENCE**2))
     best = np.sort(np.argsort(-evidence[first, second].round(6), kind="stable")[:_MAX_PRODUCTS])
     return Features.of(standardised(columns[:, first[best]] * columns[:, second[best]]))
@@ -103,7 +111,7 @@ class Predictors:
         self, sample: Sample, axis: DoseAxis, recipe: Recipe, backend: Backend, seed: int
     ) -> None:
         self.sample, self.axis, self.recipe = sample, axis, recipe
-        self._backend, self._seed = backend, seed
+        self.backend, self._seed = backend, seed
         self.placement = axis.place(sample.dose)
         self.dose = axis.features(self.placement)
         self.nodes = axis.features(axis.place(axis.nodes))
@@ -141,23 +149,40 @@ class Predictors:
             values[:, span] = heights @ self.placement.take(rows[span]).matrix(len(self.axis))
         return values
 
+    def features(self, learner: str) -> tuple[Features, Features]:
+        """The lead and the covariates of one of the learners, by its name."""
+        if learner == "on_covariates":
+            return self.indices, self.covariates
+        return self.dose if learner == "on_dose" else self.instruments, self._beside_a_lead
+
+    def for_folds(self, folds: Sequence[Fold], learn_weights: bool) -> Predictors:
+        """A copy whose learners are built, ready for threads, and know what they will leave out."""
+        told, scored = copy(self), [fold.scored for fold in folds]
+        for name in ("on_covariates", "on_dose", "on_instruments")[: 2 + learn_weights]:
+            setattr(told, name, getattr(self, name).for_folds(scored))
+        return told
+
     @cached_property
     def on_covariates(self) -> Learner:
         """For ρ(L) and the density of the dose given L."""
-        return self._learner(self.indices, self.covariates)
+        return self._learner("on_covariates")
 
     @cached_property
     def on_instruments(self) -> Learner:
         """For the weights."""
-        return self._learner(self.instruments, self.indices.join(self.covariates))
+        return self._learner("on_instruments")
 
     @cached_property
     def on_dose(self) -> Learner:
         """For η, κ and μ."""
-        return self._learner(self.dose, self.indices.join(self.covariates))
+        return self._learner("on_dose")
 
-    def _learner(self, lead: Features, covariates: Features) -> Learner:
+    @cached_property
+    def _beside_a_lead(self) -> Features:
+        return self.indices.join(self.covariates) if self.indices.width else self.covariates
+
+    def _learner(self, name: str) -> Learner:
         sample, terms = self.sample, self.recipe.terms
-        return self._backend.learner_for(
-            lead, covariates, terms, self._seed, weights=sample.weight, groups=sample.cluster
+        return self.backend.learner_for(
+            *self.features(name), terms, self._seed, weights=sample.weight, groups=sample.cluster
         )

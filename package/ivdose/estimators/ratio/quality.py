@@ -9,6 +9,9 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.estimators.ratio.batches import Batch
 from ivdose.estimators.ratio.nuisances import Relevance
+from ivdose.estimators.ratio.predictors import Predictors
+from ivdose.estimators.ratio.reference import HeldOut, shortfall_caution, shortfalls
+from ivdose.learners.spline import SplineBackend
 from ivdose.paper.scoring.scores import Nuisances
 
 
@@ -42,6 +45,9 @@ class QualityTally:
 
     def __init__(self) -> None:
         self._pairs: dict[str, tuple[float, float]] = {}
+        self._held: list[HeldOut] = []
+        self._shortfalls: dict[str, float] = {}
+        self._backend = ""
 
     @classmethod
     def of(
@@ -52,8 +58,12 @@ class QualityTally:
         nodes: Nuisances,
         raw_relevance: FloatArray,
         denominator: FloatArray,
+        keep: bool,
     ) -> QualityTally:
-        """One batch, from its outcomes, its nuisances at the nodes and its D."""
+        """One batch, from its outcomes, its nuisances at the nodes and its D.
+
+        With ``keep``, its errors are held for `judge`.
+        """
         read, weight, predictors = batch.placement.read, batch.weight, relevance.model.predictors
 
         def loss(errors: FloatArray) -> float:
@@ -81,6 +91,14 @@ class QualityTally:
                 loss(bumps - batch.marginal[:, None]),
             ),
         }
+        if keep and not isinstance(predictors.backend, SplineBackend):
+            fits = {
+                "outcome_mean": (outcome[None], (outcome - mean)[None]),
+                "weight_mean": (columns, left),
+                "dose_density": (bumps, bumps - batch.conditional),
+                "relevance": (residual[None], (residual - raw)[None]),
+            }
+            tally._held.append(HeldOut(batch.rows, fits))
         return tally
 
     def merge(self, other: QualityTally) -> None:
@@ -88,6 +106,19 @@ class QualityTally:
         for name, (top, bottom) in other._pairs.items():
             earlier = self._pairs.get(name, (0.0, 0.0))
             self._pairs[name] = earlier[0] + top, earlier[1] + bottom
+        self._held += other._held
+        self._shortfalls |= other._shortfalls
+        self._backend = other._backend or self._backend
+
+    def judge(self, predictors: Predictors) -> None:
+        """Compare the errors held from one split's folds with a spline's, and let them go."""
+        if self._held:
+            self._shortfalls, self._held = shortfalls(predictors, self._held), []
+            self._backend = predictors.backend.name
+
+    def cautions(self) -> list[str]:
+        """A sentence if the backend fitted some nuisances clearly worse than a spline."""
+        return shortfall_caution(self._backend, self._shortfalls)
 
     def result(self, repeats: int) -> Diagnostics:
         """The diagnostics, after this many passes over the rows."""

@@ -1,0 +1,43 @@
+"""How many workers to use, and a `map` that runs in that many threads."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any
+
+from ivdose.errors import DataError
+
+ALL_CORES = -1
+
+
+def check_jobs(jobs: object) -> None:
+    """Refuse anything but a number of workers."""
+    if (
+        isinstance(jobs, bool)
+        or not isinstance(jobs, Integral)
+        or not (jobs in (-1, 1) or jobs > 1)
+    ):
+        raise DataError(f"`jobs` must be a whole number from 1, or -1 for all cores, not {jobs!r}.")
+
+
+def worker_count(jobs: int) -> int:
+    """With -1, the cores that this process may use."""
+    if jobs != ALL_CORES:
+        return int(jobs)
+    from joblib import cpu_count  # slow to load
+
+    return int(cpu_count())
+
+
+@contextmanager
+def threaded_map(jobs: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Results come in order. With several threads, all of a call's tasks are queued at once."""
+    if jobs == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(worker_count(jobs), "ivdose")
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
