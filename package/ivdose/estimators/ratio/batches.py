@@ -107,3 +107,10 @@ def weight_at(sample: Sample, rows: IntArray) -> FloatArray:
 def spans(count: int) -> list[slice]:
     """Runs of consecutive positions, for work on each row by itself."""
     return [slice(start, start + _SPAN_ROWS) for start in range(0, count, _SPAN_ROWS)]
+
+
+def some_of(count: int, most: int) -> IntArray:
+    """At most so many positions, in order. Drawn, because evenly spaced ones could be alike."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(generator(0, _STREAM).choice(count, most, replace=False))

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.estimators.ratio.batches import Batch, weight_at
+from ivdose.estimators.ratio.batches import Batch, some_of, weight_at
+from ivdose.estimators.ratio.pilot import Pilot
 from ivdose.estimators.ratio.predictors import Predictors
 from ivdose.estimators.ratio.weightings import (
     Trained,
@@ -19,6 +20,9 @@ from ivdose.estimators.ratio.weightings import (
 from ivdose.paper.scoring.nuisances import OutcomeMean
 from ivdose.paper.scoring.scores import Nuisances
 from ivdose.shared.splits import Fold
+
+_PILOT_ROWS = 50_000  # enough for its few coefficients, and to choose between two guesses
+_PILOT_EVIDENCE = 2.0  # a t statistic
 
 
 class DoseModel:
@@ -37,11 +41,11 @@ class DoseModel:
         surprise = less_fitted(self._regression, training, predictors.bumps(training))
         fitted = predictors.on_instruments.fit(training, surprise.T)
         del surprise  # or three arrays of its size would be held at once
-        return learned_weights(predictors, training, fitted)
+        return learned_weights(predictors, self.fold, fitted)
 
     def cover_weights(self, columns: FloatArray, region: IntArray) -> Trained:
         """Use the caller's weights, one for each node."""
-        return covering_weights(self.predictors, self.fold.training, columns, region)
+        return covering_weights(self.predictors, self.fold, columns, region)
 
     def fixed_weight(self, column: FloatArray) -> Trained:
         """Use one weight, in its own units, at every dose."""
@@ -73,6 +77,10 @@ class Relevance:
         """At every node, before the floor, as a (g, m) array."""
         return self.scale * self._regression.on_grid(self.model.predictors.nodes, rows)[0]
 
+    def at_own_dose(self, rows: IntArray) -> FloatArray:
+        """At each row's dose, before the floor."""
+        return self.scale * self._regression.at_rows(rows)[:, 0]
+
     def floored(self, raw: FloatArray) -> FloatArray:
         """Move values that are small, or that cannot be right, out to the floor."""
         if self.weights.kind == "learned":
@@ -86,27 +94,58 @@ class Relevance:
 
 
 class Response:
-    """μ = η + b + Ê[(Y − η − b)(Zπ − ρ) | A, L]/κ, which moves with the origin of Y as it should.
+    """μ = m + b + Ê[(Y − m − b)(Zπ − ρ) | A, L]/κ, which moves with the origin of Y as it should.
 
-    Any b(A) gives the same μ where κ is exact. Here it is the average of μ − η at each dose, so
-    that where κ is floored μ falls back on the confounding seen elsewhere, not on none.
+    Any m(A, L) and b(A) give the same μ where κ is exact. Where κ is floored, μ falls back on
+    them. The guess m is η, or a `Pilot` if the instrument plainly favours that. And b is the
+    average of μ − m at each dose, so that the fallback has the confounding seen elsewhere.
     """
 
     def __init__(self, relevance: Relevance, mean: OutcomeMean, outcome: FloatArray) -> None:
         self.relevance, self.mean = relevance, mean
-        model, residual = relevance.model, relevance.trained
-        predictors, training = model.predictors, model.fold.training
-        surprise = outcome[training] - mean.at_rows(training)
-        place, weight = predictors.placement.take(training), weight_at(predictors.sample, training)
+        predictors, training = relevance.model.predictors, relevance.model.fold.training
+        self.pilot = self._better_guess(outcome) if predictors.covariates.width else None
+        if self.pilot is None:
+            surprise = outcome[training] - mean.at_rows(training)
+        else:
+            surprise = self.pilot.fit_rest(training)
+        self._average, product = self._less_average(training, relevance.trained, surprise)
+        product *= relevance.trained
+        self._scale = float(product.std()) or 1.0
+        self._regression = predictors.on_dose.fit(training, product[:, None] / self._scale)
+
+    def _less_average(
+        self, rows: IntArray, residual: FloatArray, surprise: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The average b at each node, and Y − m − b at the rows, from their Zπ − ρ and Y − m."""
+        predictors = self.relevance.model.predictors
+        place, weight = predictors.placement.take(rows), weight_at(predictors.sample, rows)
         products, pull, mass = (
             predictors.axis.windows() @ place.totals(weight * values, len(predictors.axis))
             for values in (surprise * residual, residual, 1.0)
         )
         mass = np.maximum(mass, 1)
-        self._average = products / mass / relevance.floored(pull / mass)
-        product = (surprise - place.read(self._average)) * residual
-        self._scale = float(product.std()) or 1.0
-        self._regression = predictors.on_dose.fit(training, product[:, None] / self._scale)
+        average = products / mass / self.relevance.floored(pull / mass)
+        return average, surprise - place.read(average)
+
+    def _better_guess(self, outcome: FloatArray) -> Pilot | None:
+        """A pilot, if μ plainly lies from η in its direction, and over half of the way."""
+        relevance, model = self.relevance, self.relevance.model
+        predictors, training = model.predictors, model.fold.training
+        chosen = some_of(len(training), _PILOT_ROWS)
+        rows, residual = training[chosen], relevance.trained[chosen]
+        read = predictors.placement.take(rows).read
+        means = self.mean.on_grid(predictors.nodes, rows)
+        pilot = Pilot(predictors, relevance.weights, outcome, rows, means.mean(axis=0))
+        _, confounded = self._less_average(rows, residual, outcome[rows] - read(means))
+        _, instrumented = self._less_average(rows, residual, pilot.fit_rest(rows))
+        gap = confounded - instrumented
+        direction = (
+            weight_at(predictors.sample, rows) * residual * gap * relevance.at_own_dose(rows)
+        )
+        terms = confounded * direction
+        plain = terms.sum() > _PILOT_EVIDENCE * np.sqrt(terms @ terms)
+        return pilot if plain and 2 * terms.sum() > gap @ direction else None
 
     def at_nodes(self, rows: IntArray) -> tuple[Nuisances, FloatArray]:
         """The nuisances at every node as (g, m) arrays, and κ before its floor."""
@@ -115,7 +154,7 @@ class Response:
         relevance, outcome_mean = self.relevance.floored(raw), self.mean.on_grid(nodes, rows)
         response = self._regression.on_grid(nodes, rows)[0] * self._scale
         response /= relevance
-        response += outcome_mean
+        response += outcome_mean if self.pilot is None else self.pilot.at_nodes(rows)
         response += self._average[:, None]
         residual = self.relevance.weights.at_nodes(rows)
         return Nuisances(residual, relevance, outcome_mean, response), raw

@@ -185,7 +185,7 @@ def _run_split(
         response = respond(relevance, outcomes[j])
         advance()
         batches = batches_of(relevance.model.fold.scored, plan.seed)
-        return [(response, j, rows, judge and rows is batches[0]) for rows in batches]
+        return [(response, j, rows, rows is batches[0]) for rows in batches]
 
     def score(task: tuple[Response, int, IntArray, bool]) -> _Scored:
         return _score(plan, outcomes, *task)
@@ -200,7 +200,8 @@ def _run_split(
             if scored.first:
                 stages.add(scored.first[0])
                 quality.merge(scored.first[1])
-        quality.judge(predictors)
+        if judge:
+            quality.judge(predictors)
         moments = [tally.moments(plan.keep_parts) for tally in tallies]
     return stages.result(plan.regions), moments, confounded, quality
 
@@ -221,7 +222,7 @@ def _score(
     response: Response,
     j: int,
     rows: IntArray,
-    keep: bool,
+    first: bool,
 ) -> _Scored:
     relevance, (bins, which), outcome = response.relevance, plan.binning, outcomes[j][rows]
     batch, (nodes, raw) = relevance.model.batch(rows), response.at_nodes(rows)
@@ -235,5 +236,5 @@ def _score(
     if j:
         return _Scored(j, share, totals, None)
     stage = FirstStage.of(batch, plan.axis, nodes.residual, relevance.voice(batch, raw))
-    health = QualityTally.of(relevance, batch, outcome, nodes, raw, ratio.values[1], keep)
+    health = QualityTally.of(relevance, batch, outcome, nodes, raw, ratio.values[1], first)
     return _Scored(j, share, totals, (stage, health))

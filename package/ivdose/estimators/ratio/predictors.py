@@ -54,13 +54,17 @@ def _additive_fit(
     return np.hstack([learner.fit(rows, y[:, None]).at_rows(rows) for y in targets.T])
 
 
+def small_factors_only(covariates: Features) -> Features:
+    """The covariates that may enter products: all but factors with many categories."""
+    small = [j for j, count in enumerate(covariates.levels) if count <= _MAX_PRODUCT_LEVELS]
+    levels = tuple(covariates.levels[j] for j in small)
+    return Features(covariates.numeric, covariates.factors[:, small], levels)
+
+
 def _missed_products(covariates: Features, residuals: FloatArray) -> Features:
     """The products of two covariates that an additive fit has plainly left in its residuals."""
-    small = [j for j, count in enumerate(covariates.levels) if count <= _MAX_PRODUCT_LEVELS]
-    levels = [covariates.levels[j] for j in small]
-    columns = standardised(
-        Features(covariates.numeric, covariates.factors[:, small], tuple(levels)).one_hot()
-    )
+    covariates = small_factors_only(covariates)
+    columns, levels = standardised(covariates.one_hot()), list(covariates.levels)
     widths: list[int] = [1] * covariates.numeric.shape[1] + levels
     owner = np.repeat(np.arange(len(widths)), widths)
     # A two-valued factor needs only one of its indicators.

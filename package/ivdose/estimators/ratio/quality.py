@@ -58,11 +58,11 @@ class QualityTally:
         nodes: Nuisances,
         raw_relevance: FloatArray,
         denominator: FloatArray,
-        keep: bool,
+        first: bool,
     ) -> QualityTally:
         """One batch, from its outcomes, its nuisances at the nodes and its D.
 
-        With ``keep``, its errors are held for `judge`.
+        The ``first`` of each fold stands for the rest in ρ's and δ's fit, and in `judge`.
         """
         read, weight, predictors = batch.placement.read, batch.weight, relevance.model.predictors
 
@@ -73,9 +73,6 @@ class QualityTally:
         mean = read(nodes.outcome_mean)
         product = (outcome - mean) * residual
         explained = (read(nodes.response) - mean) * relevance.floored(raw)
-        columns = relevance.weights.columns(batch.rows)
-        left = columns - relevance.weights.mean.at_rows(batch.rows).T
-        bumps = predictors.axis.bumps() @ predictors.bumps(batch.rows)
         capped = batch.density_ratio >= batch.cap * (1 - 1e-12)
         tally = cls()
         tally._pairs = {
@@ -85,18 +82,20 @@ class QualityTally:
             "outcome_mean": (loss(outcome - mean), loss(batch.centred(outcome[None]))),
             "relevance": (loss(residual - raw), loss(residual)),
             "response": (loss(product - explained), loss(product)),
-            "weight_mean": (loss(left), loss(batch.centred(columns))),
-            "dose_density": (
-                loss(bumps - batch.conditional),
-                loss(bumps - batch.marginal[:, None]),
-            ),
         }
-        if keep and not isinstance(predictors.backend, SplineBackend):
+        if not first:
+            return tally
+        columns = relevance.weights.columns(batch.rows)
+        left = columns - relevance.weights.mean.at_rows(batch.rows).T
+        bumps = predictors.axis.bumps() @ predictors.bumps(batch.rows)
+        tally._pairs["weight_mean"] = loss(left), loss(batch.centred(columns))
+        errors = bumps - batch.conditional, bumps - batch.marginal[:, None]
+        tally._pairs["dose_density"] = loss(errors[0]), loss(errors[1])
+        if not isinstance(predictors.backend, SplineBackend):
             fits = {
                 "outcome_mean": (outcome[None], (outcome - mean)[None]),
                 "weight_mean": (columns, left),
-                "dose_density": (bumps, bumps - batch.conditional),
-                "relevance": (residual[None], (residual - raw)[None]),
+                "dose_density": (bumps, errors[0]),
             }
             tally._held.append(HeldOut(batch.rows, fits))
         return tally

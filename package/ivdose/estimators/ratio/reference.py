@@ -12,18 +12,19 @@ from ivdose.estimators.ratio.batches import weight_at
 from ivdose.estimators.ratio.predictors import Predictors
 from ivdose.learners.additive import AdditiveLearner
 
-# The regressions that are compared: the words for each, and the learner that fits it.
+# The regressions that are compared: the words for each, and the learner that fits it. An error
+# in κ is not among them, since D makes up for most of it.
 _NUISANCES = {
     "outcome_mean": ("the outcome's mean (η)", "on_dose"),
     "weight_mean": ("the instrument's mean given the covariates (ρ)", "on_covariates"),
     "dose_density": ("the dose's density given the covariates (δ)", "on_covariates"),
-    "relevance": ("the instrument's relevance (κ)", "on_dose"),
 }
 # Errors that follow the predictors bias the curve. Sound forests and boosting leave up to about
 # half this share of their loss in such errors.
 _MOST_SYSTEMATIC = 0.05
-# Mere noise, as from a fully grown forest, only widens the intervals until it is this gross.
-_MOST_LOSS = 1.5
+# Mere noise only widens the intervals. A fully grown forest adds up to half, and a single tree
+# doubles the loss.
+_MOST_LOSS = 1.7
 _EVIDENCE = 3.0  # a t statistic
 
 
@@ -58,10 +59,6 @@ def shortfalls(predictors: Predictors, batches: Sequence[HeldOut]) -> dict[str, 
             plain = gain.sum() > _EVIDENCE * np.sqrt(len(gain)) * gain.std()
             if plain and own.sum() > most * other.sum():
                 found[name] = float(own.sum() / max(other.sum(), 1e-300))
-            import os
-
-            if os.environ.get("DBG"):
-                print(f"{name[:9]} {own.sum() / other.sum():.3f}{'*' * bool(plain)}", end=" ")
     return found
 
 

@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.estimators.ratio.batches import spans, weight_at
+from ivdose.estimators.ratio.batches import BATCH_ROWS, some_of, spans, weight_at
 from ivdose.estimators.ratio.predictors import Predictors
 from ivdose.learners.protocol import Regression
+from ivdose.shared.splits import Fold
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,13 @@ def less_fitted(regression: Regression, rows: IntArray, responses: FloatArray) -
     return left
 
 
-def learned_weights(predictors: Predictors, training: IntArray, fitted: Regression) -> Trained:
+def learned_weights(predictors: Predictors, fold: Fold, fitted: Regression) -> Trained:
     """Ê[bump − Ê[bump | L] | Z, L] at each centre, given that regression.
 
     It is the optimal weight of Proposition 2.3 up to a function of L, and needs no division.
     """
-    trained = _centred(predictors, training, lambda rows: fitted.at_rows(rows).T)
-    return _mixed(predictors, trained, predictors.axis.bumps(), "learned")
+    trained = _centred(predictors, fold.training, lambda rows: fitted.at_rows(rows).T)
+    return _mixed(predictors, fold, trained, predictors.axis.bumps(), "learned")
 
 
 def fixed_weights(predictors: Predictors, training: IntArray, columns: FloatArray) -> Trained:
@@ -87,14 +88,15 @@ def fixed_weights(predictors: Predictors, training: IntArray, columns: FloatArra
 
 
 def covering_weights(
-    predictors: Predictors, training: IntArray, columns: FloatArray, region: IntArray
+    predictors: Predictors, fold: Fold, columns: FloatArray, region: IntArray
 ) -> Trained:
     """The caller's weights, a (j, n) array, with the position of each node's own."""
-    trained, axis = fixed_weights(predictors, training, columns), predictors.axis
+    training, axis = fold.training, predictors.axis
+    trained = fixed_weights(predictors, training, columns)
     place, weight = predictors.placement.take(training), weight_at(predictors.sample, training)
     totals = np.array([place.totals(weight * each, len(axis)) for each in trained.bank])
     signs = np.where(axis.windows() @ totals.T < 0, -1.0, 1.0)
-    return _mixed(predictors, trained, np.eye(len(columns))[region] * signs, "turned")
+    return _mixed(predictors, fold, trained, np.eye(len(columns))[region] * signs, "turned")
 
 
 def _centred(
@@ -108,12 +110,22 @@ def _centred(
 
 
 def _mixed(
-    predictors: Predictors, trained: Trained, mixing: FloatArray, kind: Literal["learned", "turned"]
+    predictors: Predictors,
+    fold: Fold,
+    trained: Trained,
+    mixing: FloatArray,
+    kind: Literal["learned", "turned"],
 ) -> Trained:
-    """Rescale each mixture to a mean square of one. One that is only rounding error becomes 0."""
+    """Rescale each mixture to a mean square of one. One that is only rounding error becomes 0.
+
+    The scored rows count too, since a learner that interpolates leaves nothing in the others.
+    """
     bank, weight = trained.bank, weight_at(predictors.sample, trained.rows)
     gram = sum((bank[:, span] * weight[span]) @ bank[:, span].T for span in spans(len(weight)))
-    squares = np.einsum("gj,jk,gk->g", mixing, gram / weight.sum(), mixing)
+    scored = fold.scored[some_of(len(fold.scored), BATCH_ROWS)]
+    bank, weight = trained.weights.bank(scored), weight_at(predictors.sample, scored)
+    gram = gram + (bank * weight) @ bank.T * len(fold.scored) / len(scored)
+    squares = np.einsum("gj,jk,gk->g", mixing, gram / len(predictors.sample), mixing)
     usable = squares > 1e-20 * (mixing**2).sum(axis=1)
     mixing = mixing * np.where(usable, 1 / np.sqrt(np.where(usable, squares, 1.0)), 0.0)[:, None]
     return replace(trained, weights=replace(trained.weights, mixing=mixing, kind=kind))
