@@ -41,6 +41,7 @@ def fit(
     fixed_effects: Sequence[str] = (),
     missing_values: Any = (),
     keep_labels: Any = (),
+    jobs: int = 1,
 ) -> Fit:
     """Estimate the dose-response curve E[Y(a)] with an instrument.
 
@@ -71,6 +72,9 @@ def fit(
         on the instruments. Without ``cluster``, the one with most levels is the cluster.
     backend : {"spline", "pygam", "r"}, Backend or scikit-learn regressor
         What fits the weights and the nuisances.
+    jobs : int
+        How many threads share the additive route's folds, or -1 for all cores. With ``repeats``,
+        joblib's workers take a split each, so a Dask cluster can. It changes no result.
     seed : int
         The only source of randomness.
     categorical : list of str

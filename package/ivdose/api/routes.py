@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import ivdose
+from ivdose.api.memory import check_memory
 from ivdose.api.settings import Settings
 from ivdose.api.study import clustered_by_effects, trimmed, weighting_caution
 from ivdose.arrays import FloatArray, IntArray
@@ -26,6 +27,7 @@ from ivdose.paper.identification.cover import as_cover
 from ivdose.results.record import Record
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import draw_splits, generator
+from ivdose.shared.workers import worker_count
 from ivdose.threads import single_blas_thread
 
 
@@ -60,6 +62,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
     if settings.weighting is None and not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`, or give a `weighting`.")
     recipe, sample = settings.recipe or Recipe(), trimmed(sample, settings.weighting)
+    check_memory(sample, min(worker_count(settings.jobs), recipe.folds))
     axis = DoseAxis.of(sample.dose, recipe.centres, discrete=settings.smooth is False)
     settings.check_smoothing(axis)
     route = _additive if settings.assume == "additive" else _triangular
@@ -140,6 +143,7 @@ def _additive(
         smooth=settings.smooth,
         bandwidth=None if settings.bandwidth is None else float(settings.bandwidth),
         keep_parts=keep_parts,
+        jobs=settings.jobs,
     )
     vars(plan)["binning"] = binning  # its cached property, which need not sort the doses again
     quality = QualityTally()

@@ -13,6 +13,7 @@ from ivdose.estimators.verdict import ASSUMPTIONS
 from ivdose.paper.identification.cover import Cover, Weighting
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits
+from ivdose.shared.workers import check_jobs
 
 _LEVELS_TO_SMOOTH = 4
 _ADDITIVE_ONLY = ("backend", "bandwidth", "repeats", "weighting", "splits", "recipe")
@@ -31,6 +32,7 @@ class Settings:
     weighting: Weighting | Cover | None = None
     splits: Splits | None = None
     recipe: Recipe | None = None
+    jobs: int = 1
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -47,6 +49,7 @@ class Settings:
             raise DataError(f'`assume` must be "additive" or "triangular", not {self.assume!r}.')
         check_count("repeats", self.repeats, 1)
         check_count("seed", self.seed, 0)
+        check_jobs(self.jobs)
         check_positive(bandwidth=self.bandwidth)
         if self.smooth is not None and not isinstance(self.smooth, bool):
             raise DataError(f"`smooth` must be True, False or None, not {self.smooth!r}.")

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from ivdose.errors import DataError
 
@@ -13,11 +14,7 @@ ALL_CORES = -1
 
 def check_jobs(jobs: object) -> None:
     """Refuse anything but a number of workers."""
-    if (
-        isinstance(jobs, bool)
-        or not isinstance(jobs, Integral)
-        or not (jobs in (-1, 1) or jobs > 1)
-    ):
+    if not isinstance(jobs, int | np.integer) or (jobs < 1 and jobs != ALL_CORES):
         raise DataError(f"`jobs` must be a whole number from 1, or -1 for all cores, not {jobs!r}.")
 
 

@@ -105,10 +105,10 @@ class Response:
         self.relevance, self.mean = relevance, mean
         predictors, training = relevance.model.predictors, relevance.model.fold.training
         self.pilot = self._better_guess(outcome) if predictors.covariates.width else None
-        if self.pilot is None:
-            surprise = outcome[training] - mean.at_rows(training)
-        else:
+        if self.pilot is not None:
             surprise = self.pilot.fit_rest(training)
+        else:
+            surprise = outcome[training] - mean.at_rows(training)
         self._average, product = self._less_average(training, relevance.trained, surprise)
         product *= relevance.trained
         self._scale = float(product.std()) or 1.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +33,7 @@ class HeldOut:
     """For m rows, each nuisance's responses and its out-of-fold errors, as (r, m) arrays."""
 
     rows: IntArray
-    fits: dict[str, tuple[FloatArray, FloatArray]]
+    fits: Mapping[str, tuple[FloatArray, FloatArray]]
 
 
 def shortfalls(predictors: Predictors, batches: Sequence[HeldOut]) -> dict[str, float]:

@@ -1,0 +1,101 @@
+"""How much memory a fit needs, and a refusal before the work starts if it cannot have that."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from ivdose.data.sample import Sample
+from ivdose.errors import DataError
+
+# The growth of the process during a spline fit, in bytes, as measured at a million rows and more.
+# They err low: a fit that might succeed is not refused.
+_PER_ROW, _PER_ROW_AND_COLUMN = 250, 30
+_PER_ROW_AND_THREAD = 100
+_PER_CLUSTER = 400
+# Less than this is never refused, so that small fits need not ask the system.
+_TRIFLE = 100e6
+_HEADROOM = 0.6  # of the free memory, for the size that the refusal advises
+
+
+def needed_bytes(sample: Sample, threads: int = 1) -> int:
+    """About how much a fit takes beside its table."""
+    columns = sample.covariates.width + sample.instruments.width
+    per_row = _PER_ROW + _PER_ROW_AND_COLUMN * columns + _PER_ROW_AND_THREAD * (threads - 1)
+    clusters = sum(int(codes.max()) + 1 for codes in sample.clusters)
+    return len(sample) * per_row + clusters * _PER_CLUSTER
+
+
+def free_bytes(root: Path = Path("/")) -> int | None:
+    """The least that the machine, any control group and any ``ulimit`` leave. None if unknown."""
+    return min([*_machine(root), *_control_groups(root), *_limits(root)], default=None)
+
+
+def check_memory(sample: Sample, threads: int = 1) -> None:
+    """Refuse a sample whose fit cannot be held, naming the size that could."""
+    needed = needed_bytes(sample, threads)
+    if needed < _TRIFLE or (free := free_bytes()) is None or needed <= free:
+        return
+    free = max(free, 0)
+    rows = int(float(f"{len(sample) * _HEADROOM * free / needed:.2g}"))
+    alone = ", or pass jobs=1" if needed_bytes(sample) <= _HEADROOM * free else ""
+    raise DataError(
+        f"A fit to these {len(sample):,} rows needs about {needed / 1e9:.2g} GB more memory, and "
+        f"{free / 1e9:.2g} GB is free. About {rows:,} rows would fit: use a random sample of that "
+        f"size (of whole clusters, if there are any), or give the process more memory{alone}."
+    )
+
+
+def _machine(root: Path) -> list[int]:
+    found = _fields(root / "proc/meminfo")
+    if "MemAvailable" in found:
+        return [1024 * (found["MemAvailable"] + found.get("SwapFree", 0))]
+    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+        return [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    return []
+
+
+def _control_groups(root: Path) -> list[int]:
+    """Of versions 2 and 1, with each group's ancestors. Cached files give way, so they are free."""
+    found, mount = [], root / "sys/fs/cgroup"
+    for kinds, path in re.findall(r"^\d+:(.*?):/(.*)$", _text(root / "proc/self/cgroup"), re.M):
+        if "memory" in kinds.split(","):
+            top, prefix = mount / "memory", "total_"
+            names = "memory.limit_in_bytes", "memory.usage_in_bytes"
+        elif not kinds:
+            top, prefix, names = mount, "", ("memory.max", "memory.current")
+        else:
+            continue
+        for group in Path(path), *Path(path).parents:
+            limit, used = (_text(top / group / name).strip() for name in names)
+            if limit.isdigit() and used.isdigit():
+                held = _fields(top / group / "memory.stat")
+                cached = sum(held.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive"))
+                found.append(int(limit) - int(used) + cached)
+    return found
+
+
+def _limits(root: Path) -> list[int]:
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    used = _fields(root / "proc/self/status")
+    kinds = {"VmSize": resource.RLIMIT_AS, "VmData": resource.RLIMIT_DATA}
+    limits = {name: resource.getrlimit(kind)[0] for name, kind in kinds.items()}
+    return [
+        limit - 1024 * used.get(name, 0)
+        for name, limit in limits.items()
+        if limit != resource.RLIM_INFINITY
+    ]
+
+
+def _fields(path: Path) -> dict[str, int]:
+    return {name: int(n) for name, n in re.findall(r"^(\w+):?\s+(\d+)", _text(path), re.M)}
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
