@@ -36,6 +36,7 @@ calibration: $(VENV)/.core
 benchmark: $(VENV)/.core setup-r
 	$(BIN)/python -m pip install -q -e ".[pygam]" -r benchmarks/requirements.txt
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/reading.py
 
 figures: $(VENV)/.core
 	rm -rf figures/checkpoints

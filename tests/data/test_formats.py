@@ -1,9 +1,14 @@
-"""Excel, Parquet, Stata, SPSS and R files, each written by another program than reads it."""
+"""Workbooks, columnar files and those of statistical programs."""
 
+import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow
+import pyreadstat
 import pytest
 
 from ivdose import DataError, IvdoseWarning, read_table
@@ -11,30 +16,25 @@ from ivdose import DataError, IvdoseWarning, read_table
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-def need(*modules):
-    first, *_ = (pytest.importorskip(name, reason=f"needs {name}") for name in modules)
-    return first
-
-
 def write(frame, path):
     match path.suffix:
         case ".xlsx":
-            need("openpyxl", "python_calamine")
             frame.to_excel(path, index=False)
         case ".parquet":
-            need("pyarrow")
             frame.to_parquet(path)
         case ".dta":
             frame.to_stata(path, write_index=False, version=118)
         case ".sav":
-            need("pyreadstat").write_sav(frame, str(path))
+            pyreadstat.write_sav(frame, str(path))
+        case ".feather":
+            frame.to_feather(path)
         case ".zst":
-            with need("pyarrow").output_stream(str(path), compression="zstd") as stream:
+            with pyarrow.output_stream(str(path), compression="zstd") as stream:
                 stream.write(frame.to_csv(index=False).encode())
     return path
 
 
-@pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".dta", ".sav", ".zst"])
+@pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".dta", ".sav", ".feather", ".zst"])
 def test_format_gives_the_clean_values_whatever_its_name(clean, assert_clean, tmp_path, suffix):
     if suffix == ".xlsx":
         # openpyxl writes 16 digits.
@@ -42,7 +42,7 @@ def test_format_gives_the_clean_values_whatever_its_name(clean, assert_clean, tm
     assert_clean(write(clean, tmp_path / f"study{suffix}").rename(tmp_path / "study.csv"))
 
 
-@pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".dta", ".sav"])
+@pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".dta", ".sav", ".feather"])
 def test_truncated_file_is_refused(clean, tmp_path, suffix):
     path = write(clean, tmp_path / f"study{suffix}")
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
@@ -55,7 +55,6 @@ def test_parquet_index_is_a_column(clean, assert_clean, tmp_path):
 
 
 def test_sheet_with_a_title_a_margin_and_numbers_stored_as_text(clean, assert_clean, tmp_path):
-    need("openpyxl", "python_calamine")
     clean["distance"] = clean["distance"].round(12)
     saved = clean.assign(dose=[repr(value).replace(".", ",") for value in clean["dose"]])
     saved["age"] = [str(age) if age % 2 else age for age in clean["age"]]
@@ -68,7 +67,6 @@ def test_sheet_with_a_title_a_margin_and_numbers_stored_as_text(clean, assert_cl
 
 
 def test_two_sheets_of_data_need_a_choice(clean, tmp_path):
-    need("openpyxl", "python_calamine")
     path = tmp_path / "waves.xlsx"
     with pd.ExcelWriter(path) as book:
         clean[:200].to_excel(book, sheet_name="2019")
@@ -87,7 +85,7 @@ def labelled(request, tmp_path):
         if request.param == "stata":
             frame.to_stata(path, write_index=False, version=118, value_labels=labels)
         else:
-            need("pyreadstat").write_sav(frame, str(path), variable_value_labels=labels)
+            pyreadstat.write_sav(frame, str(path), variable_value_labels=labels)
         return path
 
     return save
@@ -122,13 +120,12 @@ def test_encoded_numbers_are_read_as_their_labels(clean, labelled, sample_of):
 
 def test_spss_declared_missing_values_are_missing(clean, refusal, tmp_path):
     clean.loc[:2, "age"] = 99
-    need("pyreadstat").write_sav(clean, str(tmp_path / "s.sav"), missing_ranges={"age": [99]})
+    pyreadstat.write_sav(clean, str(tmp_path / "s.sav"), missing_ranges={"age": [99]})
     assert "'age' has 3 missing" in refusal(tmp_path / "s.sav")
 
 
 @pytest.mark.parametrize("name", ["tibble.rds", "tibble_version_2.rds"])
 def test_rds_written_by_r(name):
-    need("rdata")
     frame = read_table(FIXTURES / name)
     found = [(name, [None if v is pd.NA or v != v else v for v in c]) for name, c in frame.items()]
     assert [pair for pair in found if pair[0] != "nested"] == [
@@ -148,6 +145,102 @@ def test_rds_written_by_r(name):
 
 
 def test_rds_that_is_no_table_is_refused():
-    need("rdata")
     with pytest.raises(DataError, match="not a data frame"):
         read_table(FIXTURES / "list.rds")
+
+
+def test_workspace_gives_its_data_frame_and_a_level_may_be_missing():
+    frame = read_table(FIXTURES / "one.RData")
+    assert frame["y"].tolist() == [1.5, 2.5, 3.5]
+    assert frame["kind"].isna().tolist() == [False, True, False]
+    assert frame["wait"].tolist() == list(pd.to_timedelta([1, 2, 3], "h"))
+    with pytest.raises(DataError, match=r"'first' and 'second'.*--sheet"):
+        read_table(FIXTURES / "two.RData")
+    assert read_table(FIXTURES / "two.RData", sheet="second")["y"].tolist() == [7]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_sas_transport_file(clean, assert_clean, tmp_path, version):
+    table = clean.rename(columns={"région": "region"}).rename(columns=str.upper)
+    pyreadstat.write_xport(table, str(tmp_path / "t"), file_format_version=version)
+    assert_clean(tmp_path / "t", covariates=["age", "region"])
+
+
+def test_impossible_date_in_another_column_stops_nothing(clean, assert_clean, tmp_path):
+    table = clean.assign(when=np.resize([1.3e10, 1e14, 1e300], 600))
+    pyreadstat.write_sav(table, str(tmp_path / "t"), variable_format={"when": "DATE11"})
+    assert_clean(tmp_path / "t")
+    assert_clean(read_table(tmp_path / "t"))
+
+
+def test_column_that_cannot_be_converted_stops_only_its_own_fit(
+    clean, assert_clean, refusal, tmp_path
+):
+    when = pyarrow.array([2**31 - 1] * 600, pyarrow.date32())
+    table = pyarrow.Table.from_pandas(clean).append_column("when", when)
+    with pyarrow.ipc.new_file(tmp_path / "t", table.schema) as writer:
+        writer.write(table)
+    assert_clean(tmp_path / "t")
+    with pytest.warns(IvdoseWarning, match="'when'.*left out"):
+        assert_clean(read_table(tmp_path / "t"))
+    assert "'when' is of a kind" in refusal(tmp_path / "t", covariates="when")
+
+
+def test_workbook_with_its_parts_at_the_root(clean, tmp_path):
+    with (
+        zipfile.ZipFile(write(clean, tmp_path / "usual.xlsx")) as usual,
+        zipfile.ZipFile(tmp_path / "root.xlsx", "w") as root,
+    ):
+        for name in usual.namelist():
+            root.writestr(name.removeprefix("xl/"), usual.read(name).replace(b"xl/", b""))
+    pd.testing.assert_frame_equal(*map(read_table, tmp_path.glob("*.xlsx")))
+
+
+def test_stray_cell_is_named_before_the_sheet_is_laid_out(clean, tmp_path):
+    book = openpyxl.load_workbook(path := write(clean, tmp_path / "t.xlsx"))
+    book.active["XFD1048576"].number_format = "0.0"  # formatted, but empty
+    book.create_sheet("Scratch")["A1"] = "x"
+    book["Scratch"]["CL1048576"] = "x"
+    book.save(path)
+    with pytest.raises(DataError, match=r"'Scratch' has 2 filled cells.*CL1048576"):
+        read_table(path)
+    assert read_table(path, sheet="Sheet1").shape == clean.shape
+
+
+def test_stray_cell_in_an_open_document(tmp_path):
+    def row(*cells, repeat=1):
+        start = f'<table:table-row table:number-rows-repeated="{repeat}">'
+        return start + "".join(cells) + "</table:table-row>"
+
+    one = '<table:table-cell office:value-type="float" office:value="1"></table:table-cell>'
+    gap = '<table:table-cell table:number-columns-repeated="26"/>'
+    rows = row(one, gap) + row(gap, repeat=999_998) + row(gap, one)
+    with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
+        archive.writestr("content.xml", f'<table:table table:name="Data">{rows}</table:table>')
+    with pytest.raises(DataError, match=r"'Data'.*AA1000000"):
+        read_table(tmp_path / "t.ods")
+
+
+@pytest.mark.parametrize("label", ["{}", "{} years"])
+def test_labels_that_spell_their_numbers_make_no_category(clean, labelled, assert_clean, label):
+    labels = {age: label.format(age) for age in range(18, 64)} | {64: "64 or older"}
+    assert assert_clean(labelled(clean, {"age": labels})).notes == ()
+
+
+@pytest.mark.parametrize("role", ["outcome", "treatment", "instruments", "covariates", "cluster"])
+@pytest.mark.parametrize(
+    ("code", "label"), [(99, "Refused"), (13, "Don't know"), (-8, "Ei tietoa")]
+)
+def test_label_for_no_answer_is_shown_in_every_role(clean, labelled, sample_of, role, code, label):
+    clean["scale"] = np.resize([*range(1, 13), code], len(clean))
+    path = labelled(clean, {"scale": {**{j: f"level {j}" for j in range(1, 13)}, code: label}})
+    with pytest.warns(IvdoseWarning) as caught:
+        sample_of(path, **{role: "scale"})
+    assert f"is {code} = {label!r} in 46 rows, first in row 13 " in str(caught[0].message)
+    for data, declared in (path, code), (path, label), (read_table(path), code):
+        with warnings.catch_warnings(action="ignore"):
+            sample = sample_of(
+                data, **{role: "scale"}, missing_values={"scale": declared}, missing="drop"
+            )
+        assert sample.dropped == 46
+        assert "stands for a missing value" not in " ".join(sample.notes)

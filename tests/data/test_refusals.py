@@ -160,3 +160,35 @@ def test_limits_on_size(clean, refusal):
 def test_awkward_treatment_passes_unchanged(clean, sample_of, change):
     clean["dose"] = change(clean["dose"])
     np.testing.assert_array_equal(sample_of(clean).dose, clean["dose"])
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"covariates": "C(age)"}, "name 'age' itself, and give it in categorical="),
+        ({"covariates": "i.age"}, "name 'age' itself"),
+        ({"covariates": "age + région"}, "Give 'age' and 'région' one by one"),
+        ({"covariates": "I(age**2)"}, "add it to the table as a column"),
+        ({"covariates": "age:distance"}, "add it to the table as a column"),
+        ({"covariates": "age (years)"}, "Check the spelling"),
+        ({"outcome": ["earnings", "age"]}, "Fit one at a time"),
+        ({"treatment": ("dose", "age")}, "A curve has one"),
+    ],
+)
+def test_formulas_and_lists_get_their_own_advice(
+    clean, refusal, tmp_path, as_file, changes, advice
+):
+    clean.to_csv(tmp_path / "t.csv", index=False)
+    assert advice in refusal(tmp_path / "t.csv" if as_file else clean, **changes)
+
+
+def test_the_advice_for_a_logarithm_runs(clean, refusal, sample_of):
+    line = re.search(r"In Python: (.*), after", refusal(clean, outcome="log(earnings)"))[1]
+    exec(line, {"frame": clean, "numpy": np})
+    found = sample_of(clean, outcome="log(earnings)").outcome
+    np.testing.assert_array_equal(found, np.log(clean["earnings"]))
+
+
+def test_a_list_of_one_outcome_is_that_outcome(clean, assert_clean):
+    assert_clean(clean, outcome=["earnings"])

@@ -2,14 +2,16 @@
 
 import gzip
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from ivdose import DataError, IvdoseWarning, limits, read_table
+from ivdose import DataError, IvdoseWarning, fit, limits, read_table
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
+from ivdose.reading import unpack
 
 
 @pytest.fixture
@@ -174,9 +176,43 @@ def test_file_past_a_limit_is_refused(read, monkeypatch, limit, value):
         read(content)
 
 
-def test_long_file_is_read_whole_across_blocks(read):
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(25_000, 2)), columns=["y", "a"])
+def test_long_file_is_read_whole_across_blocks(read, monkeypatch):
+    monkeypatch.setattr(unpack, "_MAPPED_BYTES", 1)
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60_000, 2)), columns=["y", "a"])
+    frame.loc[59_001, "y"] = np.nan
+    np.testing.assert_array_equal(read(frame.to_csv(index=False, sep=";", decimal=",")), frame)
     np.testing.assert_array_equal(read(frame.to_csv(index=False)), frame)
+
+
+def test_large_packed_file_is_measured_before_it_is_held(read, monkeypatch):
+    monkeypatch.setattr(unpack, "_UNMEASURED_BYTES", 1000)
+    assert read(gzip.compress(b"a,b\n" + b"1,2\n" * 1000)).shape == (1000, 2)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2**25)
+    content = gzip.compress(b"1,2\n" * 2**24, 1)
+    tracemalloc.start()
+    with pytest.raises(DataError, match="limit"):
+        read(content)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**24
+
+
+def test_only_named_columns_are_read_but_the_others_show_the_notation(read):
+    frame = read(study(lambda i: f"1.{i + 234}", other="0,5"), columns=["y", "PAY"])
+    assert (list(frame), frame["pay"][0]) == (["pay", "y"], 1234)
+
+
+def test_a_weighting_sees_the_columns_without_a_role(clean, tmp_path):
+    clean.to_csv(tmp_path / "t.csv", index=False)
+    roles = {"outcome": "earnings", "treatment": "dose", "weighting": lambda f: f["distance"]}
+    pd.testing.assert_frame_equal(
+        fit(tmp_path / "t.csv", **roles).curve(), fit(clean, **roles).curve()
+    )
+
+
+def test_sparse_last_rows_are_no_footnotes(read):
+    frame = read("name,y,a,z\n" + "Ann Lee,1,2,3\n" * 5 + "Bo Ek,..,..,..\nCy Ho,4,,\n")
+    assert len(frame) == 7
 
 
 def test_jtpa_reads_as_it_is(jtpa_path):

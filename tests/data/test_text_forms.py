@@ -41,6 +41,11 @@ def from_one(frame):
     return frame.set_axis(range(1, len(frame) + 1))
 
 
+def under_header(frame, *lines):
+    return text(frame).replace("\n", "\n".join(["", *lines, ""]), 1)
+
+
+IMPORT_IDS = ",".join(f'"{{""ImportId"":""QID{j}""}}"' for j in range(5))
 FORMS = {
     "tab": lambda f: text(f, sep="\t"),
     "bar": lambda f: text(f, sep="|"),
@@ -62,6 +67,19 @@ FORMS = {
     "padded title": lambda f: "Survey,,,,\nYear,2020,,,\n,,,,\n" + text(f),
     "title as wide as the table": lambda f: "Survey of pay, wave one, all, final, new\n" + text(f),
     "footnote": lambda f: text(f) + "\nSource: our survey\n",
+    "footnote with commas": lambda f: text(f) + "Source: Smith, Jones, and Lee, 2020\n* p, e\n",
+    "footnote in cells": lambda f: text(f) + ",,,,\nSource:,World Bank,,,\nUpdated:,2024,,,\n",
+    "long footnote": lambda f: text(f) + '\n"Notes: one,\ntwo"\n' + "More words here\n" * 60,
+    "qualtrics": lambda f: under_header(f, "Pay?,How much?,How far?,Age?,Where?", IMPORT_IDS),
+    "units row": lambda f: under_header(f, "EUR,mg,km,years,"),
+    "crlf with empty rows": lambda f: text(f).replace("d\n", "d\n,,,,\n").replace("\n", "\r\n"),
+    "many empty rows below": lambda f: text(f) + ",,,,\n" * 3000,
+    "space before a quote": lambda f: text(f, quoting=csv.QUOTE_NONNUMERIC).replace(",", ", "),
+    "unused long cell": lambda f: text(f.assign(shape=["1 2, " * 40_000, *["x"] * 599])),
+    "unused lines in a cell": lambda f: text(f.assign(said='one,\n"two"')),
+    "unused bad byte": lambda f: (
+        text(f.assign(said=["@", *"x" * 599])).encode().replace(b"@", b"\xc3")
+    ),
     "empty rows": lambda f: "\n" + text(f).replace("West\n", "West\n\n,,,,\n"),
     "trailing separators": lambda f: text(f).replace("\n", ",\n"),
     "write.csv": lambda f: text(from_one(f), index=True, quoting=csv.QUOTE_NONNUMERIC),

@@ -258,7 +258,8 @@ def _as_text(value: Any) -> str:
         text = value.strip()
         if text.isascii():
             return text
-        return unicodedata.normalize("NFC", text).encode(errors="backslashreplace").decode()
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+        return text.encode(errors="backslashreplace").decode()
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace").strip()
     if isinstance(value, _NUMBER_TYPES):
@@ -298,7 +299,7 @@ def _refuse_words(
         if any(map(str.isdigit, cell))
     )
     mostly_numbers = len(numeric) >= len(word_rows) or len(pd.unique(numeric)) > words.sum()
-    unit = common_unit(cells)
+    unit = common_unit([cells[j] for j in np.flatnonzero(words)])
     if predictor and not (mostly_numbers or unit) and 2 * marked <= min(words.sum(), 50):
         return
     if unit:

@@ -6,9 +6,9 @@ pandas, it does not pad a short row in silence.
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, takewhile
+from itertools import chain, takewhile
 
 import numpy as np
 import pandas as pd
@@ -20,23 +20,26 @@ from ivdose import limits
 from ivdose.errors import DataError
 from ivdose.reading import layout
 from ivdose.reading.layout import Row
-from ivdose.reading.lines import regular, skip_lines, split_rows
+from ivdose.reading.lines import count_bytes, regular, skip_lines, split_rows
 from ivdose.reading.notation import Notation, assemble, type_columns
-from ivdose.reading.numerals import Cells
+from ivdose.reading.numerals import Cells, holds, stripped
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Selection
+from ivdose.reading.unpack import Text
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_DECLARATION = re.compile(rb'"?sep=([^\w"\n\x80-\xff])"?[ \t,;]*(?=\n)', re.IGNORECASE)
-# Small blocks stay in the processor's cache.
-_BLOCK_BYTES = 2**20
+_DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[ \t,;]*(?=\r?\n)', re.IGNORECASE)
+# Small blocks stay in the processor's cache, but each should hold some hundreds of rows.
+_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN = 2**20, 2**12
+# Of a wide table, fewer rows are split one by one.
+_END_CELLS, _FEWEST_END_ROWS = 10_000, 20
 
 
 @dataclass(frozen=True)
 class _Body:
     """The rows of data: the bytes from ``start`` to ``end``, or lines ``first`` to ``last``."""
 
-    content: bytes
+    content: Text
     separator: str
     start: int
     end: int
@@ -45,15 +48,15 @@ class _Body:
 
 
 def read_delimited(
-    content: bytes,
+    content: Text,
     selection: Selection,
     separator: str | None,
     notation: Notation,
     header_row: int | None,
 ) -> tuple[pd.DataFrame, list[Remark]]:
     """Read UTF-8 text that has a row of column names."""
-    if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if content.find(b"\r") >= 0 and count_bytes(content, b"\r") > count_bytes(content, b"\r\n"):
+        content = content[:].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     _check_line_length(content)
     if declared := _DECLARATION.match(content):
         separator, content = separator or declared[1].decode(), content[declared.end() :]
@@ -61,7 +64,7 @@ def read_delimited(
     offset = skip_lines(content, line - 1)
     separator = _sniff(content, offset) if separator is None else _spelled(separator)
     head = []
-    for row in islice(split_rows(content, separator, line, offset), layout.HEAD_ROWS):
+    for row in _first_rows(content, separator, line, offset):
         limits.check_shape(0, len(row[1]))
         head.append(row)
     position, first, remarks = layout.find_header(head, header_row)
@@ -88,7 +91,21 @@ def read_delimited(
     return frame, remarks + footnotes + more
 
 
-def _check_line_length(content: bytes) -> None:
+def _first_rows(content: Text, separator: str, line: int, offset: int) -> Iterator[Row]:
+    cells = 0
+    for count, row in enumerate(split_rows(content, separator, line, offset), start=1):
+        yield row
+        cells += len(row[1])
+        if _enough(count, cells):
+            return
+
+
+def _enough(rows: int, cells: int) -> bool:
+    """Whether this much of one end of the file shows its layout."""
+    return rows >= layout.END_ROWS or (rows >= _FEWEST_END_ROWS and cells >= _END_CELLS)
+
+
+def _check_line_length(content: Text) -> None:
     step = limits.MAX_LINE_LENGTH
     for start in range(0, len(content) - step, step):
         if content.find(b"\n", start, start + step) < 0:
@@ -107,16 +124,16 @@ def _spelled(separator: str) -> str:
     return separator
 
 
-def _sniff(content: bytes, offset: int) -> str:
+def _sniff(content: Text, offset: int) -> str:
     """The separator that leaves the most numbers; on a tie, the one that is rarer in prose."""
-    end = skip_lines(content, 2 * layout.HEAD_ROWS, offset)
+    end = skip_lines(content, 2 * layout.END_ROWS, offset)
 
     def merit(separator: str) -> tuple[bool, int]:
         if content.find(separator.encode(), offset, end) < 0:
             return False, 0
         head: list[list[str]] = []
         try:
-            for _, cells in islice(split_rows(content, separator, 1, offset), layout.HEAD_ROWS):
+            for _, cells in _first_rows(content, separator, 1, offset):
                 head.append(cells[: layout.SHOWN_COLUMNS])
         except DataError:
             # If this is the separator, the same error comes again when the file is read.
@@ -146,42 +163,38 @@ def _has_row_names(header: Sequence[str], head: Sequence[Row], separator: str) -
     return counting and bool((np.diff([int(cell) for cell in first]) > 0).all())
 
 
-def _find_body(
-    content: bytes, separator: str, first: int, width: int
-) -> tuple[_Body, list[Remark]]:
+def _find_body(content: Text, separator: str, first: int, width: int) -> tuple[_Body, list[Remark]]:
     """The lines from ``first`` on, without the footnotes and empty rows at the end."""
     start, end = skip_lines(content, first - 1), len(content)
-    blank = b' \t\n"' + separator.encode()
+    blank = b' \t\r\n"' + separator.encode()
     while end > start and not content[(cut := max(start, end - 4096)) : end].strip(blank):
         end = cut
     end = skip_lines(content, 1, cut + len(content[cut:end].rstrip(blank)))
-    last = first + _count_lines(content, start, end - 1)
+    last = first + count_bytes(memoryview(content)[start : end - 1], b"\n")
     limits.check_shape(last - first + 1, width)
     offset, line = end, last + 1
     # After an odd number of quotation marks, a line starts in the middle of a cell.
     inside, before = False, end
-    for count in range(1, 2 * layout.FOOT_ROWS):
-        after, before = before, max(start, content.rfind(b"\n", 0, before - 1) + 1)
-        inside ^= content.count(b'"', before, after) % 2 == 1
+    for count in range(1, 2 * layout.END_ROWS):
+        after, before = before, _line_above(content, before)
+        inside ^= content[before:after].count(b'"') % 2 == 1
+        full = content[before:after].count(separator.encode()) >= width - 1
         if not inside:
             offset, line = before, last + 1 - count
-        if before == start or last - line >= layout.FOOT_ROWS:
+        if before == start or _enough(last - line, count * width if full else 0):
             break
     foot = list(split_rows(content[offset:end], separator, line))
     count, remarks = layout.count_footnotes(foot, width)
     if count:
         last = foot[-count][0] - 1
         end = skip_lines(content, last + 1 - line, offset)
-        while content.endswith(b"\n\n", start, end):
-            end, last = end - 1, last - 1
+        while end > start and not content[(line_start := _line_above(content, end)) : end].strip():
+            end, last = line_start, last - 1
     return _Body(content, separator, start, end, first, last), remarks
 
 
-def _count_lines(content: bytes, start: int, end: int) -> int:
-    """Several times faster than `bytes.count`."""
-    view = np.frombuffer(content, np.uint8)[start:end]
-    blocks = (view[j : j + _BLOCK_BYTES] for j in range(0, len(view), _BLOCK_BYTES))
-    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
+def _line_above(content: Text, offset: int) -> int:
+    return content.rfind(b"\n", 0, offset - 1) + 1
 
 
 def _split(body: _Body, width: int, first_width: int, positions: list[int]) -> list[Cells]:
@@ -203,22 +216,24 @@ def _split_regular(
     """The columns, if each line is one row of ``padded`` cells, empty past ``width``."""
     content, separator = body.content, body.separator
     quoted = content.find(b'"', body.start, body.end) >= 0
-    # Arrow takes a quotation mark after a space for part of the cell.
-    spaced = quoted and content.find(f'{separator} "'.encode(), body.start, body.end) >= 0
-    if spaced or separator == " " or not separator.isascii():
+    if separator == " " or not separator.isascii():
         return None
     text = memoryview(content)[body.start : body.end]
     wanted = [*positions, *range(width, padded)]
+    block = max(_BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN * width)
     try:
-        columns = _arrow(text, separator, padded, wanted, _BLOCK_BYTES, quoted)
+        columns = _arrow(text, separator, padded, wanted, block, quoted)
         if quoted and len(columns[0]) != body.last - body.first + 1:
             return None
-        if np.all([np.asarray(pc.binary_length(cells)) == 0 for cells in columns], axis=0).any():
-            empty_row = rb'\n(?:[ \t%s]|"")+(?=\n|\Z)' % re.escape(separator.encode())
+        if all(pc.min(pc.binary_length(cells)).as_py() == 0 for cells in columns):
+            empty_row = rb'\n(?:[ \t%s]|"")+(?=\r?\n|\Z)' % re.escape(separator.encode())
             shorter, count = re.subn(empty_row, b"", text)
             if count:
-                columns = _arrow(shorter, separator, padded, wanted, _BLOCK_BYTES, quoted)
+                columns = _arrow(shorter, separator, padded, wanted, block, quoted)
     except pa.ArrowInvalid:
+        return None
+    # Arrow takes a quotation mark after a space for part of the cell.
+    if quoted and any(holds(c, '"') and pc.any(pc.starts_with(c, '"')).as_py() for c in columns):
         return None
     overflow = any(pc.max(pc.binary_length(cells)).as_py() for cells in columns[len(positions) :])
     return None if overflow else columns[: len(positions)]
@@ -238,11 +253,11 @@ def _arrow(
         csv.ReadOptions(
             use_threads=False, block_size=block, column_names=[str(j) for j in range(width)]
         ),
-        csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
+        csv.ParseOptions(delimiter=separator, quote_char=quoted and '"', newlines_in_values=quoted),
         csv.ConvertOptions(
             check_utf8=False,
             column_types=dict.fromkeys(wanted, pa.large_string()),
             include_columns=wanted,
         ),
     )
-    return [pc.utf8_trim_whitespace(column).combine_chunks() for column in table.columns]
+    return [stripped(column) for column in table.columns]

@@ -128,7 +128,7 @@ def read_table(
             frame, more = read_delimited(content, selection, separator, notation, header_row)
             remarks += more
         else:
-            frame, remarks = _read_binary(kind, content, selection, notation, options)
+            frame, remarks = _read_binary(kind, content[:], selection, notation, options)
         remarks += blank_all(
             frame, replace(selection, columns=None, ids=()).fields(list(frame.columns))
         )

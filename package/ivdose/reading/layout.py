@@ -9,7 +9,7 @@ import pandas as pd
 
 from ivdose.arrays import BoolArray
 from ivdose.errors import DataError
-from ivdose.reading.numerals import Cells, as_cells, matching, parse_numbers
+from ivdose.reading.numerals import Cells, among, as_cells, matching, parse_numbers, stripped
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Field
 from ivdose.reading.units import SIGNED_AMOUNT
@@ -17,8 +17,8 @@ from ivdose.reading.units import SIGNED_AMOUNT
 # A row that is not empty: its line number, from 1, and its cells.
 Row = tuple[int, list[str]]
 
-HEAD_ROWS = 200
-FOOT_ROWS = 200
+# The rows at each end of a table that show its layout.
+END_ROWS = 200
 # The first columns tell as much about the layout as all of a very wide table.
 SHOWN_COLUMNS = 50
 _TOTAL = re.compile(
@@ -30,11 +30,12 @@ _QUALTRICS = '{"ImportId"'
 
 def classify(cells: Sequence[str]) -> tuple[BoolArray, BoolArray]:
     """Which cells are numbers with either decimal mark, and which are words."""
-    stripped = as_cells([cell.strip() for cell in cells])
-    point, comma = parse_numbers(stripped, ".", ", '"), parse_numbers(stripped, ",", ". '")
-    amounts = matching(stripped, SIGNED_AMOUNT)
-    numbers = ~(np.isnan(point.values) & np.isnan(comma.values)) | amounts
-    return numbers, point.words & comma.words & ~amounts
+    text = stripped(as_cells(cells))
+    point = parse_numbers(text, ".", ", '")
+    numbers, rest = ~np.isnan(point.values), text.filter(point.words)
+    comma = parse_numbers(rest, ",", ". '")
+    numbers[point.words] = ~comma.words | matching(rest, SIGNED_AMOUNT)
+    return numbers, point.words & ~numbers
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,8 @@ class _Grid:
     @classmethod
     def of(cls, rows: Sequence[Row], width: int) -> "_Grid":
         shown = min(width, SHOWN_COLUMNS)
-        flat = [
-            cell.strip() for _, cells in rows for cell in (cells[:shown] + [""] * shown)[:shown]
-        ]
-        filled = np.array([bool(cell) for cell in flat])
+        flat = [cell for _, cells in rows for cell in (cells[:shown] + [""] * shown)[:shown]]
+        filled = ~among(stripped(as_cells(flat)), {""})
         return cls(*(flags.reshape(-1, shown) for flags in (filled, *classify(flat))))
 
     def numeric(self, rows: slice) -> BoolArray:

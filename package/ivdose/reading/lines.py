@@ -7,18 +7,21 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from ivdose import limits
 from ivdose.errors import DataError
 from ivdose.reading.layout import Row, classify
+from ivdose.reading.unpack import Text
+
+_CACHED_BYTES = 2**18
 
 
-def split_rows(content: bytes, separator: str, line: int = 1, offset: int = 0) -> Iterator[Row]:
+def split_rows(content: Text, separator: str, line: int = 1, offset: int = 0) -> Iterator[Row]:
     """The rows that are not empty, from the byte ``offset`` on, at which ``line`` starts."""
     # The limit is the process's. Its default is too low for a cell that holds a map's polygon.
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_LENGTH))
-    stream = io.BytesIO(content)
-    stream.seek(offset)
-    lines: Iterable[str] = map(bytes.decode, stream)
+    lines = _lines(content, offset)
     if separator == " ":
         lines = (text.strip(" \n") + "\n" for text in lines)
     reader, first_line = csv.reader(lines, delimiter=separator, skipinitialspace=True), line
@@ -37,7 +40,25 @@ def split_rows(content: bytes, separator: str, line: int = 1, offset: int = 0) -
         ) from None
 
 
-def skip_lines(content: bytes, count: int, offset: int = 0) -> int:
+def _lines(content: Text, offset: int) -> Iterator[str]:
+    while offset < len(content):
+        start, offset = offset, content.find(b"\n", offset) + 1 or len(content)
+        yield content[start:offset].decode().replace("\r", "")
+
+
+def count_bytes(content: Text | memoryview, pair: bytes) -> int:
+    """How often one byte or two occur. Several times faster than `bytes.count`."""
+    view, total = np.frombuffer(content, np.uint8), 0
+    for start in range(0, len(view), _CACHED_BYTES):
+        block = view[start : start + _CACHED_BYTES + len(pair) - 1]
+        found = (
+            block == pair[0] if len(pair) == 1 else (block[:-1] == pair[0]) & (block[1:] == pair[1])
+        )
+        total += int(np.count_nonzero(found))
+    return total
+
+
+def skip_lines(content: Text, count: int, offset: int = 0) -> int:
     """The byte at which the line starts that is ``count`` lines below the one at ``offset``."""
     for _ in range(count):
         offset = content.find(b"\n", offset) + 1

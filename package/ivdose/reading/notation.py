@@ -49,12 +49,15 @@ class Notation:
             )
 
     def readings(self, cells: Cells) -> dict[str, Parsed]:
-        """The cells under each decimal mark that fits them best."""
+        """The cells under each decimal mark that fits them best. Plain words have none."""
         marks = [self.decimal] if self.decimal else [m for m in ".," if m != self.thousands]
         few = probe(cells)
+        trial = {mark: self._parse(few, mark) for mark in marks}
+        if all(found.words.any() and np.isnan(found.values).all() for found in trial.values()):
+            return {}
         if not any(holds(part, mark) for part in (few, cells) for mark in ".,"):
             return dict.fromkeys(marks, self._parse(cells, marks[0]))
-        misfits = {mark: self._parse(few, mark).words.sum() for mark in marks}
+        misfits = {mark: found.words.sum() for mark, found in trial.items()}
         readings: dict[str, Parsed] = {}
         # Trying the likelier mark first spares most columns the slow reading with the other.
         for mark in sorted(marks, key=misfits.__getitem__):
@@ -69,7 +72,7 @@ class Notation:
 
 
 class _Draft:
-    """A column under each decimal mark that fits it. Plain words have no such reading."""
+    """A column under each decimal mark that fits it."""
 
     def __init__(self, field: Field, cells: Cells, notation: Notation, units: bool) -> None:
         self.field, self.remarks = field, []
@@ -78,14 +81,12 @@ class _Draft:
             self.remarks += gap_remarks(field.name, cells.filter(coded).unique().to_pylist())
             cells = without(cells, coded, "")
         self.written = self.cells = cells
-        few = notation.readings(probe(cells)).values()
-        wordy = all(found.words.any() and np.isnan(found.values).all() for found in few)
-        self.readings = {} if wordy else notation.readings(cells)
+        self.readings = notation.readings(cells)
         if units and not self.numeric and (stripped := strip_unit(cells)):
             readings = notation.readings(stripped.cells)
             if stripped.decimal in readings:
                 readings = {stripped.decimal: readings[stripped.decimal]}
-            if not any(found.words.any() for found in readings.values()):
+            if readings and not any(found.words.any() for found in readings.values()):
                 self.cells, self.readings = stripped.cells, readings
                 text = f"Column {field.name!r} {stripped.what}"
                 self.remarks.append(Remark(text, field.name, stripped.doubtful))
@@ -117,7 +118,8 @@ class _Draft:
         values = parsed.values
         kept = self.field.kept and among(cells, self.field.kept).any()
         if not (parsed.words.any() or kept or are_codes(cells, values)):
-            whole = (values == np.floor(values)).all() and (np.abs(values) < 2.0**53).all()
+            whole = all((v == np.floor(v)).all() for v in (values[:100], values))
+            whole = whole and max(-values.min(initial=0), values.max(initial=0)) < 2.0**53
             return pd.Series(values.astype(np.int64) if whole else values, copy=False)
         # Numbers among words are converted now, so that later only the words look out of place.
         plain = parse_numbers(cells).values
@@ -171,7 +173,8 @@ def type_columns(
             column = draft.series(next(iter(draft.readings), "."))
         if draft.merges_ids(column):
             column = draft.text(draft.written)
-        marks = draft.written.filter(column.isna().to_numpy()).unique().to_pylist()
+        gaps = column.isna().to_numpy()
+        marks = draft.written.filter(gaps).unique().to_pylist() if gaps.any() else []
         typed.append(column)
         remarks += draft.remarks + gap_remarks(draft.field.name, marks)
     return typed, remarks

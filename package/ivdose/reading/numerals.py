@@ -1,7 +1,8 @@
 """Numbers that are written as text."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from ivdose.arrays import BoolArray, FloatArray
 
 # A column of stripped text, without nulls.
-Cells: TypeAlias = pa.LargeStringArray
+Cells: TypeAlias = pa.LargeStringArray | pa.ChunkedArray
 
 # These mean "missing" in any column of a file. The World Bank writes "..", and Eurostat ":".
 MISSING = frozenset({"", "NA", ".", "..", ":"})
@@ -47,31 +48,60 @@ class Parsed:
 
 def as_cells(cells: Sequence[str] | Cells) -> Cells:
     """Text as an Arrow array."""
-    return cells if isinstance(cells, pa.Array) else pa.array(cells, pa.large_string())
+    is_arrow = isinstance(cells, pa.Array | pa.ChunkedArray)
+    return cells if is_arrow else pa.array(cells, pa.large_string())
+
+
+def _chunks(cells: Cells) -> list[pa.LargeStringArray]:
+    return [chunk for chunk in getattr(cells, "chunks", [cells]) if len(chunk)]
 
 
 def probe(cells: Cells) -> Cells:
     """A few cells from all over a column, on which to try a reading first."""
-    return cells.take(np.arange(0, len(cells), len(cells) // _PROBED_CELLS + 1))
+    step = len(cells) // _PROBED_CELLS + 1
+    return cells if step == 1 else as_cells([cells[j].as_py() for j in range(0, len(cells), step)])
+
+
+def _bytes(cells: Cells) -> Iterator[np.ndarray]:
+    """The bytes of a column, which are much faster to scan than its cells."""
+    for chunk in _chunks(cells):
+        _, offsets, data = chunk.buffers()
+        start, end = np.frombuffer(offsets, np.int64)[[chunk.offset, chunk.offset + len(chunk)]]
+        if end > start:
+            yield np.frombuffer(data, np.int8)[start:end]
 
 
 def holds(cells: Cells, character: str) -> bool:
-    """Whether any cell has this character, from one scan of the column's bytes."""
-    _, offsets, data = cells.buffers()
-    if not len(cells) or data is None:
-        return False
-    start, end = np.frombuffer(offsets, np.int64)[[cells.offset, cells.offset + len(cells)]]
-    return bool((np.frombuffer(data, np.uint8)[start:end] == ord(character)).any())
+    """Whether any cell has this ASCII character."""
+    return any((part == ord(character)).any() for part in _bytes(cells))
+
+
+def stripped(cells: Cells) -> Cells:
+    """The cells without outer spaces."""
+    # As signed bytes, all that is not ASCII is below the space too.
+    spaced = any(part.min() <= ord(" ") for part in _bytes(cells))
+    return pc.utf8_trim_whitespace(cells) if spaced else cells
+
+
+def factorize(cells: Cells) -> tuple[Cells, np.ndarray]:
+    """The distinct cells, and the position of each cell among them."""
+    coded = pa.chunked_array(_chunks(cells), pa.large_string()).dictionary_encode().combine_chunks()
+    return coded.dictionary, np.asarray(coded.indices)
 
 
 def among(cells: Cells, tokens: Collection[str]) -> BoolArray:
     """Which cells are one of the tokens."""
-    return np.asarray(pc.is_in(cells, as_cells(list(tokens))))
+    found = np.asarray(pc.binary_length(cells)) <= max(
+        map(len, map(str.encode, tokens)), default=-1
+    )
+    if found.any():
+        found[found] = np.asarray(pc.is_in(cells.filter(found), as_cells(list(tokens))))
+    return found
 
 
 def matching(cells: Cells, pattern: str) -> BoolArray:
     """Which cells a regular expression matches in full, in any letter case."""
-    return np.asarray(pc.match_substring_regex(cells, f"(?i)^(?:{pattern})$"))
+    return np.asarray(pc.match_substring_regex(cells, f"(?i)^(?:{pattern})$"), dtype=bool)
 
 
 def without(cells: Cells, rows: BoolArray, filler: str | None = None) -> Cells:
@@ -85,8 +115,7 @@ def parse_numbers(cells: Sequence[str] | Cells, decimal: str = ".", thousands: s
     # A failed conversion is slow, so a few cells go first.
     if _plain(probe(cells), decimal) is not None and (values := _plain(cells, decimal)) is not None:
         return Parsed(values, np.zeros(len(cells), dtype=bool))
-    coded = cells.dictionary_encode()
-    distinct, rows = coded.dictionary, np.asarray(coded.indices)
+    distinct, rows = factorize(cells)
     thousands = "".join(_ASCII.get(mark, mark) for mark in thousands)
     if not pc.all(pc.string_is_ascii(distinct)).as_py():
         for foreign, plain in _ASCII.items():
@@ -101,20 +130,29 @@ def parse_numbers(cells: Sequence[str] | Cells, decimal: str = ".", thousands: s
 
 def _plain(cells: Cells, decimal: str) -> FloatArray | None:
     """The values, if every cell is a number without grouped digits, or a common gap."""
-    short = np.asarray(pc.binary_length(cells)) <= max(map(len, MISSING))
-    short[short] = among(cells.filter(short), MISSING)
-    cells = without(cells, short)
     if decimal != "." and holds(cells, "."):
         return None
-    try:
-        return _floats(cells, decimal)
-    except pa.ArrowInvalid:
-        return None
+    if not among(probe(cells), MISSING).any():
+        with suppress(pa.ArrowInvalid):
+            return _floats(cells, decimal)
+    with suppress(pa.ArrowInvalid):
+        return _floats(without(cells, among(cells, MISSING)), decimal)
+    return None
 
 
 def _floats(cells: Cells, decimal: str) -> FloatArray:
-    pointed = cells if decimal == "." else pc.replace_substring(cells, decimal, ".")
-    return pointed.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    values, start = np.empty(len(cells)), 0
+    for chunk in _chunks(cells):
+        if decimal != "." and chunk.buffers()[2] is not None:
+            # Swapping one byte for another leaves each cell where it is.
+            *layout, data = chunk.buffers()
+            pointed = pa.py_buffer(data.to_pybytes().replace(decimal.encode(), b"."))
+            chunk = pa.Array.from_buffers(
+                chunk.type, len(chunk), [*layout, pointed], -1, chunk.offset
+            )
+        values[start : start + len(chunk)] = chunk.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        start += len(chunk)
+    return values
 
 
 def _numeral(decimal: str, thousands: str) -> str:
@@ -130,12 +168,22 @@ def _numeral(decimal: str, thousands: str) -> str:
 
 def are_codes(cells: Sequence[str] | Cells, values: FloatArray) -> bool:
     """Whether whole numbers would lose something as floats: leading zeros, or digits."""
-    known = values[np.isfinite(values)]
-    if not len(known) or (known != np.floor(known)).any():
+    if not all(map(_whole, (values[:_PROBED_CELLS], values))):
         return False
     cells = as_cells(cells)
     length = np.asarray(pc.binary_length(cells))
-    if np.abs(known).max() >= 2.0**53 and matching(cells.filter(length > 15), r"-?\d+").all():
-        return bool((length > 15).any())
-    padded = cells.filter(np.asarray(pc.starts_with(cells, "0")) & (length > 1))
-    return bool(matching(padded, r"\d+").any())
+    long = length > 15
+    if (np.abs(values[long]) >= 2.0**53).any() and matching(cells.filter(long), r"-?\d+").all():
+        return True
+    return _padded(cells, length, values)
+
+
+def _whole(values: FloatArray) -> bool:
+    return not (np.floor(values) < values).any()
+
+
+def _padded(cells: Cells, length: np.ndarray, values: FloatArray) -> bool:
+    """Whether a cell is all digits, and more of them than its value has."""
+    least = np.r_[0, 0, 10.0 ** np.arange(1, 20)]
+    short = values < least.take(length, mode="clip")
+    return bool(short.any() and matching(cells.filter(short), r"0\d+").any())

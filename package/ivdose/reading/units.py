@@ -5,9 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
-from ivdose.reading.numerals import GAP, Cells, as_cells, matching, probe
+from ivdose.reading.numerals import GAP, Cells, as_cells, factorize, matching, probe
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪₦₱฿]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs\.?|kr\.?)"
 _SPACE = "[ \u00a0\u202f]*"
@@ -61,9 +60,9 @@ def strip_unit(cells: Cells) -> Stripped | None:
     few = probe(cells)
     if not all(map(split_amount, few.filter(~matching(few, GAP)).to_pylist())):
         return None
-    coded = cells.dictionary_encode()
-    numbers, units = coded.dictionary.to_pylist(), Counter[str]()
-    for j in np.flatnonzero(~matching(coded.dictionary, GAP)).tolist():
+    distinct, rows = factorize(cells)
+    numbers, units = distinct.to_pylist(), Counter[str]()
+    for j in np.flatnonzero(~matching(distinct, GAP)).tolist():
         if (parts := split_amount(numbers[j])) is None:
             return None
         numbers[j], unit = parts
@@ -73,7 +72,7 @@ def strip_unit(cells: Cells) -> Stripped | None:
     bare, named = units.pop("", 0), sorted(units, key=lambda unit: -units[unit])
     if not named:
         return None
-    stripped = pc.take(as_cells(numbers), coded.indices)
+    stripped = as_cells(numbers).take(rows)
     if 3 * bare >= units.total() and all(map(_FLAGS.fullmatch, named)):
         what = f"has flags after some numbers ({', '.join(named[:8])}), which were ignored."
         return Stripped(stripped, what, doubtful=True)

@@ -5,13 +5,16 @@ import codecs
 import gzip
 import io
 import lzma
+import mmap
 import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 
 from ivdose import limits
@@ -19,6 +22,10 @@ from ivdose.errors import DataError
 from ivdose.reading.names import listing
 from ivdose.reading.remarks import Remark
 
+# The content of a file. A large one is mapped, since copying it takes as long as splitting it.
+Text: TypeAlias = bytes | mmap.mmap
+
+_MAPPED_BYTES = 2**24
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _UNMEASURED_BYTES = 2**28
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -31,13 +38,12 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> Text:
     """The content of a file, decompressed if its first bytes say that it is compressed."""
     try:
-        _check_size(path.stat().st_size)
+        _check_size(size := path.stat().st_size)
         with path.open("rb") as stream:
-            # A pipe or a device has no size to check beforehand.
-            content = stream.read() if path.is_file() else _read_pipe(stream)
+            content = _load(stream, size)
     except FileNotFoundError:
         raise DataError("There is no such file. Check the path.") from None
     except OSError as error:
@@ -68,7 +74,11 @@ def _check_size(size: int) -> None:
         )
 
 
-def _read_pipe(stream: Any) -> bytes:
+def _load(stream: Any, size: int) -> Text:
+    if size >= _MAPPED_BYTES:
+        with suppress(OSError):  # not every file system can
+            return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    # A pipe or a device has no size to check beforehand.
     content = io.BytesIO()
     while block := stream.read(2**22):
         content.write(block)
@@ -92,16 +102,17 @@ def _drain(opener: Callable[[], Any]) -> bytes:
         return stream.read(size)
 
 
-def _decompress(content: bytes) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
+def _decompress(content: Text) -> Text:
+    start = content[:10]
+    if start.startswith(b"\x1f\x8b"):
         return _drain(lambda: gzip.open(io.BytesIO(content)))
     if re.match(rb"BZh[1-9]1AY&SY", content):
         return _drain(lambda: bz2.open(io.BytesIO(content)))
-    if content.startswith(b"\xfd7zXZ\0"):
+    if start.startswith(b"\xfd7zXZ\0"):
         return _drain(lambda: lzma.open(io.BytesIO(content)))
-    if content.startswith(b"\x28\xb5\x2f\xfd"):
+    if start.startswith(b"\x28\xb5\x2f\xfd"):
         return _drain(lambda: pa.input_stream(io.BytesIO(content), "zstd"))
-    if not content.startswith(b"PK\x03\x04"):
+    if not start.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()))
@@ -116,17 +127,20 @@ def _decompress(content: bytes) -> bytes:
         return _drain(lambda: archive.open(names[0]))
 
 
-def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
+def to_utf8(source: Text, encoding: str | None) -> tuple[Text, list[Remark]]:
     """Transcode text. Without a stated or marked encoding, what is not UTF-8 is Windows-1252.
 
     That assumption can garble letters but not digits, so it earns a warning and not a refusal.
     """
-    stated = encoding or _marked_encoding(content)
-    remarks = []
+    stated = encoding or _marked_encoding(source[:4096])
+    # As signed bytes, NUL and all that is not ASCII are below 1.
+    if not stated and np.frombuffer(source, np.int8).min(initial=1) > 0 and source[-1:] != b"\x1a":
+        return source, []
+    content, remarks = source[:], []
     try:
-        if stated or not content.isascii():
-            text = content.decode(stated or "utf-8")
-            content = text.lstrip("\ufeff").encode() if stated else content
+        text = content.decode(stated or "utf-8")
+        content = content if stated in (None, "utf-8") else text.encode()
+        content = content.removeprefix(codecs.BOM_UTF8)
     except LookupError:
         raise DataError(
             f"There is no text encoding {encoding!r}. Give encoding= (--encoding) a name such as "
@@ -160,12 +174,11 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Remark]]:
     return content.removesuffix(b"\x1a"), remarks
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
+        if head.startswith(mark):
             return encoding
     # In UTF-16, every second byte of a digit or a separator is zero.
-    head = content[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"

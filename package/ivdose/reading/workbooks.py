@@ -31,10 +31,10 @@ def read_workbook(
         for line, cells in enumerate(chosen.to_python(skip_empty_area=False), start=1)
         if line >= (header_row or 1) and cells.count("") < len(cells) and any(map(_shown, cells))
     ]
-    head = _as_text(rows[: layout.HEAD_ROWS])
+    head = _as_text(rows[: layout.END_ROWS])
     position, first, title = layout.find_header(head, header_row)
     header, rows = head[position][1], rows[first:]
-    count, footnotes = layout.count_footnotes(_as_text(rows[-layout.FOOT_ROWS :]), len(header))
+    count, footnotes = layout.count_footnotes(_as_text(rows[-layout.END_ROWS :]), len(header))
     if len(rows) == count:
         raise DataError("There are no rows below the column names. Check sheet= (--sheet).")
     rows = rows[: len(rows) - count]
@@ -46,7 +46,7 @@ def read_workbook(
     typed, more = type_columns(
         ((field, as_cells(_texts(cells))) for field, cells in columns.items()),
         notation,
-        others=layout.unselected([(n, _texts(c)) for n, c in rows[: layout.HEAD_ROWS]], fields),
+        others=layout.unselected([(n, _texts(c)) for n, c in rows[: layout.END_ROWS]], fields),
         mixed=mixed,
     )
     merged = [
