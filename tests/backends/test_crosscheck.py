@@ -1,10 +1,16 @@
 """`ivdose.crosscheck` and its command."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
 from typer.testing import CliRunner
 
 import ivdose
@@ -36,6 +42,54 @@ def test_the_figures_are_those_of_two_separate_fits():
     assert check.scores[0]["fold"].equals(check.scores[1]["fold"])
     assert not check.passed
     assert "FAILED" in check.summary()
+
+
+class Scaled(RegressorMixin, BaseEstimator):
+    """A cubic whose predictions are multiplied by a factor."""
+
+    def __init__(self, factor=1.0):
+        self.factor = factor
+
+    def fit(self, x, y):
+        self.cubic_ = make_pipeline(PolynomialFeatures(3), Ridge()).fit(x, y)
+        return self
+
+    def predict(self, x):
+        return self.factor * self.cubic_.predict(x)
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+@pytest.mark.parametrize(("factor", "kept"), [(1, 1), (0.5, 0.5), (0, 0)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_backend_that_misses_the_signal_fails_whatever_its_curve(factor, kept, order):
+    backends = ("spline", Scaled(factor))[::order]
+    check = ivdose.crosscheck(DRAW.frame, **DRAW.roles, backends=backends, tolerance=100)
+    losses = check.losses.set_index("quantity")
+    assert check.passed == losses["passed"].all() == (factor == 1)
+    np.testing.assert_allclose(losses["kept"][["outcome_mean", "relevance"]], kept, atol=0.08)
+    if factor != 1:
+        assert f"{check.names[::order][1]} fits outcome_mean" in check.summary()
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+@pytest.mark.parametrize(("neighbours", "sound"), [(40, True), (1, False)])
+def test_a_backend_of_another_kind_fails_only_if_it_is_mostly_noise(neighbours, sound):
+    backends = ("spline", KNeighborsRegressor(neighbours))
+    check = ivdose.crosscheck(DRAW.frame, **DRAW.roles, backends=backends)
+    assert check.passed == check.losses["passed"].all() == sound
+
+
+@pytest.mark.parametrize("scale", [1e-5, 0.01, 3e3, 1e7])
+def test_no_tick_label_overprints_another(scale):
+    frame = DRAW.frame.assign(Y=scale * (DRAW.frame.Y - 3), A=scale * DRAW.frame.A)
+    figure = ivdose.crosscheck(frame, **DRAW.roles, backends=("spline", "spline")).plot()
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        low, high = ax.get_xlim()
+        shown = [text for text in ax.get_xticklabels() if low <= text.get_position()[0] <= high]
+        boxes = [text.get_window_extent() for text in shown]
+        assert len(boxes) >= 2
+        assert all(left.x1 + 2 < right.x0 for left, right in pairwise(boxes))
 
 
 def test_curves_that_cannot_be_compared_do_not_pass():
@@ -87,6 +141,7 @@ def test_the_command_exits_with_1_past_the_tolerance(tmp_path):
     [
         (COLUMNS, "no file"),
         (["data.csv"], "give --outcome"),
+        (["--recipe", "stata"], "default or paper"),
         (["crosscheck.csv", *COLUMNS, "--out", "."], "overwrite the input"),
     ],
 )

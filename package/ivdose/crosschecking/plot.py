@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ivdose.output.curve_plot import NotebookFigure
 
 if TYPE_CHECKING:
-    from ivdose.crosschecking.comparison import Crosscheck
+    from ivdose.crosschecking.result import Crosscheck
 
 _STYLES = (("#0072B2", "-"), ("#D55E00", "--"))
 _PANELS = {
@@ -33,10 +33,12 @@ def plot_crosscheck(check: Crosscheck) -> Figure:
     left, right = upper.subplots(1, 2, sharex=True)
     _draw_curves(left, check)
     _draw_gap(right, check)
+    left.locator_params(axis="x", nbins=5)
     for ax, name in zip(lower.subplots(1, len(_PANELS)), _PANELS, strict=True):
         _draw_pairs(ax, check, name)
-    lower.supxlabel(f"{check.names[0]}, out of fold (middle 99% of values)", fontsize=10)
+    lower.supxlabel(f"{check.names[0]}, out of fold (middle 99% of the rows compared)", fontsize=10)
     lower.supylabel(check.names[1], fontsize=10)
+    figure.suptitle(f"The cross-check {'passed' if check.passed else 'failed'}")
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
     return figure
@@ -64,10 +66,15 @@ def _draw_curves(ax: Axes, check: Crosscheck) -> None:
 
 def _draw_gap(ax: Axes, check: Crosscheck) -> None:
     ax.plot(check.curves["dose"], check.curves["gap"], "k-" + _marker(check))
-    ax.axhline(check.tolerance, color="#666666", linestyle=":", label="Tolerance for the mean")
+    ax.axhline(
+        check.table["tolerance"].iloc[-1],
+        color="#666666",
+        linestyle=":",
+        label="Tolerance for the mean",
+    )
     if np.isfinite(check.gap):
-        ax.axhline(check.gap, color="#009E73", label=f"Mean, {check.gap:.2f}")
-    verdict = "passed" if check.passed else "failed"
+        ax.axhline(check.gap, color="#009E73", label=f"Mean, {check.gap:.2g}")
+    verdict = "passed" if check.table["passed"].iloc[-1] else "failed"
     ax.set(title=f"Gap between the curves: {verdict}", xlabel="Dose", ylabel="Standard errors")
     ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
     ax.legend(frameon=False, ncols=2, loc="upper center")
@@ -75,9 +82,14 @@ def _draw_gap(ax: Axes, check: Crosscheck) -> None:
 
 def _draw_pairs(ax: Axes, check: Crosscheck, name: str) -> None:
     values = np.array([table[name] for table in check.scores])
-    values = values[:, np.isfinite(values).all(axis=0)]
+    values = values[:, np.isfinite(values).all(axis=0) & check.compared]
     ax.set_title(_PANELS[name], fontsize=10)
     ax.tick_params(labelsize=8)
+    # A panel is narrow: it has room for five short labels.
+    ax.locator_params(nbins=4)
+    ax.ticklabel_format(scilimits=(-2, 4))
+    for axis in ax.xaxis, ax.yaxis:
+        axis.get_offset_text().set_fontsize(8)
     if not values.size:
         return
     shown = values[:, :: -(-values.shape[1] // _MOST_POINTS)]
