@@ -27,6 +27,7 @@ DESCRIPTIONS = {
     "very_skewed_line": "Those doses, with θ(a) = a",
     "zero_mass": "Negative doses are 0, and θ jumps there",
     "half_reach": "The instrument moves negative doses only",
+    "varying_effect": "The slope is 1 + U",
     "no_covariates": "L is absent",
     "entangled": "Three covariates explain 70% of Z, shift A, and change the effect",
     "entangled_useless": "The same with a useless instrument",
@@ -82,6 +83,8 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
         dose_shift, noise = effect, noise + effect - effect.mean()
         columns["site"], roles["cluster"] = np.char.add("site ", group.astype(str)), "site"
         roles["covariates"].append("site")
+    if name == "varying_effect":
+        slope = 1 + confounder
     if name == "heavy_tails":
         noise = noise + rng.lognormal(0, 1, n) - np.exp(0.5)
 

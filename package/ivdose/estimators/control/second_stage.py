@@ -14,6 +14,7 @@ from ivdose.arrays import BoolArray, FloatArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.control.dose_terms import DoseTerms, Prior
 from ivdose.estimators.control.first_stage import FirstStage, varying_part
+from ivdose.estimators.control.scales import hermite
 from ivdose.estimators.linear.controls import Residuals, inverse
 from ivdose.estimators.linear.instruments import TAME, excluded, is_binary
 from ivdose.estimators.linear.sandwich import chunks, cluster_parts, sandwich, small_sample_factor
@@ -105,7 +106,7 @@ class SecondStage:
             excluded(self._controls)[1:][-2:] if first.learned > 1 else np.empty((0, len(tame)))
         )
         rivals = rivals - np.outer(self._controls.mean(rivals * first.index), first.index)
-        return [tame**3, (tame**2 - 1) * first.terms[1], *rivals]
+        return [*hermite(tame)[2:], *rivals]
 
     def _mean_resting(self, bins: Bins, middle: FloatArray) -> FloatArray:
         first, weight = self._first, self._controls.weight
@@ -169,6 +170,8 @@ class SecondStage:
         for step in range(_REML_STEPS):
             if step == _REML_STEPS - 1:
                 variances[Prior.ROUGH] *= _UNDERSMOOTHING
+            if used[self.priors == Prior.TESTED].any():  # or the prior would be what is tested
+                variances[Prior.ROUGH_VARYING] = variances[Prior.VARYING]
             ridge = noise / variances[groups] + 1e-12 * rows
             solver = np.linalg.inv(own + np.diag(ridge))
             slopes = solver @ totals

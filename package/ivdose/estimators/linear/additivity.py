@@ -1,7 +1,7 @@
 """One test of additivity, pooled over the doses.
 
 Additivity gives E[b(A) · (Y − θ(A, L)) · (g(Z) − E[g(Z) | L])] = 0 for all functions b and g.
-With splines for b and for θ these are more moments than unknowns, and Hansen's J tests them.
+With splines for b and for θ these are more moments than unknowns, and those to spare test it.
 A binary instrument has one g, and the test then rests on θ being smooth: at the dose that the
 instrument does not move, θ drops out and Y must be uncorrelated with it (Proposition 2.2).
 """
@@ -18,6 +18,7 @@ from ivdose.estimators.linear.splines import spline_table
 from ivdose.estimators.verdict import AssumptionTest, tested, untested
 
 _LEAST_SPLINES, _MOST_SPLINES, _ROWS_PER_SPLINE = 4, 40, 60
+_EXTRA_SPLINES = 5  # in b beyond those in θ, so that b can single out one dose
 _RIVAL_SPLINES = 3  # for each g but the first: more would spread the test's power thin
 # One more spline must save this much of the statistic's bias, beyond three times what it would
 # seem to save by chance.
@@ -30,8 +31,10 @@ _TINY = 1e-9  # a share of a variance that is only rounding error
 class AdditiveMoments:
     """The moments, given bent controls, each row's bin and the doses that are point masses.
 
-    θ(A, L) is a spline in the dose, the controls, and a parabola in the dose times each modifier.
-    The last terms bring their own moments, so they cost no degrees of freedom.
+    θ(A, L) is a spline in the dose, and a parabola in the dose times each modifier. Those products
+    bring their own moments, so they cost no degrees of freedom. The controls are taken out of
+    Y − θ, but its mean given L need not be zero when the effect varies with the confounder. So that
+    mean is an unknown too, linear in the modifiers.
     """
 
     def __init__(self, controls: Controls, bins: Bins, which: IntArray, masses: FloatArray) -> None:
@@ -42,64 +45,80 @@ class AdditiveMoments:
             spline_table(bins, size, masses),
             spline_table(bins, _RIVAL_SPLINES, masses[:0]),
         )
-        shapes = [spline_table(bins, size + 1, masses), *[bend] * (len(movers) - 1)]
+        shapes = [spline_table(bins, size + _EXTRA_SPLINES, masses), *[bend] * (len(movers) - 1)]
         modifiers = controls.modifiers()
 
         def columns(span: slice) -> FloatArray:
-            """Y, the terms of θ, then the products b(A)·g(Z)."""
-            at, g = which[span], movers[:, span]
-            varying = (bend[1:].take(at, axis=1)[:, None] * modifiers[:, span]).reshape(-1, len(at))
+            """Y, the terms of θ, those of the mean, then the products b(A)·g(Z)."""
+            at, g, m = which[span], movers[:, span], modifiers[:, span]
+            varying = (bend[1:].take(at, axis=1)[:, None] * m).reshape(-1, len(at))
             products = [b.take(at, axis=1) * each for b, each in zip(shapes, g, strict=True)]
-            terms = outcome[span], curve[1:].take(at, axis=1), varying
-            return np.vstack([*terms, *products, varying * g[0]])
+            terms = outcome[span], curve[1:].take(at, axis=1), varying, np.ones(len(at)), m
+            return np.vstack([*terms, *products, varying * g[0], m * g[0]])
 
-        self._left, known = (
+        self._left, cleared = (
             Residuals(controls, columns),
             len(curve) + len(bend[1:]) * len(modifiers),
         )
-        self._picks = _spare_moments(self._left.gram, known, len(which))
+        self._mean = slice(cleared, cleared + 1 + len(modifiers))
+        self._gram = self._left.gram.copy()
+        self._gram[cleared:, cleared:] = self._left.raw_gram()[cleared:, cleared:]
+        self._rows, self._start = len(which), self._mean.stop
+        rivals = self._start + len(shapes[0]) + np.arange(len(bend) * (len(movers) - 1))
+        self._suspects = np.r_[self._start, rivals]
+        self._moments = _whitener(self._gram, np.arange(self._start, len(self._gram)))
 
     def surprise(self) -> FloatArray:
         """Y − θ̂(A, L) at each row, in SDs of Y, with the controls' part left in."""
-        spans = chunks(len(self._controls.sample))
-        return np.concatenate([self._picks[0] @ self._left.raw(span) for span in spans])
+        mixture = self._residual(np.arange(1, self._start))
+        return np.concatenate([mixture @ self._left.raw(span) for span in chunks(self._rows)])
 
     def test(self) -> AssumptionTest:
-        """Hansen's J, with the covariance at the first estimate."""
-        controls, picks, freedom = self._controls, self._picks, len(self._picks) - 1
-        if freedom < 1:
+        """A score test, in those combinations of the moments that no θ can change.
+
+        Hansen's J would take them all. This takes only the ones that would move if Y followed the
+        first g itself, as it seems to under a linear first stage, or the other products.
+        """
+        controls, gram, terms = self._controls, self._gram, np.arange(1, self._start)
+        fitted = self._moments @ gram @ _whitener(gram, terms).T
+        spare = np.linalg.svd(fitted)[0][:, fitted.shape[1] :].T @ self._moments
+        axes, sizes, _ = np.linalg.svd(spare @ gram @ _whitener(gram, self._suspects).T, False)
+        tried = axes[:, sizes**2 > _TINY].T @ spare
+        if not len(tried):
             return untested("additive", "the instrument and the dose take too few values")
-        if units(controls.sample) < _UNITS_PER_MOMENT * freedom:
+        if units(controls.sample) < _UNITS_PER_MOMENT * len(tried):
             return untested("additive", "there are too few clusters for its moments")
+        # With g itself as a term, a failure cannot swing θ̂ and so inflate its own variance.
+        residual = self._residual(np.r_[terms, self._start])
+        picks = np.vstack([residual, tried])
 
         def influence(span: slice) -> FloatArray:
-            picked = self._left.combine(picks, span)
-            return picked[1:] * (picked[0] * controls.weight[span])
+            picked, raw = self._left.combine(picks, span), self._left.raw(span)
+            mean = residual[self._mean] @ raw[self._mean]
+            return (picked[1:] * picked[0] + tried @ raw * mean) * controls.weight[span]
 
-        covariance = sandwich(controls.sample, map(influence, chunks(len(controls.sample))))
-        values = picks[1:] @ self._left.gram @ picks[0]
-        statistic = values @ inverse(covariance + _TINY * np.eye(freedom)) @ values
-        return tested("additive", float(statistic), freedom)
+        covariance = sandwich(controls.sample, map(influence, chunks(self._rows)))
+        values = tried @ gram[0]
+        statistic = values @ inverse(covariance + _TINY * np.eye(len(tried))) @ values
+        return tested("additive", float(statistic), len(tried))
+
+    def _residual(self, columns: IntArray) -> FloatArray:
+        """Y less its fit on some columns, as a mixture of all of them.
+
+        The fit is Fuller's (1977) limited-information one, which a weak instrument does not draw
+        towards the confounded curve.
+        """
+        gram = self._gram
+        terms = np.vstack([np.eye(len(gram))[0], _whitener(gram, columns)])
+        cross, total = self._moments @ gram @ terms.T, terms @ gram @ terms.T
+        total[0, 0] += _TINY * self._rows
+        least = eigh(cross.T @ cross, total, eigvals_only=True)[0]
+        system = cross.T @ cross - (least - _FULLER / self._rows) * total
+        return np.r_[1, -np.linalg.solve(system[1:, 1:], system[1:, 0])] @ terms
 
 
-def _spare_moments(gram: FloatArray, known: int, rows: int) -> FloatArray:
-    """Mixtures of the columns: Y − θ̂, then the moments that no θ can change.
-
-    The first ``known`` columns are Y and θ's terms. θ̂ is Fuller's (1977) limited-information
-    estimate, whose residuals a weak instrument does not draw towards the confounded ones.
-    """
-    terms, moments = _whitener(gram, slice(1, known)), _whitener(gram, slice(known, None))
-    terms = np.vstack([np.eye(len(gram))[0], terms])
-    cross, total = moments @ gram @ terms.T, terms @ gram @ terms.T
-    total[0, 0] += _TINY * rows
-    least = eigh(cross.T @ cross, total, eigvals_only=True)[0]
-    system = cross.T @ cross - (least - _FULLER / rows) * total
-    surprise = np.r_[1, -np.linalg.solve(system[1:, 1:], system[1:, 0])] @ terms
-    return np.vstack([surprise, np.linalg.svd(cross[:, 1:])[0][:, len(terms) - 1 :].T @ moments])
-
-
-def _whitener(gram: FloatArray, part: slice) -> FloatArray:
-    values, vectors = np.linalg.eigh(gram[part, part])
+def _whitener(gram: FloatArray, part: IntArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(gram[np.ix_(part, part)])
     kept = values > _TINY * values[-1]
     return (vectors[:, kept] / np.sqrt(values[kept])).T @ np.eye(len(gram))[part]
 

@@ -199,7 +199,15 @@ class Residuals:
         own, cross, sums = (np.sum(each, axis=0) for each in zip(*products, strict=True))
         self._shift, self._slopes = sums / rows, controls.coefficients(cross)
         self.means = controls.mean(whole) if controls.absorber else self._shift
+        self._own: FloatArray = own
         self.gram: FloatArray = own - np.outer(sums, self._shift) - self._slopes @ cross.T
+
+    def raw_gram(self) -> FloatArray:
+        """The weighted products of the columns as they stand."""
+        if not self._controls.absorber:
+            return self._own
+        whole = self.raw(slice(None))
+        return self._controls.weighted(whole) @ whole.T
 
     def combine(self, picks: FloatArray, span: slice) -> FloatArray:
         """A (k, p) array times the residuals of a span of rows."""
