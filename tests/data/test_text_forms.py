@@ -70,6 +70,7 @@ FORMS = {
     "footnote with commas": lambda f: text(f) + "Source: Smith, Jones, and Lee, 2020\n* p, e\n",
     "footnote in cells": lambda f: text(f) + ",,,,\nSource:,World Bank,,,\nUpdated:,2024,,,\n",
     "long footnote": lambda f: text(f) + '\n"Notes: one,\ntwo"\n' + "More words here\n" * 60,
+    "metadata below": lambda f: text(f) + ",,,,\nCode,Licence,Name,Source,\nGDP,Open,Output,Us,\n",
     "qualtrics": lambda f: under_header(f, "Pay?,How much?,How far?,Age?,Where?", IMPORT_IDS),
     "units row": lambda f: under_header(f, "EUR,mg,km,years,"),
     "crlf with empty rows": lambda f: text(f).replace("d\n", "d\n,,,,\n").replace("\n", "\r\n"),

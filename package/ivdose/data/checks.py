@@ -10,9 +10,9 @@ import pandas as pd
 
 from ivdose import limits
 from ivdose.arrays import IntArray
-from ivdose.data.columns import Column, describe_row
+from ivdose.data.columns import Column
 from ivdose.errors import DataError
-from ivdose.reading.names import fold_name, listing
+from ivdose.reading.names import describe_row, fold_name, listing
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
 

@@ -14,12 +14,11 @@ import pandas as pd
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.roles import Assignment
+from ivdose.data.words import FEW_VALUES, PREDICTORS, as_amounts, dated, refuse_words
 from ivdose.errors import DataError
-from ivdose.reading.dates import Days, stored_days, written_days
+from ivdose.reading.dates import stored_days
 from ivdose.reading.names import find_column
-from ivdose.reading.notation import Notation, type_columns
 from ivdose.reading.numerals import (
-    GAP,
     Parsed,
     Unsettled,
     among,
@@ -28,13 +27,7 @@ from ivdose.reading.numerals import (
     matching,
     parse_numbers,
 )
-from ivdose.reading.selection import Field
-from ivdose.reading.units import common_unit, strip_unit
 
-FEW_VALUES = 5
-_PREDICTORS = ("instrument", "covariate")
-_DECLARE = "give it in missing_values= (--missing-value) if it means that the value is missing"
-_IF_CATEGORY = " If the column is a category, name it in categorical= (--categorical)."
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER_TYPES: tuple[type[Any], ...] = (numbers.Real, Decimal, np.bool_)
 
@@ -73,7 +66,7 @@ class Column:
             present = np.bincount(values, minlength=len(self.labels)) > 0
             codes = values if present.all() else (np.cumsum(present) - 1)[values]
             return replace(self, values=codes, labels=self.labels[present])
-        if self.role in _PREDICTORS:
+        if self.role in PREDICTORS:
             few = _few_values(values)
             if few is not None:
                 codes = np.zeros(len(values), dtype=np.int8)
@@ -96,11 +89,6 @@ def _few_values(values: FloatArray) -> FloatArray | None:
     return None
 
 
-def describe_row(index: pd.Index, position: int) -> str:
-    """Name a row both as people count and as the frame labels it."""
-    return f"row {position + 1} (index {index[position : position + 1].tolist()[0]!r})"
-
-
 def numeric_column(frame: pd.DataFrame, name: Any, role: str) -> FloatArray:
     """A copy of any column as floats, NaN where missing. ``role`` names it in messages."""
     position = find_column(frame, name)
@@ -119,12 +107,12 @@ def read_column(frame: pd.DataFrame, assignment: Assignment) -> Column:
             return Column(name, role, np.asarray(series.to_numpy(), dtype=float))
         return Column(name, role, series.to_numpy(dtype=float, na_value=np.nan))
     if not as_labels and (days := stored_days(series)):
-        return _dated(Column(name, role, days.values), days)
+        return dated(Column(name, role, days.values), days)
     codes, distinct = _factorize(series, f"{role} {name!r}")
     if kind in "fiub":
         column = _labelled(name, role, codes, distinct, ~np.isfinite(distinct.astype(float)))
         return _doubt_rounded_ids(column, series) if kind == "f" else column
-    as_labels |= role in _PREDICTORS and isinstance(series.dtype, pd.CategoricalDtype)
+    as_labels |= role in PREDICTORS and isinstance(series.dtype, pd.CategoricalDtype)
     if not as_labels:
         _refuse_unsettled(distinct, f"{role} {name!r}")
     return _interpret(replace(assignment, categorical=as_labels), series.index, codes, distinct)
@@ -134,13 +122,6 @@ def _refuse_unsettled(values: Iterable[Any], title: str) -> None:
     for value in values:
         if isinstance(value, Unsettled):
             raise DataError(f"The {title} is ambiguous. {value.reason}")
-
-
-def _dated(column: Column, days: Days) -> Column:
-    note = f"The {column.title} holds dates or times, and is used as a number of {days.unit}."
-    if column.role in _PREDICTORS:
-        note += " To make each a category, name it in categorical= (--categorical)."
-    return replace(column, note=note, is_date=True)
 
 
 def _doubt_rounded_ids(column: Column, series: pd.Series) -> Column:
@@ -168,10 +149,10 @@ def _interpret(
     if words.any():
         if not as_labels:
             if (words == parsed.words).all() and (
-                amounts := _as_amounts(column, index, codes, cells, words)
+                amounts := as_amounts(column, index, codes, cells, words)
             ):
                 return amounts
-            _refuse_words(column, index, codes, cells, words)
+            refuse_words(column, index, codes, cells, words)
         return _labelled(name, role, codes, labels, labels == "")
     # An id such as 12e345 is not infinite.
     gaps = np.isnan(values) | (np.isinf(values) & ~matching(as_cells(cells), r".*\d"))
@@ -182,7 +163,7 @@ def _interpret(
         verbatim = are_codes(cells, values) or len(set(values[~gaps])) < len(spellings)
         labelled = _labelled(name, role, codes, labels if verbatim else values, gaps)
         return replace(labelled, marks=marks)
-    if not (role in _PREDICTORS and is_text):
+    if not (role in PREDICTORS and is_text):
         return column
     if are_codes(cells, values):
         note = f"The {column.title} holds padded or very long codes, and is used as a category."
@@ -194,37 +175,6 @@ def _interpret(
     if repeated_whole:
         note += " If its values are codes, declare it with categorical= (--categorical)."
     return replace(column, note=note, doubtful=bool(repeated_whole))
-
-
-def _as_amounts(
-    column: Column, index: pd.Index, codes: IntArray, cells: list[str], words: BoolArray
-) -> Column | None:
-    """The column as numbers, if its words are dates, or numbers with a unit."""
-    if days := written_days(cells, words):
-        strays = np.isnan(days.values) & ~matching(as_cells(cells), GAP)
-        if not days.doubt and not strays.any():
-            return _dated(replace(column, values=np.append(days.values, np.nan)[codes]), days)
-        if column.role in _PREDICTORS and len(cells) < FEW_VALUES:
-            return None  # so few are categories in any case
-        cause, remedy = days.doubt, "Write the dates as 2020-03-31, or convert them in pandas."
-        if strays.any():
-            first = int(np.append(strays, False)[codes].argmax())
-            cause = f"{cells[codes[first]]!r:.60} in {describe_row(index, first)} is none"
-            remedy = f"Correct it, or {_DECLARE}."
-        advice = _IF_CATEGORY * (column.role in _PREDICTORS)
-        raise DataError(f"The {column.title} holds dates, but {cause}. {remedy}{advice}")
-    if strip_unit(as_cells(cells)) is None:
-        return None
-    rows = as_cells([*cells, ""]).take(codes % (len(cells) + 1))
-    (typed,), remarks = type_columns([(Field(0, column.name), rows)], Notation())
-    if typed.dtype.kind not in "fi":
-        return None
-    return replace(
-        column,
-        values=typed.to_numpy(dtype=float),
-        note=" ".join(remark.text for remark in remarks if remark.about == "amounts"),
-        doubtful=any(remark.warn for remark in remarks),
-    )
 
 
 def _with_truth_values(cells: list[str], parsed: Parsed) -> Parsed:
@@ -279,48 +229,3 @@ def _labelled(
     lookup = np.full(len(labels) + 1, -1, dtype=np.int32)
     lookup[:-1][~missing] = ranks
     return Column(name, role, lookup[codes], merged)
-
-
-def _refuse_words(
-    column: Column,
-    index: pd.Index,
-    codes: IntArray,
-    cells: list[str],
-    words: BoolArray,
-) -> None:
-    """Raise, unless the column is a predictor that is plainly made of labels."""
-    predictor = column.role in _PREDICTORS
-    word_rows = np.flatnonzero(np.append(words, False)[codes])
-    numeric = column.values[~np.isnan(column.values)]
-    marked = sum(
-        not parse_numbers([cell.strip("$€£¥%()- ")], mark, others).words[0]
-        for cell in [cells[j] for j in np.flatnonzero(words)[:50]]
-        for mark, others in ((",", ". '"), (".", ", '"))
-        if any(map(str.isdigit, cell))
-    )
-    mostly_numbers = len(numeric) >= len(word_rows) or len(pd.unique(numeric)) > words.sum()
-    unit = common_unit([cells[j] for j in np.flatnonzero(words)])
-    if predictor and not (mostly_numbers or unit) and 2 * marked <= min(words.sum(), 50):
-        return
-    if unit:
-        # The cell to show is the one that lacks the unit.
-        odd = words & ~np.array([unit in cell for cell in cells])
-        odd = odd if odd.any() else ~words & ~matching(as_cells(cells), GAP)
-        word_rows = np.flatnonzero(np.append(odd, False)[codes]) if odd.any() else word_rows
-    first = word_rows[0]
-    found = f"{cells[codes[first]]!r:.60} in {describe_row(index, first)}"
-    if unit and odd.any():
-        remedy = f"Others are in {unit!r}. Write them all in one unit, or {_DECLARE}."
-    elif marked or unit:
-        remedy = (
-            "Write its numbers plainly, without units or brackets. For a text file or a sheet, "
-            "decimal= and thousands= (--decimal, --thousands) say how they are written."
-        )
-    elif mostly_numbers:
-        remedy = f"Put the number that it stands for in its place, or {_DECLARE}."
-    else:
-        remedy = "Recode it as numbers, such as 0 and 1 for two categories."
-    if predictor:
-        remedy += _IF_CATEGORY
-    others = f", and the like in {len(word_rows) - 1:,} more" if len(word_rows) > 1 else ""
-    raise DataError(f"The {column.title} must be numeric, but has {found}{others}. {remedy}")

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.columns import Column, describe_row
+from ivdose.data.columns import Column
 from ivdose.reading.missing import looks_like_code
+from ivdose.reading.names import describe_row
 from ivdose.reading.remarks import Remark
 
 # A survey has up to this many codes at one end, such as 996 to 999.

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.data.columns import Column, describe_row
+from ivdose.data.columns import Column
 from ivdose.errors import DataError
-from ivdose.reading.names import listing
+from ivdose.reading.names import describe_row, listing
 
 # The first subtotal of a table lies within so many rows of an end, and a row of means within so.
 _SUBTOTAL_REACH = 500

@@ -25,6 +25,7 @@ _TOTAL = re.compile(
     r"(grand )?(total[ei]?s?|sum|summe|(ins)?gesamt|totaal|mean|average|итого|合计|合計):?", re.I
 )
 _NOTE = re.compile(r"[*#†©]|\(?\w\) |[^\W\d][^:]*:( |$)|(sources?|notes?|quelle|fuente)\b", re.I)
+_NOTE_CELLS = 10
 _QUALTRICS = '{"ImportId"'
 
 
@@ -85,8 +86,6 @@ def find_header(head: Sequence[Row], header_row: int | None) -> tuple[int, int, 
 def _likeliest_header(head: Sequence[Row], grid: _Grid, numeric: BoolArray) -> int:
     filled, words = grid.filled, grid.words
     is_data = 2 * (filled & ~words)[:, numeric].sum(axis=1) > numeric.sum()
-    # In a sparse table no row need be half full, but none above the names is free of words.
-    is_data[1:] |= (grid.numbers[1:].sum(axis=1) > 1) & ~words[1:, numeric].any(axis=1)
     start = int(is_data.argmax()) if is_data.any() else len(head)
 
     def merit(row: int) -> tuple[int, bool]:
@@ -122,10 +121,12 @@ def _describes_columns(head: Sequence[Row], row: int, grid: _Grid, numeric: Bool
     """Whether a row under the names holds questions or units, as survey tools add them."""
     if any(cells[-1].startswith(_QUALTRICS) for _, cells in head[row : row + 2]):
         return True
-    # One word throughout, such as "refused", is an observation.
-    said = {
-        cell for cell, word in zip(head[row][1], grid.words[row] & numeric, strict=False) if word
-    }
+    return _is_text(head, row, grid, numeric)
+
+
+def _is_text(rows: Sequence[Row], row: int, grid: _Grid, numeric: BoolArray) -> bool:
+    """Whether a row has words for numbers. One throughout, such as "refused", is an observation."""
+    said = {rows[row][1][j] for j in np.flatnonzero(grid.words[row] & numeric)}
     mostly_words = 2 * grid.words[row, numeric].sum() >= numeric.sum()
     return bool(len(said) > 1 and mostly_words and not grid.numbers[row].any())
 
@@ -138,18 +139,10 @@ def count_footnotes(foot: Sequence[Row], width: int) -> tuple[int, list[Remark]]
     numeric = grid.numeric(slice(len(foot) // 2 + 1))
     end = len(foot)
     for row in reversed(range(1, len(foot))):
-        cells = foot[row][1]
-        filled = [cell.strip() for cell in cells if cell.strip()]
-        answers = int((grid.filled & ~grid.words)[row, numeric].sum())
-        if answers > 1 or (answers and len(cells) == width and numeric.sum() < 3):
+        answers = (grid.filled & ~grid.words)[row, numeric].sum()
+        if answers > 1 or (answers and len(foot[row][1]) == width and numeric.sum() < 3):
             break
-        prose = bool(re.search(r"[^\W\d]", filled[0])) and not grid.numbers[row, 0]
-        alone = len(filled) == 1 and bool(cells[0].strip()) and (width > 2 or " " in filled[0])
-        misplaced = len(cells) != width or grid.words[row, numeric].any() or not cells[0].strip()
-        # Cells past the shown columns may hold the answers of a sparse row.
-        short = len(filled) <= SHOWN_COLUMNS // 5
-        worded = not answers and numeric.any() and (len(filled) == 1 or " " in " ".join(filled[:1]))
-        if prose and short and (_NOTE.match(filled[0]) or alone or (worded and misplaced)):
+        if _is_text(foot, row, grid, numeric) or _is_note(foot, row, grid, numeric, width):
             end = row
     remarks = []
     if end < len(foot):
@@ -165,6 +158,22 @@ def count_footnotes(foot: Sequence[Row], width: int) -> tuple[int, list[Remark]]
         )
         remarks.append(Remark(text, warn=True))
     return len(foot) - end, remarks
+
+
+def _is_note(foot: Sequence[Row], row: int, grid: _Grid, numeric: BoolArray, width: int) -> bool:
+    cells = foot[row][1]
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    start = filled[0]
+    # A row of many cells may have its answers past the columns that are shown.
+    if len(filled) > _NOTE_CELLS or grid.numbers[row, 0] or not re.search(r"[^\W\d]", start):
+        return False
+    if _NOTE.match(start) and not _NOTE.match(foot[0][1][0]):
+        return True
+    if len(filled) == 1 and cells[0].strip():
+        return width > 2 or " " in start
+    answered = (grid.filled & ~grid.words)[row, numeric].any()
+    misplaced = len(cells) != width or grid.words[row, numeric].any() or not cells[0].strip()
+    return bool(numeric.any() and not answered and misplaced and (len(filled) == 1 or " " in start))
 
 
 def _total_label(rows: Sequence[Row]) -> str | None:

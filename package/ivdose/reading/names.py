@@ -20,6 +20,11 @@ def listing(names: Iterable[Any], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
 
 
+def describe_row(index: pd.Index, position: int) -> str:
+    """Name a row both as people count and as the frame labels it."""
+    return f"row {position + 1} (index {index[position : position + 1].tolist()[0]!r})"
+
+
 def fold_name(name: Any) -> str:
     """A name without the differences that people overlook: spacing, case, Unicode form."""
     text = unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "")
