@@ -106,6 +106,12 @@ def test_the_density_engine_is_what_fitted_the_ratio(frame, recipe, covariates, 
     assert table.attrs["engines"]["density"].startswith(engine)
 
 
+def test_missing_value_codes_are_taken_as_in_fit(frame):
+    coded = frame.assign(Y=frame.Y.mask(frame.index < 7, -999))
+    table = ivdose.cross_fit(coded, weighting="Z", missing="drop", missing_values=-999, **ROLES)
+    assert (table.attrs["dropped"], table.index[0]) == (7, 7)
+
+
 def test_without_covariates_the_score_is_that_of_appendix_e3(frame):
     splits = ivdose.Splits.draw(len(frame), RECIPES[1], seed=2)
     table = ivdose.cross_fit(

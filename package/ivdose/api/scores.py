@@ -35,6 +35,8 @@ def cross_fit(
     cluster: str | None = None,
     categorical: Sequence[str] = (),
     missing: Literal["raise", "drop"] = "raise",
+    missing_values: Any = (),
+    keep_labels: Any = (),
     splits: Splits | None = None,
     recipe: Recipe | None = None,
     backend: object = "spline",
@@ -59,7 +61,7 @@ def cross_fit(
         Drawn from ``seed`` and the recipe unless given.
     recipe : Recipe, optional
         ``Recipe()`` unless given; ``Recipe.paper()`` for the paper's procedure.
-    backend, seed
+    backend, seed, missing_values, keep_labels
         As in `ivdose.fit`.
     nuisances : bool
         Add the columns ``fold``, ``weight_mean`` (ρ), ``relevance`` (κ), ``outcome_mean`` (η),
@@ -87,6 +89,8 @@ def cross_fit_each(
     cluster: str | None = None,
     categorical: Sequence[str] = (),
     missing: Literal["raise", "drop"] = "raise",
+    missing_values: Any = (),
+    keep_labels: Any = (),
     splits: Splits | None = None,
     recipe: Recipe | None = None,
     backend: object = "spline",

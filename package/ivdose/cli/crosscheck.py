@@ -1,31 +1,42 @@
 """``ivdose crosscheck``."""
 
+import inspect
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 import ivdose
+from ivdose.cli import options
+from ivdose.cli.options import OUT, Seed, Study, taking
 from ivdose.errors import DataError
 
 _FILES = ("crosscheck.csv", "crosscheck_curves.csv", "crosscheck.png", "crosscheck_losses.csv")
 
-Column = Annotated[str | None, Option(metavar="COLUMN", help="As in ivdose fit.")]
-Columns = Annotated[list[str] | None, Option(metavar="COLUMN", help="As in ivdose fit.")]
+_FLAGS = inspect.signature(options.study)
 
 
+def _study(**flags: Any) -> Study | None:
+    """The file and its roles as in ``ivdose fit``, or nothing for simulated data."""
+    if flags["file"] is not None:
+        return options.study(**flags)
+    if any(flags.values()):
+        raise DataError("Columns were named, but no file. Give the file that holds them.")
+    return None
+
+
+vars(_study)["__signature__"] = _FLAGS.replace(
+    parameters=[
+        flag.replace(default=None) if flag.default is flag.empty else flag
+        for flag in _FLAGS.parameters.values()
+    ]
+)
+
+
+@taking(study=_study)
 def crosscheck(
-    file: Annotated[
-        Path | None, Argument(help="The data. Without it, 5,000 rows of the paper's design.")
-    ] = None,
-    outcome: Column = None,
-    treatment: Column = None,
-    instrument: Columns = None,
-    covariate: Columns = None,
-    cluster: Column = None,
-    categorical: Columns = None,
-    drop_missing: Annotated[bool, Option("--drop-missing", help="As in ivdose fit.")] = False,
+    study: Study | None,
     backend: Annotated[str, Option(metavar="NAME", help="spline, pygam or r.")] = "spline",
     against: Annotated[str, Option(metavar="NAME", help="The backend to compare with.")] = "r",
     recipe: Annotated[
@@ -45,12 +56,15 @@ def crosscheck(
             "every stage's tolerance.",
         ),
     ] = 1.0,
-    seed: Annotated[int, Option(metavar="N", help="The seed of all random draws.")] = 0,
-    out: Annotated[Path, Option(metavar="DIR", help=f"Where to write {', '.join(_FILES)}.")] = Path(
-        "ivdose-output"
-    ),
+    seed: Seed = 0,
+    out: Annotated[Path, Option(metavar="DIR", help=f"Where to write {', '.join(_FILES)}.")] = OUT,
 ) -> None:
-    """Compare two backends on the same splits. Exits with 1 if a stage fails."""
+    """Compare two backends on the same splits. Exits with 1 if a stage fails.
+
+    Without a file, it uses 5,000 rows of the paper's design.
+    """
+    from ivdose.data.prepare import read_for
+    from ivdose.data.roles import Roles
     from ivdose.data.settings import check_count
     from ivdose.output.atomic import atomic_path
     from ivdose.output.tables import write_csv
@@ -60,27 +74,19 @@ def crosscheck(
     if recipe.lower() not in recipes:
         raise DataError(f"--recipe must be default or paper, not {recipe!r}.")
     settings = recipes[recipe.lower()](**({} if basis_size is None else {"basis_size": basis_size}))
-    roles: dict[str, Any] = {
-        "outcome": outcome,
-        "treatment": treatment,
-        "instruments": instrument or [],
-        "covariates": covariate or [],
-        "cluster": cluster,
-        "categorical": categorical or [],
-    }
     targets = [out.expanduser() / name for name in _FILES]
-    if file is None:
-        if any(roles.values()):
-            raise DataError("Columns were named, but no file. Give the file that holds them.")
+    if study is None:
         draw = ivdose.simulate("paper", seed=seed)
-        frame, roles = draw.frame, draw.roles
-    elif not (outcome and treatment and (instrument or weighting)):
-        raise DataError("With a file, give --outcome, --treatment and --instrument or --weighting.")
-    elif file.expanduser().resolve() in [target.resolve() for target in targets]:
-        raise DataError(f"The output would overwrite the input {file}. Choose another --out.")
+        frame, roles, source = draw.frame, draw.roles, "simulated data"
     else:
-        frame = ivdose.read_table(file)
-    print(f"Fitting {file or 'simulated data'} with {backend} and {against}", file=sys.stderr)
+        roles, source = study.roles, str(study.file)
+        if not ({"outcome", "treatment"} <= set(roles) and (roles.get("instruments") or weighting)):
+            raise DataError(
+                "With a file, give --outcome, --treatment and --instrument or --weighting."
+            )
+        study.protect(out, _FILES)
+        frame = read_for(study.file, Roles.among(roles | {"weighting": weighting}), **study.reading)
+    print(f"Fitting {source} with {backend} and {against}", file=sys.stderr)
     result = ivdose.crosscheck(
         frame,
         **roles,
@@ -88,7 +94,6 @@ def crosscheck(
         tolerance=tolerance,
         recipe=settings,
         weighting=weighting,
-        missing="drop" if drop_missing else "raise",
         seed=seed,
     )
     write_csv(result.table, targets[0])
