@@ -54,7 +54,10 @@ class DoseTerms:
             self.priors[len(table) - len(levels) :] = Prior.FREE
 
     def leading(self, dose: FloatArray) -> FloatArray:
-        """The coarse functions alone, up to their origin and unit."""
+        """The coarse functions alone."""
+        return (self._cubic(dose) - self._centre[: self.coarse]) / self._size[: self.coarse]
+
+    def _cubic(self, dose: FloatArray) -> FloatArray:
         along = (self._warp(dose) - self._origin) / self._unit
         tame = np.clip(along, -_TAME, _TAME)
         square = tame * tame
@@ -62,7 +65,7 @@ class DoseTerms:
 
     def __call__(self, dose: FloatArray) -> FloatArray:
         splines = self._spline(np.clip(self._warp(dose), *self._ends)).T
-        table = np.vstack([self.leading(dose), splines, self._levels[:, None] == dose])
+        table = np.vstack([self._cubic(dose), splines, self._levels[:, None] == dose])
         table -= self._centre
         table /= self._size
         return table

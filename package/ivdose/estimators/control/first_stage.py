@@ -26,13 +26,11 @@ from ivdose.estimators.control.scales import (
     normal_scores,
     probe,
 )
-from ivdose.estimators.linear.controls import Controls, bends, inverse, unit
-from ivdose.estimators.linear.instruments import TAME, combined, excluded, is_binary, whitened
-from ivdose.estimators.linear.sandwich import sandwich, units
+from ivdose.estimators.control.selection import Instruments, plainest
+from ivdose.estimators.linear.controls import Controls, inverse, unit
+from ivdose.estimators.linear.instruments import TAME, is_binary
 
 _HEAVY_TIES, _TIED_SHARE, _FEW_VALUES = 0.1, 0.02, 60
-_EVIDENCE = 3.0  # the t statistic at which a bend or a term of the scale enters
-_BENT_INSTRUMENTS = 3
 _MOST_STEPS, _SETTLED = 25, 2e-3
 _SCALE_STEPS = 3
 _STEP = 1e-3  # for derivatives along e
@@ -178,7 +176,7 @@ def fit_first_stage(controls: Controls) -> FirstStage:
     sample = controls.sample
     values, back = np.unique(sample.dose, return_inverse=True)
     shares = np.bincount(back, controls.weight) / len(back)
-    instruments = _Instruments(controls)
+    instruments = Instruments(controls)
     # A unit's own effect cannot be learned from a few intervals.
     tied = shares.max() >= _HEAVY_TIES and not sample.effects
     if tied:
@@ -192,47 +190,6 @@ def fit_first_stage(controls: Controls) -> FirstStage:
     return min(rivals, key=lambda stage: stage.cost + _PRICE * stage.normal)
 
 
-class _Instruments:
-    """The instruments, and bends and interactions of theirs that enter if they plainly matter."""
-
-    def __init__(self, controls: Controls) -> None:
-        self.controls, self._lines = controls, excluded(controls)
-        self._modifiers = controls.modifiers()
-
-    def index(self, target: FloatArray) -> tuple[FloatArray, int, int]:
-        """Their index for a target, how many columns it combines, and how many were added."""
-        controls, lines = self.controls, self._lines
-        left = controls.residual(target[None])[0]
-        index = combined(controls, lines, left)
-        numeric = unit(controls.sample.instruments.numeric.T[:_BENT_INSTRUMENTS])
-        offers = np.vstack([*(bends(z, 4) for z in numeric), self._modifiers * index])
-        offers = controls.residual(offers)
-        offers -= controls.weighted(offers) @ lines.T @ lines / len(left)
-        surprise = left - controls.mean(lines * left) @ lines
-        chosen = offers[_plain(controls, offers, surprise)]
-        if not len(chosen):
-            return index, len(lines), 0
-        columns = np.vstack([lines, whitened(controls, chosen)])
-        return combined(controls, columns, left), len(columns), len(chosen)
-
-
-def _plain(controls: Controls, offers: FloatArray, target: FloatArray) -> list[int]:
-    """Take in turn the centred column that most plainly predicts what is left of a target."""
-    chosen: list[int] = []
-    floor = 1e-9 * np.einsum("kn,kn->k", offers, offers)
-    while len(chosen) < min(len(offers), units(controls.sample) // 10):
-        parts = offers * controls.weighted(target)
-        evidence = parts.sum(axis=1) ** 2 / (np.diag(sandwich(controls.sample, [parts])) + 1e-300)
-        evidence *= np.einsum("kn,kn->k", offers, offers) > floor
-        if evidence.max() < _EVIDENCE**2 + 2 * np.log(len(offers)):
-            break
-        chosen.append(int(evidence.argmax()))
-        taken = offers[chosen[-1]] / np.sqrt(controls.mean(offers[chosen[-1]] ** 2))
-        target = target - controls.mean(target * taken) * taken
-        offers = offers - np.outer(controls.mean(offers * taken), taken)
-    return chosen
-
-
 def _located(controls: Controls, index: FloatArray, target: FloatArray) -> tuple[float, FloatArray]:
     """The index's slope, and the residuals."""
     left = controls.residual(target[None])[0]
@@ -240,7 +197,7 @@ def _located(controls: Controls, index: FloatArray, target: FloatArray) -> tuple
     return slope, left - slope * index
 
 
-def _known(instruments: _Instruments, name: str, transform: Scale) -> FirstStage:
+def _known(instruments: Instruments, name: str, transform: Scale) -> FirstStage:
     controls, raw = instruments.controls, transform(instruments.controls.sample.dose)
     centre, size = raw.mean(), raw.std()
 
@@ -278,7 +235,7 @@ def _rank_scale(values: FloatArray, shares: FloatArray, tied: bool) -> Scale:
     return scale
 
 
-def _latent(instruments: _Instruments, ranks: Scale) -> FirstStage:
+def _latent(instruments: Instruments, ranks: Scale) -> FirstStage:
     """Fit m to T(A), and then T so that the doses have their distribution, until both settle."""
     controls = instruments.controls
     scores = ranks(controls.sample.dose)
@@ -334,12 +291,12 @@ def _with_spread(stage: FirstStage) -> FirstStage:
         stage.controls,
         (stage.ends[0] - stage.rest - stage.slope * stage.index) / stage.spread,
     )
-    tame = np.clip(np.vstack([stage.index, varying_part(stage.rest), controls.modifiers()]), -3, 3)
+    tame = np.clip(np.vstack([stage.index, varying_part(stage.rest), controls.modifiers]), -3, 3)
     offers = np.vstack(
         [tame[:1], tame[:1] ** 2 * (not is_binary(controls.sample)), tame[1:], tame[1:2] ** 2]
     )
     offers -= controls.mean(offers)[:, None]
-    chosen = _plain(controls, offers, _excess(controls, error))
+    chosen = plainest(controls, offers, _excess(controls, error))
     if not chosen:
         return stage
     terms, slopes = offers[chosen], np.zeros(len(chosen))

@@ -15,8 +15,9 @@ from ivdose.estimators.bins import Bins
 from ivdose.estimators.control.dose_terms import DoseTerms, Prior
 from ivdose.estimators.control.first_stage import FirstStage, varying_part
 from ivdose.estimators.control.scales import hermite
-from ivdose.estimators.linear.controls import Residuals, inverse
+from ivdose.estimators.linear.controls import inverse
 from ivdose.estimators.linear.instruments import TAME, excluded, is_binary
+from ivdose.estimators.linear.residuals import Residuals
 from ivdose.estimators.linear.sandwich import chunks, cluster_parts, sandwich, small_sample_factor
 
 Influence = Callable[[slice], FloatArray]
@@ -58,7 +59,7 @@ class SecondStage:
         self._controls = controls = first.controls
         self._table = terms(bins.dose)
         waves, pull = first.terms, np.clip(varying_part(first.rest), -4, 4)
-        modifiers = np.vstack([waves[1:3], pull, controls.modifiers()])
+        modifiers = np.vstack([waves[1:3], pull, controls.modifiers])
         self._modifiers = modifiers - controls.mean(modifiers)[:, None]
         self._pairs, pair_priors = self._products(len(modifiers))
         middle = first.scale(
@@ -149,7 +150,8 @@ class SecondStage:
         if not tested.any():
             return 0.0, 0
         slopes, solver, prior = self._solve(np.ones(len(tested), dtype=bool))
-        influence = self._influence(slopes, solver[tested], True)
+        # The null model's residuals keep a few far-out rows from hiding their own noise.
+        influence = self._influence(self._solve(~tested)[0], solver[tested], True)
         covariance = sandwich(self._controls.sample, map(influence, chunks(len(self._outcome))))
         covariance = (
             covariance * self._inflation + (solver * prior @ solver)[np.ix_(tested, tested)]
@@ -207,7 +209,7 @@ class SecondStage:
         rise = slopes[start : start + len(steep)] @ steep
         rise += slopes[start + len(steep)] * self._modifiers[2] * steep[1]
         products = slopes[start - self._pairs.shape[1] : start]
-        table = self._terms(self._controls.sample.dose)
+        table = self._terms.leading(self._controls.sample.dose)
         for (j, k), slope in zip(self._pairs.T, products, strict=True):
             if k < 2:
                 rise += slope * table[j] * steep[1 + k]

@@ -11,8 +11,9 @@ from scipy.linalg import eigh
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.linear.controls import Controls, Residuals, inverse, unit
+from ivdose.estimators.linear.controls import Controls, inverse, unit
 from ivdose.estimators.linear.instruments import TAME, combined, excluded, is_binary, whitened
+from ivdose.estimators.linear.residuals import Residuals
 from ivdose.estimators.linear.sandwich import chunks, sandwich, units
 from ivdose.estimators.linear.splines import spline_table
 from ivdose.estimators.verdict import AssumptionTest, tested, untested
@@ -46,7 +47,7 @@ class AdditiveMoments:
             spline_table(bins, _RIVAL_SPLINES, masses[:0]),
         )
         shapes = [spline_table(bins, size + _EXTRA_SPLINES, masses), *[bend] * (len(movers) - 1)]
-        modifiers = controls.modifiers()
+        modifiers = controls.modifiers
 
         def columns(span: slice) -> FloatArray:
             """Y, the terms of θ, those of the mean, then the products b(A)·g(Z)."""

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import pinvh
 
 from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.estimators.linear.absorb import Absorber
-from ivdose.estimators.linear.sandwich import chunks
 
 _MOST_INDICATORS = 20  # a covariate with more categories is absorbed
 _ROWS_PER_COLUMN = 30  # what the flexible terms must leave
@@ -20,7 +18,6 @@ _MOST_BENDS, _MOST_BEND_COLUMNS = 5, 30
 _MOST_PAIRED = 5  # up to this many covariates, all their products are controls
 _MOST_MODIFIERS = 10
 _PROBE_ROWS = 20_000
-_KEPT_ROWS = 100_000  # with more, many columns are made anew at each use
 _NOTHING_LEFT = 1e-14  # of a column's mean square
 
 
@@ -28,9 +25,11 @@ def inverse(gram: FloatArray) -> FloatArray:
     """The generalised inverse of a Gram matrix, whatever the sizes of its columns."""
     if not len(gram):
         return gram
-    scale = np.sqrt(np.diag(gram))
-    scale = np.outer(*[np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)] * 2)
-    return pinvh(gram * scale, atol=1e-11, check_finite=False) * scale
+    sizes = np.sqrt(np.maximum(np.diag(gram), 0))
+    scale = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    vectors = vectors[:, values > 1e-11] * scale[:, None]
+    return vectors / values[values > 1e-11] @ vectors.T
 
 
 def unit(values: FloatArray) -> FloatArray:
@@ -125,6 +124,7 @@ class Controls:
             self.add(*blocks)
         return self
 
+    @cached_property
     def modifiers(self) -> FloatArray:
         """The few centred covariates with which the dose's effect may vary."""
         lines = self.lines
@@ -174,55 +174,3 @@ class Controls:
             self.absorber.take_out(values)
             values[np.einsum("ij,ij->i", values, values) < _NOTHING_LEFT * before] = 0
         return values
-
-
-class Residuals:
-    """Many columns less their projection on the controls, made span by span to save memory.
-
-    Attributes
-    ----------
-    raw : function
-        From a span of rows to the (p, m) columns as they stand.
-    means : (p,) array
-    gram : (p, p) array
-        The residuals' weighted products.
-    """
-
-    def __init__(self, controls: Controls, columns: Callable[[slice], FloatArray]) -> None:
-        self._controls, rows = controls, len(controls.weight)
-        self.raw = self._within = columns
-        if controls.absorber or rows <= _KEPT_ROWS:
-            whole = columns(slice(None))
-            within = controls.centre(whole.copy()) if controls.absorber else whole
-            self.raw, self._within = (lambda span: whole[:, span]), (lambda span: within[:, span])
-        products = [self._products(span) for span in chunks(rows)]
-        own, cross, sums = (np.sum(each, axis=0) for each in zip(*products, strict=True))
-        self._shift, self._slopes = sums / rows, controls.coefficients(cross)
-        self.means = controls.mean(whole) if controls.absorber else self._shift
-        self._own: FloatArray = own
-        self.gram: FloatArray = own - np.outer(sums, self._shift) - self._slopes @ cross.T
-
-    def raw_gram(self) -> FloatArray:
-        """The weighted products of the columns as they stand."""
-        if not self._controls.absorber:
-            return self._own
-        whole = self.raw(slice(None))
-        return self._controls.weighted(whole) @ whole.T
-
-    def combine(self, picks: FloatArray, span: slice) -> FloatArray:
-        """A (k, p) array times the residuals of a span of rows."""
-        values = picks @ self._within(span)
-        values -= picks @ self._slopes @ self._controls.columns[:, span]
-        values -= (picks @ self._shift)[:, None]
-        return values
-
-    def products(self, others: FloatArray) -> FloatArray:
-        """The residuals times the transpose of a (k, n) array."""
-        own = sum(self._within(span) @ others[:, span].T for span in chunks(others.shape[1]))
-        fitted = self._slopes @ (self._controls.columns @ others.T)
-        return own - fitted - np.outer(self._shift, others.sum(axis=1))
-
-    def _products(self, span: slice) -> tuple[FloatArray, FloatArray, FloatArray]:
-        controls, block = self._controls, self._within(span)
-        weighted = block if controls.sample.weight is None else block * controls.weight[span]
-        return weighted @ block.T, weighted @ controls.columns[:, span].T, weighted.sum(axis=1)

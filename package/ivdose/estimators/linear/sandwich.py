@@ -9,7 +9,7 @@ from ivdose.data.groups import group_sums
 from ivdose.data.sample import Sample
 from ivdose.shared.moments import over_ways
 
-_CHUNK_ROWS = 16_384
+_CHUNK_ROWS = 4_096
 
 
 def chunks(rows: int) -> Iterator[slice]:
@@ -24,8 +24,8 @@ def cluster_parts(sample: Sample, influence: Iterable[FloatArray]) -> list[Float
     for block in influence:
         parts = parts or [np.zeros((codes.max() + 1, len(block))) for codes in sample.clusters]
         for part, codes in zip(parts, sample.clusters, strict=True):
-            here = codes[start : start + block.shape[1]]
-            part[np.unique(here)] += group_sums(block.T, here)
+            present, here = np.unique(codes[start : start + block.shape[1]], return_inverse=True)
+            part[present] += group_sums(block.T, here, len(present))
         start += block.shape[1]
     return parts
 
