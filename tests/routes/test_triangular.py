@@ -138,3 +138,30 @@ def test_what_it_cannot_answer_is_refused_by_name(linear, fit_to):
     for name, arguments in ("falsification", ()), ("quantiles", (0,)), ("breakdown", (1, 0)):
         with pytest.raises(ivdose.DataError, match=f"`{name}` belongs to"):
             getattr(fit, name)(*arguments)
+
+
+AWKWARD = {
+    "two doses": lambda f: f.assign(A=1.0 * (f.A > 0)),
+    "a mass at each end": lambda f: f.assign(A=f.A.clip(-0.5, 1)),
+    "Cauchy doses": lambda f: f.assign(A=f.A + np.tan(np.arange(len(f))) / 5),
+    "a parabolic first stage": lambda f: f.assign(A=f.A - f.Z / 2 + f.Z**2 / 2),
+    "no noise": lambda f: f.assign(U=0),
+    "a hundred rows": lambda f: f.head(100),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("case", AWKWARD)
+def test_awkward_data_gives_an_interval_that_holds(linear, fit_to, case):
+    frame = AWKWARD[case](linear(1500, push=0.7))
+    low, high = np.quantile(frame.A, [0.25, 0.75], method="nearest")
+    effect = fit_to(frame.assign(Y=frame.A + frame.U)).contrast(high, low, 0.999)
+    assert effect.identified
+    assert effect.lower - 1e-6 < high - low < effect.upper + 1e-6
+
+
+def test_columns_that_the_effects_absorb_do_no_harm(linear, fit_to):
+    frame = linear(1500, binary=True).assign(pair=np.arange(1500) // 2, year=np.arange(1500) % 31)
+    frame = frame.assign(A=frame.A.round(), Y=frame.A.round() + frame.U, L=np.sin(frame.pair))
+    effect = fit_to(frame, fixed_effects=["pair", "year"]).contrast(1, -1, 0.999)
+    assert 0 < effect.lower < 2 < effect.upper

@@ -75,11 +75,14 @@ def _bends(places: FloatArray, mass: FloatArray, count: int) -> BSpline:
     """Shapes orthogonal in the data and in their second derivatives (Demmler and Reinsch 1975)."""
     count = min(int(np.clip(count, 6, _MOST_SPLINES)), len(places))
     spline = spline_basis(places, mass, count)
-    grid = np.linspace(places[0], places[-1], 200)
-    curvature = np.diff(spline(grid), 2, axis=0)
-    table = spline(places)
+    knots = np.unique(spline.t)
+    widths = np.diff(knots)
+    gauss = knots[:-1] + np.outer([0.5 - 12**-0.5, 0.5 + 12**-0.5], widths)
+    curvature = spline(gauss.ravel(), 2) * np.sqrt(np.tile(widths, 2))[:, None]
+    table, penalty = spline(places), curvature.T @ curvature
     gram = table.T * (mass / mass.sum()) @ table + 1e-9 * np.eye(count)
-    roughness, shapes = eigh(curvature.T @ curvature, gram)
+    roughness, shapes = eigh(penalty, gram)
+    roughness = np.maximum(roughness, 1e-14 * roughness[-1] + 1e-300)
     sizes = np.sqrt(roughness[min(4, count - 1)] / roughness[2:])
     spline.c = np.ascontiguousarray(shapes[:, 2:] * np.minimum(sizes, 1))
     return spline

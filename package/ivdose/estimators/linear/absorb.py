@@ -10,7 +10,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.groups import membership
 from ivdose.errors import DataError
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9  # of a column's norm before anything is taken out
 _MOST_STEPS = 10_000
 
 
@@ -49,9 +49,10 @@ class Absorber:
     def take_out(self, columns: FloatArray) -> FloatArray:
         """Replace each row of a (p, n) array by its residual."""
         for column in columns:
+            size = np.linalg.norm(self._weight * column)
             self._demean(column)
             if len(self.effects) > 1:
-                column -= self._demean(self._others.T @ self._solve(column))
+                column -= self._demean(self._others.T @ self._solve(column, size))
         return columns
 
     def _demean(self, column: FloatArray) -> FloatArray:
@@ -59,12 +60,11 @@ class Absorber:
         column -= (np.bincount(codes, self._weight * column) / self._masses[0]).take(codes)
         return column
 
-    def _solve(self, column: FloatArray) -> FloatArray:
+    def _solve(self, column: FloatArray, size: np.floating) -> FloatArray:
         def product(x: FloatArray) -> FloatArray:
             return self._own @ x - self._cross @ (self._cross.T @ x / self._masses[0])
 
         totals = self._others @ (self._weight * column)
-        size = np.linalg.norm(self._others @ np.abs(self._weight * column))
         solution, failed = cg(
             LinearOperator(self._own.shape, product, dtype=float),
             totals,
