@@ -22,7 +22,6 @@ from ivdose.paper.scoring.scores import Nuisances
 from ivdose.shared.splits import Fold
 
 _PILOT_ROWS = 50_000  # enough for its few coefficients, and to choose between two guesses
-_PILOT_EVIDENCE = 2.0  # a t statistic
 
 
 class DoseModel:
@@ -97,7 +96,7 @@ class Response:
     """μ = m + b + Ê[(Y − m − b)(Zπ − ρ) | A, L]/κ, which moves with the origin of Y as it should.
 
     Any m(A, L) and b(A) give the same μ where κ is exact. Where κ is floored, μ falls back on
-    them. The guess m is η, or a `Pilot` if the instrument plainly favours that. And b is the
+    them. The guess m is η, or a `Pilot` if the instrument favours that. And b is the
     average of μ − m at each dose, so that the fallback has the confounding seen elsewhere.
     """
 
@@ -129,7 +128,7 @@ class Response:
         return average, surprise - place.read(average)
 
     def _better_guess(self, outcome: FloatArray) -> Pilot | None:
-        """A pilot, if μ plainly lies from η in its direction, and over half of the way."""
+        """A pilot, if by the instrument's moments μ lies over half of the way to it from η."""
         relevance, model = self.relevance, self.relevance.model
         predictors, training = model.predictors, model.fold.training
         chosen = some_of(len(training), _PILOT_ROWS)
@@ -143,9 +142,7 @@ class Response:
         direction = (
             weight_at(predictors.sample, rows) * residual * gap * relevance.at_own_dose(rows)
         )
-        terms = confounded * direction
-        plain = terms.sum() > _PILOT_EVIDENCE * np.sqrt(terms @ terms)
-        return pilot if plain and 2 * terms.sum() > gap @ direction else None
+        return pilot if 2 * (confounded @ direction) > gap @ direction > 0 else None
 
     def at_nodes(self, rows: IntArray) -> tuple[Nuisances, FloatArray]:
         """The nuisances at every node as (g, m) arrays, and κ before its floor."""
