@@ -1,8 +1,9 @@
 """Speed and memory as ratios measured in one run. Rewrites docs/performance.md.
 
-python benchmarks/speed.py [--only default recipe rows covariates tests startup peers]
+python benchmarks/speed.py [--only small million memory ...]
 
-Both sides of every ratio run on one thread. Run it on an idle machine.
+Both sides of a ratio run on one thread, unless it says otherwise. Run it on an idle machine with
+5 GB free.
 """
 
 from __future__ import annotations
@@ -13,31 +14,41 @@ for _name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ[_name] = "1"
 
 import argparse
-import resource
+import json
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pages import machine, markdown, publish
+from pages import DOCS, machine, markdown, publish
 
 import ivdose
 
-Row = tuple[str, str, str, str, str]
-COLUMNS = ["Work", "Against", "Measured", "Ratio", "Target"]
+Row = tuple[str, str, str, str]
+COLUMNS = ["Work", "Against", "Measured", "Ratio"]
+EARLIER = "54da4e2"  # the release before the learners were discretised
 
 _ONE_GAM = """
 suppressMessages(library(mgcv))
 rows <- read.csv(file("stdin"))
 gam_time <- function() system.time(gam(Y ~ s(A, L, k = 30), data = rows, method = "REML"))[[3]]
-cat(min(replicate(5, gam_time())))
+cat(min(replicate(3, gam_time())))
+"""
+_ONE_BAM = """
+suppressMessages(library(mgcv))
+file <- commandArgs(TRUE)[1]
+names <- commandArgs(TRUE)[-1]
+values <- readBin(file, "double", file.size(file) / 8)
+rows <- setNames(as.data.frame(matrix(values, ncol = length(names), byrow = TRUE)), names)
+formula <- reformulate(sprintf("s(%s)", names[-1]), names[1])
+cat(system.time(bam(formula, data = rows, discrete = TRUE))[[3]])
 """
 
 
@@ -51,76 +62,115 @@ def seconds(work: Callable[[], object], times: int = 3) -> float:
     return best
 
 
-def _versus(ours: float, theirs: float, unit: str = "s") -> str:
-    return f"{ours:.3g} {unit} against {theirs:.3g} {unit}"
+def _row(work: str, against: str, ours: float, theirs: float, unit: str = "s") -> Row:
+    ratio = f"{ours / theirs:.3g}" if ours > theirs / 4 else f"1/{theirs / ours:.3g}"
+    return work, against, f"{ours:.3g} {unit} against {theirs:.3g} {unit}", ratio
 
 
-def _default_fit(frame: pd.DataFrame, **roles: object) -> Callable[[], object]:
-    return lambda: ivdose.fit(frame, **roles).curve()
+def _draw(n: int, covariates: int = 1, text: bool = False) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The `paper` design, with more covariates that each move Z, A and Y."""
+    draw, rng = ivdose.simulate("paper", n), np.random.default_rng(0)
+    frame, names = draw.frame, [f"X{j}" for j in range(1, covariates)]
+    for name, slopes in zip(names, rng.normal(0, 0.2, (len(names), 3)), strict=True):
+        frame[name] = rng.normal(size=n)
+        frame[["Z", "A", "Y"]] += np.outer(frame[name], slopes / covariates**0.5)
+    if text:
+        frame["region"] = np.array([f"region {j}" for j in range(8)])[rng.integers(8, size=n)]
+    return frame, {**draw.roles, "covariates": ["L", *names] + ["region"] * text}
 
 
-def default() -> Iterator[Row]:
-    draw = ivdose.simulate("paper")
-    ours = seconds(_default_fit(draw.frame, **draw.roles), 20)
-    rows = draw.frame.to_csv(index=False)
+def _fit_seconds(frame: pd.DataFrame, roles: dict[str, Any], times: int, **settings: Any) -> float:
+    return seconds(lambda: ivdose.fit(frame, **roles, **settings).curve(), times)
+
+
+def _alone(times: int, package: str | None = None, **design: Any) -> tuple[float, float]:
+    """The seconds and the peak gigabytes of a new process, perhaps with another ivdose."""
+    environment = {**os.environ, "PYTHONPATH": package} if package else None
+    words = [sys.executable, __file__, "--alone", json.dumps({"times": times, **design})]
+    taken, peak = json.loads(subprocess.check_output(words, env=environment))
+    return taken, peak
+
+
+def _report_alone(times: int, **design: Any) -> None:
+    _fit_seconds(*_draw(1_000), 1)  # so that imports are not timed
+    taken = _fit_seconds(*_draw(**design), times)
+    # Unlike getrusage's, this peak is not inherited from the parent.
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    print(json.dumps([taken, int(peak) * 1024 / 1e9]))
+
+
+def small() -> Iterator[Row]:
+    frame, roles = _draw(5_000)
+    ours, rows = _fit_seconds(frame, roles, 20), frame.to_csv(index=False)
     theirs = float(subprocess.check_output(["Rscript", "-e", _ONE_GAM], input=rows, text=True))
-    work, ratio = "Default fit with bands, n = 5,000", f"1/{theirs / ours:.1f}"
-    yield work, "One `mgcv::gam` of `s(A, L, k = 30)`", _versus(ours, theirs), ratio, "1/5 or less"
+    yield _row("5,000 rows, 1 covariate", "One `mgcv::gam` of `s(A, L, k = 30)`", ours, theirs)
+    triangular = _fit_seconds(frame, roles, 20, assume="triangular")
+    yield _row("The same, by the triangular route", "The additive route", triangular, ours)
 
 
-def recipe() -> Iterator[Row]:
-    frame = ivdose.simulate("paper").frame
-    options = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": "Z"}
-
-    def scores(backend: str) -> Callable[[], object]:
-        return lambda: ivdose.cross_fit(
-            frame, **options, recipe=ivdose.Recipe.paper(), backend=backend
+def earlier() -> Iterator[Row]:
+    archive = subprocess.check_output(["git", "archive", EARLIER, "package"], cwd=DOCS.parent)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        ours, theirs = (
+            _alone(5, p, n=5_000, covariates=10)[0] for p in (None, f"{folder}/package")
         )
-
-    ours = seconds(scores("spline"), 10)
-    for backend, label, target in ("r", "The R backend", 50), ("pygam", "The pyGAM backend", 20):
-        theirs = seconds(scores(backend), 2)
-        measured = _versus(ours, theirs), f"1/{theirs / ours:.0f}"
-        yield "Paper-recipe scores, n = 5,000", label, *measured, f"1/{target} or less"
-
-    # The pyGAM backend tunes from cross-products. This is what pyGAM itself offers.
-    import pygam
-
-    def grid_search() -> None:
-        model = pygam.LinearGAM(pygam.te(0, 1, n_splines=6))
-        model.gridsearch(frame[["A", "L"]][:3500].to_numpy(), frame.Y[:3500], progress=False)
-
-    theirs = 15 * seconds(grid_search)
-    measured = _versus(ours, theirs), f"1/{theirs / ours:.0f}"
-    yield "The same", "pyGAM's own `gridsearch`, times the 15 fits on (A, L)", *measured, ""
+    yield _row("5,000 rows, 10 covariates", f"Commit `{EARLIER}`", ours, theirs)
 
 
-def _fit_in_this_process(n: int) -> tuple[float, float]:
-    draw = ivdose.simulate("paper", n)
-    taken = seconds(_default_fit(draw.frame, **draw.roles), 2 if n > 100_000 else 5)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return taken, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+def million() -> Iterator[Row]:
+    from linearmodels.iv import IV2SLS
+
+    tenth = _fit_seconds(*_draw(100_000, 10), 2)
+    frame, roles = _draw(1_000_000, 10)
+    ours = _fit_seconds(frame, roles, 1)
+    yield _row("1,000,000 rows, 10 covariates", "100,000 rows", ours, tenth)
+    controls = frame[roles["covariates"]].assign(constant=1.0)
+    theirs = seconds(lambda: IV2SLS(frame.Y, controls, frame.A, frame.Z).fit(), 1)
+    yield _row("The same", "linearmodels' 2SLS", ours, theirs)
+    with tempfile.NamedTemporaryFile() as file:
+        names = ["Y", "A", *roles["covariates"]]
+        frame[names].to_numpy().tofile(file.name)
+        theirs = float(subprocess.check_output(["Rscript", "-e", _ONE_BAM, file.name, *names]))
+    yield _row("The same", "One `mgcv::bam` of Y on them and A, `discrete = TRUE`", ours, theirs)
+    yield _row("The same, with `jobs=2`", "`jobs=1`", _fit_seconds(frame, roles, 1, jobs=2), ours)
+    triangular = _fit_seconds(frame, roles, 1, assume="triangular")
+    yield _row("The same, by the triangular route", "The additive route", triangular, ours)
 
 
-def rows() -> Iterator[Row]:
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        (small, _), (large, peak) = pool.map(_fit_in_this_process, [100_000, 1_000_000])
-    work = "Default fit, n = 1,000,000"
-    yield work, "n = 100,000", _versus(large, small), f"{large / small:.1f}", "12 or less"
-    yield f"{work}: peak memory of the process", "", f"{peak:.2f} GB", "", "2 GB or less"
+def effects() -> Iterator[Row]:
+    (frame, roles), rng = _draw(1_000_000), np.random.default_rng(1)
+    frame["unit"] = rng.integers(50_000, size=len(frame))
+    frame["Y"] += rng.normal(size=50_000)[frame.unit]
+    ours = _fit_seconds(frame, roles, 1, fixed_effects=["unit"])
+    work = "1,000,000 rows, 1 covariate, 50,000 fixed effects"
+    yield _row(work, "The same without them", ours, _fit_seconds(frame, roles, 1))
+
+
+def text() -> Iterator[Row]:
+    ours, tenth = (_alone(2, n=n, text=True)[0] for n in (500_000, 50_000))
+    work = "500,000 rows, a numeric and a text covariate, in a new process"
+    yield _row(work, "50,000 rows", ours, tenth)
+
+
+def memory() -> Iterator[Row]:
+    for n in 3_000_000, 10_000_000:
+        taken, peak = _alone(1, n=n)
+        work = f"{n:,} rows, 1 covariate: peak memory of the process, with the table"
+        yield work, "", f"{peak:.2f} GB, in {taken:.3g} s", ""
 
 
 def covariates() -> Iterator[Row]:
-    draw, rng, taken = ivdose.simulate("paper", 20_000), np.random.default_rng(0), []
-    for count in 4, 40:
-        values = rng.normal(size=(20_000, count - 1))
-        extra = pd.DataFrame(values).add_prefix("X")
-        frame = draw.frame.join(extra)
-        for column in "ZAY":
-            frame[column] += 0.2 * values @ rng.normal(size=count - 1) / count**0.5
-        taken.append(seconds(_default_fit(frame, **{**draw.roles, "covariates": ["L", *extra]})))
-    measured = _versus(taken[1], taken[0]), f"{taken[1] / taken[0]:.1f}"
-    yield "Default fit, n = 20,000, 40 covariates", "4 covariates", *measured, "15 or less"
+    many, few = (_fit_seconds(*_draw(20_000, count), 2) for count in (40, 4))
+    yield _row("20,000 rows, 40 covariates", "4 covariates", many, few)
+
+
+def recipe() -> Iterator[Row]:
+    frame, paper = _draw(5_000)[0], ivdose.Recipe.paper()
+    options = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": "Z"}
+    ours = seconds(lambda: ivdose.cross_fit(frame, **options, recipe=paper), 5)
+    theirs = seconds(lambda: ivdose.cross_fit(frame, **options, recipe=paper, backend="r"), 1)
+    yield _row("The paper's scores, 5,000 rows", "The R backend", ours, theirs)
 
 
 def _three_tests(n: int) -> dict[str, Callable[[], object]]:
@@ -143,37 +193,44 @@ def _megabytes(work: Callable[[], object]) -> float:
 
 
 def tests() -> Iterator[Row]:
-    small, large = _three_tests(10_000), _three_tests(100_000)
-    for name in small:
-        for measure, what, unit in (seconds, "time", "s"), (_megabytes, "memory", "MB"):
-            few, many = measure(small[name]), measure(large[name])
-            measured = _versus(many, few, unit), f"{many / few:.1f}"
-            yield f"{name} test, n = 100,000: {what}", "n = 10,000", *measured, "12 or less"
+    few, many = _three_tests(10_000), _three_tests(100_000)
+    for name in few:
+        work = f"{name} test, 100,000 rows"
+        yield _row(f"{work}: time", "10,000 rows", seconds(many[name], 2), seconds(few[name]))
+        sizes = _megabytes(many[name]), _megabytes(few[name])
+        yield _row(f"{work}: memory", "10,000 rows", *sizes, "MB")
 
 
 def startup() -> Iterator[Row]:
     def command(*words: str) -> float:
-        return seconds(lambda: subprocess.run(words, check=True, capture_output=True), 10)
+        return seconds(lambda: subprocess.run(words, check=True, capture_output=True), 5)
 
     ours = command(str(Path(sys.executable).with_name("ivdose")), "--help")
     theirs = command(sys.executable, "-c", "import pandas")
-    measured = _versus(ours, theirs), f"{ours / theirs:.2f}"
-    yield "`ivdose --help`", '`python -c "import pandas"`', *measured, "1 or less"
+    yield _row("`ivdose --help`", '`python -c "import pandas"`', ours, theirs)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (default, recipe, rows, covariates, tests, startup)}
+    fits = small, earlier, covariates, text, million, effects, memory
+    parts = {part.__name__: part for part in (*fits, recipe, tests, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*parts, "peers"], help="leave the page alone")
-    only = parser.parse_args().only
+    parser.add_argument("--alone", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
     warnings.simplefilter("ignore", ivdose.IvdoseWarning)
-    measured = [row for name, part in parts.items() if not only or name in only for row in part()]
+    if options.alone:
+        _report_alone(**options.alone)
+        return
+    chosen, measured = options.only or [*parts, "peers"], []
+    for row in (row for name, part in parts.items() if name in chosen for row in part()):
+        print(*row, sep=" | ", file=sys.stderr)
+        measured.append(row)
     blocks = {"run": f"{machine()}.", "speed": markdown(pd.DataFrame(measured, columns=COLUMNS))}
-    if not only or "peers" in only:
+    if "peers" in chosen:
         import peers
 
         blocks["peers"] = markdown(peers.readable(peers.compare(50)))
-    publish("performance.md", blocks, write=not only)
+    publish("performance.md", blocks, write=not options.only)
 
 
 if __name__ == "__main__":

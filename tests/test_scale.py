@@ -38,9 +38,17 @@ def test_processes_change_no_replicate():
 
 def test_a_dask_cluster_runs_repeats_and_the_bootstrap():
     distributed = pytest.importorskip("distributed")
-    options = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
+    options = {
+        "processes": False,
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+    }
     with (
-        distributed.Client(**options, dashboard_address=None) as client,
+        distributed.Client(
+            **options, dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0"
+        ) as client,
         distributed.get_task_stream(client) as stream,
         joblib.parallel_config(backend="dask"),
     ):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ivdose
-from ivdose.data.groups import crossed
+from ivdose.data.groups import crossed, group_sums
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.dose_axis import DoseAxis
@@ -14,6 +14,7 @@ from ivdose.estimators.ratio.batches import Batch
 from ivdose.estimators.ratio.first_stage import FirstStage, FirstStageTally
 from ivdose.estimators.ratio.plan import Plan, fit_curves, respond
 from ivdose.estimators.ratio.scores import confounded_scores, ratio_scores
+from ivdose.learners.protocol import Backend, Learner, Regression
 from ivdose.learners.spline import SplineBackend
 from ivdose.paper.identification.cover import as_cover
 from ivdose.paper.scoring.scores import Nuisances
@@ -112,6 +113,40 @@ def test_the_first_stage_is_a_weighted_covariance_with_a_clustered_error(case):
     assert support.unreached[2] == pytest.approx(weight[unit >= 5].sum() / ROWS)
 
 
+class CellMeans(Backend):
+    """Weighted means in each combination of categories, which no smoothing can bias."""
+
+    name = "cell means"
+
+    def learner(self, lead, covariates, terms, seed):
+        return self.learner_for(lead, covariates, terms, seed)
+
+    def learner_for(self, lead, covariates, terms, seed, *, weights=None, groups=None):
+        learner = CellLearner(lead, covariates)
+        learner.weights = np.ones(len(lead)) if weights is None else weights
+        return learner
+
+
+def cells(lead, covariates):
+    factors = lead.join(covariates).factors
+    return factors @ 2 ** np.arange(factors.shape[1])
+
+
+class CellLearner(Learner):
+    def fit(self, rows, responses, binary=False):
+        cell, weights = cells(self.lead, self.covariates)[rows], self.weights[rows]
+        fitted = CellRegression(self)
+        fitted.means = (
+            group_sums(responses * weights[:, None], cell) / np.bincount(cell, weights)[:, None]
+        )
+        return fitted
+
+
+class CellRegression(Regression):
+    def predict(self, lead, covariates):
+        return self.means[cells(lead, covariates)]
+
+
 @pytest.mark.parametrize("surveyed", [False, True])
 def test_the_nuisances_approach_their_closed_forms(surveyed):
     """Six in ten take the dose Z, and the rest a dose that U and L make likelier."""
@@ -124,7 +159,7 @@ def test_the_nuisances_approach_their_closed_forms(surveyed):
     table = {"Y": outcome, "A": dose, "Z": instrument, "L": covariate, "w": 1 / chance}
     kept = rng.random(n) < chance
     sample = prepare({k: v[kept] for k, v in table.items()}, Roles(sample_weight="w", **ROLES))
-    plan = plan_of(sample, cover=as_cover("Z"))
+    plan = plan_of(sample, cover=as_cover("Z"), backend=CellMeans())
     fold = folds_of(plan.splits[0], sample)[0]
     relevance = plan.first_stage(plan.predictors(), fold)
     nodes, _ = respond(relevance, sample.outcome).at_nodes(fold.scored)

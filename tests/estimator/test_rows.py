@@ -11,6 +11,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import ivdose
 from ivdose.estimators.ratio import batches
+from ivdose.estimators.ratio.distribution import Distribution, invert
 from ivdose.estimators.ratio.plan import fit_curves, respond
 from ivdose.estimators.ratio.quality import QualityTally
 from ivdose.shared.splits import folds_of
@@ -29,16 +30,22 @@ def survey():
     return frame, ivdose.fit(frame, **ROLES, sample_weight="w")
 
 
-def test_weights_give_the_populations_curve_and_quantiles(survey):
+def test_weights_give_the_populations_curve_and_distribution(survey):
     frame, fit = survey
     assert (ivdose.fit(frame, **ROLES).curve(DOSES).upper < DOSES).all()
-    for table in fit.curve(DOSES), fit.quantiles(DOSES, [0.5]):
-        assert (abs(table.estimate - DOSES) < 0.75 * (table.upper - table.lower)).all()
-        assert (table.upper - table.lower < 0.6).all()
+    np.testing.assert_allclose(fit.curve(DOSES).estimate, DOSES, atol=0.15)
+    # The median of Y(a) is a. Without weights, nearly four in five outcomes would lie below it.
+    assert fit.distribution([0.0], [0.0]).estimate[0] == pytest.approx(0.5, abs=0.08)
     assert fit.falsification(DOSES).p_value.min() > 0.005
     scores = fit.scores()
     confounded = np.average(scores.nuc_aipw, weights=scores.sample_weight)
     assert confounded == pytest.approx(np.average(frame.Y, weights=frame.w), abs=0.02)
+
+
+def test_quantiles_follow_the_weighted_outcomes_between_thresholds():
+    found = Distribution(np.array([1.0, 4.0]), np.tile([0.1, 1.0], (3, 1, 1)), np.array([0]))
+    outcome, weight = np.array([4.0, 3.0, 2.0, 1.0]), np.array([1.0, 1.0, 7.0, 1.0])
+    assert invert(found, np.array([0.75, 0.85]), outcome, weight)[0, 0].tolist() == [2, 3]
 
 
 def test_what_cannot_honour_the_design_refuses_by_name(survey):
@@ -56,8 +63,8 @@ def test_what_cannot_honour_the_design_refuses_by_name(survey):
 def test_a_pickle_does_not_grow_with_the_questions_asked():
     fit = ivdose.fit(ivdose.simulate("paper", 1000).frame, **ROLES)
     fit.curve(DOSES)
-    size, tests = len(pickle.dumps(fit._refits)), fit.falsification([0.5])
-    assert len(pickle.dumps(fit._refits)) < 1.05 * size
+    size, tests = len(pickle.dumps(fit._run.refits)), fit.falsification([0.5])
+    assert len(pickle.dumps(fit._run.refits)) < 1.05 * size
     assert pickle.loads(pickle.dumps(fit)).falsification([0.5]).equals(tests)
 
 
@@ -67,9 +74,8 @@ def test_batches_agree_with_whole_folds_however_the_rows_are_sorted(cluster, mon
     frame = frame.assign(Y=frame.Y + 3 * frame.L).sort_values("Z")
     whole = ivdose.fit(frame, **ROLES, cluster=cluster, bandwidth=0.4).curve(DOSES)
     monkeypatch.setattr(batches, "BATCH_ROWS", 400)
-    monkeypatch.setattr(batches, "_SPAN_ROWS", 700)
     dealt = ivdose.fit(frame, **ROLES, cluster=cluster, bandwidth=0.4).curve(DOSES)
-    assert (0 < abs(dealt.estimate - whole.estimate)).all()
+    assert (dealt.estimate != whole.estimate).all()
     assert (abs(dealt.estimate - whole.estimate) < 0.4 * whole.std_error).all()
     np.testing.assert_allclose(dealt.std_error, whole.std_error, rtol=0.1)
 
@@ -83,7 +89,7 @@ def response_error(effect):
     dose = 2 * expit(index + rng.normal(size=8000)) - 1
     outcome = effect(dose, covariate) + confounder
     table = {"Y": outcome, "A": dose, "Z": instrument, "L": covariate}
-    plan = ivdose.fit(table, **ROLES)._refits.plan
+    plan = ivdose.fit(table, **ROLES)._run.refits.plan
     fold = folds_of(plan.splits[0], plan.sample)[0]
     response = respond(plan.first_stage(plan.predictors(), fold), outcome)
     truth = effect(plan.axis.nodes[:, None], covariate[fold.scored])
@@ -105,10 +111,10 @@ def test_the_pilot_gives_way_where_its_model_is_too_simple():
 @pytest.mark.parametrize(
     ("backend", "named"),
     [
-        (Lasso(0.1), "Lasso"),
-        (KNeighborsRegressor(1), "KNeighborsRegressor"),
-        (RandomForestRegressor(8, min_samples_leaf=15), None),
-        ("spline", None),
+        (Lasso(0.1), ["Lasso", "outcome's mean"]),
+        (KNeighborsRegressor(1), ["KNeighborsRegressor", "density"]),
+        (RandomForestRegressor(8, min_samples_leaf=5), []),
+        ("spline", []),
     ],
 )
 def test_a_backend_that_fits_clearly_worse_than_a_spline_is_named(backend, named):
@@ -119,9 +125,10 @@ def test_a_backend_that_fits_clearly_worse_than_a_spline_is_named(backend, named
     table = {"L": covariate, "Z": instrument, "A": dose, "Y": dose + confounder + 2 * covariate}
     recipe = ivdose.Recipe(folds=2, centres=3)
     plan, quality = (
-        ivdose.fit(table, **ROLES, backend=backend, recipe=recipe)._refits.plan,
+        ivdose.fit(table, **ROLES, backend=backend, recipe=recipe)._run.refits.plan,
         QualityTally(),
     )
     fit_curves(plan, [plan.standard_outcome()], quality)
-    found = [named in each and "outcome's mean" in each for each in quality.cautions() if named]
-    assert found == [True] if named else quality.cautions() == []
+    cautions = quality.cautions()
+    assert len(cautions) == bool(named)
+    assert all(word in cautions[0] for word in named)

@@ -10,7 +10,7 @@ from ivdose.errors import DataError
 
 # The growth of the process during a spline fit, in bytes, as measured at a million rows and more.
 # They err low: a fit that might succeed is not refused.
-_PER_ROW, _PER_ROW_AND_COLUMN = 250, 30
+_PER_ROW, _PER_ROW_AND_COLUMN = 200, 35
 _PER_ROW_AND_THREAD = 100
 _PER_CLUSTER = 400
 # Less than this is never refused, so that small fits need not ask the system.

@@ -16,7 +16,6 @@ from ivdose.shared.splits import generator
 # Arrays of nodes by this many rows stay near the processor's cache, and a mean over them has a
 # bias, of order 1/rows, that no sample within the limits could detect.
 BATCH_ROWS = 16_384
-_SPAN_ROWS = 4 * BATCH_ROWS
 _STREAM = 41
 
 
@@ -106,7 +105,7 @@ def weight_at(sample: Sample, rows: IntArray) -> FloatArray:
 
 def spans(count: int) -> list[slice]:
     """Runs of consecutive positions, for work on each row by itself."""
-    return [slice(start, start + _SPAN_ROWS) for start in range(0, count, _SPAN_ROWS)]
+    return [slice(start, start + BATCH_ROWS) for start in range(0, count, BATCH_ROWS)]
 
 
 def some_of(count: int, most: int) -> IntArray:

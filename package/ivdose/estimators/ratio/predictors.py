@@ -150,7 +150,8 @@ class Predictors:
         heights = self.axis.bumps().T
         values = np.empty((len(heights), len(rows)))
         for span in spans(len(rows)):
-            values[:, span] = heights @ self.placement.take(rows[span]).matrix(len(self.axis))
+            hats = self.placement.take(rows[span]).matrix(len(self.axis))
+            np.matmul(heights, hats, out=values[:, span])
         return values
 
     def features(self, learner: str) -> tuple[Features, Features]:
