@@ -65,6 +65,9 @@ class Relevance:
         self.model, self.weights = model, trained.weights
         predictors, training = model.predictors, model.fold.training
         self.trained = trained.at_own_dose(predictors)
+        # For the pilots of every outcome: some of the training rows, and their bank.
+        self.chosen = some_of(len(training), _PILOT_ROWS)
+        self.bank = trained.bank.take(self.chosen, axis=1)
         self.scale = 1.0
         if self.weights.kind == "raw":
             variance = np.cov(self.trained, aweights=weight_at(predictors.sample, training), ddof=0)
@@ -103,11 +106,12 @@ class Response:
     def __init__(self, relevance: Relevance, mean: OutcomeMean, outcome: FloatArray) -> None:
         self.relevance, self.mean = relevance, mean
         predictors, training = relevance.model.predictors, relevance.model.fold.training
-        self.pilot = self._better_guess(outcome) if predictors.covariates.width else None
-        if self.pilot is not None:
-            surprise = self.pilot.fit_rest(training)
-        else:
-            surprise = outcome[training] - mean.at_rows(training)
+        surprise: FloatArray = outcome[training] - mean.at_rows(training)
+        self.pilot: Pilot | None = None
+        if predictors.covariates.width and (better := self._better_guess(outcome, surprise)):
+            self.pilot, surprise = better
+            if len(surprise) < len(training):
+                surprise = self.pilot.fit_rest(training)
         self._average, product = self._less_average(training, relevance.trained, surprise)
         product *= relevance.trained
         self._scale = float(product.std()) or 1.0
@@ -127,22 +131,25 @@ class Response:
         average = products / mass / self.relevance.floored(pull / mass)
         return average, surprise - place.read(average)
 
-    def _better_guess(self, outcome: FloatArray) -> Pilot | None:
-        """A pilot, if by the instrument's moments μ lies over half of the way to it from η."""
+    def _better_guess(
+        self, outcome: FloatArray, surprise: FloatArray
+    ) -> tuple[Pilot, FloatArray] | None:
+        """A pilot and its rows' Y − m, if μ lies over half of the way to it from η.
+
+        The instrument's moments judge that, given the training rows' Y − η.
+        """
         relevance, model = self.relevance, self.relevance.model
-        predictors, training = model.predictors, model.fold.training
-        chosen = some_of(len(training), _PILOT_ROWS)
-        rows, residual = training[chosen], relevance.trained[chosen]
-        read = predictors.placement.take(rows).read
-        means = self.mean.on_grid(predictors.nodes, rows)
-        pilot = Pilot(predictors, relevance.weights, outcome, rows, means.mean(axis=0))
-        _, confounded = self._less_average(rows, residual, outcome[rows] - read(means))
-        _, instrumented = self._less_average(rows, residual, pilot.fit_rest(rows))
-        gap = confounded - instrumented
-        direction = (
-            weight_at(predictors.sample, rows) * residual * gap * relevance.at_own_dose(rows)
-        )
-        return pilot if 2 * (confounded @ direction) > gap @ direction > 0 else None
+        predictors, chosen = model.predictors, relevance.chosen
+        rows, residual = model.fold.training[chosen], relevance.trained[chosen]
+        middle = predictors.nodes.take(np.array([len(predictors.axis) // 2]))
+        control = self.mean.on_grid(middle, rows)[0]
+        pilot = Pilot(predictors, outcome, rows, relevance.bank, control)
+        left = pilot.fit_rest(rows)
+        _, confounded = self._less_average(rows, residual, surprise[chosen])
+        gap = confounded - self._less_average(rows, residual, left)[1]
+        direction = weight_at(predictors.sample, rows) * residual * gap
+        direction *= relevance.at_own_dose(rows)
+        return (pilot, left) if 2 * (confounded @ direction) > gap @ direction > 0 else None
 
     def at_nodes(self, rows: IntArray) -> tuple[Nuisances, FloatArray]:
         """The nuisances at every node as (g, m) arrays, and κ before its floor."""

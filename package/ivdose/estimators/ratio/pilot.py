@@ -12,7 +12,6 @@ import numpy as np
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.ratio.batches import spans, weight_at
 from ivdose.estimators.ratio.predictors import Predictors, small_factors_only
-from ivdose.estimators.ratio.weightings import Weightings
 
 _MOST_MODIFIERS = 40
 _DIRECTIONS = 2  # of the bank, which multiply each modifier to make its instruments
@@ -35,6 +34,8 @@ class Pilot:
     ----------
     rows : int array
         Those that fit θ and γ.
+    bank : (j, m) array
+        Their Zπ − ρ, for each of j weights.
     control : array
         For these rows, a function of L that predicts the outcome. It only lessens the noise.
     """
@@ -42,16 +43,16 @@ class Pilot:
     def __init__(
         self,
         predictors: Predictors,
-        weights: Weightings,
         outcome: FloatArray,
         rows: IntArray,
+        bank: FloatArray,
         control: FloatArray,
     ) -> None:
         self._predictors, self._outcome = predictors, outcome
         self._position = predictors.nodes.numeric[:, 0]
         shapes = np.vstack([self._position, predictors.axis.bumps().T])
         at_rows = shapes @ predictors.placement.take(rows).matrix(len(predictors.axis))
-        modifiers, bank = self._modifiers(rows), weights.bank(rows)
+        modifiers = self._modifiers(rows)
         leading = np.linalg.eigh(bank @ bank.T)[1][:, -_DIRECTIONS:].T @ bank
         blocks = (
             np.vstack([np.ones(len(rows)), control, modifiers]),
