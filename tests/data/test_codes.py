@@ -7,8 +7,10 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from ivdose import IvdoseWarning, fit, load, read_table
+from ivdose.cli import app
 
 pytestmark = pytest.mark.filterwarnings("error::ivdose.IvdoseWarning")
 ROWS = [5, 30, 55, 80]
@@ -152,3 +154,13 @@ def test_declarations_are_saved_with_the_fit(clean, tmp_path):
     saved = load(tmp_path / "fit.ivdose").record.roles
     assert saved == result.record.roles
     assert json.loads(json.dumps(asdict(saved)))["missing_values"] == ["dose=-9"]
+
+
+def test_the_command_line_takes_codes_and_kept_labels(clean, tmp_path):
+    with_extra_rows(clean, "dose", -9).replace("Nord", "NA").to_csv(tmp_path / "t.csv", index=False)
+    flags = (
+        "--outcome earnings --treatment dose --instrument distance --covariate région --json "
+        "--missing-value -9 --keep-label NA --drop-missing"
+    )
+    words = ["fit", str(tmp_path / "t.csv"), "--out", str(tmp_path), *flags.split()]
+    assert "Dropped 4 of 604 rows" in CliRunner().invoke(app, words).stdout
