@@ -164,7 +164,7 @@ class SecondStage:
         return small_sample_factor(self._controls.sample, self._controls.parameters() + free)
 
     def _solve(self, used: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The slopes, the penalised inverse, and each penalty times the noise's variance."""
+        """The slopes, the penalised inverse, and the variance that each prior adds."""
         gram, rows = self._left.gram, len(self._outcome)
         own, totals, groups = gram[1:, 1:][np.ix_(used, used)], gram[0, 1:][used], self.priors[used]
         size = gram[0, 0] / rows + 1e-12
@@ -174,7 +174,8 @@ class SecondStage:
                 variances[Prior.ROUGH] *= _UNDERSMOOTHING
             if used[self.priors == Prior.TESTED].any():  # or the prior would be what is tested
                 variances[Prior.ROUGH_VARYING] = variances[Prior.VARYING]
-            ridge = noise / variances[groups] + 1e-12 * rows
+            assumed = variances[groups]
+            ridge = noise / assumed + 1e-12 * rows
             solver = np.linalg.inv(own + np.diag(ridge))
             slopes = solver @ totals
             freedom = np.bincount(groups, 1 - ridge * np.diag(solver), len(Prior))
@@ -182,9 +183,9 @@ class SecondStage:
             fitted = np.maximum(squares / np.maximum(freedom, 1e-9), _LEAST_SD**2 * size)
             variances[_FITTED] = np.minimum(fitted, _PRIOR_SD[Prior.FREE] ** 2 * size)[_FITTED]
             left = gram[0, 0] - 2 * slopes @ totals + slopes @ own @ slopes
-            noise = max(left, 1e-9 * gram[0, 0]) / max(rows - freedom.sum(), 1) + 1e-18
+            noise = max(left, 1e-6 * gram[0, 0]) / max(rows - freedom.sum(), 1) + 1e-18
         spread = np.eye(len(used))[used]
-        return slopes @ spread, spread.T @ solver @ spread, noise * ridge @ spread
+        return slopes @ spread, spread.T @ solver @ spread, ridge**2 * assumed @ spread
 
     def _influence(self, slopes: FloatArray, picks: FloatArray, estimated_rank: bool) -> Influence:
         """Each row's influence on ``picks`` times the normal equations, through both stages."""
