@@ -15,6 +15,7 @@ from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.estimates import Estimates
 from ivdose.estimators.ratio import summaries
 from ivdose.estimators.ratio.bandwidth import choose_bandwidth
+from ivdose.estimators.ratio.confounded import Confounded
 from ivdose.estimators.ratio.local import BinnedScores, LocalRatio
 from ivdose.estimators.ratio.point import clipped, held_near, with_room
 from ivdose.estimators.ratio.support import Support
@@ -73,7 +74,7 @@ class RatioCurve:
         return self.scores.bins
 
     def wide(self, doses: FloatArray) -> LocalRatio:
-        """The windows for the pilot and the confounded curve."""
+        """The windows for the pilot."""
         return LocalRatio(self.scores, doses, self.bandwidth)
 
     def narrow(self, doses: FloatArray) -> LocalRatio:
@@ -163,17 +164,16 @@ class RatioCurve:
         return summaries.flatness(self.scores, self.support.covers(self.bins.dose))
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
-        """See `Curve`. It is NaN where rows are too few."""
-        local, usable = self.wide(doses), self._data_reasons(doses) == Reason.NONE
+        """See `Curve`. It is NaN where rows are too few, or tell next to nothing."""
+        curve, needed = Confounded(self.scores, self.bandwidth), [doses]
         if derivative and self._stepwise:
-            ends = next_levels(self.bins.dose, doses)
-            usable &= (ends > doses) & (self._data_reasons(ends) == Reason.NONE)
-            weights = self.wide(ends).weights(2) - local.weights(2)
-            weights /= np.where(usable, ends - doses, 1)[:, None]
+            found = curve.steps(doses)
+            needed.append(next_levels(self.bins.dose, doses))
         else:
-            usable &= ~(local.on_level & bool(derivative))
-            weights = local.weights(2, derivative) / local.width[:, None] ** derivative
-        return np.where(usable, weights @ self.scores.confounded, np.nan), np.nan * doses
+            found = curve.slopes(doses) if derivative else curve.values(doses)
+        for each in needed:
+            found[:, (self._data_reasons(each) != Reason.NONE) | curve.vague(each)] = np.nan
+        return found[0], found[1]
 
     def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
         """See `Curve`."""
@@ -201,8 +201,14 @@ class RatioCurve:
             "unreached": support.unreached,
             "bandwidth": self.bandwidth,
         }
-        warped = [bool(self.scores.warp), self.scores.bent]
-        return first if self.bins.legacy else first | {"warped": warped, "dose_fit": self.dose_fit}
+        if self.scores.confounded_moments is None:
+            return first
+        return first | {
+            "warped": [bool(self.scores.warp), self.scores.bent],
+            "dose_fit": self.dose_fit,
+            "confounded_totals": self.scores.confounded_moments.totals,
+            "confounded_covariance": self.scores.confounded_moments.packed(),
+        }
 
     @classmethod
     def restore(cls, bins: Bins, read: Read) -> RatioCurve:
@@ -217,6 +223,10 @@ class RatioCurve:
         )
         if bins.legacy:
             return cls(scores, support, float(read("bandwidth")))
+        naive = Moments.unpack(
+            read("confounded_totals", 3, size), read("confounded_covariance", -1)
+        )
+        scores = replace(scores, confounded_moments=naive)
         windows, lines = read("warped", 2)
         scores = replace(scores, warp=bins.warp, bent=bool(lines)) if windows else scores
         return cls(scores, support, float(read("bandwidth")), float(read("dose_fit")))

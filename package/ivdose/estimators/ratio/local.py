@@ -27,6 +27,8 @@ class BinnedScores:
         The totals of the confounded score.
     off_extremes : (2, b) array
         How many outcomes lie above the sample's least, and how many below its greatest.
+    confounded_moments : Moments or None
+        Of the confounded score, the constant 1 and δ. A saved fit of version 1 has none.
     warp : Warp
         The scale along which windows have one width.
     bent : bool
@@ -37,6 +39,7 @@ class BinnedScores:
     moments: Moments
     confounded: FloatArray
     off_extremes: FloatArray
+    confounded_moments: Moments | None = None
     warp: Warp = field(default_factory=Warp)
     bent: bool = False
 

@@ -23,6 +23,7 @@ from ivdose.estimators.ratio.quality import QualityTally
 from ivdose.estimators.ratio.scores import confounded_scores, ratio_scores
 from ivdose.estimators.ratio.support import Support
 from ivdose.estimators.ratio.tally import Share, Tally
+from ivdose.estimators.ratio.trend import detrended, with_trend
 from ivdose.learners.protocol import Backend
 from ivdose.paper.identification.cover import Cover, weight_values
 from ivdose.paper.scoring.nuisances import OutcomeMean
@@ -129,20 +130,22 @@ def fit_curves(
     """
     bins, which = plan.binning
     curves: list[list[RatioCurve]] = [[] for _ in outcomes]
-    for support, moments, confounded, health in _run_splits(plan, outcomes, quality is not None):
+    left, trends = zip(*(detrended(each, plan.sample.dose, bins) for each in outcomes), strict=True)
+    for support, moments, confounded, health in _run_splits(plan, left, quality is not None):
         if quality is not None:
             quality.merge(health)
         for j, (outcome, found) in enumerate(zip(outcomes, curves, strict=True)):
             inner = outcome > outcome.min(), outcome < outcome.max()
             off_extremes = np.array([np.bincount(which, flags) for flags in inner], float)
-            scores = BinnedScores(bins, moments[j], confounded[j], off_extremes)
+            ratio, naive = (with_trend(each[j], trends[j]) for each in (moments, confounded))
+            scores = BinnedScores(bins, ratio, naive.totals[0], off_extremes, naive)
             dose_fit = health.result(1).r_squared["dose_density"]
             found.append(RatioCurve.of(scores, support, plan.bandwidth, dose_fit))
     return curves
 
 
-# The first stage; each outcome's moments and confounded totals; and the first one's health.
-_Split: TypeAlias = tuple[Support, list[Moments], FloatArray, QualityTally]
+# The first stage; each outcome's moments and confounded moments; and the first one's health.
+_Split: TypeAlias = tuple[Support, list[Moments], list[Moments], QualityTally]
 
 
 def _run_splits(plan: Plan, outcomes: Sequence[FloatArray], judge: bool) -> list[_Split]:
@@ -179,7 +182,7 @@ def _run_split(
     sample, folds = plan.sample, folds_of(splits, plan.sample)
     stages, quality = FirstStageTally(sample, plan.axis), QualityTally()
     tallies = [Tally(sample.clusters) for _ in outcomes]
-    confounded = np.zeros((len(outcomes), len(plan.binning[0])))
+    confounded = [Tally(sample.clusters) for _ in outcomes]
 
     def train(relevance: Relevance, j: int) -> list[tuple[Response, int, IntArray, bool]]:
         response = respond(relevance, outcomes[j])
@@ -196,14 +199,15 @@ def _run_split(
         pairs = ((relevance, j) for relevance in relevances for j in range(len(outcomes)))
         for scored in run(score, chain.from_iterable(run(lambda pair: train(*pair), pairs))):
             tallies[scored.outcome].add(scored.share)
-            confounded[scored.outcome] += scored.confounded
+            confounded[scored.outcome].add(scored.confounded)
             if scored.first:
                 stages.add(scored.first[0])
                 quality.merge(scored.first[1])
         if judge:
             quality.judge(predictors)
         moments = [tally.moments(plan.keep_parts) for tally in tallies]
-    return stages.result(plan.regions), moments, confounded, quality
+        naive = [tally.moments() for tally in confounded]
+    return stages.result(plan.regions), moments, naive, quality
 
 
 @dataclass(frozen=True)
@@ -212,7 +216,7 @@ class _Scored:
 
     outcome: int
     share: Share
-    confounded: FloatArray
+    confounded: Share
     first: tuple[FirstStage, QualityTally] | None
 
 
@@ -224,17 +228,17 @@ def _score(
     rows: IntArray,
     first: bool,
 ) -> _Scored:
-    relevance, (bins, which), outcome = response.relevance, plan.binning, outcomes[j][rows]
+    relevance, outcome, ones = response.relevance, outcomes[j][rows], np.ones(len(rows))
     batch, (nodes, raw) = relevance.model.batch(rows), response.at_nodes(rows)
     ratio = ratio_scores(batch, outcome, nodes, nodes.residual / nodes.relevance)
-    shared = ratio.influence
+    shared = [ratio.influence, batch.centred(nodes.outcome_mean)]
     if plan.standard_offset is not None:
-        shared = np.vstack([shared, plan.standard_offset[rows]])
-    share = plan.share(batch, np.vstack([ratio.values, np.ones(len(rows))]), shared)
-    confounded = batch.weighted(confounded_scores(batch, outcome, nodes))
-    totals = np.bincount(which[rows], confounded, len(bins)).astype(float)
+        shared = [np.vstack([each, plan.standard_offset[rows]]) for each in shared]
+    share = plan.share(batch, np.vstack([ratio.values, ones]), shared[0])
+    confounded = confounded_scores(batch, outcome, nodes)
+    naive = plan.share(batch, np.vstack([confounded, ones, batch.density_ratio]), shared[1])
     if j:
-        return _Scored(j, share, totals, None)
+        return _Scored(j, share, naive, None)
     stage = FirstStage.of(batch, plan.axis, nodes.residual, relevance.voice(batch, raw))
     health = QualityTally.of(relevance, batch, outcome, nodes, raw, ratio.values[1], first)
-    return _Scored(j, share, totals, (stage, health))
+    return _Scored(j, share, naive, (stage, health))
