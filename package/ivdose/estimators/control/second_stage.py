@@ -175,7 +175,7 @@ class SecondStage:
             if used[self.priors == Prior.TESTED].any():  # or the prior would be what is tested
                 variances[Prior.ROUGH_VARYING] = variances[Prior.VARYING]
             assumed = variances[groups]
-            ridge = noise / assumed + 1e-12 * rows
+            ridge = noise / assumed + 1e-8 * rows  # at least what keeps the inverse accurate
             solver = np.linalg.inv(own + np.diag(ridge))
             slopes = solver @ totals
             freedom = np.bincount(groups, 1 - ridge * np.diag(solver), len(Prior))
@@ -183,7 +183,7 @@ class SecondStage:
             fitted = np.maximum(squares / np.maximum(freedom, 1e-9), _LEAST_SD**2 * size)
             variances[_FITTED] = np.minimum(fitted, _PRIOR_SD[Prior.FREE] ** 2 * size)[_FITTED]
             left = gram[0, 0] - 2 * slopes @ totals + slopes @ own @ slopes
-            noise = max(left, 1e-6 * gram[0, 0]) / max(rows - freedom.sum(), 1) + 1e-18
+            noise = max(left, 1e-9 * gram[0, 0]) / max(rows - freedom.sum(), 1) + 1e-18
         spread = np.eye(len(used))[used]
         return slopes @ spread, spread.T @ solver @ spread, ridge**2 * assumed @ spread
 
