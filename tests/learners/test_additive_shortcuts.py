@@ -45,14 +45,17 @@ SHAPES = {
 }
 
 
-@pytest.fixture(params=["exact", "discretised"])
+@pytest.fixture(params=["double", "single", "discretised"])
 def tolerance(request, monkeypatch):
     """Each way of holding the design, in several chunks, with the relative error it may leave."""
     monkeypatch.setattr(memo, "_in_use", weakref.WeakValueDictionary())
     monkeypatch.setattr(additive_design, "_CHUNK_ROWS", (400, 400))
-    if request.param == "exact":
+    if request.param == "double":
         return 1e-9
-    monkeypatch.setattr(additive_store, "_MOST_EXACT_ROWS", 0)
+    monkeypatch.setattr(additive_store, "_MOST_DOUBLE_ROWS", 0)
+    if request.param == "single":
+        return 1e-4
+    monkeypatch.setattr(additive_store, "_MOST_LISTED_ROWS", 0)
     return 3e-3
 
 
@@ -155,7 +158,7 @@ def test_learners_share_their_covariates_while_any_lives():
         AdditiveLearner(features(rng, 1), block, Terms())
         for block in (covariates, Features.of(covariates.numeric.copy()), changed)
     ]
-    stores = [weakref.ref(learner.design._covariates.store) for learner in learners]
+    stores = [weakref.ref(learner.design._sides[1].store) for learner in learners]
     assert stores[0]() is stores[1]() is not stores[2]()
     del learners
     assert stores[0]() is None
@@ -170,7 +173,7 @@ def test_units_change_nothing(tolerance):
     plain = AdditiveLearner(lead, covariates, Terms()).fit(EVERYONE, responses)
     other = AdditiveLearner(lead, moved, Terms()).fit(EVERYONE, 1e4 * responses + 7)
     found = (other.at_rows(EVERYONE) - 7) / 1e4
-    assert_near(found, plain.at_rows(EVERYONE), max(tolerance / 300, 1e-8))
+    assert_near(found, plain.at_rows(EVERYONE), 1e-8 if tolerance < 1e-8 else 1e-5)
 
 
 def test_outliers_and_collinear_columns_without_noise(tolerance):
