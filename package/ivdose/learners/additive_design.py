@@ -14,7 +14,7 @@ from ivdose.data.features import Features
 from ivdose.learners.additive_basis import AdditiveBasis, Block
 from ivdose.learners.additive_store import Matrix, Rows, Store
 
-_CHUNK_BYTES = 2**19
+_CHUNK_BYTES = 2**20
 _CHUNK_ROWS = (1_024, 8_192)  # fewer would leave the time to Python; more only leave the cache
 _MOST_SPREAD = 2  # rows that fill half their range are quicker to work on in place than to copy
 _ROUNDING = 1e-7  # of single precision
