@@ -22,6 +22,7 @@ nav:
       - The paper's tests: tests.md
       - From the paper to the code: paper-map.md
       - Reproduction: reproduction.md
+      - What JTPA supports: jtpa.md
   - Measurements:
       - Calibration: calibration.md
       - Performance: performance.md
@@ -33,6 +34,7 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+hooks: [tools/site_figures.py]
 plugins:
   - search
   - mkdocstrings:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import ivdose
 from ivdose.arrays import FloatArray
@@ -12,12 +13,17 @@ from ivdose_paper.harness import plots
 from ivdose_paper.harness.run import Run
 from ivdose_paper.harness.targets import run_alone
 
-N, REPLICATIONS = 10_000, 200
+N = 10_000
+# Each kernel's study, its half-width in bandwidths, and its replications. The paper does not say
+# which it used, and its other fits use np's. The narrow one is far enough off to need few samples.
+KERNELS = {"np": ("figure-d1-np", 5**0.5, 200), "unit": ("figure-d1", 1.0, 50)}
 DOSES = np.round(-0.77 + 0.02 * np.arange(1, 77), 2)
-SCALES = (1.5, 2.0, 3.0)  # C, in the half-widths C · n^(−1/5) · SD
+SCALES = (1.5, 2.0, 3.0)  # C, in the bandwidths C · n^(−1/5) · SD
 
 
-def replication(rng: np.random.Generator, weight_seed: int, backend: str) -> FloatArray:
+def replication(
+    rng: np.random.Generator, reach: float, weight_seed: int, backend: str
+) -> FloatArray:
     """The p-value and the sign of ζ̂, indexed by scale, weight and dose."""
     data_seed, test_seed = rng.integers(2**31, size=2).tolist()
     frame = ivdose.simulate("paper", N, seed=data_seed).frame
@@ -31,7 +37,7 @@ def replication(rng: np.random.Generator, weight_seed: int, backend: str) -> Flo
             covariates=["L"],
             weighting=list(columns),
             at=DOSES,
-            scale=scale,
+            scale=scale * reach,
             points=int(np.sqrt(N)),
             backend=backend,
             seed=test_seed,
@@ -40,13 +46,14 @@ def replication(rng: np.random.Generator, weight_seed: int, backend: str) -> Flo
     return np.reshape(results, (len(SCALES), len(weights), len(DOSES), 2))
 
 
-def make(run: Run) -> None:
-    """Mean p-values above, and rejection rates at 5% below."""
+def rates(run: Run, kernel: str) -> pd.DataFrame:
+    """The mean p-value, the rejection rate and the mean sign, by scale, weight and dose."""
+    study, reach, count = KERNELS[kernel]
     results = run.repeat(
-        "figure-d1", replication, REPLICATIONS, weight_seed=run.seed, backend=run.backend
+        study, replication, count, reach=reach, weight_seed=run.seed, backend=run.backend
     )
     p_value, sign = results[..., 0], results[..., 1]
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "mean_p_value": p_value.mean(axis=0).ravel(),
             "rejection_rate": (p_value <= 0.05).mean(axis=0).ravel(),
@@ -55,6 +62,18 @@ def make(run: Run) -> None:
         pd.MultiIndex.from_product([SCALES, section_6.CENTRES, DOSES]),
     ).reset_index(names=["scale", "centre", "dose"])
 
+
+def make(run: Run) -> None:
+    """One figure for each kernel."""
+    for name, kernel, width in ("figure_d1", "np", "√5·h"), ("figure_d1_unit", "unit", "h"):
+        table = rates(run, kernel)
+        title = f"Figure D.1: the relevance test at n = {N:,}, with a kernel of half-width {width}"
+        run.save_csv(name, table)
+        run.save_figure(name, draw(table), title)
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    """Mean p-values above, and rejection rates at 5% below."""
     figure, axes = plots.panels(2, 3, (12, 6.5), sharex=True, sharey=True)
     for (upper, lower), scale in zip(axes.T, SCALES, strict=True):
         for m, centre in enumerate(section_6.CENTRES):
@@ -73,8 +92,7 @@ def make(run: Run) -> None:
     axes[0, 0].set_ylabel("Mean p-value")
     axes[1, 0].set_ylabel("Rejection rate")
     plots.legend_below(figure, axes[0, 0])
-    run.save_csv("figure_d1", table)
-    run.save_figure("figure_d1", figure, f"Figure D.1: the relevance test at n = {N:,}")
+    return figure
 
 
 if __name__ == "__main__":

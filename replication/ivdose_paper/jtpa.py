@@ -13,6 +13,7 @@ from ivdose_paper import last_stage
 from ivdose_paper.harness.run import Run
 
 SAMPLES = 400
+SETS = 5  # of that many samples, to see how much a set's SD owes to luck
 YEARS = list(range(8, 16))
 LEVELS = [8, 9, 10, 12, 13, 14, 15]  # the paper finds no weight relevant at 11 years
 COVARIATES: dict[str, list[str]] = {"none": [], "sex": ["L"]}
@@ -50,8 +51,10 @@ def resample(rng: np.random.Generator, frame: pd.DataFrame) -> tuple[pd.DataFram
     return sample, int(rng.integers(2**31))
 
 
-def bootstrap_sample(rng: np.random.Generator, frame: pd.DataFrame, backend: str) -> FloatArray:
-    """For each choice of covariates and each of `ROWS`: the level means, then the spline."""
+def _resampled_scores(
+    rng: np.random.Generator, frame: pd.DataFrame, backend: str
+) -> tuple[FloatArray, FloatArray]:
+    """A bootstrap sample's doses, and a score for each choice of covariates and each of `ROWS`."""
     sample, seed = resample(rng, frame)
     kept = sample.A.isin(LEVELS).to_numpy()  # rows at 11 years train the nuisances, and no more
     dose = sample.A.to_numpy()[kept]
@@ -60,12 +63,24 @@ def bootstrap_sample(rng: np.random.Generator, frame: pd.DataFrame, backend: str
         tables = scores(sample, WEIGHTS, seed, covariates=covariates, backend=backend)
         low, middle, high = (table.iv_aipw.to_numpy()[kept] for table in tables)
         merged = np.select([dose <= 10, dose == 12], [low, middle], high)
-        for score in low, middle, high, merged, tables[0].nuc_aipw.to_numpy()[kept]:
-            means = ivdose.level_means(dose, score, LEVELS).estimate
-            results.append(
-                np.append(means, last_stage.smoothing_spline(dose, score, GRID, backend))
-            )
-    return np.reshape(results, (len(COVARIATES), len(ROWS), -1))
+        results.append([low, middle, high, merged, tables[0].nuc_aipw.to_numpy()[kept]])
+    return dose, np.array(results)
+
+
+def _level_means(dose: FloatArray, values: FloatArray) -> FloatArray:
+    return np.stack([values[..., dose == a].mean(axis=-1) for a in LEVELS], axis=-1)
+
+
+def bootstrap_sample(rng: np.random.Generator, frame: pd.DataFrame, backend: str) -> FloatArray:
+    """For each choice of covariates and each of `ROWS`: the level means, then the spline."""
+    dose, values = _resampled_scores(rng, frame, backend)
+    splines = [[last_stage.smoothing_spline(dose, s, GRID, backend) for s in v] for v in values]
+    return np.concatenate([_level_means(dose, values), splines], axis=-1)
+
+
+def further_sample(rng: np.random.Generator, frame: pd.DataFrame, backend: str) -> FloatArray:
+    """`bootstrap_sample` without the splines."""
+    return _level_means(*_resampled_scores(rng, frame, backend))
 
 
 def bootstrap(run: Run) -> tuple[FloatArray, FloatArray]:
@@ -74,6 +89,12 @@ def bootstrap(run: Run) -> tuple[FloatArray, FloatArray]:
         "jtpa-bootstrap", bootstrap_sample, SAMPLES, frame=data(run), backend=run.backend
     )
     return results[..., : len(LEVELS)], results[..., len(LEVELS) :]
+
+
+def further_means(run: Run) -> FloatArray:
+    """The level means of four more sets of bootstrap samples, indexed as in `bootstrap`."""
+    count = (SETS - 1) * SAMPLES
+    return run.repeat("jtpa-further", further_sample, count, frame=data(run), backend=run.backend)
 
 
 def robust_sd(values: FloatArray) -> FloatArray:

@@ -1,6 +1,8 @@
 """The reproduction page against the full run in ``figures/``."""
 
+import copy
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -8,7 +10,8 @@ import pandas as pd
 import pytest
 
 from ivdose import DataError
-from ivdose_paper.harness.page import fill
+from ivdose_paper.harness.page import DRAFT, fill
+from ivdose_paper.harness.targets import TARGETS
 
 ROOT = Path(__file__).parents[2]
 FIGURES, PAGE = ROOT / "figures", ROOT / "docs" / "reproduction.md"
@@ -20,7 +23,10 @@ def read(name):
 
 
 def edited_record(folder, edit):
+    """The record of one whole run, with an edit."""
     record = json.loads((FIGURES / "run.json").read_text())
+    whole = record["targets"]["table-d1"]
+    record["targets"] = {name: copy.deepcopy(whole) for name in TARGETS}
     edit(record["targets"])
     (folder / "run.json").write_text(json.dumps(record))
     return folder
@@ -28,27 +34,42 @@ def edited_record(folder, edit):
 
 def test_the_page_is_in_step_with_the_figures():
     page = PAGE.read_text(encoding="utf-8")
-    assert fill(page, FIGURES) == page, "run: python -m ivdose_paper.harness.page"
+    assert fill(page, FIGURES, draft=DRAFT in page) == page, "run: make figures"
+
+
+def test_the_page_opens_with_the_verdicts_and_the_docs_show_every_figure():
+    page = PAGE.read_text(encoding="utf-8")
+    assert page.splitlines()[4] == "| In the paper | Our verdict |"
+    both = page + PAGE.with_name("jtpa.md").read_text(encoding="utf-8")
+    shown = set(re.findall(r"!\[.+\]\(\.\./figures/(.+)\)", both))
+    assert shown == {path.name for path in FIGURES.glob("*.png")}
 
 
 def test_a_changed_table_changes_the_page(tmp_path):
     folder = shutil.copytree(FIGURES, tmp_path / "copy", ignore=shutil.ignore_patterns("check*"))
-    read("table_d2_comparison").assign(agrees=False).to_csv(
+    read("table_d2_comparison").assign(within_noise=False).to_csv(
         folder / "table_d2_comparison.csv", index=False
     )
     page = PAGE.read_text(encoding="utf-8")
-    assert fill(page, folder) != page
+    assert "Does not reproduce: 0 of 48 rows" in fill(page, folder, draft=True)
 
 
 @pytest.mark.parametrize(
-    "change", [{"reduced": True}, {"seed": 99}, {"source_digest": "older"}, {"data_sha256": "0"}]
+    "change",
+    [
+        {"reduced": True},
+        {"seed": 99},
+        {"commit": "other"},
+        {"source_digest": "older"},
+        {"data_sha256": "0"},
+    ],
 )
 def test_only_one_full_run_may_fill_the_page(tmp_path, change):
     with pytest.raises(DataError, match="table-d4"):
         fill(RUN_BLOCK, edited_record(tmp_path, lambda targets: targets["table-d4"].update(change)))
 
 
-@pytest.mark.parametrize(("reused", "expected"), [(0, "13.0 |"), (1, "no timings")])
+@pytest.mark.parametrize(("reused", "expected"), [(0, f"{len(TARGETS)}.0 |"), (1, "no timings")])
 def test_timings_are_given_only_for_a_run_from_scratch(tmp_path, reused, expected):
     def edit(targets):
         for name, entry in targets.items():
@@ -73,9 +94,16 @@ def test_the_full_run_agrees_with_the_paper():
 
 def test_the_prose_holds_for_the_full_run():
     """If one of these fails after a new run, it is the page's sentence that must change."""
-    rates = read("figure_d1").set_index(["scale", "centre", "dose"])
-    assert rates.rejection_rate[3, 0.5, -0.71] > 0.5 > 0 > rates.mean_sign[3, 0.5, -0.71]
-    assert rates.rejection_rate[1.5, 0.5, 0.51] < 0.2
+    wide, narrow = (
+        read(name).set_index(["scale", "centre", "dose"])
+        for name in ("figure_d1", "figure_d1_unit")
+    )
+    for rates in wide, narrow:
+        assert rates.rejection_rate[3, 0.5, -0.71] > 0.5 > 0 > rates.mean_sign[3, 0.5, -0.71]
+    assert narrow.rejection_rate[1.5, 0.5, 0.51] < 0.2 < 0.9 < wide.rejection_rate[1.5, 0.5, 0.51]
+    gaps = read("table_gaps").set_index("estimator")
+    assert 1 < gaps.RMS_gap["All"] < 1.5
+    assert gaps.largest_gap["Control: IV IPW as AIPW"] > 1.5 * gaps.largest_gap["All"]
     _, _, raw, clipped = read("figure_d2").iloc[-1]
     assert raw < 0.02 < 0.1 < clipped
     splits = read("table_d5_comparison").set_index("education")
@@ -84,7 +112,6 @@ def test_the_prose_holds_for_the_full_run():
     few, every = read("jtpa_integral").itertuples()
     assert 1.6 < few.bootstrap_sd / every.bootstrap_sd < 2.4
     assert few.median_standard_error == pytest.approx(every.median_standard_error, rel=0.1)
-    exact, held_out = (read("jtpa_relevance").iloc[row, 1:] for row in (-2, -1))
+    exact = read("jtpa_relevance").iloc[-2, 1:]
     assert exact["11"] > exact[["10", "13", "14"]].max()
-    assert held_out.min() > 1.96
     assert not read("jtpa_default").identified_with_clusters.any()

@@ -39,16 +39,22 @@ def test_every_target_is_recorded_with_its_files(tiny):
     assert listed == {path.name for path in tiny.out.iterdir()} - {"run.json", "checkpoints"}
 
 
+def test_the_record_names_the_commit(tiny, request):
+    head = ["git", "-C", request.config.rootpath, "rev-parse", "HEAD"]
+    expected = subprocess.run(head, capture_output=True, text=True).stdout.strip() or None
+    assert {entry["commit"] for entry in tiny.record.values()} == {expected}
+
+
 def test_every_figure_is_drawn_in_both_formats(tiny):
     images = list(tiny.out.glob("*.png"))
-    assert len(images) == 7
+    assert len(images) == 10
     for image in images:
         assert np.mean(np.ptp(imread(image)[..., :3], axis=2) > 0.3) > 0.002  # coloured ink
         assert image.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_output_says_that_it_is_reduced_and_on_other_data(tiny):
-    label = "Reduced run: 3 of 400 replications. Not the paper's JTPA file."
+    label = "Reduced run: 3 of 400 and 3 of 1600 replications. Not the paper's JTPA file."
     for suffix in "md", "tex":
         assert label in (tiny.out / f"table_d4.{suffix}").read_text(encoding="utf-8")
     assert label in tiny.stdout
@@ -106,7 +112,9 @@ def test_section_2_matches_its_closed_forms(tiny):
 
 
 def test_the_outer_weights_are_relevant_at_their_centres_and_opposite(tiny):
-    table = tiny.read("figure_d1")
+    wide, table = tiny.read("figure_d1"), tiny.read("figure_d1_unit")
+    assert wide.query("scale == 1.5").rejection_rate.mean() > 0.5
+    assert table.query("scale == 1.5").rejection_rate.mean() < 0.2
     assert len(table) == 3 * 3 * 76
     own = table[(table.scale == 3) & ((table.dose - table.centre).abs() < 0.05)]
     assert (own.query("centre != 0").rejection_rate == 1).all()
@@ -161,7 +169,7 @@ def test_r_gives_the_same_table(tmp_path, stand_in):
     for backend in "r", "spline":
         replicate(["table-d4"], Settings(out=tmp_path, reps=2, jobs=1, data=small, backend=backend))
         tables.append(pd.read_csv(tmp_path / "table_d4.csv").query("row in ('merge', 'nuc')"))
-    assert len(list((tmp_path / "checkpoints").iterdir())) == 2
+    assert len(list((tmp_path / "checkpoints").iterdir())) == 4
     np.testing.assert_allclose(tables[0].estimate, tables[1].estimate, rtol=2e-3)
 
 

@@ -28,6 +28,7 @@ SIMULATED = {
     "table-d1": "tables_d1_d3:make_d1",
     "table-d2": "tables_d1_d3:make_d2",
     "table-d3": "tables_d1_d3:make_d3",
+    "table-gaps": "table_gaps:make",
     "figure-6.1": "figure_6_1:make",
     "figure-d1": "figure_d1:make",
     "figure-d2": "figure_d2:make",
