@@ -9,8 +9,7 @@ from sklearn.dummy import DummyRegressor
 
 import ivdose
 from ivdose.estimators.estimates import Estimates, median_of
-from ivdose.estimators.ratio.support import MIN_STRENGTH
-from ivdose.estimators.reasons import Reason
+from ivdose.estimators.reasons import MIN_STRENGTH, Reason
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 ROLES = {"outcome": "Y", "treatment": "A", "instruments": ["Z"], "covariates": ["L"]}

@@ -8,9 +8,9 @@ from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError, IvdoseWarning
+from ivdose.estimators.cautions import cluster_cautions
 from ivdose.estimators.linear.controls import Controls
 from ivdose.estimators.linear.line import TwoStage, fit_line
-from ivdose.estimators.ratio.cautions import cluster_cautions
 from ivdose.limits import MIN_ROWS_FOR_A_LINE
 from ivdose.threads import single_blas_thread
 

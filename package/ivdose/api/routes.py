@@ -10,6 +10,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.bins import Bins, bin_doses
+from ivdose.estimators.cautions import cluster_cautions, instrument_cautions
 from ivdose.estimators.control.fitting import fit_control
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.dose_axis import DoseAxis
@@ -167,7 +168,7 @@ def _triangular(
     found = fit_control(controls, *binning, axis.levels, settings.smooth is False, keep_parts)
     diagnostics = Diagnostics(min(found.curve.strength**2, len(sample)), 0.0, 0.0, {})
     engines = dict.fromkeys(("regression", "density"), found.model)
-    warned = cautions.design_cautions(sample)
+    warned = cluster_cautions(sample) + instrument_cautions(sample)
     return _Found(
         [found.curve], sample.outcome, found.test, diagnostics, engines, warned, found.notes
     )

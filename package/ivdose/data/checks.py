@@ -11,6 +11,7 @@ import pandas as pd
 from ivdose import limits
 from ivdose.arrays import IntArray
 from ivdose.data.columns import Column
+from ivdose.data.groups import without_singletons
 from ivdose.errors import DataError
 from ivdose.reading.names import describe_row, fold_name, listing
 
@@ -79,11 +80,7 @@ def informative_rows(
             notes.append(f"Left out {(weight == 0).sum():,} rows whose {column.title} is zero.")
         kept = kept[weight > 0]
     effects, before = [c for c in columns if c.role == "fixed effect"], len(kept)
-    while effects and len(kept):
-        alone = np.any([np.bincount(c.values[kept])[c.values[kept]] == 1 for c in effects], axis=0)
-        if not alone.any():
-            break
-        kept = kept[~alone]
+    kept = without_singletons([column.values for column in effects], kept)
     if len(kept) < before:
         notes.append(
             f"Left out {before - len(kept):,} singletons: rows alone in their level of "

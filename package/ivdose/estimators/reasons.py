@@ -10,6 +10,10 @@ from ivdose.estimators.bins import Bins
 
 MIN_ROWS = 30
 MIN_EVENTS = 10
+# The one-sided 5% point, times √2: folds learn their weights from one another, which can
+# double the variance of a first-stage statistic when the instrument is useless.
+MIN_STRENGTH = 1.645 * 2**0.5
+MODEST_STRENGTH = 5.0
 
 
 class Reason(IntEnum):

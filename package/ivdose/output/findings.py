@@ -9,9 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.estimators.estimates import WIDEST_INTERVAL
-from ivdose.estimators.ratio.curve import RatioCurve
-from ivdose.estimators.ratio.support import MIN_STRENGTH, MODEST_STRENGTH
-from ivdose.estimators.reasons import REASONS, Reason
+from ivdose.estimators.reasons import MIN_STRENGTH, MODEST_STRENGTH, REASONS, Reason
 from ivdose.estimators.verdict import p_text
 from ivdose.results.answers import Answers
 from ivdose.results.tables import default_doses
@@ -254,8 +252,7 @@ def _settings(fit: Answers) -> dict[str, str]:
     repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
     smoothed = "level by level"
     if fit.bandwidth:
-        first = fit.curves[0]
-        where = " at the median dose" * bool(isinstance(first, RatioCurve) and first.scores.warp)
+        where = " at the median dose" * bool(fit.curves[0].bins.warp)
         smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
     folds = f"{record.recipe.folds} folds{repeats}"
     return {

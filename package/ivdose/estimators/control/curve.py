@@ -13,8 +13,7 @@ from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Read
 from ivdose.estimators.estimates import Estimates
-from ivdose.estimators.ratio.support import MIN_STRENGTH
-from ivdose.estimators.reasons import MIN_EVENTS, MIN_ROWS, Reason
+from ivdose.estimators.reasons import MIN_EVENTS, MIN_ROWS, MIN_STRENGTH, Reason
 from ivdose.estimators.steps import steps
 from ivdose.shared.fieller import Ratio, band_critical, neighbour_correlations, normal_critical
 from ivdose.shared.moments import Moments, gmm_criterion

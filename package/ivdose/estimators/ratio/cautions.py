@@ -1,23 +1,17 @@
-"""What a user should hear about the data before trusting a fit."""
+"""What a user should hear before trusting the default estimator's curve."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ivdose.arrays import FloatArray
-from ivdose.data.features import Features
 from ivdose.data.sample import Sample
+from ivdose.estimators.cautions import cluster_cautions, instrument_cautions
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.curve import RatioCurve
-from ivdose.estimators.ratio.predictors import standardised
 from ivdose.estimators.ratio.quality import Diagnostics
-from ivdose.estimators.ratio.support import MODEST_STRENGTH
-from ivdose.estimators.reasons import Reason
-from ivdose.limits import MIN_CLUSTERS
-from ivdose.paper.scoring.one_step import FEW_CLUSTERS
+from ivdose.estimators.reasons import MODEST_STRENGTH, Reason
 
-_FEW_INSTRUMENT_VALUES = 30
-_LARGE_CLUSTER_SHARE = 0.2
 _NOTABLE_UNREACHED = 0.1
 _WORST_FIT = -0.5
 _MOST_UNEVEN = 100  # the widest gap between knots over the narrowest
@@ -27,19 +21,6 @@ _FEW_ROWS, _SPARSE_SHARE = 10, 0.2
 # does, so it is the number of categories that matters. See docs/diagnostics.md.
 _MANY_LEVELS = 50
 _FIXED_EFFECTS = "`fixed_effects=` (--fixed-effect)"
-_COPY_CORRELATION = 0.995
-
-
-def distinct_values(features: Features, most: int) -> int:
-    """How many different rows there are, counting no further than ``most``."""
-    columns = [*features.numeric.T, *features.factors.T]
-    if any(len(np.unique(column[: 20 * most])) >= most for column in columns):
-        return most
-    cell = np.zeros(len(features), dtype=np.intp)
-    for column in columns:
-        values, codes = np.unique(column, return_inverse=True)
-        cell = np.unique(cell * len(values) + codes, return_inverse=True)[1]
-    return min(int(cell.max()) + 1, most)
 
 
 def unreached_caution(curves: Sequence[RatioCurve], spread: float) -> list[str]:
@@ -88,7 +69,7 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
         cluster_cautions(sample)
         + _covariate_cautions(sample)
         + about_dose
-        + _instrument_cautions(sample, len(axis) > 2)
+        + instrument_cautions(sample, len(axis) > 2)
     )
 
 
@@ -128,57 +109,4 @@ def _covariate_cautions(sample: Sample) -> list[str]:
                     "A covariate numbers the clusters, and is used as an amount. For cluster "
                     f"fixed effects, name it in {_FIXED_EFFECTS} instead."
                 )
-    return found
-
-
-def cluster_cautions(sample: Sample) -> list[str]:
-    found = []
-    if sample.cluster is not None:
-        sizes = np.bincount(sample.cluster)
-        if len(sizes) < FEW_CLUSTERS:
-            found.append(
-                f"There are only {len(sizes)} clusters. Intervals and tests rest on having many, "
-                "so read them as rough."
-            )
-        elif sizes.max() > _LARGE_CLUSTER_SHARE * len(sample):
-            found.append(
-                f"One cluster holds {sizes.max() / len(sample):.0%} of the rows. Intervals and "
-                "tests rest on no cluster dominating, so read them as rough."
-            )
-    return found
-
-
-def design_cautions(sample: Sample) -> list[str]:
-    """Those that hold for any estimator."""
-    return cluster_cautions(sample) + _instrument_cautions(sample, False)
-
-
-def _instrument_cautions(sample: Sample, binary_falls_short: bool) -> list[str]:
-    found: list[str] = []
-    if not sample.instruments.width:
-        return found
-    rows = slice(None, None, max(1, len(sample) // 5_000))
-    instruments = sample.instruments.take(rows)
-    columns = standardised(
-        np.column_stack([sample.dose[rows], instruments.numeric, instruments.factors])
-    )
-    if np.abs(columns[:, 0] @ columns[:, 1:]).max() > _COPY_CORRELATION * len(columns):
-        found.append(
-            "An instrument is all but a copy of the treatment, so this is the confounded curve. "
-            "It is causal only if the treatment itself is as good as random."
-        )
-    values = distinct_values(sample.instruments, _FEW_INSTRUMENT_VALUES)
-    if values == 2 and binary_falls_short:
-        found.append(
-            "The instrument takes only two values. It can identify just the doses that it makes "
-            "more or less likely, which need not be all of them (Proposition 2.2)."
-        )
-    elif 2 < values < _FEW_INSTRUMENT_VALUES and sample.cluster is None:
-        remedy = "Give that group as the cluster."
-        if values < MIN_CLUSTERS:
-            remedy = "Only data from more groups can mend that: these are too few to cluster on."
-        found.append(
-            f"The instrument takes only {values} distinct values. If each belongs to a site or "
-            f"group whose rows share other shocks, the intervals are too narrow. {remedy}"
-        )
     return found

@@ -14,8 +14,8 @@ from scipy.special import chdtrc
 
 from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
+from ivdose.estimators.cautions import distinct_values
 from ivdose.estimators.ratio.batches import batches_of
-from ivdose.estimators.ratio.cautions import distinct_values
 from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.local import LocalRatio
 from ivdose.estimators.ratio.nuisances import Relevance

@@ -8,12 +8,8 @@ from scipy.special import ndtri
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.local import BinnedScores
-from ivdose.estimators.reasons import MIN_ROWS, Reason
+from ivdose.estimators.reasons import MIN_ROWS, MIN_STRENGTH, Reason
 
-# The one-sided 5% point, times √2: folds learn their weights from one another, which can
-# double the variance of a first-stage statistic when the instrument is useless.
-MIN_STRENGTH = 1.645 * 2**0.5
-MODEST_STRENGTH = 5.0
 _MAX_UNREACHED = 0.5
 
 
