@@ -12,11 +12,13 @@ from ivdose.data.roles import Roles
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.batches import Batch
 from ivdose.estimators.ratio.first_stage import FirstStage, FirstStageTally
+from ivdose.estimators.ratio.nuisances import Response
 from ivdose.estimators.ratio.plan import Plan, fit_curves, respond
 from ivdose.estimators.ratio.scores import confounded_scores, ratio_scores
 from ivdose.learners.protocol import Backend, Learner, Regression
 from ivdose.learners.spline import SplineBackend
 from ivdose.paper.identification.cover import as_cover
+from ivdose.paper.scoring.nuisances import OutcomeMean
 from ivdose.paper.scoring.scores import Nuisances
 from ivdose.shared.splits import draw_splits, folds_of
 
@@ -148,7 +150,7 @@ class CellRegression(Regression):
 
 
 @pytest.mark.parametrize("surveyed", [False, True])
-def test_the_nuisances_approach_their_closed_forms(surveyed):
+def test_the_nuisances_approach_their_closed_forms(surveyed, monkeypatch):
     """Six in ten take the dose Z, and the rest a dose that U and L make likelier."""
     rng, n = np.random.default_rng(1), 29_000
     covariate, instrument, confounder = rng.integers(2, size=(3, n))
@@ -175,6 +177,12 @@ def test_the_nuisances_approach_their_closed_forms(surveyed):
     np.testing.assert_allclose(
         nodes.outcome_mean, a * (1 + level) + 0.5 + (2 * a - 1) * 0.04 / given, atol=0.02
     )
+
+    # However wrong the first guess, the regression of products mends it.
+    monkeypatch.setattr(Response, "_better_guess", lambda *_: None)
+    wrong = OutcomeMean(relevance.model.predictors.on_dose, fold.training, -sample.outcome)
+    mended, _ = Response(relevance, wrong, sample.outcome).at_nodes(fold.scored)
+    np.testing.assert_allclose(mended.response, a * (1 + level) + 0.5, atol=0.06)
 
 
 @pytest.fixture(scope="module")
