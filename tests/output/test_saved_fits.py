@@ -47,6 +47,30 @@ def test_a_version_1_file_still_opens_whole():
     assert (fit.rows, fit.dropped, list(fit.notes)) == tuple(expected["record"])
 
 
+def test_a_version_1_file_says_that_it_holds_no_verdict(tmp_path):
+    fit = ivdose.load(FIXTURES / "version_1.ivdose")
+    assert np.isnan(fit.assumption_test().p_value)
+    assert "saved before fits held a verdict" in fit.summary()
+    with pytest.raises(ivdose.DataError, match="no two-stage line"):
+        fit.two_stage()
+    fit.save(tmp_path / "again")
+    pd.testing.assert_frame_equal(ivdose.load(tmp_path / "again").curve(), fit.curve())
+
+
+@pytest.mark.parametrize("route", ["additive", "triangular"])
+def test_a_version_2_file_still_opens_whole(route):
+    """These fixtures were written together too. Never regenerate them."""
+    fit = ivdose.load(FIXTURES / f"version_2_{route}.ivdose")
+    expected = json.loads((FIXTURES / "version_2.json").read_text())[route]
+    for name in "curve", "derivative":
+        table = pd.DataFrame(expected[name])
+        pd.testing.assert_frame_equal(
+            getattr(fit, name)(table.dose)[table.columns], table, rtol=1e-7
+        )
+    assert [fit.assumption_test().p_value, fit.two_stage().upper] == expected["verdict and line"]
+    assert (fit.assume, fit.record.roles.sample_weight) == (route, "w")
+
+
 def test_damage_is_named(awkward_fit, tmp_path):
     path = tmp_path / "fit"
     awkward_fit.save(path)

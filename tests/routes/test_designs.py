@@ -73,10 +73,18 @@ def test_fixed_effects_remove_what_units_share(draw, fit_to, sign):
     effect, ignoring = fit.contrast(1, -1), fit_to(frame, cluster="unit").contrast(1, -1)
     assert abs(effect.estimate - 2) < 3 * effect.std_error < abs(ignoring.estimate - 2) / 2
     assert within(fit.curve(DOSES), DOSES)
-    # The height keeps the sampling error of the effects' mean.
-    assert fit.curve(0).std_error[0] > 0.9 * 2 / np.sqrt(1000)
     assert "1 singletons" in fit.notes[0]
     assert "clustered by 'unit'" in fit.notes[1]
+
+
+def test_the_height_keeps_the_sampling_error_of_the_effects_mean(draw, fit_to):
+    frame, effects = draw(2000), np.random.default_rng(3).normal(0, 20, 500)
+    plain = fit_to(frame, fixed_effects="unit")
+    shifted = fit_to(frame.assign(Y=frame.Y + effects[frame.unit]), fixed_effects="unit")
+    assert shifted.curve(1).std_error[0] == pytest.approx(effects.std() / 500**0.5, rel=0.1)
+    assert shifted.contrast(1, -1).std_error == pytest.approx(
+        plain.contrast(1, -1).std_error, rel=0.15
+    )
 
 
 def test_subgroups_recover_each_curve_and_their_difference(draw, fit_to):
