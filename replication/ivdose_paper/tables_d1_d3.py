@@ -41,7 +41,8 @@ def our_rows(run: Run, table: str) -> pd.DataFrame:
     doses, region = section_6.doses(centre), section_6.CENTRES.index(centre)
     density = ivdose.Population("paper").curve(doses).density.to_numpy()
     # A single dose is an average that puts all its weight there.
-    averages = {str(a): np.isclose(doses, a) for a in points} | {"region": density / density.sum()}
+    averages = {str(a): np.isclose(doses, a).astype(float) for a in points}
+    averages["region"] = density / density.sum()
     rows = []
     for n in section_6.SIZES:
         errors = section_6.estimates(run, n)[:, region] - doses

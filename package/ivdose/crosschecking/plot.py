@@ -83,7 +83,7 @@ def _draw_gap(ax: Axes, check: Crosscheck) -> None:
 def _draw_pairs(ax: Axes, check: Crosscheck, name: str) -> None:
     values = np.array([table[name] for table in check.scores])
     values = values[:, np.isfinite(values).all(axis=0) & check.compared]
-    ax.set_title(_PANELS[name], fontsize=10)
+    ax.set_title(_PANELS[name], fontsize=10, pad=14)  # above the axis's multiplier
     ax.tick_params(labelsize=8)
     # A panel is narrow: it has room for five short labels.
     ax.locator_params(nbins=4)
