@@ -4,15 +4,19 @@ from collections.abc import Hashable, Mapping
 
 import matplotlib
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
+from ivdose.estimators.bins import Bins
 from ivdose.estimators.verdict import headline
 from ivdose.output.curve_plot import NotebookFigure, draw_curve
 from ivdose.output.plot_axes import name_axes, scale_doses, vertical_range
 from ivdose.results.answers import Answers
 from ivdose.results.either import either
 
+_APART = 0.08  # inches
 _COLOURS = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9")
 
 
@@ -23,9 +27,9 @@ def plot_comparison(fits: Mapping[str, Answers], level: float) -> Figure:
     bins, dose = first.curves[0].bins, table["dose"]
     curves = {name: fit.curve(dose, level) for name, fit in fits.items()}
     scale_doses(ax, bins, dose.to_numpy())
-    for (name, curve), colour in zip(curves.items(), _COLOURS, strict=False):
+    for place, (name, curve) in enumerate(curves.items()):
         empty = ", nowhere identified" * (not curve["identified"].any())
-        draw_curve(ax, curve, bins, colour, f"{name.capitalize()}{empty}")
+        _beside(ax, place - 0.5, curve, bins, _COLOURS[place], f"{name.capitalize()}{empty}")
     limits = table[["lower", "upper"]].where(table["identified"])
     style = "k_" if bins.alone.all() else "k:"
     ax.plot(dose, limits["lower"], style, ms=14, label=f"{100 * level:g}% limits under either")
@@ -33,7 +37,9 @@ def plot_comparison(fits: Mapping[str, Answers], level: float) -> Figure:
     ax.plot(dose, table["line"], color="#666666", lw=1, label="Two-stage line")
     ax.plot(dose, table["confounded"], "--", color=_COLOURS[2], label="Ignoring confounding")
     ax.set_ylim(*vertical_range(list(curves.values()), first.record.centre, first.record.spread))
-    verdicts = " ".join(f"{headline(fit.record.test)}." for fit in fits.values())
+    verdicts = " ".join(
+        f"{headline(fit.record.test)}.".replace(" ", "\xa0") for fit in fits.values()
+    )
     name_axes(ax, first.record.roles, bins, verdicts, True)
     if not any(fit.record.test.rejected for fit in fits.values()):
         figure.texts[0].set(color="black", weight="normal")
@@ -56,9 +62,10 @@ def plot_subgroups(
     for ax, table, centre in (left, curves, record.centre), (right, differences, 0.0):
         scale_doses(ax, bins, table["dose"].unique())
         parts = [table[table["group"] == label].reset_index(drop=True) for label in fits]
-        for label, part, colour in zip(fits, parts, colours, strict=False):
+        for j, (label, part) in enumerate(zip(fits, parts, strict=True)):
             if len(part):
-                draw_curve(ax, part, bins, to_hex(colour), plain(f"{column} = {label}"))
+                name = plain(f"{column} = {label}")
+                _beside(ax, j - (len(fits) - 1) / 2, part, bins, to_hex(colours[j]), name)
         ranges = [
             p.assign(band_lower=p["lower"], band_upper=p["upper"], confounded=centre) for p in parts
         ]
@@ -71,6 +78,17 @@ def plot_subgroups(
     right.set_ylabel(f"Difference from {column} = {next(iter(fits))}", parse_math=False)
     left.legend(frameon=False, fontsize=9)
     return figure
+
+
+def _beside(
+    ax: Axes, place: float, curve: pd.DataFrame, bins: Bins, colour: str, label: str
+) -> None:
+    """Draw a curve. Levels move a few points aside, so that those of several curves all show."""
+    earlier = {*ax.lines, *ax.collections}
+    draw_curve(ax, curve, bins, colour, label)
+    aside = ScaledTranslation(place * _APART * bins.alone.all(), 0, ax.figure.dpi_scale_trans)
+    for artist in {*ax.lines, *ax.collections} - earlier:
+        artist.set_transform(ax.transData + aside)
 
 
 def plain(text: str) -> str:
