@@ -54,7 +54,8 @@ def test_scores_match_the_authors_routine(reference, name, size, densities):
     gap = (scores - frame[scores.columns])[frame.A.between(0.4, 0.9)].abs().to_numpy().max()
     print(f"largest gap: {gap:.1e}")
     assert gap < 5e-3
-    assert scores.attrs["engines"]["density"].startswith("np" if densities == "np" else "ivdose")
+    engine = {"np": "np", "python": "ivdose"}[densities] if "L" in frame else "none"
+    assert scores.attrs["engines"]["density"].startswith(engine)
 
 
 @pytest.mark.parametrize(
