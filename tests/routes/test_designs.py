@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Lasso
 
 import ivdose
 
@@ -153,3 +154,8 @@ def test_thirty_instruments_are_taken(draw, fit_to):
     fit = fit_to(frame.join(dummies), instruments=list(dummies))
     assert fit.two_stage().instruments == 30
     assert within(fit.curve([-1, 1]), [-1, 1])
+
+
+def test_a_backend_that_underfits_is_named_in_a_warning(roles):
+    with pytest.warns(ivdose.IvdoseWarning, match="Lasso"):
+        ivdose.fit(ivdose.simulate("curved", 2000).frame, **roles, backend=Lasso(0.3))

@@ -151,7 +151,7 @@ def _additive(
     (curves,) = fit_curves(plan, [plan.standard_outcome()], quality)
     diagnostics, engines = quality.result(settings.repeats), plan.backend.engines
     warned += cautions.unreached_caution(curves, float(sample.outcome.std()))
-    warned += cautions.misfit_caution(diagnostics, sample)
+    warned += cautions.misfit_caution(diagnostics, sample) + quality.cautions()
     engines = {**engines, "density": engines["regression"]}
     refits = Refits(plan, curves)
     return _Found([*curves], sample.outcome, test, diagnostics, engines, warned, refits=refits)

@@ -133,6 +133,7 @@ def settings(
     repeats: Annotated[int, Option(metavar="N", help="Report medians over N splits.")] = 1,
     backend: Annotated[str, Option(metavar="NAME", help="spline, pygam or r.")] = "spline",
     seed: Seed = 0,
+    jobs: Annotated[int, Option(metavar="N", help="How many cores to use.")] = 1,
 ) -> dict[str, Any]:
     """The other arguments of `ivdose.fit`."""
     return dict(locals())

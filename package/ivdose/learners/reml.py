@@ -15,8 +15,9 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.learners.ridge import RidgeFactor
 
 _SWEEPS = 5
-# These predict as well as seven steps that each have a factor of their own.
-_STEPS_PER_FACTOR = (3, 6, 6)
+# The first steps each get a factor: without one, columns that repeat one another would all look
+# needless, and be shrunk away together.
+_STEPS_PER_FACTOR = (1, 1, 3, 6)
 _IRLS_STEPS, _WARY_STEPS = 10, 30
 _SLACK = 1.01  # more smoothing may cost a step a little likelihood
 
