@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test setup-r lint docs check-install check-floors calibration benchmark figures
+.PHONY: demo test setup-r lint docs check-install check-floors calibration benchmark figures pages
 
 demo: $(VENV)/.core
 	$(BIN)/ivdose demo --out ivdose-output/demo
@@ -44,6 +44,9 @@ figures: $(VENV)/.core
 	$(BIN)/python -m ivdose_paper.harness.page figures docs/reproduction.md
 	$(BIN)/python -c "import ivdose; draw = ivdose.simulate('curved'); \
 		ivdose.fit(draw.frame, **draw.roles).plot().savefig('docs/curve.png', dpi=120)"
+
+pages: $(VENV)/.test
+	$(ONE_THREAD) $(BIN)/python tools/render_pages.py
 
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ivdose needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -6,35 +6,44 @@ theme:
 extra_css: [style.css]
 nav:
   - Start: index.md
-  - Using ivdose:
-      - Your own data: data.md
-      - Input files and limits: files.md
-      - Reading the diagnostics: diagnostics.md
-      - Effects and tests from a fit: effects.md
-      - The command line: command-line.md
-      - Saved fits: saved-fits.md
-      - Export: export.md
-      - Backends: backends.md
-      - The R bridge: r-bridge.md
-      - Lessons: lessons.md
-  - The method and the paper:
-      - The method: method.md
-      - The paper's tests: tests.md
-      - From the paper to the code: paper-map.md
-      - Reproduction: reproduction.md
+  - Tutorials:
+      - A real study: lessons/tutorial.md
+      - About the lessons: lessons.md
+      - 1. Confounding: lessons/1-confounding.md
+      - 2. Covers: lessons/2-cover.md
+      - 3. The score: lessons/3-score.md
+      - 4. Diagnostics: lessons/4-diagnostics.md
+      - 5. JTPA: lessons/5-jtpa.md
+      - 6. The paper's procedure: lessons/6-procedure.md
+      - 7. A linear first stage: lessons/7-linear.md
+  - How to:
+      - Choose a route: routes.md
+      - Prepare your data: data.md
+      - Read the diagnostics: diagnostics.md
+      - Get effects and subgroups: effects.md
+      - Save a fit: saved-fits.md
+      - Export tables: export.md
+      - Change the backend: backends.md
+      - Work with R: r-bridge.md
+      - Contribute: contributing.md
+  - Explanation:
+      - The additive route: method.md
+      - The triangular route: triangular.md
+      - The paper, reproduced: reproduction.md
       - What JTPA supports: jtpa.md
-  - Measurements:
+  - Reference:
+      - The command line: command-line.md
+      - Input files and limits: files.md
+      - The paper, function by function: paper-map.md
       - Calibration: calibration.md
       - Performance: performance.md
-  - Reference:
       - API: api.md
-      - Architecture and contributing: contributing.md
 validation:
   omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
-hooks: [tools/site_figures.py]
+hooks: [tools/site_figures.py, tools/site_text.py]
 plugins:
   - search
   - mkdocstrings:

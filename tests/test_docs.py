@@ -1,4 +1,7 @@
-"""Every example in the README and the docs runs, and the API page is complete."""
+"""Every example in the README and the docs runs, and the API page is complete.
+
+The pages under docs/lessons are run as scripts, by tests/lessons.
+"""
 
 import os
 import re
@@ -14,6 +17,7 @@ import ivdose
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAPS = ["paper-map.md", "contributing.md"]
 NEEDS_R = re.compile(r"""ivdose_r|backend=["']r["']|crosscheck\(|ivdose crosscheck""")
 
 
@@ -51,6 +55,20 @@ def test_the_readmes_links_resolve():
     links = re.findall(r"\]\((?!http)([^)#]+)", PAGES[0].read_text("utf-8"))
     assert links
     assert [link for link in links if not (ROOT / link).exists()] == []
+
+
+def test_the_paths_that_the_docs_name_exist():
+    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in MAPS)
+    paths = set(re.findall(r"`((?:\w+/)+(?:\w+\.\w+)?|\w+\.py)`", text)) - {"site/"}
+    assert len(paths) > 30
+    homes = ROOT, ROOT / "package" / "ivdose"
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
+
+
+def test_the_layout_shows_every_folder():
+    diagram = (ROOT / "docs/contributing.md").read_text("utf-8").split("```")[1]
+    folders = [path.parent.name for path in (ROOT / "package/ivdose").glob("*/**/__init__.py")]
+    assert [name for name in folders if f"{name}/" not in diagram] == []
 
 
 def test_the_version_is_the_same_everywhere():

@@ -23,6 +23,11 @@ def panels(count: int = 1, *, sharey: bool = True) -> tuple[Figure, Any]:
     return figure, axes
 
 
+def name_panel(ax: Any, name: str) -> None:
+    """Name a panel from inside, since a fit's plot keeps the place of the title for its verdict."""
+    ax.text(0.03, 0.97, name, transform=ax.transAxes, va="top", fontsize="large")
+
+
 def legend_below(figure: Figure) -> None:
     """Replace the panels' legends by one for the figure."""
     entries: dict[str, Any] = {}

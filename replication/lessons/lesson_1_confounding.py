@@ -33,7 +33,7 @@ print(frame.head().round(2))
 # outcome. So, apart from a little that is due to L, the mean outcome at each dose is the true
 # curve *plus* the mean of U there.
 
-# %%
+# %% The hidden confounder by dose, and the observed curve beside the truth
 groups = frame.assign(U=draw.confounder).groupby(pd.qcut(frame.A, 20), observed=True).mean()
 
 figure, (left, right) = panels(2)
@@ -76,7 +76,7 @@ print(curve[["dose", "truth", "estimate", "lower", "upper", "confounded"]].round
 errors = curve[["estimate", "confounded"]].sub(curve.truth, axis=0).abs().mean()
 print(f"Mean error with the instrument: {errors.estimate:.3f}; without: {errors.confounded:.3f}")
 
-# %%
+# %% The estimate follows the truth, and the confounded curve does not
 figure, ax = panels()
 fit.plot(ax=ax)
 ax.plot(groups.A, draw.truth(groups.A), **TRUTH)
@@ -97,7 +97,7 @@ print(f"Truth: {draw.truth(0.5) - draw.truth(-0.5):g}")
 # The fit was not told that the curve is a line. Given a curve that really bends, it finds the
 # bends. A slope is much harder to estimate than a level, and its intervals show it.
 
-# %%
+# %% A bent curve and its slope, with their estimates
 bent = ivdose.simulate("curved", n=20_000, seed=0)
 bent_fit = ivdose.fit(bent.frame, **bent.roles)
 slope = bent_fit.derivative(at=np.linspace(-0.9, 0.9, 61))
@@ -120,3 +120,29 @@ show(figure, "1-curved")
 #    sample grows, and why does the other stay?
 # 2. Add `draw.confounder` to the frame and list it among the covariates. Predict what happens to
 #    the `confounded` column, then check.
+#
+# ## Solution
+#
+# **1.** The instrument's error is noise, and shrinks. The confounded curve's error is the mean of U
+# at each dose, which more rows only measure better.
+#
+# Every fit also tests additivity. It holds here, so a warning about it is a false alarm, which a
+# test at the 5% level gives in one fit of twenty.
+
+
+# %%
+def mean_errors(sample: pd.DataFrame, covariates: list[str]) -> pd.Series:
+    table = ivdose.fit(sample, **{**draw.roles, "covariates": covariates}).curve(curve.dose)
+    return table[["estimate", "confounded"]].sub(curve.truth, axis=0).abs().mean()
+
+
+samples = {n: ivdose.simulate("paper", n, seed=1).frame for n in (1_000, 10_000, 100_000)}
+by_size = pd.DataFrame({n: mean_errors(sample, ["L"]) for n, sample in samples.items()}).T
+print(by_size.round(3))
+
+# %% [markdown]
+# **2.** With U measured, nothing is left to confound, and the `confounded` column is right too.
+
+# %%
+measured = mean_errors(frame.assign(U=draw.confounder), ["L", "U"])
+print(measured.round(3).to_string())

@@ -34,7 +34,7 @@ doses = np.linspace(-0.9, 0.9, 73)
 # function with mean zero must be zero somewhere (Proposition 2.5). No sample size helps, as
 # `ivdose.Population` shows by integrating over the design itself.
 
-# %%
+# %% The relevance of Z and of its square, each crossing zero
 population = ivdose.Population("paper")
 
 figure, ax = panels()
@@ -53,7 +53,7 @@ show(figure, "2-relevance")
 # Fit with one weight at a time. Where the data cannot answer, ivdose leaves a gap. It also
 # warns about doses beside the gap, where the weight is blind at some values of L only.
 
-# %%
+# %% Each weight alone leaves gaps in the curve
 draw = ivdose.simulate("paper", n=20_000, seed=0)
 fits = {
     f"π = {name}": ivdose.fit(draw.frame, **draw.roles, weighting=weight)
@@ -86,7 +86,7 @@ print("Share of doses identified:", alone.round(2).to_string(), sep="\n")
 # We choose on a separate sample, so that the choice cannot chase the noise in the one we fit.
 # It is a large one, because the test needs many rows at each value of L.
 
-# %%
+# %% The relevance test's p-values by dose
 pilot = ivdose.simulate("paper", n=60_000, seed=1).frame
 test = ivdose.relevance_test(
     pilot, treatment="A", covariates=["L"], weighting=weights, at=np.linspace(-0.95, 0.95, 21)
@@ -121,7 +121,7 @@ print("Range of κ:", pd.DataFrame(ranges).T.round(2), sep="\n")
 # part of the range, inside each training fold. It aims at the best one, which is how much more
 # likely Z makes that dose (Proposition 2.3).
 
-# %%
+# %% A cover and learned weights leave no gap
 covering = {
     "A cover of Z and Z²": ivdose.fit(draw.frame, **draw.roles, weighting=cover),
     "Learned weights, the default": ivdose.fit(draw.frame, **draw.roles),
@@ -137,3 +137,24 @@ print("Share of doses identified:", together.round(2).to_string(), sep="\n")
 # 2. Fit `ivdose.simulate("binary_instrument", n=20_000)` with learned weights. Every function of
 #    a two-valued Z is a rescaling of Z plus a constant. Why does that leave a gap that no cover
 #    can close (Proposition 2.2)?
+#
+# ## Solution
+#
+# **1.** The weight 1(Z > c) asks whether Z is high. Raising c moves its blind spot to a higher
+# dose. No weight can remove it, because κ still has mean zero.
+
+# %%
+blind_spots = {}
+for c in -1, 0, 1:
+    kappa = population.at(doses, 0, lambda rows, c=c: 1.0 * (rows["Z"] > c)).relevance
+    blind_spots[c] = doses[kappa.gt(0).argmax()]
+    print(f"For 1(Z > {c}), κ turns positive at the dose {blind_spots[c]:.2f}")
+
+# %% [markdown]
+# **2.** Rescaling a weight rescales κ, and a constant cancels in it. So all weights have the same
+# blind spot: the dose that is equally likely under both values of Z.
+
+# %% A binary instrument leaves a gap in the middle of the curve
+binary = ivdose.simulate("binary_instrument", n=20_000)
+gap = ivdose.fit(binary.frame, **binary.roles)
+show(gap.plot(), "2-binary")

@@ -65,7 +65,7 @@ def look_up(table: pd.DataFrame, dose: pd.Series | float, covariate: pd.Series) 
 # The integral is a mean over everyone's Z and L, with the dose held at the row's own.
 
 
-# %%
+# %% Single scores are noisy, and their local mean is the curve
 def scores(table: pd.DataFrame) -> pd.DataFrame:
     """The three scores of each row, from a table of nuisances that may be wrong."""
     regression, integral = [], []
@@ -106,7 +106,7 @@ show(figure, "3-scores")
 # Real nuisances are estimated, and so wrong. We spoil μ by putting the confounded η in its place,
 # and κ by doubling it. Before you run this, predict which scores survive each case.
 
-# %%
+# %% Three scores under three kinds of wrong nuisance
 cases = {
     "μ wrong": true.assign(response=true.outcome_mean),
     "κ wrong": true.assign(relevance=2 * true.relevance),
@@ -152,3 +152,30 @@ print(f"Correlation of our AIPW score with the library's: {agreement:.3f}")
 #    halfway to its spoilt value. By what factor does each score's error shrink?
 # 2. Spoil ρ by adding a constant to `weight_mean`. Does AIPW survive? Which other nuisance must
 #    be wrong as well to break it?
+#
+# ## Solution
+#
+# **1.** The errors of OR and IPW halve. That of AIPW is a product of the two, and falls to a
+# quarter. We measure each from the score with true nuisances, which takes out most of the noise.
+
+# %%
+halfway = true.assign(
+    response=(true.response + true.outcome_mean) / 2, relevance=true.relevance / 0.75
+)
+shrinkage = (scores(halfway) - by_hand).mean() / (scores(cases["Both wrong"]) - by_hand).mean()
+print(shrinkage.round(2).to_string())
+
+# %% [markdown]
+# **2.** It survives: the integral takes back what a wrong ρ puts into the first term. That
+# cancellation needs η and δ, so an error in either one breaks it.
+
+# %%
+shifted = true.assign(weight_mean=true.weight_mean + 0.5)
+more_cases = {
+    "ρ wrong": shifted,
+    "ρ and μ wrong": shifted.assign(response=true.outcome_mean),
+    "ρ and η wrong": shifted.assign(outcome_mean=true.response),
+    "ρ and δ wrong": shifted.assign(density_ratio=2 * true.density_ratio),
+}
+aipw_bias = pd.Series({k: (scores(v).AIPW - by_hand.AIPW).mean() for k, v in more_cases.items()})
+print(aipw_bias.round(3).to_string())
