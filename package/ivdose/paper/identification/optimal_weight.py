@@ -45,6 +45,8 @@ def learn_weight(
     basis_size: int = 40,
     backend: Any = "spline",
     seed: int = 0,
+    missing_values: Any = (),
+    keep_labels: Any = (),
 ) -> list[LearnedWeight]:
     """Estimate π_a = p(a | Z, L) / p(a | L), the best weight at the dose a (Section 4).
 

@@ -58,7 +58,9 @@ def localized_of_sample(
         with single_blas_thread():
             folds = run.folds(weights)
             nothing = Features.empty(len(sample))
-            learner = run.backend.learner(nothing, sample.covariates, Terms(), run.seed)
+            learner = run.backend.learner_for(
+                nothing, sample.covariates, Terms(), run.seed, groups=sample.cluster
+            )
             terms, positive = _score_terms(
                 sample, folds, learner, doses[wanted], which, kernel[:, wanted], run.recipe
             )

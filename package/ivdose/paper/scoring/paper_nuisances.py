@@ -41,8 +41,10 @@ class PaperModel:
         self.strata: IntArray | None = None
         self.sample, self.weights, self.recipe, self.backend = sample, weights, recipe, backend
         dose, nothing = Features.of(sample.dose), Features.empty(len(sample))
-        self.on_dose = backend.learner(dose, sample.covariates, recipe.terms, seed)
-        self.on_covariates = backend.learner(nothing, sample.covariates, recipe.terms, seed)
+        self.on_dose, self.on_covariates = (
+            backend.learner_for(lead, sample.covariates, recipe.terms, seed, groups=sample.cluster)
+            for lead in (dose, nothing)
+        )
 
     def fit(self, fold: Fold) -> PaperNuisances:
         """Train on the fold's training rows."""

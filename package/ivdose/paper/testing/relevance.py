@@ -53,6 +53,8 @@ def relevance_test(
     allow_reuse: bool = False,
     backend: Any = "spline",
     seed: int = 0,
+    missing_values: Any = (),
+    keep_labels: Any = (),
 ) -> RelevanceTest:
     """Test, dose by dose, whether weights are relevant at every value of the covariates.
 

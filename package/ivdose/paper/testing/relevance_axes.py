@@ -150,7 +150,9 @@ class _Smoothed(Axis):
         super().__init__(sample, rows, settings)
         self.covariates = sample.covariates.take(rows)
         nothing = Features.empty(self.size)
-        self.learner = backend.learner(nothing, self.covariates, Terms(), settings.seed)
+        self.learner = backend.learner_for(
+            nothing, self.covariates, Terms(), settings.seed, groups=self.cluster
+        )
         values = self._values()
         self.half_width = settings.covariate_bandwidth or self.rule_of_thumb(values)
         self.points = evaluation_points(values, self.half_width, settings.points)
