@@ -8,6 +8,7 @@ import re
 import shlex
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -69,6 +70,17 @@ def test_the_layout_shows_every_folder():
     diagram = (ROOT / "docs/contributing.md").read_text("utf-8").split("```")[1]
     folders = [path.parent.name for path in (ROOT / "package/ivdose").glob("*/**/__init__.py")]
     assert [name for name in folders if f"{name}/" not in diagram] == []
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+@pytest.mark.parametrize("assume", ["additive", "triangular"])
+def test_the_page_on_saved_fits_names_every_array(assume, tmp_path):
+    draw = ivdose.simulate("paper", 1000)
+    ivdose.fit(draw.frame, **draw.roles, assume=assume).save(tmp_path / "fit")
+    with zipfile.ZipFile(tmp_path / "fit") as archive:
+        stored = {Path(name).name.removesuffix(".npy") for name in archive.namelist()}
+    page = (ROOT / "docs/saved-fits.md").read_text("utf-8")
+    assert stored <= set(re.findall(r"[`/]([\w.]+)`", page))
 
 
 def test_the_version_is_the_same_everywhere():

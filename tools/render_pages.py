@@ -49,6 +49,11 @@ def without_results(page: str) -> str:
     return _RESULT.sub("", page)
 
 
+def pictures(page: str) -> set[str]:
+    """The names of the files that a page shows."""
+    return set(re.findall(r"^!\[.+\]\((.+)\)$", page, re.MULTILINE))
+
+
 def render(script: Path) -> str:
     """Run a script cell by cell in an empty folder. A cell's title describes its picture."""
     variables: dict[str, Any] = {"__name__": "__main__"}
@@ -90,5 +95,9 @@ if __name__ == "__main__":
     PAGES.mkdir(exist_ok=True)
     for each in SCRIPTS:
         if any(name in each.stem for name in sys.argv[1:] or [""]):
-            page_of(each).write_text(render(each), encoding="utf-8")
-            print(f"Wrote {page_of(each).relative_to(ROOT)}", flush=True)
+            page, text = page_of(each), render(each)
+            before = page.read_text(encoding="utf-8") if page.exists() else ""
+            for name in pictures(before) - pictures(text):
+                (PAGES / name).unlink(missing_ok=True)
+            page.write_text(text, encoding="utf-8")
+            print(f"Wrote {page.relative_to(ROOT)}", flush=True)

@@ -142,7 +142,7 @@ print(row.round(4))
 # ## Solution
 #
 # **1.** Both come near 95%, since a straight curve has no smoothing bias, and the small bandwidth
-# only widens the interval. On a bent curve the cross-validated one would cover less often.
+# only widens the interval. On a bent curve the cross-validated one can cover less often.
 
 # %%
 narrow = pd.concat(
@@ -165,4 +165,4 @@ outside = pd.concat(
     ivdose.local_linear(each.A, each.iv_aipw, -0.25, bandwidth=0.1) for each in samples
 )
 inner, outer = ((table.estimate - table.dose).abs().median() for table in (narrow, outside))
-print(f"Median error: {inner:.2f} at the dose 0.5, and {outer:.2f} at the dose -0.25")
+print(f"Median error: {inner:.2f} at the dose 0.5, and {outer:,.0f} at the dose -0.25")

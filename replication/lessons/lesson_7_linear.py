@@ -71,14 +71,12 @@ show(figure, "7-movers")
 # everyone along. At the middle dose as many arrive as leave, so the denominator is zero. But those
 # who arrive have a lower U than those who leave, so the numerator is not, and the bias has a pole.
 #
-# ## The additive fit, and its verdict
+# ## Two fits, and their verdicts
 #
 # The default learns other weights than Z for the middle doses, which turns the pole into a swing.
 # The curve is still wrong, by far more than its intervals allow. The verdict says so.
 #
-# ## The triangular fit
-#
-# Here the dose rises with one disturbance, U + ε. Its rank V can be recovered from A and Z, and
+# But the dose rises with one disturbance, U + ε. Its rank V can be recovered from A and Z, and
 # among people with the same V only Z varies the dose. So `assume="triangular"` adjusts for V as if
 # it were the confounder.
 

@@ -1,6 +1,5 @@
 """The rendered pages hold their scripts' code and prose. Their numbers are not compared."""
 
-import re
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
@@ -36,7 +35,7 @@ def test_a_page_is_not_stale(script):
 def test_the_folder_holds_the_pages_and_their_pictures_and_no_more():
     pages = [tool.page_of(script) for script in tool.SCRIPTS]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    wanted = {page.name for page in pages} | set(re.findall(r"^!\[.+\]\((.+)\)$", text, re.M))
+    wanted = {page.name for page in pages} | tool.pictures(text)
     assert {path.name for path in tool.PAGES.iterdir()} == wanted
 
 
