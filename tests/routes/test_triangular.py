@@ -163,5 +163,18 @@ def test_awkward_data_gives_an_interval_that_holds(linear, fit_to, case):
 def test_columns_that_the_effects_absorb_do_no_harm(linear, fit_to):
     frame = linear(1500, binary=True).assign(pair=np.arange(1500) // 2, year=np.arange(1500) % 31)
     frame = frame.assign(A=frame.A.round(), Y=frame.A.round() + frame.U, L=np.sin(frame.pair))
-    effect = fit_to(frame, fixed_effects=["pair", "year"]).contrast(1, -1, 0.999)
+    fit = fit_to(frame, fixed_effects=["pair", "year"])
+    effect = fit.contrast(1, -1, 0.999)
+    assert "takes the dose as continuous" in " ".join(fit.notes)
     assert 0 < effect.lower < 2 < effect.upper
+
+
+def test_an_average_counts_the_sampling_of_clustered_doses(linear, fit_to):
+    """With Y = A, the average is the mean dose, whose error comes from 50 sites."""
+    frame, site = linear(2000), np.arange(2000) % 50
+    dose = frame.A - frame.Z / 2 + frame.Z.to_numpy()[site]
+    frame = frame.assign(Z=frame.Z.to_numpy()[site], A=dose, Y=dose, site=site)
+    inside = frame[frame.A.abs() < 2]
+    totals = (inside.A - inside.A.mean()).groupby(inside.site).sum()
+    found = fit_to(frame, cluster="site").average_effect((-2, 2)).std_error
+    assert found == pytest.approx(np.linalg.norm(totals) / len(inside), rel=0.3)

@@ -202,9 +202,12 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
 def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
     health, strength = fit.diagnostics, curve["strength"].dropna()
     if fit.assume == "triangular":
+        unseen = curve["unreached"].where(curve["identified"], 0).max()
         return [
             f"Instrument strength, the first stage's t statistic, is {strength.max():z.1f}. It "
             f"needs {MIN_STRENGTH:.2f}.",
+            f"At an identified dose, up to {unseen:.0%} of the first stage's ranks never occur "
+            "(`unreached`). Their part of the curve there rests on the model.",
             _flatness(fit),
         ]
     lines = [

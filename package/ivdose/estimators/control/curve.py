@@ -39,6 +39,8 @@ class ControlCurve:
         The share of the ranks V that never occur near each bin.
     off_extremes : (2, b) array
         How many outcomes lie above the sample's least, and how many below its greatest.
+    design_effect : float
+        The variance of the mean dose's rank, over what it would be without clusters.
     stepwise : bool
         Whether levels were estimated each by itself.
     """
@@ -48,6 +50,7 @@ class ControlCurve:
     plain: Moments
     unreached: FloatArray
     off_extremes: FloatArray
+    design_effect: float
     stepwise: bool
     bandwidth: float = np.nan
 
@@ -82,7 +85,7 @@ class ControlCurve:
         values = self.moments.totals[0, :-1]
         sampling = (shares**2 / bins.count) @ (values - shares @ values) ** 2
         covariance = self.moments.covariance.copy()
-        covariance[:-1, :-1] += sampling
+        covariance[:-1, :-1] += sampling * self.design_effect
         wider = replace(self, moments=Moments(self.moments.totals, covariance))
         reason = self._reasons(bins.dose[emphasis > 0]).max(keepdims=True)
         return wider._estimates(shares[None], level, reason)
@@ -130,6 +133,7 @@ class ControlCurve:
             "confounded_covariance": self.plain.packed(),
             "unreached": self.unreached,
             "off_extremes": self.off_extremes,
+            "design_effect": self.design_effect,
             "stepwise": self.stepwise,
         }
 
@@ -139,7 +143,9 @@ class ControlCurve:
         moments = Moments.unpack(read("totals", 1, len(bins) + 1), read("covariance", -1))
         plain = Moments.unpack(read("confounded", 1, len(bins)), read("confounded_covariance", -1))
         extras = read("unreached", len(bins)), read("off_extremes", 2, len(bins))
-        return cls(bins, moments, plain, *extras, bool(read("stepwise")))
+        return cls(
+            bins, moments, plain, *extras, float(read("design_effect")), bool(read("stepwise"))
+        )
 
     @property
     def strength(self) -> float:

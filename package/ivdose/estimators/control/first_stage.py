@@ -30,7 +30,7 @@ from ivdose.estimators.control.selection import Instruments, plainest
 from ivdose.estimators.linear.controls import Controls, inverse, unit
 from ivdose.estimators.linear.instruments import TAME, is_binary
 
-_HEAVY_TIES, _TIED_SHARE, _FEW_VALUES = 0.1, 0.02, 60
+HEAVY_TIES, _TIED_SHARE, _FEW_VALUES = 0.1, 0.02, 60
 _MOST_STEPS, _SETTLED = 25, 2e-3
 _SCALE_STEPS = 3
 _STEP = 1e-3  # for derivatives along e
@@ -178,7 +178,7 @@ def fit_first_stage(controls: Controls) -> FirstStage:
     shares = np.bincount(back, controls.weight) / len(back)
     instruments = Instruments(controls)
     # A unit's own effect cannot be learned from a few intervals.
-    tied = shares.max() >= _HEAVY_TIES and not sample.effects
+    tied = shares.max() >= HEAVY_TIES and not sample.effects
     if tied:
         return _latent(instruments, _rank_scale(values, shares, tied=True))
     best = _known(instruments, "the dose", lambda dose: dose)

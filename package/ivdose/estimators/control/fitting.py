@@ -9,7 +9,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.control.curve import ControlCurve
 from ivdose.estimators.control.dose_terms import DoseTerms
-from ivdose.estimators.control.first_stage import FirstStage, fit_first_stage
+from ivdose.estimators.control.first_stage import HEAVY_TIES, FirstStage, fit_first_stage
 from ivdose.estimators.control.second_stage import SecondStage
 from ivdose.estimators.linear.controls import Controls, inverse, unit
 from ivdose.estimators.linear.instruments import is_binary
@@ -59,11 +59,12 @@ def fit_control(
         Moments(plain.values[None], plain.covariance[:-1, :-1]),
         _unreached(first, bins, which),
         np.array([np.bincount(which, flags) for flags in inner], float),
+        _design_effect(controls, which),
         stepwise,
     )
     spread = " and spread" if len(first.spread_terms) else ""
     model = f"control function, from the location{spread} of {first.name}"
-    return ControlFit(curve, _model_test(first, second), model, _notes(first))
+    return ControlFit(curve, _model_test(first, second), model, _notes(first, bins))
 
 
 def _caution(first: FirstStage, slope_variance: float) -> float:
@@ -75,6 +76,11 @@ def _caution(first: FirstStage, slope_variance: float) -> float:
     few = (stdtrit(units(first.controls.sample) - 1, 0.975) / normal_critical(0.95)) ** 2
     share = first.learned * slope_variance
     return float(few * (1 + min(share, 1) * (first.learned > 1)))
+
+
+def _design_effect(controls: Controls, which: IntArray) -> float:
+    parts = controls.weighted(which - controls.mean(which.astype(float)))
+    return max(float(sandwich(controls.sample, [parts[None]])[0, 0] / (parts @ parts)), 1.0)
 
 
 def _model_test(first: FirstStage, second: SecondStage) -> AssumptionTest:
@@ -99,7 +105,7 @@ def _unreached(first: FirstStage, bins: Bins, which: IntArray) -> FloatArray:
     return 1 - (ndtr(ends[1]) - ndtr(ends[0]))
 
 
-def _notes(first: FirstStage) -> list[str]:
+def _notes(first: FirstStage, bins: Bins) -> list[str]:
     sample, notes = first.controls.sample, []
     if is_binary(sample):
         notes.append(
@@ -111,6 +117,12 @@ def _notes(first: FirstStage) -> list[str]:
             "Many rows share a dose, so their ranks are known only within limits. The fit assumes "
             "that such a dose is an interval of a latent normal one, which the instrument shifts "
             "alike everywhere, as in an ordered probit."
+        )
+    elif (bins.mass * (bins.low == bins.high)).max() >= HEAVY_TIES * len(sample):
+        notes.append(
+            "Many rows share a dose. With fixed effects their ranks cannot be modelled as "
+            "intervals, so the fit takes the dose as continuous, which is rough if it has few "
+            "values."
         )
     if is_two_valued(sample.outcome):
         notes.append(
