@@ -121,6 +121,19 @@ def test_rows_that_only_look_consecutive():
     np.testing.assert_allclose(regression.at_rows(rows), regression.at_rows(EVERYONE)[rows])
 
 
+def test_a_batch_is_gathered_once_and_anew_when_it_changes(monkeypatch):
+    monkeypatch.setattr(additive_store, "_MOST_DOUBLE_ROWS", 0)
+    blocks = [features(np.random.default_rng(12), count) for count in (1, 2)]
+    regression = AdditiveLearner(*blocks, Terms()).fit(EVERYONE, responses_for(*blocks))
+    everyone, batch = regression.at_rows(EVERYONE), EVERYONE[::7].copy()
+    store = regression.learner.design._sides[1].store
+    kept = store.gathered(batch)
+    assert_near(regression.at_rows(batch), everyone[batch], 1e-6)
+    assert store.gathered(batch.copy()) is kept
+    batch[0] = 1
+    assert_near(regression.at_rows(batch), everyone[batch], 1e-6)
+
+
 def test_told_the_folds_it_multiplies_each_row_out_once(monkeypatch):
     blocks = [features(np.random.default_rng(6), count) for count in (1, 2)]
     learner, visited = AdditiveLearner(*blocks, Terms()).for_folds(FOLDS), []

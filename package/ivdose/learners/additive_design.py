@@ -1,10 +1,13 @@
 """Products with an additive model's design matrix, which is never held whole.
 
-Rows are visited in chunks that fit in cache. The methods keep no state, and spend their time
-in NumPy calls that release the GIL.
+Rows are visited in chunks that fit in cache. Threads share no state that changes, and spend their
+time in NumPy calls that release the GIL.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 from scipy.sparse import hstack
@@ -17,6 +20,7 @@ from ivdose.learners.additive_store import Matrix, Rows, Store
 _CHUNK_BYTES = 2**20
 _CHUNK_ROWS = (1_024, 8_192)  # fewer would leave the time to Python; more only leave the cache
 _MOST_SPREAD = 2  # rows that fill half their range are quicker to work on in place than to copy
+_MOST_GATHERED = 20_000  # a batch of scored rows, and about 10 MB of columns
 _ROUNDING = 1e-7  # of single precision
 
 
@@ -40,6 +44,12 @@ class _Side:
         self.order = np.searchsorted(coarse, self.store.places[slots])
         unbroken = len(slots) and slots[-1] - slots[0] < len(slots)
         self.coarse: Rows = slice(slots[0], slots[-1] + 1) if unbroken else slots
+
+    def gathered(self, rows: IntArray) -> _Side:
+        """The same, for a sample of these rows alone."""
+        few = copy(self)
+        few.store = self.store.gathered(rows)
+        return few
 
     def main_effect(self, coefficients: Matrix, part: Rows, columns: Matrix) -> Matrix:
         """For (r, p) coefficients and some rows with their dense columns, as (r, m)."""
@@ -66,9 +76,8 @@ class AdditiveDesign:
         self._products = basis.product_part.start + np.add.outer(
             first.order * len(second.order), second.order
         )
-        swap = len(first.order) > len(second.order)
-        self._few, self._many = (second, first) if swap else (first, second)
-        self._few_by_many = self._products.T if swap else self._products
+        self._step = -1 if len(first.order) > len(second.order) else 1  # to go from few to many
+        self._few_by_many = self._products.T if self._step < 0 else self._products
 
     def gram(self, rows: IntArray, weights: FloatArray | None) -> FloatArray:
         """X'WX, given the weights of those rows."""
@@ -116,7 +125,7 @@ class AdditiveDesign:
 
         The rows must be distinct.
         """
-        count, few, many = responses.shape[1], self._few, self._many
+        count, (few, many) = responses.shape[1], self._sides[:: self._step]
         moments, squares = np.zeros((count, self.size)), np.zeros(count)
         for span, part, inside in self._chunks(rows, count * (2 + len(few.order))):
             centred = np.subtract(responses[span].T, centre[:, None], order="C")
@@ -137,11 +146,12 @@ class AdditiveDesign:
 
     def times(self, rows: IntArray, coefficients: FloatArray) -> FloatArray:
         """Xβ for (p, r) coefficients, as an (r, m) array."""
-        count, few, many = coefficients.shape[1], self._few, self._many
+        design, rows = self._near(rows)
+        count, (few, many) = coefficients.shape[1], design._sides[:: self._step]
         working: Matrix = coefficients.T.astype(self.dtype, order="C")
         slopes = working.take(self._few_by_many, axis=1)
         values = np.empty((count, len(rows)))
-        for span, part, inside in self._chunks(rows, count * (2 + len(few.order))):
+        for span, part, inside in design._chunks(rows, count * (2 + len(few.order))):
             first, second = few.store.dense(part), many.store.dense(part)
             total = many.main_effect(working, part, second)
             if len(few.dense) + len(few.sparse):
@@ -159,14 +169,15 @@ class AdditiveDesign:
         A row's g values are mixtures of a few numbers: its main effect and its slopes on the
         lead's coarse columns.
         """
-        basis, (first, second), count = self._basis, self._sides, coefficients.shape[1]
+        design, rows = self._near(rows)
+        basis, (first, second), count = self._basis, design._sides, coefficients.shape[1]
         working: Matrix = coefficients.T.astype(self.dtype, order="C")
         slopes, at_lead = working.take(self._products, axis=1), basis.lead.columns(lead)
         mixing = np.ones((count, len(lead), 2 + len(first.order)))
         mixing[:, :, 0] = coefficients[0, :, None] + coefficients[basis.lead_part].T @ at_lead
         mixing[:, :, 2:] = at_lead[basis.by_lead[first.order]].T
         values = np.empty((count, len(lead), len(rows)))
-        for span, part, _ in self._chunks(rows, len(second.dense) + 1, in_place=False):
+        for span, part, _ in design._chunks(rows, len(second.dense) + 1, in_place=False):
             columns = second.store.dense(part)
             parts = np.empty((count, mixing.shape[2], columns.shape[1]))
             parts[:, 0], parts[:, 1] = 1, second.main_effect(working, part, columns)
@@ -174,6 +185,15 @@ class AdditiveDesign:
                 parts[:, 2:] = _stacked(slopes, columns[second.coarse])
             np.matmul(mixing, parts, out=values[:, :, span])
         return values
+
+    def _near(self, rows: IntArray) -> tuple[AdditiveDesign, IntArray]:
+        """A design that holds a few scattered rows side by side, and their places in it."""
+        few = 0 < len(rows) <= _MOST_GATHERED and self.dtype is np.float32  # of a large sample
+        if not few or np.ptp(rows) <= _MOST_SPREAD * len(rows):
+            return self, rows
+        near, (lead, covariates) = copy(self), self._sides
+        near.rows, near._sides = len(rows), (lead.gathered(rows), covariates.gathered(rows))
+        return near, np.arange(len(rows))
 
     def _chunks(
         self, rows: IntArray, width: int, in_place: bool = True

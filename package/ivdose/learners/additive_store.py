@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.learners.additive_basis import Block, Smooth, indicators
-from ivdose.learners.memo import fingerprint, shared
+from ivdose.learners.memo import Latest, fingerprint, shared
 
 Matrix: TypeAlias = Any  # dense or sparse, in single or double precision
 Rows: TypeAlias = IntArray | slice
@@ -69,6 +70,7 @@ class Store:
                     own, codes.astype(np.uint8), indicators(shares, np.arange(len(own)))
                 )
 
+        self._latest: Latest[Store] = Latest()
         self._marked = 0
         self._marks = np.empty((rows, len(many)), np.int32)
         for marks, (levels, codes) in zip(self._marks.T, many, strict=True):
@@ -80,6 +82,16 @@ class Store:
         splines = [smooth.mixing for smooth in block.smooths]
         key = "store", features.levels, fingerprint(features.numeric, features.factors, *splines)
         return shared(key, lambda: cls(block, features))
+
+    def gathered(self, rows: IntArray) -> Store:
+        """A listed store of these rows alone. It is kept, since a batch is asked for many times."""
+        return self._latest.get(rows, self._gather)
+
+    def _gather(self, rows: IntArray) -> Store:
+        few = copy(self)
+        few._values, few._marks, few._latest = self.dense(rows), self._marks[rows], Latest()
+        few.listed, few._tables = True, []
+        return few
 
     def dense(self, rows: Rows) -> Matrix:
         """The dense columns of m rows, as (columns, m). It may be a view: do not change it."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from hashlib import sha256
-from threading import Lock
+from threading import Lock, local
 from typing import Any, Generic, TypeVar
 from weakref import WeakValueDictionary
 
@@ -51,3 +51,18 @@ class Once(Generic[T]):
             if self._value is None:
                 self._value = compute()
             return self._value
+
+
+class Latest(local, Generic[T]):
+    """The value that each thread last computed from an array. A copy by pickle starts empty."""
+
+    _held: tuple[NDArray[Any], T] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Latest, ()
+
+    def get(self, array: NDArray[Any], compute: Callable[[NDArray[Any]], T]) -> T:
+        """The value, computed anew unless the array's contents are those of the last call."""
+        if self._held is None or not np.array_equal(self._held[0], array):
+            self._held = array.copy(), compute(array)
+        return self._held[1]

@@ -92,7 +92,8 @@ def _two_stage(blocks: tuple[FloatArray, ...], weight: FloatArray, shapes: int) 
     """
     columns = np.vstack(blocks)
     # Scaled to add up to the effective number of rows.
-    gram = columns * (weight * weight.sum() / (weight @ weight)) @ columns.T
+    columns *= np.sqrt(weight * weight.sum() / (weight @ weight))
+    gram = columns @ columns.T
     count = gram[0, 0]
     partial = _less_projection(gram, len(blocks[0]))
     whole = partial[len(blocks[1]) :, len(blocks[1]) :]
