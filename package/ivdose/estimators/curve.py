@@ -23,6 +23,10 @@ class Curve(Protocol):
     def bandwidth(self) -> float:
         """The half-width of the smoothing window, or NaN if there is none."""
 
+    @property
+    def stretches(self) -> bool:
+        """Whether that holds at the median dose alone, and windows widen where doses thin out."""
+
     def ratio(self, doses: FloatArray) -> Ratio:
         """θ at each dose as the ratio that its interval comes from."""
 

@@ -255,7 +255,7 @@ def _settings(fit: Answers) -> dict[str, str]:
     repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
     smoothed = "level by level"
     if fit.bandwidth:
-        where = " at the median dose" * bool(fit.curves[0].bins.warp)
+        where = " at the median dose" * fit.curves[0].stretches
         smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
     folds = f"{record.recipe.folds} folds{repeats}"
     return {

@@ -186,7 +186,7 @@ class Answers:
     def bandwidth(self) -> float | None:
         """The kernel's half-width, the median over repeats; None if there is no kernel.
 
-        If the doses are skewed it holds at the median dose, and grows where they thin out.
+        One chosen for skewed doses holds at the median dose, and grows where they thin out.
         """
         if self.curves[0].bins.alone.all() or self.assume != "additive":
             return None

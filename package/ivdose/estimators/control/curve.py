@@ -53,6 +53,7 @@ class ControlCurve:
     design_effect: float
     stepwise: bool
     bandwidth: float = np.nan
+    stretches: bool = False
 
     def ratio(self, doses: FloatArray) -> Ratio:
         """See `Curve`."""

@@ -73,6 +73,11 @@ class RatioCurve:
         """Where the doses lie."""
         return self.scores.bins
 
+    @property
+    def stretches(self) -> bool:
+        """See `Curve`. A bandwidth that the caller gave never does."""
+        return bool(self.scores.warp)
+
     def wide(self, doses: FloatArray) -> LocalRatio:
         """The windows for the pilot."""
         return LocalRatio(self.scores, doses, self.bandwidth)
