@@ -32,6 +32,15 @@ def test_threads_change_no_digit(repeats, monkeypatch):
     assert curve(repeats=repeats, jobs=3).equals(curve(repeats=repeats))
 
 
+@pytest.mark.parametrize("effects", [None, ["unit"]])
+def test_the_verdict_is_the_same_beside_the_curve(effects):
+    frame = DRAW.frame.assign(unit=DRAW.frame.index % 50)
+    one, two = (ivdose.fit(frame, **DRAW.roles, fixed_effects=effects, jobs=j) for j in (1, 2))
+    assert one.assumption_test() == two.assumption_test()
+    assert 0 < one.assumption_test().p_value < 1
+    assert one.curve().equals(two.curve())
+
+
 def test_processes_change_no_replicate():
     assert resampled(2).equals(resampled(1))
 

@@ -1,6 +1,7 @@
 """From a sample to a curve, a verdict and a line, by the route that the caller assumes."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import ivdose
 from ivdose.api.memory import check_memory
@@ -28,7 +29,7 @@ from ivdose.paper.identification.cover import as_cover
 from ivdose.results.record import Record
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import draw_splits, generator
-from ivdose.shared.workers import worker_count
+from ivdose.shared.workers import started, worker_count
 from ivdose.threads import single_blas_thread
 
 
@@ -117,19 +118,10 @@ def _additive(
 ) -> _Found:
     sample, recipe, seed = controls.sample, settings.recipe or Recipe(), settings.seed
     warned = weighting_caution(sample, settings.weighting) + cautions.cautions(sample, axis)
-    try:
-        moments = AdditiveMoments(
-            controls, *binning, axis.levels if len(axis.knots) else axis.knots
-        )
-    except DataError:
-        if sample.effects:
-            raise
-        test = untested("additive", "it needs `instruments` that vary given the covariates")
-    else:
-        test = moments.test()
-        sample = without_effects(controls, moments.surprise()) if sample.effects else sample
-        del moments
+    judged = started(settings.jobs, partial(_judged, controls, axis, binning))
     del controls
+    if sample.effects:
+        sample = judged.result()[1]
     # The first split is the one that `cross_fit` draws from the same seed.
     seeds = [seed, *generator(seed, 1).integers(2**62, size=settings.repeats - 1).tolist()]
     drawn = (draw_splits(sample, recipe, each, axis.strata(sample.dose)) for each in seeds)
@@ -153,8 +145,23 @@ def _additive(
     warned += cautions.unreached_caution(curves, float(sample.outcome.std()))
     warned += cautions.misfit_caution(diagnostics, sample) + quality.cautions()
     engines = {**engines, "density": engines["regression"]}
-    refits = Refits(plan, curves)
+    refits, test = Refits(plan, curves), judged.result()[0]
     return _Found([*curves], sample.outcome, test, diagnostics, engines, warned, refits=refits)
+
+
+def _judged(
+    controls: Controls, axis: DoseAxis, binning: tuple[Bins, IntArray]
+) -> tuple[AssumptionTest, Sample]:
+    """The verdict on additivity, and the sample less any fixed effects, which its fit gives."""
+    sample, masses = controls.sample, axis.levels if len(axis.knots) else axis.knots
+    try:
+        moments = AdditiveMoments(controls, *binning, masses)
+    except DataError:
+        if sample.effects:
+            raise
+        return untested("additive", "it needs `instruments` that vary given the covariates"), sample
+    test = moments.test()
+    return test, without_effects(controls, moments.surprise()) if sample.effects else sample
 
 
 def _triangular(

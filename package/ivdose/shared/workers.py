@@ -1,13 +1,15 @@
-"""How many workers to use, and a `map` that runs in that many threads."""
+"""How many workers to use, and ways to hand work to that many threads."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ivdose.errors import DataError
+
+T = TypeVar("T")
 
 ALL_CORES = -1
 
@@ -38,3 +40,15 @@ def threaded_map(jobs: int) -> Iterator[Callable[..., Iterator[Any]]]:
         yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def started(jobs: int, work: Callable[[], T]) -> Future[T]:
+    """With several workers, it goes on in a thread beside the caller. With one, it is done now."""
+    if worker_count(jobs) == 1:
+        done = Future[T]()
+        done.set_result(work())
+        return done
+    pool = ThreadPoolExecutor(1, "ivdose")
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future
