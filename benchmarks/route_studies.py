@@ -23,6 +23,7 @@ COMPARED = ["linear", "linear_binary", "lognormal", "linear 0.05", "paper", "cur
 VERDICTS = [
     "kink 100000",
     "bump 100000",
+    *(f"binary_instrument {share}" for share in (0.02, 0.05, 0.1)),
     "linear",
     "linear_binary",
     "linear 0.05",

@@ -29,6 +29,13 @@ def test_p_values_are_valid_under_additivity(design):
     assert min(p_values) < 0.2
 
 
+@pytest.mark.parametrize("design", ["paper", "binary_instrument"])
+def test_a_weak_instrument_is_not_taken_for_a_failure(design):
+    draws = [ivdose.simulate(design, 1000, seed=seed, share=0.12) for seed in range(150)]
+    rejected = sum(verdict(draw.frame, draw.roles).rejected for draw in draws)
+    assert stats.binomtest(rejected, len(draws), 0.05, alternative="greater").pvalue > 0.01
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_a_linear_first_stage_heads_every_output(linear, roles, binary, tmp_path):
     with pytest.warns(ivdose.IvdoseWarning) as caught:

@@ -24,7 +24,10 @@ _RIVAL_SPLINES = 3  # for each g but the first: more would spread the test's pow
 # One more spline must save this much of the statistic's bias, beyond three times what it would
 # seem to save by chance.
 _WORTHWHILE, _CHANCE_GAIN = 0.3, 3
-_FULLER = 4  # keeps the first estimate finite under a weak instrument
+# Fuller's constant steadies θ̂ under a weak instrument, but draws it towards the confounded curve,
+# whose residuals are too small. The test's variance can bear little of that: with a weak binary
+# instrument its size peaks near 5% at a constant of 1/4, 15% at 1, and 30% at 4.
+_FULLER_FOR_FIT, _FULLER_FOR_TEST = 4.0, 0.25
 _UNITS_PER_MOMENT = 2
 _TINY = 1e-9  # a share of a variance that is only rounding error
 
@@ -71,7 +74,7 @@ class AdditiveMoments:
 
     def surprise(self) -> FloatArray:
         """Y − θ̂(A, L) at each row, in SDs of Y, with the controls' part left in."""
-        mixture = self._residual(np.arange(1, self._start))
+        mixture = self._residual(np.arange(1, self._start), _FULLER_FOR_FIT)
         return np.concatenate([mixture @ self._left.raw(span) for span in chunks(self._rows)])
 
     def test(self) -> AssumptionTest:
@@ -90,7 +93,7 @@ class AdditiveMoments:
         if units(controls.sample) < _UNITS_PER_MOMENT * len(tried):
             return untested("additive", "there are too few clusters for its moments")
         # With g itself as a term, a failure cannot swing θ̂ and so inflate its own variance.
-        residual = self._residual(np.r_[terms, self._start])
+        residual = self._residual(np.r_[terms, self._start], _FULLER_FOR_TEST)
         picks = np.vstack([residual, tried])
 
         def influence(span: slice) -> FloatArray:
@@ -103,18 +106,18 @@ class AdditiveMoments:
         statistic = values @ inverse(covariance + _TINY * np.eye(len(tried))) @ values
         return tested("additive", float(statistic), len(tried))
 
-    def _residual(self, columns: IntArray) -> FloatArray:
+    def _residual(self, columns: IntArray, fuller: float) -> FloatArray:
         """Y less its fit on some columns, as a mixture of all of them.
 
-        The fit is Fuller's (1977) limited-information one, which a weak instrument does not draw
-        towards the confounded curve.
+        The fit is Fuller's (1977) limited-information one, which a weak instrument draws far less
+        towards the confounded curve than it does two-stage least squares.
         """
         gram = self._gram
         terms = np.vstack([np.eye(len(gram))[0], _whitener(gram, columns)])
         cross, total = self._moments @ gram @ terms.T, terms @ gram @ terms.T
         total[0, 0] += _TINY * self._rows
         least = eigh(cross.T @ cross, total, eigvals_only=True)[0]
-        system = cross.T @ cross - (least - _FULLER / self._rows) * total
+        system = cross.T @ cross - (least - fuller / self._rows) * total
         return np.r_[1, -np.linalg.solve(system[1:, 1:], system[1:, 0])] @ terms
 
 
