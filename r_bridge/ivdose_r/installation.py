@@ -8,6 +8,7 @@ from __future__ import annotations
 import importlib
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -31,7 +32,9 @@ _OLD_RPY2_FAILS_FROM_R = (4, 6)
 _OLD_PAIR = ("rpy2==3.6.6", "rpy2-rinterface==3.6.5")
 _NEW_PAIR = ("rpy2>=3.6.7", "rpy2-rinterface>=3.6.6")
 
+# NumPy comes first, as it does in a fit: R must then make do with the C++ library that it loaded.
 _START_R = f"""
+import numpy
 import rpy2.rinterface as r
 r.embedded.set_initoptions({START_OPTIONS!r})
 r.initr()
@@ -108,8 +111,17 @@ def check_rpy2(r: Check) -> Check:
     if home and not Path(home, "library", "base").is_dir():
         problem = f"R_HOME is {home!r}, which lacks R's base package: {failure}"
         return Check("rpy2", label, problem, _unset_home())
+    if "libstdc++" in failure and (library := _own_cpp_library()):
+        problem = f"R needs a newer C++ library than the one that Python loads: {failure}"
+        return Check("rpy2", label, problem, f"export LD_PRELOAD={shlex.quote(str(library))}")
     rebuild = pip_command("--force-reinstall", "--no-cache-dir", *rpy2_requirements(r.version))
     return Check("rpy2", label, f"rpy2 cannot start R {r.version}: {failure}", rebuild)
+
+
+def _own_cpp_library() -> Path | None:
+    """The one that came with R, as it does from conda."""
+    folders = Path(find_rscript() or "").resolve().parents
+    return next((f for folder in folders if (f := folder / "lib/libstdc++.so.6").exists()), None)
 
 
 def install_rpy2() -> None:

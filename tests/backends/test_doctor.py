@@ -88,6 +88,18 @@ def test_names_the_mismatch_of_a_new_rpy2_and_an_old_r(tmp_path, monkeypatch):
     assert "rpy2-rinterface==3.6.5" in check.remedy
 
 
+def test_names_the_cpp_library_that_an_r_from_conda_needs(tmp_path, monkeypatch):
+    clash = "raise OSError('libstdc++.so.6: version CXXABI_1.3.15 not found')"
+    fake_library(tmp_path, "rpy2-rinterface", "3.6.7", clash)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib/libstdc++.so.6").touch()
+    monkeypatch.setattr(installation, "find_rscript", lambda: str(tmp_path / "lib/R/bin/Rscript"))
+    check = installation.check_rpy2(Check("R", "4.6.1"))
+    assert "newer C++ library" in check.problem
+    assert check.remedy == f"export LD_PRELOAD={tmp_path.resolve()}/lib/libstdc++.so.6"
+
+
 @pytest.mark.parametrize(
     ("rpy2", "r", "mismatched"),
     [
