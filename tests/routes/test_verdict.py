@@ -10,6 +10,7 @@ from ivdose.data.roles import Roles
 from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.linear import controls, residuals
 from ivdose.estimators.linear.additivity import AdditiveMoments
+from ivdose.estimators.linear.splines import spline_table
 
 
 def verdict(frame, roles):
@@ -49,6 +50,14 @@ def test_a_linear_first_stage_heads_every_output(linear, roles, binary, tmp_path
     assert start in (tmp_path / "page").read_text("utf-8").split("<img")[0]
     fit.save(tmp_path / "fit")
     assert ivdose.load(tmp_path / "fit").assumption_test() == fit.assumption_test()
+
+
+def test_the_splines_follow_a_skewed_dose():
+    dose = np.random.default_rng(0).lognormal(0, 2, 5000)
+    bins, _ = bin_doses(dose, np.empty(0), True)
+    table, curve = spline_table(bins, 8, np.empty(0)) * np.sqrt(bins.mass), np.log(bins.dose)
+    misfit = np.linalg.lstsq(table.T, curve * np.sqrt(bins.mass))[1][0]
+    assert misfit / len(dose) < 1e-3 * np.log(dose).var()
 
 
 def test_a_pass_says_what_it_does_not_prove():

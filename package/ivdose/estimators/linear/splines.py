@@ -18,12 +18,15 @@ def spline_basis(dose: FloatArray, mass: FloatArray, count: int) -> BSpline:
 
 
 def spline_table(bins: Bins, count: int, masses: FloatArray) -> FloatArray:
-    """A constant, the other splines, and an indicator of each point mass, at the bins."""
-    apart = np.isin(bins.dose, masses)
+    """A constant, the other splines, and an indicator of each point mass, at the bins.
+
+    They follow the bins' warp, or a skewed dose would give a few far rows a spline to themselves.
+    """
+    apart, dose = np.isin(bins.dose, masses), bins.warp(bins.dose)
     if count >= (~apart).sum():
         table = np.eye(len(bins))
     else:
-        splines = spline_basis(bins.dose[~apart], bins.mass[~apart], count)(bins.dose).T
+        splines = spline_basis(dose[~apart], bins.mass[~apart], count)(dose).T
         table = np.vstack([splines * ~apart, np.eye(len(bins))[apart]])
     table[0] = 1
     return table
