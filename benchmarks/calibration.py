@@ -49,6 +49,13 @@ def additive(design: str, seed: int) -> Measures:
     yield from judged(fit, draw, doses)
 
 
+def deciles(design: str, seed: int) -> Measures:
+    draw, doses = draw_of(design, seed)
+    table = ivdose.fit(draw.frame, **draw.roles, seed=seed).curve(doses)
+    for row, truth in zip(table.itertuples(), draw.truth(doses), strict=True):
+        yield f"{row.dose:.2g}", _covers(row, truth) * row.identified
+
+
 def effects(design: str, seed: int) -> Measures:
     draw, doses = draw_of(design, seed)
     fit = ivdose.fit(draw.frame, **draw.roles, seed=seed)
@@ -88,6 +95,7 @@ def _true_average(design: str) -> float:
 TABLES: dict[str, tuple[Callable[[str, int], Measures] | None, list[str]]] = {
     "curves": (additive, [*MAIN, REPEATED, *WEAK]),
     "stress": (additive, list(stress_designs.DESCRIPTIONS)),
+    "deciles": (deciles, ["very_skewed", "very_skewed_line"]),
     "violations": (additive, ["weak_additive", "non_additive", "linear"]),
     "verdict": (route_studies.verdict, route_studies.VERDICTS),
     "chance": (route_studies.chance, ["additive", "triangular"]),

@@ -123,18 +123,18 @@ def million() -> Iterator[Row]:
 
     tenth = _fit_seconds(*_draw(100_000, 10), 2)
     frame, roles = _draw(1_000_000, 10)
-    ours = _fit_seconds(frame, roles, 1)
+    ours = _fit_seconds(frame, roles, 2)
     yield _row("1,000,000 rows, 10 covariates", "100,000 rows", ours, tenth)
     controls = frame[roles["covariates"]].assign(constant=1.0)
-    theirs = seconds(lambda: IV2SLS(frame.Y, controls, frame.A, frame.Z).fit(), 1)
+    theirs = seconds(lambda: IV2SLS(frame.Y, controls, frame.A, frame.Z).fit(), 2)
     yield _row("The same", "linearmodels' 2SLS", ours, theirs)
     with tempfile.NamedTemporaryFile() as file:
         names = ["Y", "A", *roles["covariates"]]
         frame[names].to_numpy().tofile(file.name)
         theirs = float(subprocess.check_output(["Rscript", "-e", _ONE_BAM, file.name, *names]))
     yield _row("The same", "One `mgcv::bam` of Y on them and A, `discrete = TRUE`", ours, theirs)
-    yield _row("The same, with `jobs=2`", "`jobs=1`", _fit_seconds(frame, roles, 1, jobs=2), ours)
-    triangular = _fit_seconds(frame, roles, 1, assume="triangular")
+    yield _row("The same, with `jobs=2`", "`jobs=1`", _fit_seconds(frame, roles, 2, jobs=2), ours)
+    triangular = _fit_seconds(frame, roles, 2, assume="triangular")
     yield _row("The same, by the triangular route", "The additive route", triangular, ours)
 
 
@@ -142,9 +142,9 @@ def effects() -> Iterator[Row]:
     (frame, roles), rng = _draw(1_000_000), np.random.default_rng(1)
     frame["unit"] = rng.integers(50_000, size=len(frame))
     frame["Y"] += rng.normal(size=50_000)[frame.unit]
-    ours = _fit_seconds(frame, roles, 1, fixed_effects=["unit"])
+    ours = _fit_seconds(frame, roles, 2, fixed_effects=["unit"])
     work = "1,000,000 rows, 1 covariate, 50,000 fixed effects"
-    yield _row(work, "The same without them", ours, _fit_seconds(frame, roles, 1))
+    yield _row(work, "The same without them", ours, _fit_seconds(frame, roles, 2))
 
 
 def text() -> Iterator[Row]:
