@@ -13,6 +13,7 @@ import ivdose
 
 DESCRIPTIONS = {
     "weights": "Rows with a high outcome are sampled a third as often",
+    "pairs": "2 rows a unit, whose effect is in Z and Y and is a large part of A",
     "panel 4 +": "Unit and period effects in Z, A and Y; 4 rows a unit",
     "panel 4 -": "The same, with the effects' sign turned in Y",
     "panel 10 +": "10 rows a unit",
@@ -49,6 +50,11 @@ def study(name: str, route: str, n: int, seed: int) -> ivdose.Simulation:
         )
         instrument, shift, noise = instrument + 0.7 * effect, 0.2 * effect, noise + sign * effect
         roles |= {"fixed_effects": ["unit", "period"], "cluster": "unit"}
+    if name == "pairs":
+        columns["unit"] = np.arange(n) // 2
+        effect = rng.normal(size=n)[columns["unit"]]
+        instrument, shift, noise = instrument + 0.5 * effect, 0.5 * effect, noise + effect
+        roles["fixed_effects"] = "unit"
     if name == "two-way":
         columns["firm"], columns["year"] = firm, year = rng.integers(0, [[100], [50]], (2, n))
         shocks = rng.normal(size=(2, 100))[:, firm] + rng.normal(size=(2, 50))[:, year]

@@ -9,6 +9,7 @@ import ivdose
 from ivdose.data.groups import crossed, group_sums
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
+from ivdose.data.sample import Offset
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.batches import Batch
 from ivdose.estimators.ratio.first_stage import FirstStage, FirstStageTally
@@ -199,13 +200,24 @@ def test_an_offset_adds_its_own_error_to_the_height_and_none_to_a_contrast(sampl
     offset = np.random.default_rng(3).normal(0, 50, len(sample))
     offset -= offset.mean()
     plain = curve_of(sample, bandwidth=0.5)
-    shifted = curve_of(replace(sample, offset=offset), bandwidth=0.5)
+    shifted = curve_of(
+        replace(sample, offset=Offset(np.ones((1, 1500)), offset[None])), bandwidth=0.5
+    )
     expected = offset.std() / sample.outcome.std() / np.sqrt(len(sample))
     np.testing.assert_allclose(
         shifted.values(np.array([-0.5, 0.4]), 0.95).std_error, expected, rtol=0.02
     )
     errors = [curve.contrast(0.5, -0.5, 0.95).std_error for curve in (plain, shifted)]
     np.testing.assert_allclose(*errors, rtol=1e-6)
+
+
+def test_an_offsets_shape_reaches_the_curve_as_a_change_in_the_outcome_does(sample):
+    doses, shape = np.array([-0.5, 0.6]), sample.dose + sample.dose**2
+    influence = np.random.default_rng(3).normal(0, 500, len(sample))
+    offset = Offset(shape[None], influence[None])
+    found = curve_of(replace(sample, offset=offset), bandwidth=0.5).ratio(doses).fieller()
+    error = influence.std() / np.sqrt(len(sample)) / sample.outcome.std()
+    np.testing.assert_allclose(found.std_error(), error * np.abs(doses + doses**2), rtol=0.15)
 
 
 def test_two_way_variances_are_the_two_ways_less_their_cells(sample):

@@ -8,7 +8,7 @@ from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError, IvdoseWarning
-from ivdose.estimators.cautions import cluster_cautions
+from ivdose.estimators.cautions import design_cautions
 from ivdose.estimators.linear.controls import Controls
 from ivdose.estimators.linear.line import TwoStage, fit_line
 from ivdose.limits import MIN_ROWS_FOR_A_LINE
@@ -40,7 +40,7 @@ def two_stage(
     sample = prepare(frame, Roles.among(locals()), MIN_ROWS_FOR_A_LINE)
     if not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`.")
-    for caution in cluster_cautions(sample):
+    for caution in design_cautions(sample):
         warnings.warn(caution, IvdoseWarning, stacklevel=2)
     with single_blas_thread():
         return fit_line(Controls(sample), level)

@@ -11,7 +11,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.bins import Bins, bin_doses
-from ivdose.estimators.cautions import cluster_cautions, instrument_cautions
+from ivdose.estimators.cautions import design_cautions, instrument_cautions
 from ivdose.estimators.control.fitting import fit_control
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.dose_axis import DoseAxis
@@ -161,7 +161,7 @@ def _judged(
             raise
         return untested("additive", "it needs `instruments` that vary given the covariates"), sample
     test = moments.test()
-    return test, without_effects(controls, moments.surprise()) if sample.effects else sample
+    return test, without_effects(controls, *moments.pilot()) if sample.effects else sample
 
 
 def _triangular(
@@ -175,7 +175,7 @@ def _triangular(
     found = fit_control(controls, *binning, axis.levels, settings.smooth is False, keep_parts)
     diagnostics = Diagnostics(min(found.curve.strength**2, len(sample)), 0.0, 0.0, {})
     engines = dict.fromkeys(("regression", "density"), found.model)
-    warned = cluster_cautions(sample) + instrument_cautions(sample)
+    warned = design_cautions(sample) + instrument_cautions(sample)
     return _Found(
         [found.curve], sample.outcome, found.test, diagnostics, engines, warned, found.notes
     )

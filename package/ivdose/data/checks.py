@@ -84,7 +84,8 @@ def informative_rows(
     if len(kept) < before:
         notes.append(
             f"Left out {before - len(kept):,} singletons: rows alone in their level of "
-            f"{listing(c.name for c in effects)}, which a fixed effect explains entirely."
+            f"{listing(c.name for c in effects)}, which a fixed effect explains entirely. The "
+            "result describes the other rows."
         )
     return kept, notes
 

@@ -10,6 +10,22 @@ from ivdose.data.roles import Roles
 
 
 @dataclass(frozen=True)
+class Offset:
+    """How what was taken out of the outcome, as fixed effects, depends on j estimates.
+
+    Attributes
+    ----------
+    shapes : (j, n) array
+        How each row's outcome moves with each estimate.
+    influence : (j, n) array
+        Each row's part in their errors, still to be weighted and divided by n.
+    """
+
+    shapes: FloatArray
+    influence: FloatArray
+
+
+@dataclass(frozen=True)
 class Sample:
     """Complete, finite rows in their original order and units.
 
@@ -32,9 +48,8 @@ class Sample:
         Positive sampling weights with a mean of one. None if there are none, or all are equal.
     effects : tuple of (n,) int arrays
         The levels of each set of fixed effects, none of them a singleton.
-    offset : (n,) float array or None
-        What was taken out of the outcome as fixed effects, with a mean of zero. Its sampling
-        error belongs to the curve's height.
+    offset : Offset or None
+        If the fixed effects were taken out of the outcome, what their error adds to the curve's.
     dropped : int
         How many incomplete rows were left out, at the caller's request.
     notes : tuple of str
@@ -51,7 +66,7 @@ class Sample:
     clusters: tuple[IntArray, ...] = ()
     weight: FloatArray | None = None
     effects: tuple[IntArray, ...] = ()
-    offset: FloatArray | None = None
+    offset: Offset | None = None
     dropped: int = 0
     notes: tuple[str, ...] = ()
 

@@ -11,6 +11,9 @@ from ivdose.paper.scoring.one_step import FEW_CLUSTERS
 _FEW_INSTRUMENT_VALUES = 30
 _LARGE_CLUSTER_SHARE = 0.2
 _COPY_CORRELATION = 0.995
+# How far weights raise a row's share of its level. Where the outcome decides who is sampled, this
+# much moves the curve by about a fiftieth of the outcome's SD.
+_UNEVEN_SHARES = 0.003
 
 
 def distinct_values(features: Features, most: int) -> int:
@@ -25,9 +28,9 @@ def distinct_values(features: Features, most: int) -> int:
     return min(int(cell.max()) + 1, most)
 
 
-def cluster_cautions(sample: Sample) -> list[str]:
-    """About few clusters, or one that dominates."""
-    found = []
+def design_cautions(sample: Sample) -> list[str]:
+    """About few clusters or one that dominates, and weights that vary within small levels."""
+    found = _uneven_levels(sample)
     if sample.cluster is not None:
         sizes = min(map(np.bincount, sample.clusters), key=len)
         if len(sizes) < FEW_CLUSTERS:
@@ -39,6 +42,23 @@ def cluster_cautions(sample: Sample) -> list[str]:
             found.append(
                 f"One cluster holds {sizes.max() / len(sample):.0%} of the rows. Intervals and "
                 "tests rest on no cluster dominating, so read them as rough."
+            )
+    return found
+
+
+def _uneven_levels(sample: Sample) -> list[str]:
+    """An effect is its level's weighted mean, a ratio whose bias more levels do not shrink."""
+    if (weight := sample.weight) is None:
+        return []
+    found = []
+    for name, codes in zip(sample.roles.fixed_effects, sample.effects, strict=True):
+        shares = weight / np.bincount(codes, weight)[codes]
+        if np.mean(weight * (shares - 1 / np.bincount(codes)[codes])) > _UNEVEN_SHARES:
+            found.append(
+                f"The sampling weights vary within the levels of the fixed effect {name!r}, which "
+                "have few rows. If a row's chance of being sampled depends on its outcome, the "
+                "result is biased, and its interval does not allow for that. Only larger levels "
+                "mend it. Weights that follow the covariates alone do no such harm."
             )
     return found
 

@@ -28,6 +28,7 @@ _WORTHWHILE, _CHANCE_GAIN = 0.3, 3
 # whose residuals are too small. The test's variance can bear little of that: with a weak binary
 # instrument its size peaks near 5% at a constant of 1/4, 15% at 1, and 30% at 4.
 _FULLER_FOR_FIT, _FULLER_FOR_TEST = 4.0, 0.25
+_DOUBTFUL_SHAPES = 6  # the other shapes of θ̂ are known too well to add to a variance
 _UNITS_PER_MOMENT = 2
 _TINY = 1e-9  # a share of a variance that is only rounding error
 
@@ -72,10 +73,21 @@ class AdditiveMoments:
         self._suspects = np.r_[self._start, rivals]
         self._moments = _whitener(self._gram, np.arange(self._start, len(self._gram)))
 
-    def surprise(self) -> FloatArray:
-        """Y − θ̂(A, L) at each row, in SDs of Y, with the controls' part left in."""
-        mixture = self._residual(np.arange(1, self._start), _FULLER_FOR_FIT)
-        return np.concatenate([mixture @ self._left.raw(span) for span in chunks(self._rows)])
+    def pilot(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Y − θ̂(A, L) at each row, in SDs of Y and with the controls' part left in, and θ̂'s error.
+
+        That is j shapes along which θ̂ is least sure, and each row's influence on their
+        coefficients, times n. Both are (j, n) arrays.
+        """
+        residual, terms, system = self._fit(np.arange(1, self._start), _FULLER_FOR_FIT)
+        # The mean given L is hardly identified, and is no part of θ.
+        of_curve = np.arange(len(residual)) < self._mean.start
+        shapes = terms * of_curve
+        axes = eigh(shapes @ self._gram @ shapes.T, system)[1][:, -_DOUBTFUL_SHAPES:].T
+        picks = axes @ terms @ self._gram @ self._moments.T @ self._moments * self._rows
+        mixtures, spans = np.vstack([residual * of_curve, axes @ shapes]), list(chunks(self._rows))
+        values = np.hstack([mixtures @ self._left.raw(span) for span in spans])
+        return values[0], values[1:], np.hstack([self._parts(residual, picks, s) for s in spans])
 
     def test(self) -> AssumptionTest:
         """A score test, in those combinations of the moments that no θ can change.
@@ -93,22 +105,22 @@ class AdditiveMoments:
         if units(controls.sample) < _UNITS_PER_MOMENT * len(tried):
             return untested("additive", "there are too few clusters for its moments")
         # With g itself as a term, a failure cannot swing θ̂ and so inflate its own variance.
-        residual = self._residual(np.r_[terms, self._start], _FULLER_FOR_TEST)
-        picks = np.vstack([residual, tried])
-
-        def influence(span: slice) -> FloatArray:
-            picked, raw = self._left.combine(picks, span), self._left.raw(span)
-            mean = residual[self._mean] @ raw[self._mean]
-            return (picked[1:] * picked[0] + tried @ raw * mean) * controls.weight[span]
-
-        covariance = sandwich(controls.sample, map(influence, chunks(self._rows)))
+        residual = self._fit(np.r_[terms, self._start], _FULLER_FOR_TEST)[0]
+        parts = (self._parts(residual, tried, s) * controls.weight[s] for s in chunks(self._rows))
+        covariance = sandwich(controls.sample, parts)
         values = tried @ gram[0]
         statistic = values @ inverse(covariance + _TINY * np.eye(len(tried))) @ values
         return tested("additive", float(statistic), len(tried))
 
-    def _residual(self, columns: IntArray, fuller: float) -> FloatArray:
-        """Y less its fit on some columns, as a mixture of all of them.
+    def _parts(self, residual: FloatArray, picks: FloatArray, span: slice) -> FloatArray:
+        """Each row's part in some mixtures of the moments, before its sampling weight."""
+        picked, raw = self._left.combine(np.vstack([residual, picks]), span), self._left.raw(span)
+        return picked[1:] * picked[0] + picks @ raw * (residual[self._mean] @ raw[self._mean])
 
+    def _fit(self, columns: IntArray, fuller: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Y less its fit on some columns, and those columns whitened, as mixtures of all of them.
+
+        Last comes the matrix of the equations that their coefficients solve.
         The fit is Fuller's (1977) limited-information one, which a weak instrument draws far less
         towards the confounded curve than it does two-stage least squares.
         """
@@ -118,7 +130,8 @@ class AdditiveMoments:
         total[0, 0] += _TINY * self._rows
         least = eigh(cross.T @ cross, total, eigvals_only=True)[0]
         system = cross.T @ cross - (least - fuller / self._rows) * total
-        return np.r_[1, -np.linalg.solve(system[1:, 1:], system[1:, 0])] @ terms
+        residual = np.r_[1, -np.linalg.solve(system[1:, 1:], system[1:, 0])] @ terms
+        return residual, terms[1:], system[1:, 1:]
 
 
 def _whitener(gram: FloatArray, part: IntArray) -> FloatArray:

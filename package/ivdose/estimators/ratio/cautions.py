@@ -6,7 +6,7 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.data.sample import Sample
-from ivdose.estimators.cautions import cluster_cautions, instrument_cautions
+from ivdose.estimators.cautions import design_cautions, instrument_cautions
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.curve import RatioCurve
 from ivdose.estimators.ratio.quality import Diagnostics
@@ -66,7 +66,7 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     """Sentences that are both raised as warnings and kept with the fit."""
     about_dose = _skew_caution(sample.dose, axis) if len(axis.knots) else []
     return (
-        cluster_cautions(sample)
+        design_cautions(sample)
         + _covariate_cautions(sample)
         + about_dose
         + instrument_cautions(sample, len(axis) > 2)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.sample import Sample
+from ivdose.data.sample import Offset, Sample
 from ivdose.estimators.bins import Bins, bin_doses
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.ratio.batches import Batch, batches_of
@@ -73,10 +73,10 @@ class Plan:
         return standardised(self.sample.outcome)
 
     @cached_property
-    def standard_offset(self) -> FloatArray | None:
+    def standard_offset(self) -> Offset | None:
         """`Sample.offset` on the same scale."""
-        offset = self.sample.offset
-        return None if offset is None else offset / (self.sample.outcome.std() or 1.0)
+        offset, spread = self.sample.offset, self.sample.outcome.std() or 1.0
+        return offset and replace(offset, shapes=offset.shapes / spread)
 
     @cached_property
     def binning(self) -> tuple[Bins, IntArray]:
@@ -106,11 +106,17 @@ class Plan:
         trained = model.learn_weights() if given is None else model.cover_weights(*given)
         return Relevance(model, trained)
 
-    def share(self, batch: Batch, scores: FloatArray, shared: FloatArray) -> Share:
+    def share(
+        self, batch: Batch, scores: FloatArray, shared: FloatArray, offset: Offset | None = None
+    ) -> Share:
         """Weight a batch's scores and shared terms, and add them up by bin and by unit."""
         bins, which = self.binning
         rows = which[batch.rows], batch.placement, batch.weight, batch.ways
-        values = batch.weighted(scores), batch.weighted(shared)
+        shapes: FloatArray = np.empty((0, len(batch.rows)))
+        if offset is not None:
+            shapes = offset.shapes[:, batch.rows]
+            shared = np.vstack([shared, offset.influence[:, batch.rows]])
+        values = batch.weighted(scores), batch.weighted(shared), shapes
         return Share.of((len(bins), len(self.axis)), *rows, *values)
 
 
@@ -231,12 +237,10 @@ def _score(
     relevance, outcome, ones = response.relevance, outcomes[j][rows], np.ones(len(rows))
     batch, (nodes, raw) = relevance.model.batch(rows), response.at_nodes(rows)
     ratio = ratio_scores(batch, outcome, nodes, nodes.residual / nodes.relevance)
-    shared = [ratio.influence, batch.centred(nodes.outcome_mean)]
-    if plan.standard_offset is not None:
-        shared = [np.vstack([each, plan.standard_offset[rows]]) for each in shared]
-    share = plan.share(batch, np.vstack([ratio.values, ones]), shared[0])
-    confounded = confounded_scores(batch, outcome, nodes)
-    naive = plan.share(batch, np.vstack([confounded, ones, batch.density_ratio]), shared[1])
+    offset = plan.standard_offset
+    share = plan.share(batch, np.vstack([ratio.values, ones]), ratio.influence, offset)
+    confounded = np.vstack([confounded_scores(batch, outcome, nodes), ones, batch.density_ratio])
+    naive = plan.share(batch, confounded, batch.centred(nodes.outcome_mean), offset)
     if j:
         return _Scored(j, share, naive, None)
     stage = FirstStage.of(batch, plan.axis, nodes.residual, relevance.voice(batch, raw))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,10 +59,13 @@ class Share:
     totals : (k, b) array
     reach : (b, g) array
         How the sampling weight in each bin falls on the nodes.
+    shifts : (j, b) array
+        The totals of the second score times each shape of an `Offset`.
     """
 
     totals: FloatArray
     reach: FloatArray
+    shifts: FloatArray
     ways: list[_Squares | _ByCluster]
 
     @classmethod
@@ -75,10 +78,11 @@ class Share:
         ways: Sequence[Units],
         scores: FloatArray,
         shared: FloatArray,
+        shapes: Iterable[FloatArray] = (),
     ) -> Share:
         """From the (k, m) scores and (s, m) shared terms of m rows, both already weighted.
 
-        ``shape`` counts the bins and the nodes.
+        ``shape`` counts the bins and the nodes. The last shared terms belong to the ``shapes``.
         """
         count, (width, nodes) = len(scores), shape
         columns = (bins[:, None] + width * np.arange(count)).ravel()
@@ -96,7 +100,8 @@ class Share:
         reach = np.bincount(bins * nodes + placement.left, weight - upper, width * nodes)
         reach += np.bincount(bins * nodes + placement.right, upper, width * nodes)
         totals = np.array([np.bincount(bins, each, width) for each in scores], float)
-        return cls(totals, reach.reshape(shape).astype(float), found)
+        shifts = np.array([np.bincount(bins, scores[1] * each, width) for each in shapes], float)
+        return cls(totals, reach.reshape(shape).astype(float), shifts.reshape(-1, width), found)
 
 
 class _Clusters:
@@ -131,20 +136,22 @@ class Tally:
 
     A unit moves the totals twice: through its own scores, and as part of P_O in the scores of
     all other rows. The second part is known at the nodes, so it has low rank: the shared terms
-    are the influence on each of the first j scores at each node. One more may follow them, a
-    shift of the outcome, which moves R in each bin by the bin's D.
+    are the influence on each of the first j scores at each node. More may follow them, each
+    a shift of the outcome along some shape, which moves R by D times that shape.
     """
 
     def __init__(self, clusters: Sequence[IntArray] = ()) -> None:
         self._counts = [int(codes.max()) + 1 for codes in clusters]
         self._totals: FloatArray = np.zeros(())
         self._reach: FloatArray = np.zeros(())
+        self._shifts: FloatArray = np.zeros(())
         self._ways: dict[int, _Squares | _Clusters] = {}
         self._terms = 0
 
     def add(self, share: Share) -> None:
         """Add a batch."""
         self._totals, self._reach = self._totals + share.totals, self._reach + share.reach
+        self._shifts = self._shifts + share.shifts
         for way, part in enumerate(share.ways):
             earlier, self._terms = self._ways.get(way), part.shared.shape[1]
             if isinstance(part, _Squares):
@@ -156,11 +163,10 @@ class Tally:
 
     def moments(self, keep_parts: bool = False) -> Moments:
         """The result over the batches so far."""
-        integrated, shifted = divmod(self._terms, self._reach.shape[1])
+        integrated = (self._terms - len(self._shifts)) // self._reach.shape[1]
         reach = np.kron(np.eye(len(self._totals), integrated), self._reach)
-        if shifted:
-            shift = np.kron(np.eye(len(self._totals))[0], self._totals[1])
-            reach = np.column_stack([reach, shift])
+        if len(self._shifts):
+            reach = np.hstack([reach, np.kron(np.eye(len(self._totals), 1), self._shifts.T)])
         reach /= self._reach.sum()
         ways = self._ways.values()
         squares = [way if isinstance(way, _Squares) else way.squares() for way in ways]
