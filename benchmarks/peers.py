@@ -5,8 +5,8 @@
 
 Every method gets the same draws and one thread. The instrumental peers assume that the outcome is
 a function of the dose plus an error that is unrelated to Z given L. That holds in all designs but
-`varying effect`, whereas ivdose's additivity fails in `non_additive`. The linear peers also assume
-a straight line, which is true everywhere but in `curved`.
+`varying effect`. Additivity fails in `non_additive`, and the triangular model in the other three.
+The linear peers also assume a straight line, which is true everywhere but in `curved`.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import argparse
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,12 +39,19 @@ _ZERO = len(DOSES) // 2
 _HIGHEST_DEGREE = 5
 _INSTRUMENT_DEGREE = 8
 _SIEVE_DEGREE = 3
+_DEFAULT = "ivdose, additive"
 
 
-def ivdose_default(frame: pd.DataFrame, seed: int) -> FloatArray:
-    """The default fit, with its intervals and band. NaN where a dose is not identified."""
+def ivdose_route(assume: str, frame: pd.DataFrame, seed: int) -> FloatArray:
+    """A route's default fit, with its intervals and band. NaN where a dose is not identified."""
     fit = ivdose.fit(
-        frame, outcome="Y", treatment="A", instruments=["Z"], covariates=["L"], seed=seed
+        frame,
+        outcome="Y",
+        treatment="A",
+        instruments=["Z"],
+        covariates=["L"],
+        assume=assume,
+        seed=seed,
     )
     return fit.curve(DOSES)["estimate"].to_numpy()
 
@@ -101,7 +109,8 @@ def no_instrument(frame: pd.DataFrame, seed: int) -> FloatArray:
 
 
 METHODS: dict[str, Callable[[pd.DataFrame, int], FloatArray]] = {
-    "ivdose": ivdose_default,
+    _DEFAULT: partial(ivdose_route, "additive"),
+    "ivdose, triangular": partial(ivdose_route, "triangular"),
     "2SLS, linear": linear_2sls,
     "2SLS, polynomial": polynomial_2sls,
     "DoubleML, partially linear IV": doubleml_pliv,
@@ -166,7 +175,7 @@ def _compare_on(design: str, reps: int) -> pd.DataFrame:
         {"design": design, "method": name, **_summary(np.array(errors[name]), seconds[name])}
         for name in METHODS
     )
-    table.insert(7, "time_ratio", table["seconds"] / np.median(seconds["ivdose"]))
+    table.insert(7, "time_ratio", table["seconds"] / np.median(seconds[_DEFAULT]))
     return table
 
 
@@ -179,7 +188,7 @@ def compare(reps: int) -> pd.DataFrame:
         A row for each ``design`` and ``method``. ``rmse`` is over `DOSES`, and ``centred_rmse``
         is that of θ(a) − θ(0); each has its Monte Carlo error in a column ending in ``_error``.
         DoubleML and EconML give no level, so theirs is the one that leaves residuals of mean
-        zero. ``seconds`` is the median CPU time, and ``time_ratio`` its ratio to ivdose's.
+        zero. ``seconds`` is the median CPU time, and ``time_ratio`` its ratio to the default's.
         ``identified`` is the share of doses with an estimate, and only those enter the errors.
         The peers never decline a dose.
     """
@@ -200,7 +209,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
             "Method": row.method,
             "RMSE": f"{row.rmse:.3f} ({row.rmse_error:.3f})",
             "RMSE of θ(a) − θ(0)": f"{row.centred_rmse:.3f} ({row.centred_rmse_error:.3f})",
-            "Time over ivdose's": f"{row.time_ratio:.2f}",
+            "Time over the additive route's": f"{row.time_ratio:.2f}",
         }
         for row in table.itertuples()
     )
