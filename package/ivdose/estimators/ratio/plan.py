@@ -72,11 +72,16 @@ class Plan:
         """The outcome at mean 0 and SD 1, which keeps R and D of the same size."""
         return standardised(self.sample.outcome)
 
+    def standard_offset(self, rows: IntArray) -> Offset | None:
+        """`Sample.offset` at some rows, on the same scale."""
+        if (offset := self.sample.offset) is None:
+            return None
+        shapes, influence = (each.take(rows, axis=1) for each in (offset.shapes, offset.influence))
+        return Offset(shapes / self._spread, influence)
+
     @cached_property
-    def standard_offset(self) -> Offset | None:
-        """`Sample.offset` on the same scale."""
-        offset, spread = self.sample.offset, self.sample.outcome.std() or 1.0
-        return offset and replace(offset, shapes=offset.shapes / spread)
+    def _spread(self) -> float:
+        return float(self.sample.outcome.std()) or 1.0
 
     @cached_property
     def binning(self) -> tuple[Bins, IntArray]:
@@ -112,11 +117,9 @@ class Plan:
         """Weight a batch's scores and shared terms, and add them up by bin and by unit."""
         bins, which = self.binning
         rows = which[batch.rows], batch.placement, batch.weight, batch.ways
-        shapes: FloatArray = np.empty((0, len(batch.rows)))
         if offset is not None:
-            shapes = offset.shapes[:, batch.rows]
-            shared = np.vstack([shared, offset.influence[:, batch.rows]])
-        values = batch.weighted(scores), batch.weighted(shared), shapes
+            shared = np.vstack([shared, offset.influence])
+        values = batch.weighted(scores), batch.weighted(shared), offset.shapes if offset else ()
         return Share.of((len(bins), len(self.axis)), *rows, *values)
 
 
@@ -237,7 +240,7 @@ def _score(
     relevance, outcome, ones = response.relevance, outcomes[j][rows], np.ones(len(rows))
     batch, (nodes, raw) = relevance.model.batch(rows), response.at_nodes(rows)
     ratio = ratio_scores(batch, outcome, nodes, nodes.residual / nodes.relevance)
-    offset = plan.standard_offset
+    offset = plan.standard_offset(rows)
     share = plan.share(batch, np.vstack([ratio.values, ones]), ratio.influence, offset)
     confounded = np.vstack([confounded_scores(batch, outcome, nodes), ones, batch.density_ratio])
     naive = plan.share(batch, confounded, batch.centred(nodes.outcome_mean), offset)
