@@ -35,7 +35,8 @@ def without_effects(
     loose = np.vstack([np.ones(len(sample)), controls.modifiers])
     weighted = controls.weighted(loose)
     effects -= effects @ weighted.T @ inverse(weighted @ loose.T) @ loose
-    removed, spread = effects[0] * sample.outcome.std(), sample.outcome.std()
+    spread = sample.outcome.std()
+    removed = effects[0] * spread
     effects[0] = 1  # the error of their mean moves every row alike
     instruments = controls.residual(linear_columns(sample.instruments))
     instruments = instruments[instruments.any(axis=1)]
