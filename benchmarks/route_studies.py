@@ -12,9 +12,9 @@ from stress_designs import stress
 import ivdose
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
+from ivdose.estimators.additive.specification import AdditiveMoments
 from ivdose.estimators.bins import bin_doses
-from ivdose.estimators.linear.additivity import AdditiveMoments
-from ivdose.estimators.linear.controls import Controls
+from ivdose.numerics.controls import Controls
 
 ROWS = 5_000
 Measures = Iterator[tuple[str, float]]
@@ -89,7 +89,7 @@ def verdict(design: str, seed: int) -> Measures:
     draw, _ = draw_of(design, seed)
     sample, no_levels = prepare(draw.frame, Roles(**draw.roles)), np.empty(0)
     bins = bin_doses(sample.dose, no_levels, True)
-    test = AdditiveMoments(Controls(sample).bend(), *bins, no_levels).test()
+    test = AdditiveMoments(Controls(sample).add_flexible_terms(), *bins, no_levels).test()
     yield "Rejected", float(test.rejected)
 
 

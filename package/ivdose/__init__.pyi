@@ -17,9 +17,9 @@ from .data.features import Features as Features
 from .errors import BackendError as BackendError
 from .errors import DataError as DataError
 from .errors import IvdoseWarning as IvdoseWarning
-from .estimators.linear.line import TwoStage as TwoStage
-from .estimators.ratio.quality import Diagnostics as Diagnostics
-from .estimators.verdict import AssumptionTest as AssumptionTest
+from .estimators.additive.quality import Diagnostics as Diagnostics
+from .estimators.specification import AssumptionTest as AssumptionTest
+from .estimators.two_stage.line import TwoStage as TwoStage
 from .learners.protocol import Backend as Backend
 from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression

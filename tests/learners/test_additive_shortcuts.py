@@ -9,11 +9,12 @@ import pytest
 from scipy.special import expit
 
 from ivdose import Features, Regression, Terms
-from ivdose.learners import additive_design, additive_store, memo, reml
+from ivdose.learners import additive_design, additive_store, memo
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.additive_basis import Smooth
 from ivdose.learners.sampling import effective_weights
 from ivdose.learners.thin_plate import ThinPlate
+from ivdose.numerics import reml
 
 ROWS = 1500
 EVERYONE = np.arange(ROWS)

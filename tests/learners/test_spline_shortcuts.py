@@ -7,9 +7,9 @@ from scipy.special import expit
 
 from ivdose import DataError, Features, Terms
 from ivdose.learners.density import kernel_density
-from ivdose.learners.reml import GroupedFit
-from ivdose.learners.ridge import RidgeFactor
 from ivdose.learners.spline import SplineBackend
+from ivdose.numerics.reml import GroupedFit
+from ivdose.numerics.ridge import RidgeFactor
 
 
 def test_fixed_point_steps_reach_the_reml_optimum(monkeypatch):
@@ -35,7 +35,7 @@ def test_fixed_point_steps_reach_the_reml_optimum(monkeypatch):
     moments = design.T @ outcome[:, None], np.array([outcome @ outcome])
     # The usual few steps come within 1% of a coefficient's standard error, 1/√300.
     np.testing.assert_allclose(solver.coefficients(*moments)[:, 0], best, atol=0.01 / 300**0.5)
-    monkeypatch.setattr("ivdose.learners.reml._STEPS_PER_FACTOR", [3] * 30)
+    monkeypatch.setattr("ivdose.numerics.reml._STEPS_PER_FACTOR", [3] * 30)
     np.testing.assert_allclose(solver.coefficients(*moments)[:, 0], best, atol=1e-5)
 
 

@@ -18,7 +18,7 @@ from ivdose.api.settings import Settings
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError, IvdoseWarning
-from ivdose.estimators.linear.line import TwoStage
+from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.output import comparison, report
 from ivdose.output.findings import Section, assumptions, study
 from ivdose.output.summary import as_text

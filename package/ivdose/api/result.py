@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ivdose.api.routes import Run
 from ivdose.api.subgroups import Subgroups
 from ivdose.errors import DataError
+from ivdose.estimators.additive.refits import Refits
 from ivdose.estimators.curve import Curve
-from ivdose.estimators.ratio.refits import Refits
-from ivdose.estimators.verdict import alarm
+from ivdose.estimators.specification import alarm
 from ivdose.output import report, storage
 from ivdose.output.findings import falsification_section, findings
 from ivdose.output.summary import summary

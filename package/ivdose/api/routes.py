@@ -10,21 +10,21 @@ from ivdose.api.study import clustered_by_effects, trimmed, weighting_caution
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
+from ivdose.estimators.additive import cautions
+from ivdose.estimators.additive.plan import Plan, fit_curves
+from ivdose.estimators.additive.quality import Diagnostics, QualityTally
+from ivdose.estimators.additive.refits import Refits
+from ivdose.estimators.additive.specification import AdditiveMoments
+from ivdose.estimators.additive.unit_effects import without_effects
 from ivdose.estimators.bins import Bins, bin_doses
 from ivdose.estimators.cautions import design_cautions, instrument_cautions
-from ivdose.estimators.control.fitting import fit_control
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.linear.additivity import AdditiveMoments
-from ivdose.estimators.linear.controls import Controls
-from ivdose.estimators.linear.line import TwoStage, fit_line
-from ivdose.estimators.ratio import cautions
-from ivdose.estimators.ratio.plan import Plan, fit_curves
-from ivdose.estimators.ratio.quality import Diagnostics, QualityTally
-from ivdose.estimators.ratio.refits import Refits
-from ivdose.estimators.ratio.unit_effects import without_effects
-from ivdose.estimators.verdict import AssumptionTest, untested
+from ivdose.estimators.specification import AssumptionTest, untested
+from ivdose.estimators.triangular.fitting import fit_control
+from ivdose.estimators.two_stage.line import TwoStage, fit_line
 from ivdose.learners.registry import resolve_backend
+from ivdose.numerics.controls import Controls
 from ivdose.paper.identification.cover import as_cover
 from ivdose.results.record import Record
 from ivdose.shared.recipe import Recipe
@@ -74,7 +74,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
         controls.sample = sample = clustered_by_effects(sample)
         binning = bin_doses(sample.dose, axis.levels, not settings.smooth, sample.weight)
         # The route holds the only reference, so that it can free the columns early.
-        held = [controls.bend()]
+        held = [controls.add_flexible_terms()]
         del controls
         found = route(held.pop(), axis, binning, settings, keep_parts)
     warned = [str(found.test)] * found.test.rejected + found.cautions

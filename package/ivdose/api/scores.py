@@ -12,7 +12,7 @@ from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
-from ivdose.estimators.ratio.six_scores import RatioModel
+from ivdose.estimators.additive.six_scores import AdditiveModel
 from ivdose.learners.registry import resolve_backend
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.paper.scoring.average import Over, average_of_sample
@@ -189,5 +189,5 @@ def _cross_fitting(
     sample: Sample, splits: Splits | None, recipe: Recipe | None, backend: object, seed: int
 ) -> CrossFitting:
     recipe = recipe or Recipe()
-    model = PaperModel if recipe.model == "joint" else RatioModel
+    model = PaperModel if recipe.model == "joint" else AdditiveModel
     return CrossFitting(model, sample, splits, recipe, resolve_backend(backend), seed)

@@ -9,7 +9,7 @@ from typing import Any
 from ivdose.data.settings import check_count, check_positive
 from ivdose.errors import DataError
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.verdict import ASSUMPTIONS
+from ivdose.estimators.specification import ASSUMPTIONS
 from ivdose.paper.identification.cover import Cover, Weighting
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits

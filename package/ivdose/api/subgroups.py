@@ -20,7 +20,7 @@ from ivdose.data.subset import subset
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators.estimates import median_of, median_p_value
 from ivdose.estimators.reasons import verdicts
-from ivdose.estimators.verdict import headline, p_text
+from ivdose.estimators.specification import headline, p_text
 from ivdose.output.findings import Section, display_table, line_sentences
 from ivdose.output.summary import as_text
 from ivdose.reading.names import fold_name, listing

@@ -24,7 +24,7 @@ from ivdose.crosschecking.paper_recipe import compare_paper_recipe
 from ivdose.crosschecking.result import Crosscheck
 from ivdose.data.settings import check_positive
 from ivdose.errors import DataError
-from ivdose.estimators.ratio.predictors import Predictors
+from ivdose.estimators.additive.predictors import Predictors
 from ivdose.learners.registry import resolve_backend
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import folds_of

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.ratio.predictors import Predictors, standardised
+from ivdose.estimators.additive.predictors import Predictors, standardised
 from ivdose.shared.splits import Fold
 
 _LEAST_KEPT = 0.7  # halved predictions keep 0.5 of the signal, and shrinkage seldom costs 0.2

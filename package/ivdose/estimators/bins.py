@@ -10,7 +10,7 @@ import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.groups import mid_ranks
-from ivdose.estimators.warp import Warp
+from ivdose.estimators.asinh_transform import AsinhTransform
 
 _LARGE_SAMPLE = 50_000
 # Irrational offsets keep an edge from falling exactly on a dose that lies on a lattice, where
@@ -34,7 +34,7 @@ class Bins:
         Whether the bin is a level that is estimated by itself, and left out of the smoothing.
     mass : array
         Their sampling weight, which is their count in a sample without weights.
-    warp : Warp
+    transform : AsinhTransform
         The scale along which the smoothed doses are about evenly spread.
     legacy : bool
         Whether they come from a saved fit of version 1, which answers by that version's rules.
@@ -46,7 +46,7 @@ class Bins:
     count: FloatArray
     alone: BoolArray
     mass: FloatArray
-    warp: Warp = field(default_factory=Warp)
+    transform: AsinhTransform = field(default_factory=AsinhTransform)
     legacy: bool = False
 
     def __len__(self) -> int:
@@ -55,7 +55,9 @@ class Bins:
     def arrays(self) -> dict[str, Any]:
         """What a saved fit holds of them, by name."""
         first = {name: getattr(self, name) for name in _FIRST_ARRAYS}
-        return first if self.legacy else first | {"mass": self.mass, "warp": astuple(self.warp)}
+        return (
+            first if self.legacy else first | {"mass": self.mass, "warp": astuple(self.transform)}
+        )
 
     @classmethod
     def restore(cls, read: Callable[..., Any]) -> Bins:
@@ -66,17 +68,17 @@ class Bins:
             mass = read("/bins/mass", size)
         except KeyError:
             return cls(**first, mass=first["count"], legacy=True)
-        return cls(**first, mass=mass, warp=Warp(*read("/bins/warp", 3).tolist()))
+        return cls(**first, mass=mass, transform=AsinhTransform(*read("/bins/warp", 3).tolist()))
 
     @property
     def whole(self) -> bool:
         """Whether the doses are whole numbers, to be reported as such."""
         return not self.legacy and not (np.r_[self.low, self.high] % 1).any()
 
-    def along(self, warp: Warp) -> Bins:
+    def along(self, transform: AsinhTransform) -> Bins:
         """The same bins with their doses on a warped scale."""
-        dose, low, high = map(warp, (self.dose, self.low, self.high))
-        return replace(self, dose=dose, low=low, high=high, warp=Warp())
+        dose, low, high = map(transform, (self.dose, self.low, self.high))
+        return replace(self, dose=dose, low=low, high=high, transform=AsinhTransform())
 
     def quantile(self, shares: list[float], among: BoolArray | None = None) -> FloatArray:
         """Approximate quantiles of the doses, or of those in some bins."""
@@ -121,11 +123,13 @@ def bin_doses(
     is_level = np.isin(values, levels)
     starts = np.ones(len(values), dtype=bool)
     smooth = ~is_level if alone or not is_level.all() else is_level
-    warp = Warp.of(values[smooth], counts[smooth]) if smooth.any() else Warp()
+    transform = (
+        AsinhTransform.of(values[smooth], counts[smooth]) if smooth.any() else AsinhTransform()
+    )
     if (~is_level).sum() > resolution:
         rank = np.cumsum(counts * ~is_level) / counts[~is_level].sum()
-        low, high = warp(values[np.searchsorted(rank, [0.005, 0.995])])
-        distance = np.clip((warp(values) - low) / (high - low), -0.25, 1.25)
+        low, high = transform(values[np.searchsorted(rank, [0.005, 0.995])])
+        distance = np.clip((transform(values) - low) / (high - low), -0.25, 1.25)
         cells = np.floor(np.array([rank, distance]) * resolution + _OFFSET)
         starts[1:] = np.diff(cells).any(axis=0) | is_level[1:] | is_level[:-1]
     first = np.flatnonzero(starts)
@@ -134,4 +138,4 @@ def bin_doses(
     count = np.bincount(which, counts).astype(float)
     mean = low + np.bincount(which, counts * (values - low[which])) / count
     mass = count if weight is None else np.bincount(which[back], weight).astype(float)
-    return Bins(mean, low, high, count, is_level[first] & alone, mass, warp), which[back]
+    return Bins(mean, low, high, count, is_level[first] & alone, mass, transform), which[back]

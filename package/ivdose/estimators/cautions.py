@@ -4,8 +4,8 @@ import numpy as np
 
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
-from ivdose.estimators.linear.controls import unit
 from ivdose.limits import MIN_CLUSTERS
+from ivdose.numerics.controls import standardise
 from ivdose.paper.scoring.one_step import FEW_CLUSTERS
 
 _FEW_INSTRUMENT_VALUES = 30
@@ -70,7 +70,9 @@ def instrument_cautions(sample: Sample, binary_falls_short: bool = False) -> lis
         return found
     rows = slice(None, None, max(1, len(sample) // 5_000))
     instruments = sample.instruments.take(rows)
-    columns = unit(np.vstack([sample.dose[rows], instruments.numeric.T, instruments.factors.T]))
+    columns = standardise(
+        np.vstack([sample.dose[rows], instruments.numeric.T, instruments.factors.T])
+    )
     if np.abs(columns[1:] @ columns[0]).max() > _COPY_CORRELATION * len(instruments):
         found.append(
             "An instrument is all but a copy of the treatment, so this is the confounded curve. "

@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self, TypeAlias
 from ivdose.arrays import FloatArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.estimates import Estimates
-from ivdose.shared.fieller import Ratio
+from ivdose.numerics.fieller import Ratio
 
 # Reads the stored array of a name, in a shape that it must have.
 Read: TypeAlias = Callable[..., Any]

@@ -15,8 +15,8 @@ from ivdose.learners.additive_design import AdditiveDesign
 from ivdose.learners.additive_grams import Grams
 from ivdose.learners.memo import Once, fingerprint
 from ivdose.learners.protocol import Learner, Regression, Terms
-from ivdose.learners.reml import GroupedFit, fit_logistic
 from ivdose.learners.sampling import effective_weights
+from ivdose.numerics.reml import GroupedFit, fit_logistic
 
 _PREDICTED_ROWS = 4_096
 _STALE = 1.1  # a working weight off by less still lets a step remove nine tenths of the error

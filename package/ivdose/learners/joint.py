@@ -9,9 +9,9 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.errors import DataError
 from ivdose.learners.protocol import Learner, Regression, Terms
-from ivdose.learners.reml import CrossProducts, fit_blocks, fit_logistic
 from ivdose.learners.sampling import effective_weights
 from ivdose.learners.thin_plate import ThinPlate
+from ivdose.numerics.reml import CrossProducts, fit_blocks, fit_logistic
 
 _EXACT_KNOTS = 2_000
 _FAST_KNOTS = 150

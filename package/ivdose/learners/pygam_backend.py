@@ -15,8 +15,8 @@ from ivdose.data.features import Features
 from ivdose.errors import BackendError, IvdoseWarning
 from ivdose.learners.external import ExternalLearner, Predictor, Training, as_matrix
 from ivdose.learners.protocol import Backend, Learner, Terms
-from ivdose.learners.reml import CrossProducts
 from ivdose.learners.term_plan import Margin, Term, plan_terms
+from ivdose.numerics.reml import CrossProducts
 
 _CANDIDATES = 10.0 ** np.arange(-3, 5.5)
 _SWEEPS = 2

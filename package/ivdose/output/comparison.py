@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.estimators.verdict import headline
+from ivdose.estimators.specification import headline
 from ivdose.output.findings import ROUTES, Section, dose_labels, formatted, line_sentences
 from ivdose.results.answers import Answers
 from ivdose.results.either import either, standing

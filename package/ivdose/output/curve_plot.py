@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ivdose.estimators.asinh_transform import AsinhTransform
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.warp import Warp
 from ivdose.output.plot_axes import name_axes, scale_doses, vertical_range
 from ivdose.results.answers import Answers
 from ivdose.results.tables import runs
@@ -44,7 +44,7 @@ def plot_curve(fit: Answers, level: float, ax: Axes | None, headline: str = "") 
     _draw_range(ax, curve["dose"], limits, bins, _ORANGE, 0.14, "")
     _draw_line(ax, curve["dose"], curve["confounded"], bins, _ORANGE, labels[3], faint=True)
     draw_curve(ax, curve, bins, _BLUE, labels[0], labels[1])
-    _shade_unidentified(ax, curve, bins.warp, reach)
+    _shade_unidentified(ax, curve, bins.transform, reach)
     _draw_doses(ax, bins, reach)
     ax.set_ylim(bottom - (top - bottom) * _FOOT / (1 - _FOOT), top)
     name_axes(ax, record.roles, bins, headline, standalone)
@@ -108,17 +108,19 @@ def _draw_line(
         ax.plot(dose, values.where(marked), style, color=colour, ms=size, label=name)
 
 
-def _shade_unidentified(ax: Axes, curve: pd.DataFrame, warp: Warp, reach: float) -> None:
-    places = warp(curve["dose"].to_numpy())
+def _shade_unidentified(
+    ax: Axes, curve: pd.DataFrame, transform: AsinhTransform, reach: float
+) -> None:
+    places = transform(curve["dose"].to_numpy())
     for first, stop in runs(~curve["identified"]):
-        low, high = warp.inverse(np.array([places[first] - reach, places[stop - 1] + reach]))
+        low, high = transform.inverse(np.array([places[first] - reach, places[stop - 1] + reach]))
         style: dict[str, Any] = {"fc": "#f2f2f2", "ec": "#c4c4c4", "hatch": "//", "lw": 0}
         ax.axvspan(low, high, zorder=0, label="Not identified", **style)
 
 
 def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
     """A histogram along the foot, with a bar of its own for each value of a discrete dose."""
-    warp, bins = bins.warp, bins.along(bins.warp)
+    transform, bins = bins.transform, bins.along(bins.transform)
     single = bins.alone | bool((bins.low == bins.high).all())
     style: dict[str, Any] = {
         "transform": ax.get_xaxis_transform(),
@@ -130,13 +132,13 @@ def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
     if single.any():
         heights = 0.9 * _FOOT * bins.mass[single] / bins.mass.max()
         half = 0.4 * np.diff(bins.dose).min() if single.all() else 1.5 * reach
-        left, right = (warp.inverse(bins.dose[single] + side * half) for side in (-1, 1))
+        left, right = (transform.inverse(bins.dose[single] + side * half) for side in (-1, 1))
         ax.bar(left, heights, right - left, align="edge", **style)
     if not single.all():
         ends = np.column_stack([bins.low, bins.high])[~single].ravel()
         cumulative = np.repeat(np.r_[0, np.cumsum(bins.mass[~single])], 2)[1:-1]
-        first, last = warp(np.array(ax.get_xlim()))
+        first, last = transform(np.array(ax.get_xlim()))
         edges = np.linspace(first, last, 41)
         counts = np.diff(np.interp(edges, ends, cumulative))
         heights = 0.9 * _FOOT * counts / counts.max() / (2 if single.any() else 1)
-        ax.stairs(heights, warp.inverse(edges), fill=True, **style)
+        ax.stairs(heights, transform.inverse(edges), fill=True, **style)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ivdose.estimators.estimates import WIDEST_INTERVAL
 from ivdose.estimators.reasons import MIN_STRENGTH, MODEST_STRENGTH, REASONS, Reason
-from ivdose.estimators.verdict import p_text
+from ivdose.estimators.specification import p_text
 from ivdose.results.answers import Answers
 from ivdose.results.tables import default_doses
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ivdose.arrays import FloatArray
 from ivdose.data.roles import Roles
+from ivdose.estimators.asinh_transform import AsinhTransform
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.warp import Warp
 from ivdose.output.lettering import Lettering
 
 _RED = "#B2182B"
@@ -22,15 +22,15 @@ _TICKS = 7
 
 def scale_doses(ax: Axes, bins: Bins, doses: FloatArray) -> float:
     """Span the doses along their warp. Returns half the warped width that a dose stands for."""
-    places = bins.warp(doses)
+    places = bins.transform(doses)
     span = float(np.ptp(places)) or 1.0
     apart = (bins.alone.all() or bins.whole) and len(doses) > 1
     reach = float(np.diff(places).min()) / 2 if apart else span / 200
     margin = max(reach, span / 50) * bool(apart or bins.alone.any())
-    ends = bins.warp.inverse(np.array([places[0] - margin, places[-1] + margin]))
-    if bins.warp:
-        ax.set_xscale("function", functions=(bins.warp, bins.warp.inverse))
-        ticks = _round_ticks(bins.warp, doses, bins.whole)
+    ends = bins.transform.inverse(np.array([places[0] - margin, places[-1] + margin]))
+    if bins.transform:
+        ax.set_xscale("function", functions=(bins.transform, bins.transform.inverse))
+        ticks = _round_ticks(bins.transform, doses, bins.whole)
         ax.set_xticks(ticks, [f"{tick:z,.12g}" for tick in ticks])
     elif bins.whole:
         most = 20 if len(doses) <= 25 else 8
@@ -39,13 +39,13 @@ def scale_doses(ax: Axes, bins: Bins, doses: FloatArray) -> float:
     return reach
 
 
-def _round_ticks(warp: Warp, doses: FloatArray, whole: bool) -> FloatArray:
+def _round_ticks(transform: AsinhTransform, doses: FloatArray, whole: bool) -> FloatArray:
     """The roundest number in each of some evenly spaced stretches of the axis."""
-    first, last = warp(doses[[0, -1]])
+    first, last = transform(doses[[0, -1]])
     centres, half = np.linspace(first, last, _TICKS), 0.3 * (last - first) / (_TICKS - 1)
     ticks = []
     for centre in centres:
-        low, high = warp.inverse(centre + np.array([-half, half])).clip(doses[0], doses[-1])
+        low, high = transform.inverse(centre + np.array([-half, half])).clip(doses[0], doses[-1])
         units = np.outer(10.0 ** np.arange(12, -2, -1), [1, 0.5, 0.2]).ravel()
         units *= 10 ** np.floor(np.log10(high - low))
         candidates = np.ceil(low / units) * units
@@ -77,7 +77,7 @@ def name_axes(ax: Axes, roles: Roles, bins: Bins, headline: str, standalone: boo
     letters = Lettering([treatment, outcome, headline])
     box = np.multiply(ax.get_position().size, ax.figure.bbox.size) * 72 / ax.figure.dpi
     size = FontProperties(size=rcParams["axes.labelsize"]).get_size_in_points()
-    across = letters.spelled(treatment, "Dose") + " (uneven scale)" * bool(bins.warp)
+    across = letters.spelled(treatment, "Dose") + " (uneven scale)" * bool(bins.transform)
     up = f"Mean {letters.spelled(outcome, 'outcome')} if all took this dose"
     ax.set_xlabel(letters.wrapped(across, box[0], size), **letters.style)
     ax.set_ylabel(letters.wrapped(up, box[1] * (0.85 if headline else 1), size), **letters.style)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.verdict import headline
+from ivdose.estimators.specification import headline
 from ivdose.output.curve_plot import NotebookFigure, draw_curve
 from ivdose.output.plot_axes import name_axes, scale_doses, vertical_range
 from ivdose.results.answers import Answers

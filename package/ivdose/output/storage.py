@@ -16,19 +16,19 @@ import numpy as np
 
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError
+from ivdose.estimators.additive.curve import AdditiveCurve
+from ivdose.estimators.additive.quality import Diagnostics
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.control.curve import ControlCurve
 from ivdose.estimators.curve import Curve
-from ivdose.estimators.linear.line import TwoStage
-from ivdose.estimators.ratio.curve import RatioCurve
-from ivdose.estimators.ratio.quality import Diagnostics
-from ivdose.estimators.verdict import AssumptionTest, untested
+from ivdose.estimators.specification import AssumptionTest, untested
+from ivdose.estimators.triangular.curve import TriangularCurve
+from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.output.atomic import atomic_path
 from ivdose.results.record import Record
 from ivdose.shared.recipe import Recipe
 
 FORMAT, VERSION = "ivdose-fit", 2
-_CURVES: dict[str, type[Curve]] = {"additive": RatioCurve, "triangular": ControlCurve}
+_CURVES: dict[str, type[Curve]] = {"additive": AdditiveCurve, "triangular": TriangularCurve}
 _HEADER = "fit.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 

@@ -11,11 +11,11 @@ from scipy.special import chdtrc
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
+from ivdose.estimators.additive.quality import Diagnostics
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import median_of, median_p_value
-from ivdose.estimators.linear.line import TwoStage
-from ivdose.estimators.ratio.quality import Diagnostics
-from ivdose.estimators.verdict import AssumptionTest
+from ivdose.estimators.specification import AssumptionTest
+from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.paper.scoring.average import Over
 from ivdose.paper.testing.sensitivity import Breakdown, bias_bound, breakdown
 from ivdose.results import tables

@@ -9,8 +9,8 @@ import pandas as pd
 from ivdose.arrays import BoolArray, FloatArray
 from ivdose.errors import DataError
 from ivdose.estimators.curve import Curve
+from ivdose.numerics.fieller import normal_critical
 from ivdose.results.tables import runs
-from ivdose.shared.fieller import normal_critical
 from ivdose.shared.splits import generator
 
 _DRAWS, _STREAM = 2_000, 50

@@ -8,10 +8,10 @@ import numpy as np
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import Estimates
-from ivdose.estimators.linear.controls import inverse
+from ivdose.numerics.controls import pseudo_inverse
+from ivdose.numerics.fieller import Ratio, difference_limits, normal_critical
+from ivdose.numerics.moments import Moments
 from ivdose.results.record import Record
-from ivdose.shared.fieller import Ratio, difference_limits, normal_critical
-from ivdose.shared.moments import Moments
 
 _SIGNS = (1, 1, -1)  # of the ways in `Sample.clusters`
 
@@ -93,4 +93,4 @@ def equality(members: Sequence[Member], doses: FloatArray, parallel: bool) -> tu
     gaps = contrasts @ np.concatenate([ratio.estimate() for ratio in ratios])
     if not np.isfinite(gaps).all():
         return np.nan, 0
-    return float(gaps @ inverse(contrasts @ covariance @ contrasts.T) @ gaps), len(gaps)
+    return float(gaps @ pseudo_inverse(contrasts @ covariance @ contrasts.T) @ gaps), len(gaps)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from ivdose.data.roles import Roles
-from ivdose.estimators.linear.line import TwoStage
-from ivdose.estimators.ratio.quality import Diagnostics
-from ivdose.estimators.verdict import AssumptionTest
+from ivdose.estimators.additive.quality import Diagnostics
+from ivdose.estimators.specification import AssumptionTest
+from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.shared.recipe import Recipe
 
 

@@ -13,9 +13,9 @@ from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import median_of
 from ivdose.estimators.reasons import Reason, verdicts
+from ivdose.numerics.fieller import normal_critical
 from ivdose.paper.scoring.average import Over, dose_weights
 from ivdose.results.record import Record
-from ivdose.shared.fieller import normal_critical
 from ivdose.threads import single_blas_thread
 
 _DOSES_PER_CHUNK = 2_000
@@ -30,8 +30,8 @@ def default_doses(bins: Bins, count: int = 101) -> FloatArray:
     if bins.alone.all():
         return bins.dose
     smooth = ~bins.alone
-    ends = bins.warp(bins.quantile([0.01, 0.99], smooth))
-    doses = bins.warp.inverse(np.linspace(ends[0], ends[1], count))
+    ends = bins.transform(bins.quantile([0.01, 0.99], smooth))
+    doses = bins.transform.inverse(np.linspace(ends[0], ends[1], count))
     if bins.whole and (bins.low == bins.high).all():
         seen = bins.dose[smooth]
         nearest = np.abs(doses[:, None] - seen).argmin(axis=1)

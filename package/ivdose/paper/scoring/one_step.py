@@ -10,7 +10,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.data.groups import group_sums
 from ivdose.errors import IvdoseWarning
-from ivdose.shared.fieller import Fieller
+from ivdose.numerics.fieller import Fieller
 
 _MIN_UNITS = 10
 FEW_CLUSTERS = 30

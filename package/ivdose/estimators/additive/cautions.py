@@ -1,0 +1,112 @@
+"""What a user should hear before trusting the default estimator's curve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.data.sample import Sample
+from ivdose.estimators.additive.curve import AdditiveCurve
+from ivdose.estimators.additive.quality import Diagnostics
+from ivdose.estimators.cautions import design_cautions, instrument_cautions
+from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.reasons import MODEST_STRENGTH, Reason
+
+_NOTABLE_UNREACHED = 0.1
+_WORST_FIT = -0.5
+_MOST_UNEVEN = 100  # the widest gap between knots over the narrowest
+_FAR_TAIL = 15  # in quartile ranges from the median
+_FEW_ROWS, _SPARSE_SHARE = 10, 0.2
+# The bias from a confounding category fades more slowly with its rows than the standard error
+# does, so it is the number of categories that matters. See docs/diagnostics.md.
+_MANY_LEVELS = 50
+_FIXED_EFFECTS = "`fixed_effects=` (--fixed-effect)"
+
+
+def unreached_caution(curves: Sequence[AdditiveCurve], spread: float) -> list[str]:
+    """A sentence if a strong instrument leaves out part of the population at some doses.
+
+    With a weak one, or in the outer 5% of doses, the share is mostly noise and the intervals
+    are wide already.
+    """
+    bins = curves[0].scores.bins
+    shares = np.median([curve.support.unreached_at(bins.dose) for curve in curves], axis=0)
+    shares *= curves[0].support.strength(bins.dose) > MODEST_STRENGTH
+    rank = np.cumsum(bins.mass) / bins.mass.sum()
+    shares *= (rank > 0.025) & (rank - bins.mass / bins.mass.sum() < 0.975)
+    if shares.max() >= _NOTABLE_UNREACHED:
+        shares *= curves[0].values(bins.dose, 0.95).reason == Reason.NONE
+    if shares.max() < _NOTABLE_UNREACHED:
+        return []
+    return [
+        f"Near the dose {bins.dose[shares.argmax()]:.4g}, about {shares.max():.0%} of the rows "
+        "have covariates with which that dose hardly occurs or the instrument does not move it. "
+        "Their part of the curve rests on the fitted model, and the intervals do not allow for "
+        "that: an error of one outcome SD for them would shift it by "
+        f"{shares.max() * spread:.2g}. See the `unreached` column, and consider narrowing the "
+        "population by its covariates."
+    ]
+
+
+def misfit_caution(diagnostics: Diagnostics, sample: Sample) -> list[str]:
+    """A sentence if the outcome's regression does far worse out of fold than a constant."""
+    fit = diagnostics.r_squared["outcome_mean"]
+    if fit > _WORST_FIT:
+        return []
+    remedy = "Use fewer covariates, or a smoother backend."
+    if sample.cluster is not None:
+        remedy = "If the treatment and covariates are set by cluster, fit to the clusters' means."
+    return [
+        f"The outcome's regression is overfitted (out-of-fold R-squared {fit:.2g}). That widens "
+        f"the intervals, and makes the confounded curve unreliable. {remedy}"
+    ]
+
+
+def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
+    """Sentences that are both raised as warnings and kept with the fit."""
+    about_dose = _skew_caution(sample.dose, axis) if len(axis.knots) else []
+    return (
+        design_cautions(sample)
+        + _covariate_cautions(sample)
+        + about_dose
+        + instrument_cautions(sample, len(axis) > 2)
+    )
+
+
+def _skew_caution(dose: FloatArray, axis: DoseAxis) -> list[str]:
+    gaps = np.diff(axis.knots)
+    least, lower, median, upper, most = np.quantile(dose[~axis.is_level(dose)], np.arange(5) / 4)
+    far = max(most - median, median - least) > _FAR_TAIL * max(upper - lower, gaps.min())
+    if gaps.max() < _MOST_UNEVEN * gaps.min() and not far:
+        return []
+    return [
+        f"The doses are very unevenly spread: half lie from {lower:.3g} to {upper:.3g}, but they "
+        f"run from {least:.3g} to {most:.3g}. Check that the extremes are real. Far from the rest "
+        "the curve rests on few rows and shows no detail. A transformed dose, such as its "
+        "logarithm, may fit better, and the assumptions carry over (Proposition B.2)."
+    ]
+
+
+def _covariate_cautions(sample: Sample) -> list[str]:
+    found = []
+    for codes, levels in zip(sample.covariates.factors.T, sample.covariates.levels, strict=True):
+        sparse = (np.bincount(codes)[codes] < _FEW_ROWS).mean() > _SPARSE_SHARE
+        if sparse or levels >= min(_MANY_LEVELS, len(sample) ** 0.5):
+            found.append(
+                f"A covariate has {levels} categories, with {len(sample) / levels:,.0f} rows each "
+                "on average. So many are only partly adjusted for: if they confound the "
+                "instrument, the curve is biased and its intervals miss. Name the column in "
+                f"{_FIXED_EFFECTS} instead."
+            )
+    if sample.cluster is not None:
+        count = int(sample.cluster.max()) + 1
+        for column in sample.covariates.numeric.T:
+            by_cluster = np.zeros(count)
+            by_cluster[sample.cluster] = column
+            numbered = (np.diff(np.sort(by_cluster)) == 1).all()
+            if numbered and (by_cluster[sample.cluster] == column).all():
+                found.append(
+                    "A covariate numbers the clusters, and is used as an amount. For cluster "
+                    f"fixed effects, name it in {_FIXED_EFFECTS} instead."
+                )
+    return found

@@ -1,0 +1,169 @@
+"""The questions for which a fit goes back to its rows, with the costly parts kept."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.doses import as_doses
+from ivdose.data.settings import check_probability
+from ivdose.errors import DataError
+from ivdose.estimators.additive.curve import AdditiveCurve
+from ivdose.estimators.additive.distribution import (
+    Distribution,
+    ThresholdCurves,
+    default_thresholds,
+    invert,
+)
+from ivdose.estimators.additive.falsify import DoseTest, Rivals, rivals_of
+from ivdose.estimators.additive.plan import Plan
+from ivdose.estimators.additive.six_scores import AdditiveModel
+from ivdose.estimators.estimates import median_of, median_p_value
+from ivdose.estimators.reasons import verdicts
+from ivdose.paper.scoring.crossfit import CrossFitting
+from ivdose.threads import single_blas_thread
+
+if TYPE_CHECKING:
+    from ivdose.paper.testing.relevance_result import RelevanceTest
+
+_MAX_THRESHOLDS = 200
+
+
+class Refits:
+    """See the methods of `Fit` with the same names."""
+
+    def __init__(self, plan: Plan, curves: Sequence[AdditiveCurve]) -> None:
+        self.plan, self._curves, self._bins = plan, curves, curves[0].scores.bins
+
+    def __reduce__(self) -> tuple[type[Refits], tuple[Plan, Sequence[AdditiveCurve]]]:
+        """A pickle leaves the costly parts out."""
+        return Refits, (self.plan, self._curves)
+
+    def falsification(self, at: ArrayLike | None) -> pd.DataFrame:
+        asked = self._test_doses() if at is None else as_doses(at)
+        with single_blas_thread():
+            rows = [asdict(self._falsify(dose)) for dose in self._bins.snap(asked)]
+        table = pd.DataFrame(rows)
+        table.insert(0, "dose", asked)
+        return table
+
+    def relevance(self, at: ArrayLike | None) -> RelevanceTest:
+        from ivdose.paper.testing.relevance import relevance_of_sample
+        from ivdose.paper.testing.relevance_axes import RelevanceSettings
+
+        plan = self.plan
+        unsupported = {
+            "`sample_weight`": plan.sample.weight is not None,
+            "two-way clusters": len(plan.sample.clusters) > 1,
+        }
+        if names := [name for name, used in unsupported.items() if used]:
+            raise DataError(
+                f"`relevance` runs the paper's test, which cannot allow for {' or '.join(names)}. "
+                "The `strength` and `unreached` columns of fit.curve() do: read those."
+            )
+        given = None if plan.cover is None else [region.weighting for region in plan.cover.regions]
+        # Half of the clusters learn the weights, and each fold of the other half needs two.
+        units = len(plan.sample) if plan.sample.cluster is None else plan.sample.cluster.max() + 1
+        settings = RelevanceSettings(seed=plan.seed, folds=int(min(5, units // 4)))
+        return relevance_of_sample(
+            plan.sample, given, at=at, settings=settings, backend=plan.backend
+        )
+
+    def distribution(
+        self, at: ArrayLike, thresholds: ArrayLike | None, level: float
+    ) -> pd.DataFrame:
+        doses = as_doses(at)
+        marks = None if thresholds is None else np.unique(_numbers("thresholds", thresholds))
+        if marks is not None and len(marks) > _MAX_THRESHOLDS:
+            raise DataError(f"Each threshold costs a fit. Give at most {_MAX_THRESHOLDS}.")
+        found = self._distribution(doses, marks, level)
+        return _long(doses, "threshold", found.thresholds, found.values, found.reason)
+
+    def quantiles(self, at: ArrayLike, probabilities: ArrayLike, level: float) -> pd.DataFrame:
+        doses, shares = as_doses(at), _numbers("probabilities", probabilities)
+        for share in shares:
+            check_probability("probabilities", float(share))
+        found = self._distribution(doses, None, level)
+        values = invert(found, shares, self.plan.sample.outcome, self.plan.sample.weight)
+        return _long(doses, "probability", shares, values, found.reason)
+
+    def scores(self) -> pd.DataFrame:
+        plan = self.plan
+        run = CrossFitting(
+            AdditiveModel, plan.sample, plan.splits[0], plan.recipe, plan.backend, plan.seed
+        )
+        table = run.merged_scores(plan.cover, nuisances=True)
+        if plan.sample.weight is not None:
+            table["sample_weight"] = plan.sample.weight
+        return table
+
+    def _test_doses(self) -> FloatArray:
+        bins = self._bins
+        if bins.alone.all():
+            return bins.dose
+        return np.union1d(
+            bins.dose[bins.alone], bins.quantile([0.1, 0.3, 0.5, 0.7, 0.9], ~bins.alone)
+        )
+
+    @cached_property
+    def _rivals(self) -> list[Rivals] | str:
+        return rivals_of(self.plan)
+
+    def _falsify(self, dose: float) -> DoseTest:
+        if isinstance(self._rivals, str):
+            return DoseTest(weights=1, reason=self._rivals)
+        tests = [r.test(curve, dose) for r, curve in zip(self._rivals, self._curves, strict=True)]
+        p_values = np.array([test.p_value for test in tests])
+        p_value = float(median_p_value(p_values[:, None])[0])
+        if np.isnan(p_value):
+            return tests[int(np.isnan(p_values).argmax())]
+        middle = tests[np.argsort(p_values)[(len(tests) - 1) // 2]]
+        return DoseTest(p_value, middle.statistic, middle.degrees_of_freedom, middle.weights)
+
+    @cached_property
+    def _default_threshold_curves(self) -> ThresholdCurves:
+        sample = self.plan.sample
+        return ThresholdCurves(self.plan, default_thresholds(sample.outcome, sample.weight))
+
+    def _distribution(
+        self, asked: FloatArray, marks: FloatArray | None, level: float
+    ) -> Distribution:
+        check_probability("level", level)
+        if self.plan.sample.offset is not None:
+            raise DataError(
+                "`distribution` and `quantiles` cannot be used with `fixed_effects`, which are "
+                "taken out of the outcome's mean and not out of its distribution. For "
+                "P(Y(a) ≤ t), fit an outcome that is 1 where Y ≤ t and 0 elsewhere."
+            )
+        doses = self._bins.snap(asked)
+        with single_blas_thread():
+            reason = median_of([curve.values(doses, level) for curve in self._curves]).reason
+            curves = (
+                self._default_threshold_curves
+                if marks is None
+                else ThresholdCurves(self.plan, marks)
+            )
+            return curves.at(doses, level, reason)
+
+
+def _numbers(name: str, values: ArrayLike) -> FloatArray:
+    try:
+        return as_doses(values)
+    except DataError:
+        raise DataError(f"`{name}` must be one finite number or a flat list of them.") from None
+
+
+def _long(
+    doses: FloatArray, name: str, marks: FloatArray, values: FloatArray, reason: IntArray
+) -> pd.DataFrame:
+    """A row for each dose and mark, from a (3, doses, marks) array."""
+    keys = {"dose": np.repeat(doses, len(marks)), name: np.tile(marks, len(doses))}
+    numbers = dict(zip(("estimate", "lower", "upper"), values.reshape(3, -1), strict=True))
+    return pd.DataFrame({**keys, **numbers, **verdicts(np.repeat(reason, len(marks)))})

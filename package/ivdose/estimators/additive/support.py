@@ -1,0 +1,83 @@
+"""Where the data can speak: enough rows, enough overlap, and an instrument that bites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.estimators.additive.local import BinnedScores
+from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.reasons import MIN_ROWS, MIN_STRENGTH, Reason
+
+_MAX_UNREACHED = 0.5
+
+
+@dataclass(frozen=True)
+class Support:
+    """The first stage at the g nodes of an axis.
+
+    Attributes
+    ----------
+    covariance : (g, g) array
+        Of each node's weight with lying near each node, summed over rows.
+    std_error : (g,) array
+        Of the diagonal.
+    unreached : (g,) array
+        The share of the population that has next to no say at each node: with their covariates,
+        the dose hardly occurs or the instrument does not move it (Assumptions 2.5 and 2.6).
+    regions : (r, 2) array
+        The ends of the regions that have a weight.
+    """
+
+    axis: DoseAxis
+    covariance: FloatArray
+    std_error: FloatArray
+    unreached: FloatArray
+    regions: FloatArray
+
+    def strength(self, doses: FloatArray) -> FloatArray:
+        """The t statistic for the relevance of each dose's own weight near that dose."""
+        shares = self.axis.place(doses).matrix(len(self.axis))
+        value = np.einsum("gp,gh,hp->p", shares, self.covariance, shares)
+        return value / np.maximum(self.std_error @ shares, 1e-300)
+
+    def unreached_at(self, doses: FloatArray) -> FloatArray:
+        """The unreached share at each dose."""
+        return self.axis.place(doses).read(self.unreached)
+
+    def covers(self, doses: FloatArray) -> BoolArray:
+        """Whether each dose is in a region that has a weight."""
+        inside = (doses[:, None] >= self.regions[:, 0]) & (doses[:, None] <= self.regions[:, 1])
+        return np.asarray(inside.any(axis=1))
+
+    def constant_weight(self, doses: FloatArray) -> BoolArray:
+        """Whether a node next to each dose got a weight that does not vary at all."""
+        return self.axis.place(doses).read(1.0 * (self.std_error == 0)) > 0
+
+    def beats_chance(self, scores: BinnedScores) -> bool:
+        """Whether the instrument moves any dose at all, by a test of about 5% size.
+
+        With so many doses, a useless instrument often has some that pass one by one. Out of fold
+        the total of D then has mean zero, and it pools the evidence of all doses. An instrument
+        that moves only a few may be lost in that total, so the greatest strength also counts,
+        after Bonferroni's correction.
+        """
+        bins = scores.bins
+        form = np.array([[0 * bins.dose, self.covers(bins.dose)]])
+        variance = max(scores.moments.between(form, form)[0, 0], 0)
+        if scores.moments.value(form)[0] > MIN_STRENGTH * np.sqrt(variance):
+            return True
+        nodes = self.axis.nodes
+        rows = self.axis.windows() @ self.axis.place(bins.dose).totals(bins.count, len(nodes))
+        strengths = self.strength(nodes)[self.covers(nodes) & (rows >= MIN_ROWS)]
+        return bool((strengths > -ndtri(0.05 / max(len(strengths), 1)) * 2**0.5).any())
+
+    def reasons(self, doses: FloatArray) -> IntArray:
+        """What the first stage holds against each dose."""
+        faults = [
+            Reason.WEAK * (self.strength(doses) < MIN_STRENGTH),
+            Reason.UNREACHED * (self.unreached_at(doses) > _MAX_UNREACHED),
+            Reason.UNCOVERED * ~self.covers(doses),
+        ]
+        return np.max(faults, axis=0)

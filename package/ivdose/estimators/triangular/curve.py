@@ -1,0 +1,235 @@
+"""The triangular route's curve, from its values at the bins."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.estimators.bins import Bins
+from ivdose.estimators.curve import Read
+from ivdose.estimators.estimates import Estimates
+from ivdose.estimators.reasons import MIN_EVENTS, MIN_ROWS, MIN_STRENGTH, Reason
+from ivdose.estimators.steps import steps
+from ivdose.numerics.fieller import Ratio, band_critical, neighbour_correlations, normal_critical
+from ivdose.numerics.moments import Moments, gmm_criterion
+
+_FLATNESS_DOSES = 5
+_NEAR = 2.34  # as in the Epanechnikov kernel's reference bandwidth
+
+
+@dataclass(frozen=True)
+class TriangularCurve:
+    """θ of the standardised outcome, as a ratio to the first stage's slope.
+
+    Dividing by the slope is what a weak instrument makes unsafe, so every interval is Fieller's
+    for that ratio. With a straight line and one instrument it is the Anderson-Rubin interval.
+
+    Attributes
+    ----------
+    moments : Moments
+        Of θ at each bin times the relative slope, and last of that slope, whose estimate is 1.
+    plain : Moments
+        Of the confounded curve at each bin.
+    unreached : (b,) array
+        The share of the ranks V that never occur near each bin.
+    off_extremes : (2, b) array
+        How many outcomes lie above the sample's least, and how many below its greatest.
+    design_effect : float
+        The variance of the mean dose's rank, over what it would be without clusters.
+    stepwise : bool
+        Whether levels were estimated each by itself.
+    """
+
+    bins: Bins
+    moments: Moments
+    plain: Moments
+    unreached: FloatArray
+    off_extremes: FloatArray
+    design_effect: float
+    stepwise: bool
+    bandwidth: float = np.nan
+    stretches: bool = False
+
+    def ratio(self, doses: FloatArray) -> Ratio:
+        """See `Curve`."""
+        return self._ratio(self._reading(doses, 0))
+
+    def values(self, doses: FloatArray, level: float) -> Estimates:
+        """θ at each dose."""
+        reading, reason = self._reading(doses, 0), self._reasons(doses)
+        return self._estimates(reading, level, reason, self._value_path).informative()
+
+    def slopes(self, doses: FloatArray, level: float) -> Estimates:
+        """θ′ at each dose, or the step from each level to the next."""
+        if self.bins.alone.all():
+            return steps(self, doses, level)
+        reason = np.maximum(self._reasons(doses), Reason.NO_SLOPE * self._apart(doses))
+        return self._estimates(self._reading(doses, 1), level, reason, self._slope_path)
+
+    def contrast(self, first: float, second: float, level: float) -> Estimates:
+        """θ(first) − θ(second)."""
+        doses = np.array([first, second])
+        reading = self._reading(doses, 0)
+        return self._estimates(
+            reading[:1] - reading[1:], level, self._reasons(doses).max(keepdims=True)
+        )
+
+    def average(self, emphasis: FloatArray, level: float) -> Estimates:
+        """The mean over the rows' doses, whose own sampling error counts too."""
+        bins = self.bins
+        shares = emphasis * bins.mass / (emphasis @ bins.mass)
+        values = self.moments.totals[0, :-1]
+        sampling = (shares**2 / bins.count) @ (values - shares @ values) ** 2
+        covariance = self.moments.covariance.copy()
+        covariance[:-1, :-1] += sampling * self.design_effect
+        wider = replace(self, moments=Moments(self.moments.totals, covariance))
+        reason = self._reasons(bins.dose[emphasis > 0]).max(keepdims=True)
+        return wider._estimates(shares[None], level, reason)
+
+    def flatness(self) -> tuple[float, int]:
+        """The Anderson-Rubin statistic for equal values at five doses."""
+        bins = self.bins
+        known = np.flatnonzero(self.values(bins.dose, 0.95).reason == Reason.NONE)
+        if len(known) < 2:
+            return np.nan, 0
+        rank = np.cumsum(bins.mass[known]) / bins.mass[known].sum()
+        picks = known[np.searchsorted(rank, np.linspace(0.03, 0.97, _FLATNESS_DOSES))]
+        picks = np.unique(picks) if picks[0] < picks[-1] else known[[0, -1]]
+        form = self._ratio(np.diff(np.eye(len(bins))[picks], axis=0)).top
+        covariance = self.moments.between(form, form)[None, :, None]
+        return gmm_criterion(self.moments.value(form)[None], covariance, np.ones(1)), len(form)
+
+    def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
+        """See `Curve`."""
+        form = self._reading(doses, derivative)[:, None]
+        usable = (self._data_reasons(doses) == Reason.NONE) & ~(
+            self._apart(doses) & bool(derivative)
+        )
+        variance = np.maximum((self.plain.spread(form) * form).sum(axis=(1, 2)), 0)
+        return np.where(usable, self.plain.value(form), np.nan), np.where(
+            usable, np.sqrt(variance), np.nan
+        )
+
+    def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
+        """See `Curve`. The instrument's strength is one number for all doses."""
+        error = self.ratio(doses).fieller().std_error()
+        return {
+            "strength": np.full(len(doses), self.strength),
+            "unreached": np.interp(doses, self.bins.dose, self.unreached),
+            "rows": self._near(doses) @ self.bins.count,
+            "effective_rows": np.minimum(1 / (error**2 + 1e-300), self.bins.count.sum()),
+        }
+
+    def arrays(self) -> dict[str, Any]:
+        """See `Curve`."""
+        return {
+            "totals": self.moments.totals,
+            "covariance": self.moments.packed(),
+            "confounded": self.plain.totals,
+            "confounded_covariance": self.plain.packed(),
+            "unreached": self.unreached,
+            "off_extremes": self.off_extremes,
+            "design_effect": self.design_effect,
+            "stepwise": self.stepwise,
+        }
+
+    @classmethod
+    def restore(cls, bins: Bins, read: Read) -> TriangularCurve:
+        """See `Curve`."""
+        moments = Moments.unpack(read("totals", 1, len(bins) + 1), read("covariance", -1))
+        plain = Moments.unpack(read("confounded", 1, len(bins)), read("confounded_covariance", -1))
+        extras = read("unreached", len(bins)), read("off_extremes", 2, len(bins))
+        return cls(
+            bins, moments, plain, *extras, float(read("design_effect")), bool(read("stepwise"))
+        )
+
+    @property
+    def strength(self) -> float:
+        """The t statistic of the first stage's slope."""
+        return float(self.moments.totals[0, -1] / np.sqrt(self.moments.covariance[-1, -1] + 1e-300))
+
+    @cached_property
+    def _joined(self) -> BoolArray:
+        """The bins that the spline passes through: all but the point masses."""
+        return ~self.bins.alone | (self.bins.alone.all() and not self.stepwise)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.bins.dose[self._joined], np.eye(len(self.bins))[self._joined])
+
+    def _apart(self, doses: FloatArray) -> BoolArray:
+        return np.isin(doses, self.bins.dose[~self._joined])
+
+    def _reading(self, doses: FloatArray, derivative: int) -> FloatArray:
+        """How the answer at each dose mixes the values at the bins."""
+        same = (doses[:, None] == self.bins.dose) * float(not derivative)
+        if not self._joined.any():
+            return same
+        inside = np.clip(doses, self.bins.low[0], self.bins.high[-1])
+        return np.where(self._apart(doses)[:, None], same, self._spline(inside, derivative))
+
+    def _ratio(self, reading: FloatArray) -> Ratio:
+        top = np.pad(reading, ((0, 0), (0, 1)))[:, None]
+        bottom = np.zeros(top.shape)
+        bottom[:, :, -1] = 1
+        return Ratio(self.moments, top, bottom)
+
+    def _estimates(
+        self, reading: FloatArray, level: float, reason: IntArray, path: FloatArray | None = None
+    ) -> Estimates:
+        sets = self._ratio(reading).fieller()
+        pointwise = sets.limits(normal_critical(level))
+        band = pointwise if path is None else sets.limits(band_critical(path, level))
+        return Estimates.of(sets.estimate(), sets.std_error(), [pointwise, band], reason)
+
+    def _near(self, doses: FloatArray) -> BoolArray:
+        """The bins near each dose. The curve is smooth, so neighbouring levels count."""
+        bins, joined, same = self.bins, self._joined, doses[:, None] == self.bins.dose
+        if not joined.any():
+            return same
+        along = bins.transform(bins.dose[joined])
+        spread = np.ptp(bins.transform(bins.quantile([0.25, 0.75], joined))) / 1.349
+        radius = max(_NEAR * spread * bins.count.sum() ** -0.2, 1.05 * np.median(np.diff(along)))
+        inside = np.clip(doses, bins.low[joined][0], bins.high[joined][-1])
+        near = np.abs(bins.transform(inside)[:, None] - bins.transform(bins.dose)) <= radius
+        return np.where(
+            self._apart(doses)[:, None], same, near & joined & (inside == doses)[:, None]
+        )
+
+    def _data_reasons(self, doses: FloatArray) -> IntArray:
+        bins, on_level = self.bins, np.isin(doses, self.bins.dose[self.bins.alone])
+        among = self._joined if self._joined.any() else bins.alone
+        beyond = (doses < bins.low[among][0]) | (doses > bins.high[among][-1])
+        faults = [
+            Reason.FEW_ROWS * (self._near(doses) @ self.bins.count < MIN_ROWS),
+            Reason.NOT_A_LEVEL * (~on_level & bins.alone.all()),
+            Reason.OUTSIDE * (~on_level & beyond),
+        ]
+        return np.max(faults, axis=0)
+
+    def _reasons(self, doses: FloatArray) -> IntArray:
+        rare = (self._near(doses) @ self.off_extremes.T).min(axis=1) < MIN_EVENTS
+        faults = np.maximum(Reason.FEW_EVENTS * rare, Reason.WEAK * (self.strength < MIN_STRENGTH))
+        return np.maximum(self._data_reasons(doses), faults)
+
+    def _path(self, derivative: int) -> FloatArray:
+        """The band spans every bin with enough rows, whichever doses are asked for."""
+        doses = self.bins.dose[self._data_reasons(self.bins.dose) == Reason.NONE]
+        doses = doses[~self._apart(doses)] if derivative else doses
+        if not len(doses):
+            return doses
+        ratio = self._ratio(self._reading(doses, derivative))
+        return neighbour_correlations(self.moments, ratio.residual(np.nan_to_num(ratio.estimate())))
+
+    @cached_property
+    def _value_path(self) -> FloatArray:
+        return self._path(0)
+
+    @cached_property
+    def _slope_path(self) -> FloatArray:
+        return self._path(1)

@@ -1,0 +1,1 @@
+"""Classical two-stage least squares: one slope, with weak-instrument inference."""

@@ -1,0 +1,85 @@
+"""Totals of scores by bin, with their covariance: all that inference needs from the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The totals of k scores in b bins.
+
+    A *form* is a (p, j, b) array, j ≤ k: p linear combinations of the first j scores' totals.
+
+    Attributes
+    ----------
+    totals : (k, b) array
+    covariance : (k·b, k·b) array
+        Second moments about zero, summed over clusters. For a form with mean zero, as under a
+        null hypothesis, they give its variance; for any other they overstate it.
+    parts : tuple of (clusters, k·b) arrays
+        Each cluster's part in the totals, for each of `Sample.clusters`. They are kept only to
+        relate two fits that share clusters, and never saved.
+    """
+
+    totals: FloatArray
+    covariance: FloatArray
+    parts: tuple[FloatArray, ...] = ()
+
+    def packed(self) -> FloatArray:
+        """The covariance's upper triangle, row by row."""
+        return self.covariance[np.triu_indices(self.totals.size)]
+
+    @classmethod
+    def unpack(cls, totals: FloatArray, packed: FloatArray) -> Moments:
+        """The inverse of `packed`."""
+        covariance, upper = np.empty((totals.size,) * 2), np.triu_indices(totals.size)
+        covariance[upper] = covariance[upper[::-1]] = packed
+        return cls(totals, covariance)
+
+    def value(self, form: FloatArray) -> FloatArray:
+        """The p values of a form."""
+        return form.reshape(len(form), -1) @ self.totals[: form.shape[1]].ravel()
+
+    def spread(self, form: FloatArray) -> FloatArray:
+        """The form times the covariance. `inner` with another form gives their covariances."""
+        flat = form.reshape(len(form), -1)
+        return (flat @ self.covariance[: flat.shape[1], : flat.shape[1]]).reshape(form.shape)
+
+    def between(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """The covariance of every row of one form with every row of another."""
+        return self.spread(first).reshape(len(first), -1) @ second.reshape(len(second), -1).T
+
+
+def inner(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Row-by-row inner products of two forms."""
+    return np.einsum("pkb,pkb->p", first, second)
+
+
+def gmm_criterion(values: FloatArray, covariance: FloatArray, mix: FloatArray) -> float:
+    """The continuously updated GMM criterion of the moments ``mix @ values``.
+
+    ``values`` is (j, m) and ``covariance`` (j, m, j, m). A weak instrument cannot inflate its
+    least value, as it can the two-step statistic that the paper's own test is defined by.
+    """
+    variance = np.einsum("i,iajb,j->ab", mix, covariance, mix)
+    return float(mix @ values @ np.linalg.lstsq(variance, mix @ values, rcond=1e-10)[0])
+
+
+def combine_cluster_dimensions(covariances: Sequence[FloatArray]) -> FloatArray:
+    """One covariance from those within each of `Sample.clusters`.
+
+    For two ways it is their sum less that of their cells (Cameron, Gelbach and Miller 2011). That
+    need not be positive, so its negative eigenvalues are set to zero.
+    """
+    if len(covariances) == 1:
+        return covariances[0]
+    first, second, cells = covariances
+    scale = np.sqrt(np.diag(first + second)) + 1e-150
+    values, vectors = np.linalg.eigh((first + second - cells) / np.outer(scale, scale))
+    return (vectors * np.maximum(values, 0)) @ vectors.T * np.outer(scale, scale)

@@ -1,0 +1,68 @@
+"""Many columns less their projection on the controls, without holding them all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.sandwich import row_chunks
+
+_KEPT_ENTRIES = 100_000_000  # with more, the columns are made anew at each use
+
+
+class Residuals:
+    """They are made span by span, from a function that gives the columns.
+
+    Attributes
+    ----------
+    raw : function
+        From a span of rows to the (p, m) columns as they stand.
+    means : (p,) array
+    gram : (p, p) array
+        The residuals' weighted products.
+    """
+
+    def __init__(self, controls: Controls, columns: Callable[[slice], FloatArray]) -> None:
+        self._controls, rows = controls, len(controls.weight)
+        self.raw = self._within = columns
+        width = len(columns(slice(1)))
+        if controls.absorber or rows * width <= _KEPT_ENTRIES:
+            whole = np.empty((width, rows))
+            for span in row_chunks(rows):
+                whole[:, span] = columns(span)
+            within = controls.centre(whole.copy()) if controls.absorber else whole
+            self.raw, self._within = (lambda span: whole[:, span]), (lambda span: within[:, span])
+        products = [self._products(span) for span in row_chunks(rows)]
+        own, cross, sums = (np.sum(each, axis=0) for each in zip(*products, strict=True))
+        self._shift, self._slopes = sums / rows, controls.coefficients(cross)
+        self.means = controls.mean(whole) if controls.absorber else self._shift
+        self._own: FloatArray = own
+        self.gram: FloatArray = own - np.outer(sums, self._shift) - self._slopes @ cross.T
+
+    def raw_gram(self) -> FloatArray:
+        """The weighted products of the columns as they stand."""
+        if not self._controls.absorber:
+            return self._own
+        whole = self.raw(slice(None))
+        return self._controls.weighted(whole) @ whole.T
+
+    def combine(self, picks: FloatArray, span: slice) -> FloatArray:
+        """A (k, p) array times the residuals of a span of rows."""
+        values = picks @ self._within(span)
+        values -= picks @ self._slopes @ self._controls.columns[:, span]
+        values -= (picks @ self._shift)[:, None]
+        return values
+
+    def products(self, others: FloatArray) -> FloatArray:
+        """The residuals times the transpose of a (k, n) array."""
+        own = sum(self._within(span) @ others[:, span].T for span in row_chunks(others.shape[1]))
+        fitted = self._slopes @ (self._controls.columns @ others.T)
+        return own - fitted - np.outer(self._shift, others.sum(axis=1))
+
+    def _products(self, span: slice) -> tuple[FloatArray, FloatArray, FloatArray]:
+        controls, block = self._controls, self._within(span)
+        weighted = block if controls.sample.weight is None else block * controls.weight[span]
+        return weighted @ block.T, weighted @ controls.columns[:, span].T, weighted.sum(axis=1)
