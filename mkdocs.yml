@@ -37,13 +37,14 @@ nav:
       - The paper, function by function: paper-map.md
       - Calibration: calibration.md
       - Performance: performance.md
+      - Constants: constants.md
       - API: api.md
 validation:
   omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
-hooks: [tools/site_figures.py, tools/site_text.py]
+hooks: [tools/site_constants.py, tools/site_figures.py, tools/site_text.py]
 plugins:
   - search
   - mkdocstrings:

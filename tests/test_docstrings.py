@@ -1,0 +1,69 @@
+"""The Examples of every public docstring run, and print what they show.
+
+Each docstring runs by itself, in an empty folder and with no name defined, so it must import
+what it uses. ``...`` in the shown output stands for any text.
+"""
+
+import doctest
+import inspect
+from functools import cached_property
+
+import matplotlib.pyplot as plt
+import pytest
+
+import ivdose
+import ivdose_r
+
+NEEDS_R = ("ivdose_r.", 'backend="r"', "crosscheck(")
+OPTIONS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def public_members(kind):
+    """The methods and properties that a class defines, or inherits from another of ours."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("ivdose")]
+    for name in sorted({name for base in ours for name in vars(base)}):
+        member = inspect.getattr_static(kind, name)
+        if name.startswith("_"):
+            continue
+        if isinstance(member, property | cached_property):
+            yield name, member
+        elif inspect.isroutine(member):
+            yield name, getattr(kind, name)
+
+
+def public_objects():
+    for package in ivdose, ivdose_r:
+        for name in package.__all__:
+            value = getattr(package, name)
+            label = f"{package.__name__}.{name}"
+            yield label, value
+            if inspect.isclass(value):
+                yield from ((f"{label}.{each}", member) for each, member in public_members(value))
+
+
+PUBLIC = dict(public_objects())
+
+
+def examples():
+    seen = set()
+    for label, value in PUBLIC.items():
+        text = inspect.getdoc(value) or ""
+        if ">>>" in text and text not in seen:
+            seen.add(text)
+            code = "".join(each.source for each in doctest.DocTestParser().get_examples(text))
+            needs_r = any(sign in code for sign in NEEDS_R)
+            yield pytest.param(label, text, id=label, marks=[pytest.mark.mgcv] if needs_r else [])
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+@pytest.mark.parametrize(("label", "text"), list(examples()))
+def test_the_examples_print_what_they_show(label, text, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(text, {}, label, None, None)
+    report = []
+    results = doctest.DocTestRunner(verbose=False, optionflags=OPTIONS).run(
+        example, out=report.append
+    )
+    plt.close("all")
+    assert results.attempted > 0
+    assert results.failed == 0, "".join(report)
