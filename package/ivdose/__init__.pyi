@@ -17,7 +17,7 @@ from .data.features import Features as Features
 from .errors import BackendError as BackendError
 from .errors import DataError as DataError
 from .errors import IvdoseWarning as IvdoseWarning
-from .estimators.additive.quality import Diagnostics as Diagnostics
+from .estimators.diagnostics import Diagnostics as Diagnostics
 from .estimators.specification import AssumptionTest as AssumptionTest
 from .estimators.two_stage.line import TwoStage as TwoStage
 from .learners.protocol import Backend as Backend

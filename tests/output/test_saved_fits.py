@@ -50,7 +50,7 @@ def test_a_version_1_file_still_opens_whole():
 def test_a_version_1_file_says_that_it_holds_no_verdict(tmp_path):
     fit = ivdose.load(FIXTURES / "version_1.ivdose")
     assert np.isnan(fit.assumption_test().p_value)
-    assert "saved before fits held a verdict" in fit.summary()
+    assert "saved before fits held a test" in fit.summary()
     with pytest.raises(ivdose.DataError, match="no two-stage line"):
         fit.two_stage()
     fit.save(tmp_path / "again")
@@ -87,8 +87,8 @@ def test_damage_is_named(awkward_fit, tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     with zipfile.ZipFile(tmp_path / "fit", "w") as archive:
-        archive.writestr("fit.json", json.dumps({"format": "ivdose-fit", "format_version": 3}))
-    with pytest.raises(ivdose.DataError, match=r"version 3.*Upgrade"):
+        archive.writestr("fit.json", json.dumps({"format": "ivdose-fit", "format_version": 99}))
+    with pytest.raises(ivdose.DataError, match=r"version 99.*Upgrade"):
         ivdose.load(tmp_path / "fit")
 
 

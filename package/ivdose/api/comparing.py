@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from ivdose.api.fitting import fit
 from ivdose.api.result import Fit
 from ivdose.api.routes import estimate
-from ivdose.api.settings import Settings
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError, IvdoseWarning
+from ivdose.estimators.registry import estimators
+from ivdose.estimators.settings import Settings
 from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.output import comparison, report
 from ivdose.output.findings import Section, assumptions, study
@@ -111,10 +112,11 @@ def compare(frame: Any, **fit_with: Any) -> Comparison:
     if "assume" in fit_with:
         raise DataError("`compare` fits under both assumptions. Leave `assume` out.")
     inspect.signature(fit).bind(frame, **fit_with)
-    settings, sample = Settings.among(fit_with), prepare(frame, Roles.among(fit_with))
+    settings = {each.name: Settings.for_estimator(each, fit_with) for each in estimators()}
+    sample = prepare(frame, Roles.among(fit_with))
     if not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`.")
-    runs = {each.assume: estimate(sample, each) for each in (settings, settings.triangular())}
+    runs = {name: estimate(sample, each) for name, each in settings.items()}
     both = Comparison({name: Fit(run.record, run.curves, run) for name, run in runs.items()})
     # One route's rejection is a finding here, and no cause for alarm.
     cautions = [c for run in runs.values() for c in run.cautions if c != str(run.record.test)]

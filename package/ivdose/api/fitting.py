@@ -6,16 +6,14 @@ from typing import Any, Literal
 
 from ivdose.api.result import Fit
 from ivdose.api.routes import estimate
-from ivdose.api.settings import Settings
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
 from ivdose.errors import IvdoseWarning
+from ivdose.estimators.settings import Settings
 from ivdose.paper.identification.cover import Cover, Weighting
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits
-
-_LEVELS_TO_SMOOTH = 4
 
 
 def fit(

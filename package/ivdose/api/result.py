@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from ivdose.api.routes import Run
 from ivdose.api.subgroups import Subgroups
 from ivdose.errors import DataError
-from ivdose.estimators.additive.refits import Refits
 from ivdose.estimators.curve import Curve
+from ivdose.estimators.interface import RowQuestions
+from ivdose.estimators.record import Record
 from ivdose.estimators.specification import alarm
 from ivdose.output import report, storage
 from ivdose.output.findings import falsification_section, findings
 from ivdose.output.summary import summary
 from ivdose.results.answers import Answers
-from ivdose.results.record import Record
 from ivdose.shared.splits import Splits
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class Fit(Answers):
     @property
     def splits(self) -> Splits:
         """The folds of the first split."""
-        return self._rows("splits").plan.splits[0]
+        return self._rows("splits").splits
 
     def summary(self, at: ArrayLike | None = None, level: float = 0.95) -> str:
         """The verdict, the curve as a short table, what is not identified, and the line."""
@@ -136,8 +136,8 @@ class Fit(Answers):
             )
         return self._run
 
-    def _rows(self, name: str) -> Refits:
-        self._additive_only(name)
+    def _rows(self, name: str) -> RowQuestions:
+        self._check_supported(name)
         refits = self._source(name).refits
         assert refits is not None
         return refits

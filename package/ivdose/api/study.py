@@ -1,6 +1,5 @@
 """What a fit does about a study's design before it estimates anything."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,8 +10,6 @@ from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.paper.scoring.one_step import FEW_CLUSTERS
-
-_WEIGHT_NAME = re.compile(r"(?i)weight|wgt|wt|^p?w$")
 
 
 def _weightings(weighting: Weighting | Cover | None) -> list[Weighting]:
@@ -50,18 +47,3 @@ def clustered_by_effects(sample: Sample) -> Sample:
         sample = replace(sample, clusters=(codes,), roles=replace(sample.roles, cluster=name))
         note += f" No cluster was named, so the curve's intervals are clustered by {name!r}."
     return replace(sample, notes=(*sample.notes, note))
-
-
-def weighting_caution(sample: Sample, weighting: Weighting | Cover | None) -> list[str]:
-    """A sentence if a sampling weight may have been given as the weighting function."""
-    roles = sample.roles
-    if not isinstance(weighting, str) or weighting in roles.instruments:
-        return []
-    positive = weight_values(weighting, sample).min() >= 0
-    if not (roles.instruments or (positive and _WEIGHT_NAME.search(weighting))):
-        return []
-    return [
-        f"`weighting` makes the column {weighting!r} the instrument, in place of any that are "
-        "named. That is right only for a function of the instruments and covariates. For a "
-        f"survey's weights, use sample_weight={weighting!r} and leave `weighting` out."
-    ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from ivdose.crosschecking.result import Crosscheck
 from ivdose.data.settings import check_positive
 from ivdose.errors import DataError
 from ivdose.estimators.additive.predictors import Predictors
+from ivdose.estimators.additive.refits import Refits
 from ivdose.learners.registry import resolve_backend
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import folds_of
@@ -101,7 +102,7 @@ def side_by_side(first: Fit, second: Fit) -> pd.DataFrame:
 
 
 def _losses(first: Fit, second: Fit, names: tuple[str, str]) -> pd.DataFrame:
-    plans = [each._rows("crosscheck").plan for each in (first, second)]
+    plans = [cast(Refits, each._rows("splits")).plan for each in (first, second)]
     sides = [Predictors(p.sample, p.axis, p.recipe, p.backend, p.seed) for p in plans]
     sample, cover = plans[0].sample, plans[0].cover
     weight = common_weight(sample, cover.regions[0].weighting if cover else None)

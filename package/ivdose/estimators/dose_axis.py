@@ -101,6 +101,11 @@ class DoseAxis:
         """The dose at every node."""
         return np.concatenate([self.knots, self.levels])
 
+    @property
+    def point_masses(self) -> FloatArray:
+        """The levels that lie among continuous doses. A discrete treatment has none."""
+        return self.levels if len(self.knots) else self.knots
+
     def __len__(self) -> int:
         return len(self.knots) + len(self.levels)
 

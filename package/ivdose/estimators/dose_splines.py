@@ -10,7 +10,7 @@ from ivdose.numerics.splines import spline_basis
 def spline_table(bins: Bins, count: int, masses: FloatArray) -> FloatArray:
     """A constant, the other splines, and an indicator of each point mass, at the bins.
 
-    They follow the bins' asinh transform, or a skewed dose would give a few far rows a spline to themselves.
+    They follow the asinh transform, or a few far rows of a skewed dose would get their own spline.
     """
     apart, dose = np.isin(bins.dose, masses), bins.transform(bins.dose)
     if count >= (~apart).sum():

@@ -1,4 +1,4 @@
-"""The test of the assumption that a fit rests on."""
+"""The specification test of the assumption that a fit rests on."""
 
 from __future__ import annotations
 
@@ -7,21 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from ivdose.estimators.registry import assumptions
+
 _LEVEL = 0.05
-ASSUMPTIONS = ("additive", "triangular")
-_NAMES = {"additive": "Additivity", "triangular": "The triangular model"}
-_NEXT = {
-    "additive": (
-        "The curve may be far from the truth, and its intervals do not allow for that. A linear "
-        'first stage, such as A = Z + U + noise, does this: fit with assume="triangular" (--assume '
-        "triangular), or set both routes side by side with ivdose.compare."
-    ),
-    "triangular": (
-        "The curve may be biased, and its intervals do not allow for that. See whether additivity "
-        "fits better, with ivdose.compare. If both are rejected, doubt the instrument, or a "
-        "covariate's form."
-    ),
-}
 
 
 def p_text(p_value: float) -> str:
@@ -31,7 +19,7 @@ def p_text(p_value: float) -> str:
 
 @dataclass(frozen=True)
 class AssumptionTest:
-    """The test of a fit's assumption, pooled over the doses. Printing it gives the verdict.
+    """The test of a fit's assumption, pooled over the doses. Printing it says what follows.
 
     Attributes
     ----------
@@ -58,33 +46,39 @@ class AssumptionTest:
     def __str__(self) -> str:
         if self.reason:
             return f"{headline(self)}: {self.reason}."
+        assumption = assumptions()[self.assumption]
         if self.rejected:
-            return f"{headline(self)}. {_NEXT[self.assumption]}"
+            return f"{headline(self)}. {assumption.if_rejected}"
         return (
             f"{headline(self)}. That does not prove it: the test has little power when the "
-            "instrument is weak or the rows are few, and an invalid instrument can pass."
-        )
+            "instrument is weak or the rows are few, and an invalid instrument can pass. "
+            f"{assumption.if_not_rejected}"
+        ).rstrip()
 
 
 def headline(test: AssumptionTest) -> str:
-    """The verdict in a few words."""
+    """The result in a few words."""
+    title = assumptions()[test.assumption].title
     if test.reason:
-        return f"{_NAMES[test.assumption]} was not tested"
+        return f"{title} was not tested"
     verb = "is rejected" if test.rejected else "is not rejected"
-    return f"{_NAMES[test.assumption]} {verb} ({p_text(test.p_value)})"
+    return f"{title} {verb} ({p_text(test.p_value)})"
 
 
-def tested(assumption: str, statistic: float, freedom: int) -> AssumptionTest:
-    """The verdict of a χ² statistic."""
-    return AssumptionTest(assumption, statistic, freedom, float(chdtrc(freedom, statistic)), "")
+def tested(assumption: str, statistic: float, degrees_of_freedom: int) -> AssumptionTest:
+    """The test of a χ² statistic."""
+    p_value = float(chdtrc(degrees_of_freedom, statistic))
+    return AssumptionTest(assumption, statistic, degrees_of_freedom, p_value, "")
 
 
 def untested(assumption: str, reason: str) -> AssumptionTest:
-    """No verdict."""
+    """A test that could not be made, with the reason."""
     return AssumptionTest(assumption, np.nan, 0, np.nan, reason)
 
 
 def alarm(test: AssumptionTest) -> str:
     """The line above a plot, which is empty unless the assumption is rejected."""
-    step = 'try assume="triangular"' if test.assumption == "additive" else "see ivdose.compare"
-    return f"{headline(test)}, so this curve may be biased: {step}." * test.rejected
+    if not test.rejected:
+        return ""
+    next_step = assumptions()[test.assumption].next_step
+    return f"{headline(test)}, so this curve may be biased: {next_step}."

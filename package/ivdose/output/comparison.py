@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.estimators.registry import assumptions
 from ivdose.estimators.specification import headline
-from ivdose.output.findings import ROUTES, Section, dose_labels, formatted, line_sentences
+from ivdose.output.findings import Section, dose_labels, formatted, line_sentences
 from ivdose.results.answers import Answers
 from ivdose.results.either import either, standing
 from ivdose.results.tables import default_doses
@@ -62,7 +63,10 @@ def sections(fits: Mapping[str, Answers], at: ArrayLike | None, level: float) ->
         known = fit.curve(level=level)["identified"]
         count = f"It identifies {known.sum()} of the {len(known)} doses examined."
         found.append(
-            Section(f"The {name} route", [ROUTES[name][0], f"{headline(fit.record.test)}. {count}"])
+            Section(
+                f"The {name} route",
+                [assumptions()[name].statements[0], f"{headline(fit.record.test)}. {count}"],
+            )
         )
     notes = dict.fromkeys(note for fit in fits.values() for note in fit.notes)
     return [*found, Section("The line", line_sentences(first)), Section("Notes", list(notes))]

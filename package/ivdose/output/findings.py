@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.estimators import registry
 from ivdose.estimators.estimates import WIDEST_INTERVAL
-from ivdose.estimators.reasons import MIN_STRENGTH, MODEST_STRENGTH, REASONS, Reason
+from ivdose.estimators.reasons import MODEST_STRENGTH, REASONS, Reason
 from ivdose.estimators.specification import p_text
 from ivdose.results.answers import Answers
 from ivdose.results.tables import default_doses
@@ -23,29 +24,6 @@ _VALIDITY = (
     "treatment and the outcome (Assumption 2.3).",
     "Exclusion: the instrument acts on the outcome only through the treatment (Assumption 2.2).",
 )
-ROUTES = {
-    "additive": (
-        "Additivity: the instrument and the confounder do not interact in the density of the dose "
-        "(Definition 2.3), as when the instrument sets some people's dose and the confounder the "
-        "others'. A linear first stage, such as A = Z + U + noise, breaks this.",
-        "Overlap and relevance: each dose occurs, and the instrument changes its odds, at every "
-        "value of the covariates (Assumptions 2.5 and 2.6).",
-    ),
-    "triangular": (
-        "A triangular first stage: the dose rises with one disturbance, so the instrument moves "
-        "people's doses without changing their order, as in A = Z + U + noise (Imbens and Newey "
-        "2009).",
-        "Smoothness: the outcome is smooth in the dose and that disturbance, which carries the "
-        "curve to the people whom the instrument never moves to a dose.",
-    ),
-}
-_NUISANCES = {
-    "outcome_mean": "outcome (eta)",
-    "relevance": "relevance (kappa)",
-    "response": "confounding (mu)",
-    "weight_mean": "weight on covariates (rho)",
-    "dose_density": "dose on covariates (delta)",
-}
 _SHORT_TABLE = 11
 _UNEVEN_GAPS = 5
 
@@ -105,7 +83,7 @@ def findings(
 
 def assumptions(*routes: str) -> tuple[str, ...]:
     """What the curves of some routes rest on."""
-    return _VALIDITY + sum((ROUTES[route] for route in routes), ())
+    return _VALIDITY + sum((registry.assumptions()[route].statements for route in routes), ())
 
 
 def line_sentences(fit: Answers) -> list[str]:
@@ -184,11 +162,9 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
         stretches.setdefault(reason, []).append(stretch)
     name = fit.record.roles.treatment
     lines += [f"Not identified at {name} = {', '.join(v)}: {k}." for k, v in stretches.items() if k]
-    if known == 0 and fit.assume == "additive":
-        lines.append(
-            'assume="triangular" (--assume triangular) assumes something else of the first stage '
-            "and pools the doses, so it needs fewer rows. The line needs fewer still."
-        )
+    advice = registry.estimator_named(fit.record.estimator).if_sparse
+    if known == 0 and advice:
+        lines.append(advice)
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
         lines.append(
             "Even where the curve is identified the instrument is weak. Quote the intervals, not "
@@ -200,28 +176,8 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
 
 
 def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
-    health, strength = fit.diagnostics, curve["strength"].dropna()
-    if fit.assume == "triangular":
-        unseen = curve["unreached"].where(curve["identified"], 0).max()
-        return [
-            f"Instrument strength, the first stage's t statistic, is {strength.max():z.1f}. It "
-            f"needs {MIN_STRENGTH:.2f}.",
-            f"At an identified dose, up to {unseen:.0%} of the first stage's ranks never occur "
-            "(`unreached`). Their part of the curve there rests on the model.",
-            _flatness(fit),
-        ]
-    lines = [
-        f"Instrument strength, a t statistic, runs from {strength.min():z.1f} to "
-        f"{strength.max():z.1f} over the doses. A dose needs {MIN_STRENGTH:.2f} to be "
-        "identified.",
-        f"Effective sample size: the {fit.rows:,} rows carry about as much information as "
-        f"{health.effective_rows:,.0f} with randomised doses.",
-        f"Relevance (kappa) was floored in {health.floored_share:.1%} of rows, and the density "
-        f"ratio (delta) capped in {health.capped_share:.1%}.",
-    ]
-    fits = ", ".join(f"{label} {health.r_squared[name]:z.2f}" for name, label in _NUISANCES.items())
-    lines.append(f"Out-of-fold R-squared of the nuisances: {fits}.")
-    return [*lines, _flatness(fit)]
+    estimator = registry.estimator_named(fit.record.estimator)
+    return [*estimator.describe_diagnostics(fit.record, curve), _flatness(fit)]
 
 
 def _flatness(fit: Answers) -> str:
@@ -249,20 +205,8 @@ def study(fit: Answers) -> dict[str, str]:
 
 
 def _settings(fit: Answers) -> dict[str, str]:
-    record, engine = fit.record, fit.engines["regression"]
-    if fit.assume == "triangular":
-        return {**study(fit), "Estimator": f"triangular; {engine}; ivdose {record.version}"}
-    repeats = f", median of {len(fit.curves)} repeats" if len(fit.curves) > 1 else ""
-    smoothed = "level by level"
-    if fit.bandwidth:
-        where = " at the median dose" * fit.curves[0].stretches
-        smoothed = f"local linear, bandwidth {fit.bandwidth:.3g}{where}"
-    folds = f"{record.recipe.folds} folds{repeats}"
-    return {
-        **study(fit),
-        "Estimator": f"additive; {smoothed}; {record.weights} weighting; {folds}",
-        "Nuisances": f"{engine}; seed {record.seed}; ivdose {record.version}",
-    }
+    estimator = registry.estimator_named(fit.record.estimator)
+    return {**study(fit), **estimator.describe_settings(fit.record, fit.curves)}
 
 
 def falsification_section(tests: pd.DataFrame) -> Section:

@@ -16,19 +16,17 @@ import numpy as np
 
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError
-from ivdose.estimators.additive.curve import AdditiveCurve
-from ivdose.estimators.additive.quality import Diagnostics
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
+from ivdose.estimators.diagnostics import Diagnostics
+from ivdose.estimators.interface import Estimator
+from ivdose.estimators.record import Record
+from ivdose.estimators.registry import estimator_named
 from ivdose.estimators.specification import AssumptionTest, untested
-from ivdose.estimators.triangular.curve import TriangularCurve
 from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.output.atomic import atomic_path
-from ivdose.results.record import Record
-from ivdose.shared.recipe import Recipe
 
-FORMAT, VERSION = "ivdose-fit", 2
-_CURVES: dict[str, type[Curve]] = {"additive": AdditiveCurve, "triangular": TriangularCurve}
+FORMAT, VERSION = "ivdose-fit", 3
 _HEADER = "fit.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
@@ -60,9 +58,9 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
                     f"{path} has format version {header['format_version']}, and this release "
                     f"reads up to version {VERSION}. Upgrade ivdose to open it."
                 )
-            record = _record(header["record"], header["format_version"])
-            kind = _CURVES[record.test.assumption]
-            curves = [_curve(archive, kind, k) for k in range(header["repeats"])]
+            record = _record(_migrated(header["record"], header["format_version"]))
+            estimator = estimator_named(record.estimator)
+            curves = [_curve(archive, estimator, k) for k in range(header["repeats"])]
             if not curves:
                 raise ValueError("no curves")
             return record, curves
@@ -77,17 +75,29 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
         ) from error
 
 
-def _record(fields: dict[str, Any], version: int) -> Record:
-    if version == 1:
-        reason = "this fit was saved before fits held a verdict. Fit the data again to get one"
-        fields = {**fields, "test": asdict(untested("additive", reason)), "line": None}
+def _migrated(fields: dict[str, Any], version: int) -> dict[str, Any]:
+    """A stored record in the layout of the current version."""
+    fields = dict(fields)
+    if version < 2:
+        reason = "this fit was saved before fits held a test. Fit the data again to get one"
+        fields |= {"test": asdict(untested("additive", reason)), "line": None}
+    if version < 3:
+        # Every record held the local estimator's settings, whether or not they were used.
+        options = {"recipe": fields.pop("recipe"), "weights": fields.pop("weights")}
+        name = fields["test"]["assumption"]
+        fields |= {"estimator": name, "options": options if name == "additive" else {}}
+        fields["alerts"] = []
+    return fields
+
+
+def _record(fields: dict[str, Any]) -> Record:
     line = fields["line"]
     roles: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in fields["roles"].items()
     }
     nested = {
         "roles": Roles(**roles),
-        "recipe": Recipe(**fields["recipe"]),
+        "alerts": tuple(fields["alerts"]),
         "diagnostics": Diagnostics(**fields["diagnostics"]),
         "notes": tuple(fields["notes"]),
         "test": AssumptionTest(**fields["test"]),
@@ -100,11 +110,11 @@ def _place(name: str, repeat: int) -> str:
     return name[1:] if name.startswith("/") else f"{repeat}/{name}"
 
 
-def _curve(archive: zipfile.ZipFile, kind: type[Curve], repeat: int) -> Curve:
+def _curve(archive: zipfile.ZipFile, estimator: Estimator, repeat: int) -> Curve:
     def read(name: str, *shape: int) -> Any:
         with archive.open(f"{_place(name, repeat)}.npy") as member:
             array = np.lib.format.read_array(member, allow_pickle=False)
             member.read()  # reaching the end is what makes zipfile verify the checksum
         return array.reshape(shape)
 
-    return kind.restore(Bins.restore(read), read)
+    return estimator.restore(Bins.restore(read), read)

@@ -11,9 +11,11 @@ from scipy.special import chdtrc
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
-from ivdose.estimators.additive.quality import Diagnostics
 from ivdose.estimators.curve import Curve
+from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.estimates import median_of, median_p_value
+from ivdose.estimators.record import Record
+from ivdose.estimators.registry import estimator_named, estimators
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.paper.scoring.average import Over
@@ -21,7 +23,6 @@ from ivdose.paper.testing.sensitivity import Breakdown, bias_bound, breakdown
 from ivdose.results import tables
 from ivdose.results.best_dose import BestDose, best_dose
 from ivdose.results.effects import Estimate, Flatness, as_estimate
-from ivdose.results.record import Record
 from ivdose.threads import single_blas_thread
 
 
@@ -167,13 +168,13 @@ class Answers:
             ``dose``, ``estimate``, ``identified``; ``bound_lower`` and ``bound_upper``, the
             estimate give or take the largest bias; and `curve`'s limits, widened by as much.
         """
-        self._additive_only("sensitivity")
+        self._check_supported("sensitivity")
         bias = bias_bound(outcome_variance, omega_variance)
         return tables.widened(self.curve(at, level), bias)
 
     def breakdown(self, a1: float, a0: float, level: float = 0.95) -> Breakdown:
         """How large the two variance terms of `sensitivity` must be to overturn a contrast."""
-        self._additive_only("breakdown")
+        self._check_supported("breakdown")
         effect = self.contrast(a1, a0, level)
         return breakdown(effect.estimate, effect.lower, effect.upper)
 
@@ -188,9 +189,8 @@ class Answers:
 
         One chosen for skewed doses holds at the median dose, and grows where they thin out.
         """
-        if self.curves[0].bins.alone.all() or self.assume != "additive":
-            return None
-        return float(np.median([curve.bandwidth for curve in self.curves]))
+        bandwidth = float(np.median([curve.bandwidth for curve in self.curves]))
+        return None if np.isnan(bandwidth) or self.curves[0].bins.alone.all() else bandwidth
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -217,9 +217,11 @@ class Answers:
         """How many incomplete rows were left out, at the caller's request."""
         return self.record.dropped
 
-    def _additive_only(self, name: str) -> None:
-        if self.assume != "additive":
+    def _check_supported(self, method: str) -> None:
+        """Refuse a method that belongs to another estimator."""
+        if method not in estimator_named(self.record.estimator).answers:
+            owner = next(each for each in estimators() if method in each.answers)
             raise DataError(
-                f'`{name}` belongs to assume="additive", and this fit is triangular. For the test '
-                "of its own model, call `assumption_test`."
+                f"`{method}` belongs to {owner.arguments} and its local estimator, and this fit is "
+                f"{self.record.estimator}. For the test of its own model, call `assumption_test`."
             )

@@ -8,10 +8,10 @@ import numpy as np
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import Estimates
+from ivdose.estimators.record import Record
 from ivdose.numerics.controls import pseudo_inverse
 from ivdose.numerics.fieller import Ratio, difference_limits, normal_critical
 from ivdose.numerics.moments import Moments
-from ivdose.results.record import Record
 
 _SIGNS = (1, 1, -1)  # of the ways in `Sample.clusters`
 

@@ -13,9 +13,9 @@ from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import median_of
 from ivdose.estimators.reasons import Reason, verdicts
+from ivdose.estimators.record import Record
 from ivdose.numerics.fieller import normal_critical
 from ivdose.paper.scoring.average import Over, dose_weights
-from ivdose.results.record import Record
 from ivdose.threads import single_blas_thread
 
 _DOSES_PER_CHUNK = 2_000

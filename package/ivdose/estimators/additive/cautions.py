@@ -1,5 +1,6 @@
 """What a user should hear before trusting the default estimator's curve."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.data.sample import Sample
 from ivdose.estimators.additive.curve import AdditiveCurve
-from ivdose.estimators.additive.quality import Diagnostics
 from ivdose.estimators.cautions import design_cautions, instrument_cautions
+from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.reasons import MODEST_STRENGTH, Reason
+from ivdose.paper.identification.cover import Cover, Weighting, weight_values
 
 _NOTABLE_UNREACHED = 0.1
 _WORST_FIT = -0.5
@@ -20,6 +22,7 @@ _FEW_ROWS, _SPARSE_SHARE = 10, 0.2
 # The bias from a confounding category fades more slowly with its rows than the standard error
 # does, so it is the number of categories that matters. See docs/diagnostics.md.
 _MANY_LEVELS = 50
+_WEIGHT_NAME = re.compile(r"(?i)weight|wgt|wt|^p?w$")
 _FIXED_EFFECTS = "`fixed_effects=` (--fixed-effect)"
 
 
@@ -110,3 +113,18 @@ def _covariate_cautions(sample: Sample) -> list[str]:
                     f"fixed effects, name it in {_FIXED_EFFECTS} instead."
                 )
     return found
+
+
+def weighting_caution(sample: Sample, weighting: Weighting | Cover | None) -> list[str]:
+    """A sentence if a sampling weight may have been given as the weighting function."""
+    roles = sample.roles
+    if not isinstance(weighting, str) or weighting in roles.instruments:
+        return []
+    positive = weight_values(weighting, sample).min() >= 0
+    if not (roles.instruments or (positive and _WEIGHT_NAME.search(weighting))):
+        return []
+    return [
+        f"`weighting` makes the column {weighting!r} the instrument, in place of any that are "
+        "named. That is right only for a function of the instruments and covariates. For a "
+        f"survey's weights, use sample_weight={weighting!r} and leave `weighting` out."
+    ]

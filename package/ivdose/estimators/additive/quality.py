@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ivdose.arrays import FloatArray
@@ -11,33 +9,9 @@ from ivdose.estimators.additive.batches import Batch
 from ivdose.estimators.additive.nuisances import Relevance
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.estimators.additive.reference import HeldOut, shortfall_caution, shortfalls
+from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.learners.spline import SplineBackend
 from ivdose.paper.scoring.scores import Nuisances
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """The health of a fit's nuisances, over all folds and repeats, with any sampling weights.
-
-    Attributes
-    ----------
-    effective_rows : float
-        (ΣD)²/ΣD²: about how many rows with randomised doses would be as informative.
-    floored_share : float
-        The share of rows whose κ was raised to the floor.
-    capped_share : float
-        The share of rows whose δ was lowered to the cap.
-    r_squared : dict
-        Each nuisance's out-of-fold R², against a constant: ``outcome_mean`` (η),
-        ``relevance`` (κ, against zero), ``response`` (the regression behind μ − η, against
-        zero), ``weight_mean`` (ρ) and ``dose_density`` (the regressions behind δ). A value near
-        zero means that there was little to find; one well below zero, that the fit is noise.
-    """
-
-    effective_rows: float
-    floored_share: float
-    capped_share: float
-    r_squared: dict[str, float]
 
 
 class QualityTally:

@@ -28,6 +28,7 @@ from ivdose.estimators.additive.six_scores import AdditiveModel
 from ivdose.estimators.estimates import median_of, median_p_value
 from ivdose.estimators.reasons import verdicts
 from ivdose.paper.scoring.crossfit import CrossFitting
+from ivdose.shared.splits import Splits
 from ivdose.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -45,6 +46,10 @@ class Refits:
     def __reduce__(self) -> tuple[type[Refits], tuple[Plan, Sequence[AdditiveCurve]]]:
         """A pickle leaves the costly parts out."""
         return Refits, (self.plan, self._curves)
+
+    @property
+    def splits(self) -> Splits:
+        return self.plan.splits[0]
 
     def falsification(self, at: ArrayLike | None) -> pd.DataFrame:
         asked = self._test_doses() if at is None else as_doses(at)

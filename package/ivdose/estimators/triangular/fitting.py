@@ -7,8 +7,8 @@ from scipy.special import ndtr, stdtrit
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.specification import AssumptionTest, tested, untested
-from ivdose.estimators.triangular.curve import TriangularCurve
 from ivdose.estimators.triangular.dose_terms import DoseTerms
 from ivdose.estimators.triangular.first_stage import HEAVY_TIES, FirstStage, fit_first_stage
 from ivdose.estimators.triangular.second_stage import SecondStage
@@ -28,7 +28,7 @@ _NEIGHBOURHOOD = 0.05  # the share of rows on either side of a dose whose ranks 
 class ControlFit:
     """The curve, the test of its model, that model in words, and what more it assumes."""
 
-    curve: TriangularCurve
+    curve: SmoothCurve
     test: AssumptionTest
     model: str
     notes: list[str]
@@ -55,7 +55,7 @@ def fit_control(
     covariance = product.T @ found.covariance @ product * _caution(first, found.covariance[-1, -1])
     totals = np.r_[found.values, 1][None] * (1 if first.slope > 0 else -1)
     inner = sample.outcome > sample.outcome.min(), sample.outcome < sample.outcome.max()
-    curve = TriangularCurve(
+    curve = SmoothCurve(
         bins,
         Moments(totals, covariance, tuple(part @ product for part in found.parts)),
         Moments(plain.values[None], plain.covariance[:-1, :-1]),

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 from ivdose.data.settings import check_count, check_positive
 from ivdose.errors import DataError
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.specification import ASSUMPTIONS
+from ivdose.estimators.interface import Estimator
+from ivdose.estimators.registry import choose_estimator, estimators
 from ivdose.paper.identification.cover import Cover, Weighting
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits
 from ivdose.shared.workers import check_jobs
 
 _LEVELS_TO_SMOOTH = 4
-_ADDITIVE_ONLY = ("backend", "bandwidth", "repeats", "weighting", "splits", "recipe")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Settings:
     """See `ivdose.fit`."""
 
     assume: str = "additive"
+    pooled: bool = False
     backend: object = "spline"
     seed: int = 0
     smooth: bool | None = None
@@ -39,14 +40,21 @@ class Settings:
         """Pick the settings out of an entry point's arguments."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
-    def triangular(self) -> Settings:
-        """The same for the triangular route, without what only the additive one takes."""
-        defaults = {name: getattr(Settings, name) for name in _ADDITIVE_ONLY}
-        return replace(self, assume="triangular", **defaults)
+    @property
+    def estimator(self) -> Estimator:
+        """The estimator that ``assume`` and ``pooled`` choose."""
+        return choose_estimator(self.assume, self.pooled)
+
+    @classmethod
+    def for_estimator(cls, estimator: Estimator, arguments: Mapping[str, Any]) -> Settings:
+        """Settings for this estimator, leaving out the arguments that only others take."""
+        foreign = _foreign_settings(estimator)
+        own = {name: value for name, value in arguments.items() if name not in foreign}
+        return cls.among({**own, "assume": estimator.assumption.name, "pooled": estimator.pooled})
 
     def __post_init__(self) -> None:
-        if not isinstance(self.assume, str) or self.assume not in ASSUMPTIONS:
-            raise DataError(f'`assume` must be "additive" or "triangular", not {self.assume!r}.')
+        if not isinstance(self.pooled, bool):
+            raise DataError(f"`pooled` must be True or False, not {self.pooled!r}.")
         check_count("repeats", self.repeats, 1)
         check_count("seed", self.seed, 0)
         check_jobs(self.jobs)
@@ -56,13 +64,7 @@ class Settings:
         recipe, splits = self.recipe, self.splits
         if not isinstance(recipe, Recipe | None) or not isinstance(splits, Splits | None):
             raise DataError("`recipe` must be an ivdose.Recipe, and `splits` an ivdose.Splits.")
-        for name in _ADDITIVE_ONLY if self.assume == "triangular" else ():
-            value = getattr(self, name)
-            if not (isinstance(value, str | int | None) and value == getattr(Settings, name)):
-                raise DataError(
-                    f"The triangular route takes no `{name}`: it fits its own splines to all rows, "
-                    'with no splits or nuisances. Leave it out, or use assume="additive".'
-                )
+        self._refuse_foreign_settings()
         paper = recipe is not None and (recipe.model != "additive" or recipe.integral_rows)
         if paper or (splits and splits.integral):
             raise DataError(
@@ -72,6 +74,16 @@ class Settings:
             )
         if splits and self.repeats > 1:
             raise DataError("`repeats` draws new splits. Give it or `splits`, not both.")
+
+    def _refuse_foreign_settings(self) -> None:
+        for name, owner in _foreign_settings(self.estimator).items():
+            value = getattr(self, name)
+            is_default = isinstance(value, str | int | None) and value == getattr(Settings, name)
+            if not is_default:
+                raise DataError(
+                    f"The {self.estimator.name} route takes no `{name}`, which is a setting of the "
+                    f"{owner.name} one. Leave it out, or use {owner.arguments}."
+                )
 
     def check_smoothing(self, axis: DoseAxis) -> None:
         """Refuse smoothing that the doses do not allow."""
@@ -87,3 +99,10 @@ class Settings:
                 "This treatment is estimated level by level, which takes no `bandwidth`. Pass "
                 "smooth=True to smooth across its levels."
             )
+
+
+def _foreign_settings(estimator: Estimator) -> dict[str, Estimator]:
+    """The settings that this estimator does not take, each with one that does."""
+    return {
+        name: other for other in estimators() for name in other.takes if name not in estimator.takes
+    }

@@ -1,9 +1,10 @@
 """What a fit knows about itself, apart from the curve."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ivdose.data.roles import Roles
-from ivdose.estimators.additive.quality import Diagnostics
+from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.shared.recipe import Recipe
@@ -15,19 +16,24 @@ class Record:
 
     Attributes
     ----------
-    weights : {"learned", "given"}
+    estimator : str
+        Its name in the registry.
+    options : dict
+        That estimator's own settings.
     centre, spread : float
         The outcome's mean and SD. The curves are of the outcome standardised by them.
     test : AssumptionTest
-        It also names the route.
+        It also names the assumption.
+    alerts : tuple of str
+        Those of the notes that a reader must see before the curve.
     """
 
+    estimator: str
     roles: Roles
     rows: int
     dropped: int
     clusters: int | None
-    recipe: Recipe
-    weights: str
+    options: dict[str, Any]
     smooth: bool | None
     seed: int
     engines: dict[str, str]
@@ -38,3 +44,14 @@ class Record:
     notes: tuple[str, ...]
     test: AssumptionTest
     line: TwoStage | None
+    alerts: tuple[str, ...] = ()
+
+    @property
+    def recipe(self) -> Recipe:
+        """The settings of the nuisances. An estimator without any gives the defaults."""
+        return Recipe(**self.options.get("recipe", {}))
+
+    @property
+    def weights(self) -> str:
+        """``"given"`` if the caller gave the weighting function, and otherwise ``"learned"``."""
+        return str(self.options.get("weights", "learned"))

@@ -1,4 +1,4 @@
-"""The triangular route's curve, from its values at the bins."""
+"""A curve that was fitted to all doses at once, from its values at the bins."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _NEAR = 2.34  # as in the Epanechnikov kernel's reference bandwidth
 
 
 @dataclass(frozen=True)
-class TriangularCurve:
+class SmoothCurve:
     """θ of the standardised outcome, as a ratio to the first stage's slope.
 
     Dividing by the slope is what a weak instrument makes unsafe, so every interval is Fieller's
@@ -139,7 +139,7 @@ class TriangularCurve:
         }
 
     @classmethod
-    def restore(cls, bins: Bins, read: Read) -> TriangularCurve:
+    def restore(cls, bins: Bins, read: Read) -> SmoothCurve:
         """See `Curve`."""
         moments = Moments.unpack(read("totals", 1, len(bins) + 1), read("covariance", -1))
         plain = Moments.unpack(read("confounded", 1, len(bins)), read("confounded_covariance", -1))

@@ -1,0 +1,80 @@
+"""The control-function estimator, as the rest of the package calls and describes it."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ivdose.estimators.cautions import design_cautions, instrument_cautions
+from ivdose.estimators.curve import Curve
+from ivdose.estimators.diagnostics import Diagnostics
+from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
+from ivdose.estimators.reasons import MIN_STRENGTH
+from ivdose.estimators.record import Record
+from ivdose.estimators.smooth_curve import SmoothCurve
+from ivdose.estimators.triangular.fitting import fit_control
+
+TRIANGULAR_MODEL = Assumption(
+    name="triangular",
+    title="The triangular model",
+    statements=(
+        "A triangular first stage: the dose rises with one disturbance, so the instrument moves "
+        "people's doses without changing their order, as in A = Z + U + noise (Imbens and Newey "
+        "2009).",
+        "Smoothness: the outcome is smooth in the dose and that disturbance, which carries the "
+        "curve to the people whom the instrument never moves to a dose.",
+    ),
+    if_rejected=(
+        "The curve may be biased, and its intervals do not allow for that. See whether additivity "
+        "fits better, with ivdose.compare. If both are rejected, doubt the instrument, or a "
+        "covariate's form."
+    ),
+    next_step="see ivdose.compare",
+)
+
+
+def estimate(problem: Problem) -> Estimation:
+    """Fit both stages to all rows."""
+    sample = problem.sample
+    found = fit_control(
+        problem.controls,
+        problem.bins,
+        problem.row_bin,
+        problem.axis.levels,
+        problem.settings.smooth is False,
+        problem.keep_parts,
+    )
+    return Estimation(
+        curves=[found.curve],
+        outcome=sample.outcome,
+        test=found.test,
+        diagnostics=Diagnostics(effective_rows=min(found.curve.strength**2, len(sample))),
+        engines=dict.fromkeys(("regression", "density"), found.model),
+        cautions=design_cautions(sample) + instrument_cautions(sample),
+        notes=found.notes,
+    )
+
+
+def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:
+    """The model of the first stage that was chosen."""
+    return {"Estimator": f"triangular; {record.engines['regression']}; ivdose {record.version}"}
+
+
+def describe_diagnostics(record: Record, curve: pd.DataFrame) -> list[str]:
+    """The instrument's strength, and how much of the curve is extrapolated."""
+    unreached = curve["unreached"].where(curve["identified"], 0).max()
+    return [
+        f"Instrument strength, the first stage's t statistic, is {curve['strength'].max():z.1f}. "
+        f"It needs {MIN_STRENGTH:.2f}.",
+        f"At an identified dose, up to {unreached:.0%} of the first stage's ranks never occur "
+        "(`unreached`). Their part of the curve there rests on the model.",
+    ]
+
+
+ESTIMATOR = Estimator(
+    name="triangular",
+    assumption=TRIANGULAR_MODEL,
+    estimate=estimate,
+    restore=SmoothCurve.restore,
+    describe_settings=describe_settings,
+    describe_diagnostics=describe_diagnostics,
+)
