@@ -31,6 +31,7 @@ from .paper.curves.levels import level_means as level_means
 from .paper.curves.local_linear import local_linear as local_linear
 from .paper.identification.cover import Cover as Cover
 from .paper.identification.cover import Region as Region
+from .paper.identification.optimal_weight import LearnedWeight as LearnedWeight
 from .paper.identification.optimal_weight import learn_weight as learn_weight
 from .paper.identification.population import Population as Population
 from .paper.scoring.one_step import Effect as Effect

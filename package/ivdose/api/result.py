@@ -19,6 +19,8 @@ from ivdose.estimators.specification import alarm
 from ivdose.output import report, storage
 from ivdose.output.findings import falsification_section, findings
 from ivdose.output.summary import summary
+from ivdose.paper.identification.optimal_weight import LearnedWeight, load_weight
+from ivdose.paper.identification.weight_file import holds_a_weight
 from ivdose.results.answers import Answers
 from ivdose.shared.splits import Splits
 
@@ -143,14 +145,33 @@ class Fit(Answers):
         return refits
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote, in this or any earlier release.
+def load(path: str | os.PathLike[str]) -> Fit | LearnedWeight:
+    """Open what `Fit.save` or `LearnedWeight.save` wrote, in this or any earlier release.
 
-    It answers at new doses just as the original did. Opening a file runs no code from it.
+    It answers just as the original did. Opening a file runs no code from it.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Fit or LearnedWeight
+        Whichever the file holds.
 
     Raises
     ------
     DataError
-        If the file is missing, damaged, not a saved fit, or from a newer release.
+        If the file is missing, damaged, of another kind, or from a newer release.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate(n=1000)
+    >>> ivdose.fit(draw.frame, **draw.roles).save("fit.ivdose")
+    >>> ivdose.load("fit.ivdose").rows
+    1000
     """
+    if holds_a_weight(path):
+        return load_weight(path)
     return Fit(*storage.read_fit(path), None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +68,18 @@ class Smooth:
         mixing[1:] /= np.sqrt(max(np.vdot(bends, bends) / len(line), 1e-12))
         return smooth
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle. The first release held a `ThinPlate`, and a mixing of that one's columns."""
+        if "basis" in state:
+            plate, mixing = state["basis"], state["mixing"]
+            constant, line, nonlinear = mixing[0], mixing[1], mixing[2:]
+            state = {
+                "origin": float(plate.origin[0]),
+                "knots": plate.knots[:, 0],
+                "mixing": np.vstack([constant, line / plate.scale, plate.transform @ nonlinear]).T,
+            }
+        vars(self).update(state)
+
     def line(self, values: FloatArray) -> FloatArray:
         """The first column alone."""
         line: FloatArray = (values - self.origin) * self.mixing[0, 1] + self.mixing[0, 0]
@@ -80,6 +93,9 @@ class Smooth:
         np.abs(distance, out=distance)
         distance *= distance * distance
         return self.mixing @ raw
+
+
+_Smooth = Smooth  # its name in the first release's pickled weights
 
 
 def _bends(knots: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """Regressions by pyGAM, with the smoothing tuned by generalised cross-validation."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -157,6 +157,32 @@ def _margin(margin: Margin, lam: float) -> Any:
         penalties=penalty,
         edge_knots=np.array([0.0, 1.0]),
     )
+
+
+def margins_of(terms: Any) -> list[list[dict[str, Any]]]:
+    """The fields of each `Margin` of each of a fitted model's terms, all but its intercept."""
+
+    def margin(term: Any) -> Margin:
+        if not hasattr(term, "n_splines"):
+            return Margin(term.feature, "linear", 1)
+        return Margin(term.feature, "spline" if term.spline_order else "factor", term.n_splines)
+
+    return [
+        [asdict(margin(part)) for part in (term if term.istensor else [term])]
+        for term in terms
+        if not term.isintercept
+    ]
+
+
+def terms_from(margins: list[list[dict[str, Any]]], columns: int) -> Any:
+    """The terms that `margins_of` described, ready to build the same basis."""
+    PyGAMBackend()  # which explains a missing pyGAM
+    import pygam
+
+    plan = [Term(tuple(Margin(**fields) for fields in term), "all") for term in margins]
+    terms = _terms(plan, {"all": 1.0}) + pygam.terms.Intercept()
+    # The knots are fixed on [0, 1], so any two rows of the right width will do.
+    return terms.compile(np.outer([0.0, 1.0], np.ones(columns)))
 
 
 def _tune(

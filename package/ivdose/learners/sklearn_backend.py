@@ -122,8 +122,9 @@ class _SklearnLearner(ExternalLearner):
 class _Models:
     models: tuple[Any, ...]
     shares: tuple[FloatArray, ...]
-    centre: FloatArray
-    spread: FloatArray
+    # The first release did not standardise its responses, so its pickles lack these two.
+    centre: FloatArray | float = 0.0
+    spread: FloatArray | float = 1.0
 
     def __call__(self, predictors: Features) -> FloatArray:
         design = _encode(predictors, self.shares)

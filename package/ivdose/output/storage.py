@@ -6,16 +6,13 @@ The layout is described in docs/saved-fits.md.
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ivdose.data.roles import Roles
-from ivdose.errors import DataError
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.diagnostics import Diagnostics
@@ -24,11 +21,10 @@ from ivdose.estimators.record import Record
 from ivdose.estimators.registry import estimator_named
 from ivdose.estimators.specification import AssumptionTest, untested
 from ivdose.estimators.two_stage.line import TwoStage
-from ivdose.output.atomic import atomic_path
+from ivdose.shared.archive import opened_archive, read_array, read_header, write_archive
 
 FORMAT, VERSION = "ivdose-fit", 3
 _HEADER = "fit.json"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 
 
 def save(record: Record, curves: Sequence[Curve], path: str | os.PathLike[str]) -> None:
@@ -38,41 +34,19 @@ def save(record: Record, curves: Sequence[Curve], path: str | os.PathLike[str]) 
     for k, curve in enumerate(curves):
         arrays |= {_place(name, k): array for name, array in curve.arrays().items()}
     document = json.dumps({**header, "record": asdict(record)}, indent=1, default=np.generic.item)
-    with atomic_path(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
-        with archive.open(_HEADER, "w") as member:
-            member.write(document.encode())
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w") as member:
-                np.save(member, array, allow_pickle=False)
+    write_archive(path, _HEADER, document, arrays)
 
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
     """See `ivdose.load`."""
-    try:
-        with zipfile.ZipFile(Path(path).expanduser()) as archive:
-            header = json.loads(archive.read(_HEADER))
-            if header["format"] != FORMAT or header["format_version"] < 1:
-                raise ValueError(header["format"])
-            if header["format_version"] > VERSION:
-                raise DataError(
-                    f"{path} has format version {header['format_version']}, and this release "
-                    f"reads up to version {VERSION}. Upgrade ivdose to open it."
-                )
-            record = _record(_migrated(header["record"], header["format_version"]))
-            estimator = estimator_named(record.estimator)
-            curves = [_curve(archive, estimator, k) for k in range(header["repeats"])]
-            if not curves:
-                raise ValueError("no curves")
-            return record, curves
-    except DataError:
-        raise
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except _DAMAGE as error:
-        raise DataError(
-            f"{path} is not a whole saved fit: it is truncated, damaged, or another kind of "
-            "file. Copy it again, or save the fit again."
-        ) from error
+    with opened_archive(path, "fit") as archive:
+        header = read_header(archive, _HEADER, FORMAT, VERSION)
+        record = _record(_migrated(header["record"], header["format_version"]))
+        estimator = estimator_named(record.estimator)
+        curves = [_curve(archive, estimator, k) for k in range(header["repeats"])]
+        if not curves:
+            raise ValueError("no curves")
+        return record, curves
 
 
 def _migrated(fields: dict[str, Any], version: int) -> dict[str, Any]:
@@ -112,9 +86,6 @@ def _place(name: str, repeat: int) -> str:
 
 def _curve(archive: zipfile.ZipFile, estimator: Estimator, repeat: int) -> Curve:
     def read(name: str, *shape: int) -> Any:
-        with archive.open(f"{_place(name, repeat)}.npy") as member:
-            array = np.lib.format.read_array(member, allow_pickle=False)
-            member.read()  # reaching the end is what makes zipfile verify the checksum
-        return array.reshape(shape)
+        return read_array(archive, _place(name, repeat)).reshape(shape)
 
     return estimator.restore(Bins.restore(read), read)

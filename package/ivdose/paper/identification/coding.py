@@ -68,13 +68,41 @@ class Coding:
         for j, (name, known) in enumerate(self.factors.items()):
             codes, labels = pd.factorize(frame.iloc[:, find_column(frame, name)])
             self._refuse_gaps(name, int(np.sum(codes < 0)))
-            if unseen := [label for label in labels.tolist() if label not in known]:
+            # A saved weight knows a date or an interval only by its text.
+            keys = [label if label in known else _plain(label) for label in labels.tolist()]
+            if unseen := [key for key in keys if key not in known]:
                 raise DataError(
                     f"The {self.role} {name!r} holds {listing(unseen)}, which the weight never "
                     f"saw; it knows {listing(known)}. Learn it on rows that hold every category."
                 )
-            factors[:, j] = np.array([known[label] for label in labels.tolist()])[codes]
+            factors[:, j] = np.array([known[key] for key in keys])[codes]
         return Features(numeric, factors, self.levels)
+
+    def stored(self) -> dict[str, Any]:
+        """What a saved weight holds of it."""
+        factors = [
+            {"name": name, "labels": list(map(_plain, known)), "codes": list(known.values())}
+            for name, known in self.factors.items()
+        ]
+        return {
+            "role": self.role,
+            "numeric": self.numeric,
+            "factors": factors,
+            "levels": self.levels,
+            "ranks": self.ranks,
+        }
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> Coding:
+        """The coding that `stored` described."""
+        factors = {
+            factor["name"]: dict(zip(factor["labels"], factor["codes"], strict=True))
+            for factor in stored["factors"]
+        }
+        ranks = tuple((values, rank) for values, rank in stored["ranks"])
+        return cls(
+            stored["role"], tuple(stored["numeric"]), factors, tuple(stored["levels"]), ranks
+        )
 
     def _refuse_gaps(self, name: str, gaps: int) -> None:
         if gaps:
@@ -82,6 +110,13 @@ class Coding:
                 f"The {self.role} {name!r} has {gaps} missing or infinite values, so the weight "
                 "cannot be evaluated. Fill them in or leave those rows out."
             )
+
+
+def _plain(label: Any) -> Any:
+    """A category's label as JSON can hold it: a word, a number, or else its text."""
+    if isinstance(label, np.generic):
+        label = label.item()
+    return label if isinstance(label, str | int | float) else str(label)
 
 
 def _is_next_number(frame: pd.DataFrame, name: str, remaining: FloatArray) -> bool:
@@ -120,6 +155,15 @@ class Fingerprint:
         repeated = 1 - np.mean(counts == 1) * len(counts) / len(rows)
         agree = np.sum(counts * (counts - 1.0)) / len(rows) ** 2
         return cls(values, _hashes(rows, index=True), max(float(repeated), 0.0), float(agree))
+
+    def stored(self) -> dict[str, Any]:
+        """What a saved weight holds of it: the arguments that build it again."""
+        return {
+            "values": self.values,
+            "labelled": self.labelled,
+            "value_chance": self.value_chance,
+            "labelled_chance": self.labelled_chance,
+        }
 
     def overlaps(self, rows: pd.DataFrame) -> bool:
         """Whether more of these rows match than chance would give."""

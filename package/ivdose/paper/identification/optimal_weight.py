@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,8 +25,10 @@ from ivdose.errors import DataError, IvdoseWarning
 from ivdose.learners.protocol import Backend, Regression, Terms
 from ivdose.learners.registry import resolve_backend
 from ivdose.learners.spline import SplineBackend
+from ivdose.learners.stored import restored_regression, stored_regression
 from ivdose.paper.identification.bumps import bumps, has_few_levels
 from ivdose.paper.identification.coding import Coding, Fingerprint
+from ivdose.paper.identification.weight_file import read_weight, write_weight
 from ivdose.reading.frames import as_frame
 from ivdose.reading.names import listing
 
@@ -160,10 +163,48 @@ class _DensityFits:
     marginal: FloatArray
     seen: Fingerprint
 
+    def stored(self) -> dict[str, Any]:
+        """What a saved weight holds of them."""
+        given_covariates = self.given_covariates
+        return {
+            "treatment": self.treatment,
+            "instruments": self.instruments.stored(),
+            "covariates": self.covariates.stored(),
+            "given_both": stored_regression(self.given_both),
+            "given_covariates": given_covariates and stored_regression(given_covariates),
+            "marginal": self.marginal,
+            "seen": self.seen.stored(),
+        }
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> _DensityFits:
+        """The regressions that `stored` described."""
+        given_covariates = stored["given_covariates"]
+        return cls(
+            treatment=stored["treatment"],
+            instruments=Coding.restore(stored["instruments"]),
+            covariates=Coding.restore(stored["covariates"]),
+            given_both=restored_regression(stored["given_both"]),
+            given_covariates=given_covariates and restored_regression(given_covariates),
+            marginal=stored["marginal"],
+            seen=Fingerprint(**stored["seen"]),
+        )
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LearnedWeight:
-    """π̂_a as a function of a frame. ``half_width`` is None where the bump was an indicator."""
+    """A weight from `learn_weight`: call it on a table to get π̂_a for each row.
+
+    It keeps its own coding of categories, and refuses a category that it never saw. To keep it,
+    use `save`. It also pickles, so that it can be sent to workers.
+
+    Attributes
+    ----------
+    centre : float
+        The dose a.
+    half_width : float or None
+        Of the kernel about that dose. None where the indicator of A = a took its place.
+    """
 
     centre: float
     half_width: float | None
@@ -196,13 +237,77 @@ class LearnedWeight:
         return numerator / np.maximum(denominator, floor)
 
     def was_fitted_on(self, frame: pd.DataFrame) -> bool:
-        """Whether the frame evidently holds rows that fitted this weight."""
+        """Whether the frame evidently holds rows that fitted this weight.
+
+        The relevance test is valid only on other rows, and uses this to warn.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            With the weight's treatment, instruments and covariates.
+
+        Returns
+        -------
+        bool
+            Whether more of its rows equal training rows than chance would explain.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> pilot, fresh = (ivdose.simulate(n=500, seed=seed).frame for seed in (1, 2))
+        >>> [weight] = ivdose.learn_weight(pilot, treatment="A", instruments=["Z"], centres=0.5)
+        >>> weight.was_fitted_on(pilot), weight.was_fitted_on(fresh)
+        (True, False)
+        """
         fits = self._fits
         if fits.treatment not in map(str, frame.columns):
             return False
         dose = numeric_column(frame, fits.treatment, "treatment")
         rows = _coded_rows(dose, fits.instruments(frame), fits.covariates(frame), frame.index)
         return fits.seen.overlaps(rows)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the weight for `ivdose.load`, in a versioned file that holds no pickle.
+
+        Parameters
+        ----------
+        path : str or path
+            The write is atomic.
+
+        Raises
+        ------
+        DataError
+            If the weight was learned with a backend other than ``"spline"`` or ``"pygam"``.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate(n=500).frame
+        >>> [weight] = ivdose.learn_weight(frame, treatment="A", instruments=["Z"], centres=0.5)
+        >>> weight.save("weight.ivdose")
+        >>> bool((ivdose.load("weight.ivdose")(frame) == weight(frame)).all())
+        True
+        """
+        description = {
+            "centre": self.centre,
+            "half_width": self.half_width,
+            "column": self._column,
+            "divide": self._divide,
+            "fits": self._fits.stored(),
+        }
+        write_weight(description, path)
+
+
+def load_weight(path: str | os.PathLike[str]) -> LearnedWeight:
+    """Open a weight that `LearnedWeight.save` wrote."""
+
+    def restore(stored: dict[str, Any]) -> LearnedWeight:
+        fits = _DensityFits.restore(stored["fits"])
+        return LearnedWeight(
+            stored["centre"], stored["half_width"], fits, stored["column"], stored["divide"]
+        )
+
+    return read_weight(path, restore)
 
 
 def _coded_rows(
