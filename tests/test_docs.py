@@ -86,3 +86,16 @@ def test_the_page_on_saved_fits_names_every_array(assume, tmp_path):
 def test_the_version_is_the_same_everywhere():
     assert f'version = "{ivdose.__version__}"' in (ROOT / "pyproject.toml").read_text()
     assert f"\nversion: {ivdose.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_nothing_advises_installing_ivdose_from_an_index():
+    """The project is on none, so its name there would fetch nothing, or a stranger's package."""
+    advice = re.compile(
+        r"""(?:pip3?|pipx|conda|uv) (?:install|add) (?:-\S+ )*['"]?ivdose(?![\w/])"""
+    )
+    files = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    for folder in "package", "r_bridge", "replication":
+        files += [
+            path for path in (ROOT / folder).rglob("*") if path.suffix in (".py", ".R", ".Rd")
+        ]
+    assert [path.name for path in files if advice.search(path.read_text("utf-8"))] == []

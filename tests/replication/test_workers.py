@@ -78,7 +78,7 @@ def test_a_silent_scheduler_is_reported(tmp_path, monkeypatch):
             replicate(["figure-2.1"], settings)
 
 
-def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
+def test_without_dask_the_message_names_its_own_package(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(BackendError, match=r"ivdose\[dask\]"):
+    with pytest.raises(BackendError, match=r"pip install .distributed>="):
         replicate(["figure-2.1"], Settings(out=tmp_path, scheduler="never used"))

@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass
 from importlib import metadata
 
+DASK_REQUIREMENT = "distributed>=2024.8"
 _SECONDS = 120
 _NO_PYGAM_FROM = (3, 15)
 
@@ -39,7 +40,7 @@ def run_checks() -> list[Check]:
     return [
         *importlib.import_module("ivdose_r.installation").checks(),
         _check_pygam(),
-        check_library("Dask", "distributed", "distributed>=2024.8"),
+        check_library("Dask", "distributed", DASK_REQUIREMENT),
     ]
 
 

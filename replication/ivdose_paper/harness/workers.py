@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 
 from ivdose import BackendError, DataError
+from ivdose.api.health import DASK_REQUIREMENT, pip_command
 from ivdose.arrays import FloatArray
 from ivdose.threads import single_blas_thread
 from ivdose_paper.harness import software
@@ -42,10 +43,9 @@ def compute(
 
 
 def _one(task: Task, entropy: Sequence[int], index: int) -> tuple[int, FloatArray]:
-    # Never lifted: the threads of a Dask worker share the limit, and would lift each other's.
-    single_blas_thread()
     rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(index,)))
-    return index, np.asarray(task(rng), dtype=float)
+    with single_blas_thread():
+        return index, np.asarray(task(rng), dtype=float)
 
 
 def _dask() -> Any:
@@ -64,7 +64,8 @@ def _cluster(address: str, backend: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise BackendError("--scheduler needs Dask: pip install 'ivdose[dask]'") from error
+        install = pip_command(DASK_REQUIREMENT)
+        raise BackendError(f"--scheduler needs Dask. Run: {install}") from error
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
