@@ -134,6 +134,14 @@ def test_free_memory_is_the_least_that_any_limit_leaves(files, free, tmp_path, m
     assert memory.free_bytes(tmp_path) == 2000
 
 
+def test_a_process_name_cut_in_the_middle_of_a_letter_is_no_obstacle(tmp_path):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/meminfo").write_text("MemAvailable:  8 kB\n")
+    name = "исследование.py".encode()[:15]
+    (tmp_path / "proc/self/status").write_bytes(b"Name:\t" + name + b"\nVmSize:\t1 kB\n")
+    assert memory.free_bytes(tmp_path) == 8192
+
+
 def test_a_fit_that_cannot_be_held_is_refused_with_a_size_that_can(monkeypatch):
     monkeypatch.setattr(memory, "_TRIFLE", 0)
     monkeypatch.setattr(memory, "free_bytes", lambda: 300_000)

@@ -96,6 +96,7 @@ def _fields(path: Path) -> dict[str, int]:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text()
+        # The kernel cuts the name of a process at 15 bytes, even in the middle of a letter.
+        return os.fsdecode(path.read_bytes())
     except OSError:
         return ""
