@@ -1,32 +1,21 @@
 """``ivdose fit`` and ``ivdose demo``, as a user runs them."""
 
+import errno
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 import ivdose
-from ivdose.cli import main
 
 FILES = ["curve.csv", "curve.png", "fit.ivdose", "report.html"]
 ROLES = ["--outcome", "Y", "--treatment", "A", "--instrument", "Z", "--covariate", "L"]
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    ivdose.simulate("paper", 1500).frame.to_csv("data.csv", index=False)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["ivdose", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def contents(folder):
@@ -106,3 +95,52 @@ def test_help_loads_no_numerical_library():
     assert "replicate" in done.stdout
     assert "typer" in done.stderr
     assert "numpy" not in done.stderr
+
+
+def _caused_by_memory():
+    error = RuntimeError("a worker failed")
+    error.__cause__ = MemoryError()
+    return error
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError("Unable to allocate 1.86 GiB"),
+        OSError(errno.ENOMEM, "Cannot allocate memory"),
+        ImportError("libarrow.so: failed to map segment from shared object"),
+        _caused_by_memory(),
+    ],
+)
+@pytest.mark.parametrize("command", ["fit", "compare", "two-stage"])
+def test_running_out_of_memory_is_a_message(run, monkeypatch, command, error):
+    monkeypatch.setattr(ivdose, command.replace("-", "_"), Mock(side_effect=error))
+    code, out, err = run(command, "data.csv", *ROLES)
+    assert (code, out) == (2, "")
+    assert err.startswith("Error: The memory ran out.")
+
+
+def test_another_failure_keeps_its_traceback(run, monkeypatch):
+    monkeypatch.setattr(ivdose, "fit", Mock(side_effect=ZeroDivisionError))
+    with pytest.raises(ZeroDivisionError):
+        run("fit", "data.csv", *ROLES)
+
+
+def test_control_characters_in_names_and_labels_are_escaped(run):
+    frame = pd.read_csv("data.csv").rename(columns={"A": "A\x1b[2J"})
+    frame["g"] = ["north\x1b]0;title\x07", "south\x08\x9b"] * 750
+    frame.to_csv("data.csv", index=False)
+    roles = ["--outcome", "Y", "--treatment", "A\x1b[2J", "--instrument", "Z", "--covariate", "g"]
+    _, out, err = run("fit", "data.csv", *roles, "--subgroups", "g", "--out", "out\u202e")
+    assert "north\\x1b]0;title\\x07" in out
+    assert (out + err).replace("\n", "").isprintable()
+
+
+def test_patterns_are_not_expanded_on_windows(run, monkeypatch):
+    frame = pd.read_csv("data.csv").astype(object)
+    frame.loc[:4, "Y"] = "*"
+    frame.to_csv("data.csv", index=False)
+    monkeypatch.setattr("typer.core.os", SimpleNamespace(**{**vars(os), "name": "nt"}))
+    code, _, err = run("two-stage", "data.csv", *ROLES, "--missing-value", "*")
+    assert code == 2
+    assert "'Y' has 5 missing (written '*')" in err

@@ -5,7 +5,7 @@ import pytest
 
 from ivdose import DataError
 from ivdose_paper.harness import jtpa_file, targets
-from ivdose_paper.harness.run import Settings
+from ivdose_paper.harness.run import Run, Settings
 
 
 @pytest.fixture
@@ -73,3 +73,12 @@ def test_the_checksum_is_that_of_the_real_file(jtpa_path):
     data = jtpa_file.load(jtpa_path)
     assert data.is_the_papers
     assert len(data.frame) == 9223
+
+
+def test_a_target_does_not_overwrite_the_data(stand_in, tmp_path):
+    data = tmp_path / "jtpa_default.csv"
+    data.write_bytes(stand_in.read_bytes())
+    run = Run(Settings(out=tmp_path), jtpa_file.load(data))
+    with pytest.raises(DataError, match="overwrite the input"):
+        run.save_csv("jtpa_default", run.jtpa.head())
+    assert data.read_bytes() == stand_in.read_bytes()

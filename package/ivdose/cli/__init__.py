@@ -1,5 +1,6 @@
 """The ``ivdose`` command. NumPy and pandas load only once a sub-command runs."""
 
+import errno
 import io
 import sys
 import warnings
@@ -13,6 +14,14 @@ from ivdose.cli.doctor import doctor
 from ivdose.cli.fit import compare, demo, fit, two_stage
 from ivdose.cli.replicate import replicate
 from ivdose.errors import BackendError, DataError, IvdoseWarning
+from ivdose.terminal import printable
+
+# What the loader and the threading module say when the address space is used up.
+_MEMORY_SYMPTOMS = ("failed to map segment", "can't start new thread")
+_OUT_OF_MEMORY = (
+    "The memory ran out. Give the process more, or use less: a random sample of the rows (of "
+    "whole clusters, if there are any), fewer covariates or categories, or fewer --jobs."
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -39,6 +48,17 @@ def _options(
     """Dose-response curves for a continuous treatment, with an instrument."""
 
 
+def _lacked_memory(error: BaseException | None) -> bool:
+    """Whether an error, or one behind it, is one of the ways in which memory runs out."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if any(symptom in str(error) for symptom in _MEMORY_SYMPTOMS):
+            return True
+        error = error.__cause__
+    return False
+
+
 def main() -> None:
     """Run the command line. Bad input exits with 2 and a message, never a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -49,12 +69,18 @@ def main() -> None:
         if issubclass(category, IvdoseWarning):
             print(f"Warning: {message}", file=sys.stderr)
         else:
-            usual(message, category, *rest, **more)
+            usual(printable(str(message)), category, *rest, **more)
 
     with warnings.catch_warnings():
         warnings.showwarning = show  # type: ignore[assignment]
         try:
-            app(prog_name="ivdose")
+            # On Windows, typer would otherwise expand patterns, as in --missing-value "*".
+            app(prog_name="ivdose", windows_expand_args=False)
         except (DataError, BackendError) as error:
             print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+        except Exception as error:
+            if not _lacked_memory(error):
+                raise
+            print(f"Error: {_OUT_OF_MEMORY}", file=sys.stderr)
             sys.exit(2)

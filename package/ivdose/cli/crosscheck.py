@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,8 +10,10 @@ from typer import Exit, Option
 
 import ivdose
 from ivdose.cli import options
+from ivdose.cli.folder import Folder
 from ivdose.cli.options import OUT, Seed, Study, taking
 from ivdose.errors import DataError
+from ivdose.terminal import printable
 
 _FILES = ("crosscheck.csv", "crosscheck_curves.csv", "crosscheck.png", "crosscheck_losses.csv")
 
@@ -66,7 +69,6 @@ def crosscheck(
     from ivdose.data.prepare import read_for
     from ivdose.data.roles import Roles
     from ivdose.data.settings import check_count
-    from ivdose.output.atomic import atomic_path
     from ivdose.output.tables import write_csv
 
     check_count("--seed", seed, 0)
@@ -74,7 +76,8 @@ def crosscheck(
     if recipe.lower() not in recipes:
         raise DataError(f"--recipe must be default or paper, not {recipe!r}.")
     settings = recipes[recipe.lower()](**({} if basis_size is None else {"basis_size": basis_size}))
-    targets = [out.expanduser() / name for name in _FILES]
+    folder = Folder(out, "crosscheck.png", _FILES, study.file if study else None)
+    folder.check(_FILES)
     if study is None:
         draw = ivdose.simulate("paper", seed=seed)
         frame, roles, source = draw.frame, draw.roles, "simulated data"
@@ -84,9 +87,8 @@ def crosscheck(
             raise DataError(
                 "With a file, give --outcome, --treatment and --instrument or --weighting."
             )
-        study.protect(out, _FILES)
         frame = read_for(study.file, Roles.among(roles | {"weighting": weighting}), **study.reading)
-    print(f"Fitting {source} with {backend} and {against}", file=sys.stderr)
+    print(printable(f"Fitting {source} with {backend} and {against}"), file=sys.stderr)
     result = ivdose.crosscheck(
         frame,
         **roles,
@@ -96,14 +98,10 @@ def crosscheck(
         weighting=weighting,
         seed=seed,
     )
-    write_csv(result.table, targets[0])
-    write_csv(result.curves, targets[1])
-    with atomic_path(targets[2]) as draft:
-        result.plot().savefig(draft, dpi=160)
+    tables = {"crosscheck.csv": result.table, "crosscheck_curves.csv": result.curves}
     if len(result.losses):
-        write_csv(result.losses, targets[3])
-    written = _FILES if len(result.losses) else _FILES[:3]
-    print(f"Wrote {', '.join(written)} to {out}", file=sys.stderr)
-    print(result.summary())
+        tables["crosscheck_losses.csv"] = result.losses
+    folder.write(result.plot(), {name: partial(write_csv, table) for name, table in tables.items()})
+    print(printable(result.summary()))
     if not result.passed:
         raise Exit(1)

@@ -7,6 +7,7 @@ from typer import Option
 import ivdose
 from ivdose.cli import options
 from ivdose.cli.options import OUT, Json, Level, Out, Questions, Seed, Study, taking
+from ivdose.terminal import printable
 
 
 @taking(study=options.study, settings=options.settings, asked=options.questions)
@@ -23,9 +24,9 @@ def fit(
     """Estimate a dose-response curve from a file."""
     from ivdose.cli import writing
 
-    study.protect(out, writing.FILES)
+    folder = writing.checked_folder(out, study.file, asked)
     result = ivdose.fit(study.read(), **{**study.roles, **settings, "assume": assume})
-    print(writing.deliver(result, result.plot(level=asked.level), asked, out, json))
+    print(printable(writing.deliver(result, result.plot(level=asked.level), asked, folder, json)))
 
 
 @taking(study=options.study, settings=options.settings, asked=options.questions)
@@ -35,9 +36,9 @@ def compare(
     """Fit under both assumptions, and draw both curves beside the two-stage line."""
     from ivdose.cli import writing
 
-    study.protect(out, writing.FILES)
+    folder = writing.checked_folder(out, study.file, asked, writing.ROUTES)
     both = ivdose.compare(study.read(), **study.roles, **settings)
-    print(writing.deliver_both(both, asked, out, json))
+    print(printable(writing.deliver_both(both, asked, folder, json)))
 
 
 @taking(study=options.study)
@@ -46,7 +47,7 @@ def two_stage(study: Study, level: Level = 0.95, json: Json = False) -> None:
     from ivdose.output.strict_json import dumps
 
     line = ivdose.two_stage(study.read(), **study.roles, level=level)
-    print(dumps(line) if json else line)
+    print(dumps(line) if json else printable(str(line)))
 
 
 def demo(out: Out = OUT, seed: Seed = 0) -> None:
@@ -55,10 +56,12 @@ def demo(out: Out = OUT, seed: Seed = 0) -> None:
     from ivdose.data.settings import check_count
 
     check_count("--seed", seed, 0)
+    asked = options.questions()
+    folder = writing.checked_folder(out, None, asked)
     draw = ivdose.simulate("curved", seed=seed)
     result = ivdose.fit(draw.frame, **draw.roles, seed=seed)
     figure, doses = result.plot(), result.curve()["dose"]
     (truth,) = figure.axes[0].plot(doses, draw.truth(doses), "k:", label="The true curve")
     figure.legend(handles=[truth], loc=(0.12, 0.78), frameon=False, fontsize=9)
-    text = writing.deliver(result, figure, options.questions(), out, json=False)
+    text = writing.deliver(result, figure, asked, folder, json=False)
     print(f"Simulated data, whose true curve is sin(3a) + a^2.\n\n{text}")

@@ -55,13 +55,6 @@ class Study:
 
         return read_for(self.file, Roles(**self.roles), **self.reading)
 
-    def protect(self, out: Path, names: tuple[str, ...]) -> None:
-        """Refuse to write over the file."""
-        if self.file.expanduser().resolve() in [(out.expanduser() / n).resolve() for n in names]:
-            raise DataError(
-                f"The output would overwrite the input {self.file}. Choose another --out."
-            )
-
 
 def study(
     file: Annotated[Path, Argument(help="CSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R.")],

@@ -1,8 +1,6 @@
 """What the commands write and print. The findings and each plot are made once."""
 
-import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -13,17 +11,37 @@ from matplotlib.figure import Figure
 from ivdose.api import subgroups
 from ivdose.api.comparing import Comparison, write_comparison
 from ivdose.api.result import Fit
+from ivdose.cli.folder import Folder, Writers
 from ivdose.cli.options import Questions
 from ivdose.output import comparison
-from ivdose.output.atomic import atomic_path
 from ivdose.output.findings import Section, falsification_section, findings, study
 from ivdose.output.report import write_report
 from ivdose.output.strict_json import document, dumps
 from ivdose.output.summary import as_text, summary
 from ivdose.output.tables import write_csv
 
-FILES = ("curve.csv", "curve.png", "report.html", "fit.ivdose", "subgroups.csv", "differences.csv")
-Writers = dict[str, Callable[[Path], Any]]
+# The routes whose names `compare` puts before their own files.
+ROUTES = ("additive", "pooled", "triangular", "separable")
+_PLOT = "curve.png"
+_SUBGROUP_FILES = ("subgroups.csv", "differences.csv", "subgroups.png")
+
+
+def _file_names(subgroups: bool, routes: Sequence[str] = ()) -> list[str]:
+    """The files of one fit, or of a comparison of these routes."""
+    of_a_fit = ["fit.ivdose", *_SUBGROUP_FILES] if subgroups else ["fit.ivdose"]
+    prefixes = [f"{route}-" for route in routes] or [""]
+    own = [prefix + name for prefix in prefixes for name in of_a_fit]
+    return ["curve.csv", _PLOT, "report.html", *own]
+
+
+def checked_folder(
+    out: Path, source: Path | None, asked: Questions, routes: Sequence[str] = ()
+) -> Folder:
+    """The folder for a fit, or for a comparison of ``routes``, if it can take the files."""
+    known = {*_file_names(subgroups=True), *_file_names(subgroups=True, routes=ROUTES)}
+    folder = Folder(out, _PLOT, sorted(known), source)
+    folder.check(_file_names(bool(asked.subgroups), routes))
+    return folder
 
 
 @dataclass
@@ -66,7 +84,7 @@ def _further(fit: Fit, asked: Questions) -> _Further:
     return more
 
 
-def deliver(fit: Fit, figure: Figure, asked: Questions, out: Path, json: bool) -> str:
+def deliver(fit: Fit, figure: Figure, asked: Questions, folder: Folder, json: bool) -> str:
     """Write a fit's files, and return what is to be printed."""
     more = _further(fit, asked)
     found = findings(fit, asked.at, asked.level, tuple(more.sections))
@@ -74,21 +92,19 @@ def deliver(fit: Fit, figure: Figure, asked: Questions, out: Path, json: bool) -
     text = dumps(document(found, table) | more.values) if json else summary(found)
     files: Writers = {
         "curve.csv": partial(write_csv, table),
-        "curve.png": partial(figure.savefig, dpi=160),
         "report.html": partial(write_report, found, figure),
         "fit.ivdose": fit.save,
     }
-    _write(files | more.files, out)
+    folder.write(figure, files | more.files)
     return text
 
 
-def deliver_both(both: Comparison, asked: Questions, out: Path, json: bool) -> str:
+def deliver_both(both: Comparison, asked: Questions, folder: Folder, json: bool) -> str:
     """The same for a comparison. Each route's own files start with its name."""
     fits, at, level = both.fits, asked.at, asked.level
     table, figure, extras = both.curve(at, level), both.plot(level=level), list[Section]()
     files: Writers = {
         "curve.csv": partial(write_csv, table),
-        "curve.png": partial(figure.savefig, dpi=160),
         "report.html": lambda path: write_comparison(both, figure, level, path, *extras),
     }
     conclusion = comparison.conclusion(fits, level)
@@ -106,17 +122,8 @@ def deliver_both(both: Comparison, asked: Questions, out: Path, json: bool) -> s
         files |= {f"{name}-{k}": v for k, v in {"fit.ivdose": fit.save, **more.files}.items()}
         if json:
             values[name] = document(findings(fit, at, level), fit.curve(at, level)) | more.values
-    _write(files, out)
+    folder.write(figure, files)
     if json:
         return dumps(values)
     sections = comparison.sections(fits, at, level) + extras
     return as_text(comparison.title(fits), conclusion, study(fits["additive"]), sections)
-
-
-def _write(files: Writers, out: Path) -> None:
-    """Draft every file before any takes an earlier one's place."""
-    with ExitStack() as stack:
-        drafts = [stack.enter_context(atomic_path(out / name)) for name in files]
-        for draft, write in zip(drafts, files.values(), strict=True):
-            write(draft)
-    print(f"Wrote {', '.join(files)} to {out}", file=sys.stderr)

@@ -32,6 +32,7 @@ class JtpaFile:
 
     frame: pd.DataFrame
     sha256: str
+    path: Path | None = None
 
     @property
     def is_the_papers(self) -> bool:
@@ -53,7 +54,7 @@ def load(path: Path | None = None) -> JtpaFile:
     prepare(frame, Roles(outcome="Y", treatment="A", instruments=["Z"], covariates=["L"]))
     if set(frame.A.clip(8, 15)) != set(range(8, 16)):
         raise DataError(f"In {source}, A must be whole years of education, with each of 8 to 15.")
-    return JtpaFile(frame, checksum)
+    return JtpaFile(frame, checksum, source)
 
 
 def cache_folder() -> Path:

@@ -145,8 +145,12 @@ class Run:
                 figure.savefig(draft, dpi=130, metadata=metadata)
 
     def _path(self, name: str) -> Path:
+        path = self.settings.out / name
+        source = self._jtpa.path if self._jtpa else None
+        if source and path.exists() and path.samefile(source):
+            raise DataError(f"The output would overwrite the input {source}. Choose another --out.")
         self.files.append(name)
-        return self.settings.out / name
+        return path
 
 
 def _resume(
