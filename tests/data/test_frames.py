@@ -119,6 +119,7 @@ def test_categorical_forces_a_factor(clean, sample_of):
         pd.date_range("2020", periods=12),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*spelled almost alike")
 def test_cluster_ids_stay_apart_and_count_from_the_first(clean, sample_of, ids):
     order = np.arange(len(clean)) % 12
     clean["site"] = pd.Series(ids).take(order).array

@@ -61,7 +61,8 @@ def test_number_with_a_unit_is_a_number(clean, sample_of, stored):
 def test_ids_that_are_equal_as_numbers_stay_apart(clean, sample_of, stored):
     ids = [*(f"1.{j}" for j in range(1, 21)), "1E2", "100", "1e2", "01", "1", "1.0", "2e999"]
     data = stored(clean.assign(site=np.resize(ids, 600)))
-    sample = sample_of(data, covariates="age", cluster="site", fixed_effects="site")
+    with pytest.warns(IvdoseWarning, match="'site', '01', '1', '1.0', '1E2' and '1e2' are spelled"):
+        sample = sample_of(data, covariates="age", cluster="site", fixed_effects="site")
     np.testing.assert_array_equal(sample.cluster, ROWS % len(ids))
     assert len(set(sample.effects[0])) == len(ids)
 

@@ -1,8 +1,6 @@
 """Checks on one column at a time, and on the number of rows."""
 
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,8 +10,9 @@ from ivdose import limits
 from ivdose.arrays import IntArray
 from ivdose.data.columns import Column
 from ivdose.data.groups import without_singletons
+from ivdose.data.spelling import spelled_alike
 from ivdose.errors import DataError
-from ivdose.reading.names import describe_row, fold_name, listing
+from ivdose.reading.names import describe_row, listing
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
 
@@ -206,10 +205,7 @@ def _check_categories(column: Column, labels: list[object]) -> list[str]:
             f"In the {column.title}, {listing(single)} occur{'s' * (len(single) == 1)} only once. "
             "One row tells nothing about a category; consider merging it with another."
         )
-    plain = [fold_name(unicodedata.normalize("NFKC", str(label))).rstrip(".") for label in labels]
-    counts = Counter(plain)
-    alike = [label for label, key in zip(labels, plain, strict=True) if counts[key] > 1]
-    if alike:
+    if alike := spelled_alike([label for label in labels if isinstance(label, str)]):
         cautions.append(
             f"In the {column.title}, {listing(alike)} are spelled almost alike, but count as "
             "different categories. Use one spelling if they are the same."

@@ -19,6 +19,7 @@ from ivdose.errors import DataError
 from ivdose.reading.dates import stored_days
 from ivdose.reading.names import find_column
 from ivdose.reading.numerals import (
+    SHORTENED_ID,
     Parsed,
     Unsettled,
     among,
@@ -49,6 +50,7 @@ class Column:
     marks: tuple[str, ...] = ()  # the text that was read as missing
     declared: frozenset[str] = frozenset()  # the codes that the caller gave for missing
     is_date: bool = False
+    kept: frozenset[str] = frozenset()  # the words that the caller gave as real labels
 
     @property
     def title(self) -> str:
@@ -161,6 +163,7 @@ def _interpret(
         # Text that identifies, such as "1.1" and "1.10", must stay apart.
         spellings = {cell.lower() if cell.isalpha() else cell for cell in labels[~gaps]}
         verbatim = are_codes(cells, values) or len(set(values[~gaps])) < len(spellings)
+        verbatim |= bool(matching(as_cells(cells), SHORTENED_ID).any())
         labelled = _labelled(name, role, codes, labels if verbatim else values, gaps)
         return replace(labelled, marks=marks)
     if not (role in PREDICTORS and is_text):

@@ -18,6 +18,7 @@ from ivdose.data.features import Features
 from ivdose.data.groups import crossed, unit_mean
 from ivdose.data.roles import Roles, assign_roles
 from ivdose.data.sample import Sample
+from ivdose.data.spelling import id_cautions
 from ivdose.data.totals import without_totals
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.reading.files import read_table
@@ -59,6 +60,7 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
     kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
     dropped = len(frame) - len(kept)
     kept, cautions = without_totals(columns, kept, frame.index)
+    cautions += id_cautions(columns, kept)
     kept, losses = informative_rows(columns, kept, frame.index)
     notes += losses
     check_size(len(kept), least_rows, notes)
@@ -140,7 +142,8 @@ def _read_columns(frame: pd.DataFrame, roles: Roles) -> list[Column]:
                 "file was read. Give keep_labels= to read_table as well, or give the file's path."
             )
         marks.update(column.marks)
-        columns.append(replace(column, marks=tuple(sorted(marks)), declared=field.codes))
+        column = replace(column, marks=tuple(sorted(marks)), declared=field.codes, kept=field.kept)
+        columns.append(column)
     return columns
 
 

@@ -13,6 +13,7 @@ from ivdose.errors import DataError
 from ivdose.reading.missing import gap_remarks
 from ivdose.reading.numerals import (
     MISSING,
+    SHORTENED_ID,
     Cells,
     Parsed,
     Unsettled,
@@ -135,6 +136,8 @@ class _Draft:
         """Whether cells that differ, and may identify something, became the same value."""
         if not (self.field.is_id or (self.mark == "." and _like_section_numbers(self.written))):
             return False
+        if self.field.is_id and matching(probe(self.written), SHORTENED_ID).any():
+            return True
         known = self.written.filter(typed.notna().to_numpy())
         return len(known.unique()) > typed.nunique() or bool(typed.isin([np.inf, -np.inf]).any())
 

@@ -23,6 +23,8 @@ GAP = (
     r"|\.[a-z]?|\.\.\.?|…|:(?: ?[a-z]{1,3})?|na|n\.a\.?|[+-]?nan|#?n/a|<na>|null|none|\\n"
     r"|#(?:div/0|null|num|ref|value)!"
 )
+# Excel writes a number of twelve digits or more with six at most, as 1.23457E+11.
+SHORTENED_ID = r"[1-9]\.\d{1,5}(?-i:E)\+[1-9]\d"
 _ASCII = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-", "．": "."}
 _ASCII |= dict(zip("－０１２３４５６７８９", "-0123456789", strict=True))
 _PROBED_CELLS = 128
