@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import ivdose
-from ivdose.estimators.triangular.scales import hermite_between
+from ivdose.estimators.triangular.hermite import truncated_hermite
 
 DOSES = np.array([-1.0, 0.0, 1.0])
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
@@ -62,7 +62,7 @@ def test_each_first_stage_is_found_and_the_curve_recovered(linear, fit_to, case)
 
 def test_truncated_hermite_means_equal_quadrature():
     limits = np.array([[-8.0, -0.3, 1.0], [-1.0, 0.4, 8.0]])
-    for k, found in enumerate(hermite_between(*limits), start=1):
+    for k, found in enumerate(truncated_hermite(*limits), start=1):
         for (low, high), value in zip(limits.T, found, strict=True):
             total = integrate.quad(
                 lambda v, k=k: special.eval_hermitenorm(k, v) * stats.norm.pdf(v), low, high

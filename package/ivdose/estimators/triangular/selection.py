@@ -1,71 +1,118 @@
-"""Terms that enter the first stage only if they plainly matter."""
+"""The index of the instruments, and the forward selection of the first stage's optional terms."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.estimators.triangular.constants import (
+    NONLINEAR_INSTRUMENTS,
+    SELECTION_T,
+    TERMS_PER_INSTRUMENT,
+    UNITS_PER_SELECTED_TERM,
+)
 from ivdose.numerics.controls import Controls, nonlinear_terms, standardise
 from ivdose.numerics.instruments import excluded_instruments, leave_out_index, whitened
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
 
-_EVIDENCE = 3.0  # the t statistic at which a single offer enters; more is asked among many
-_BENT_INSTRUMENTS, _BENDS = 3, 4
-_UNITS_PER_TERM = 10
+
+@dataclass(frozen=True)
+class InstrumentIndex:
+    """z(Z, L): the one combination of the instruments through which they move the dose.
+
+    Attributes
+    ----------
+    values : (n,) array
+        Orthogonal to the controls, with a mean square of one.
+    columns : int
+        How many columns it combines. With several, each row's index leaves that row out.
+    selected : int
+        How many of those are nonlinear terms or interactions that forward selection added.
+    """
+
+    values: FloatArray
+    columns: int
+    selected: int
 
 
 class Instruments:
-    """The instruments, with bends and interactions of theirs on offer."""
+    """The instruments given the controls, with their nonlinear terms as candidates."""
 
     def __init__(self, controls: Controls) -> None:
-        self.controls, self._lines = controls, excluded_instruments(controls)
-        numeric = standardise(controls.sample.instruments.numeric.T[:_BENT_INSTRUMENTS])
-        self._bends = np.vstack([numeric[:0], *(nonlinear_terms(z, _BENDS) for z in numeric)])
-        self._bends = self._beyond_lines(controls.residual(self._bends))
+        self.controls = controls
+        self._linear = excluded_instruments(controls)
+        numeric = standardise(controls.sample.instruments.numeric.T[:NONLINEAR_INSTRUMENTS])
+        splines = [nonlinear_terms(column, TERMS_PER_INSTRUMENT) for column in numeric]
+        none = np.empty((0, len(controls.sample)))
+        self._nonlinear = self._beyond_linear(controls.residual(np.vstack([none, *splines])))
 
-    def index(self, target: FloatArray) -> tuple[FloatArray, int, int]:
-        """Their index for a target, how many columns it combines, and how many were added."""
-        controls, lines = self.controls, self._lines
-        left = controls.residual(target[None])[0]
-        index, surprise = leave_out_index(controls, lines, left), self._beyond_lines(left[None])[0]
-        offers = np.vstack([self._bends, controls.modifiers * index])
-        chosen = plainest(controls, offers, surprise)
+    def index(self, response: FloatArray) -> InstrumentIndex:
+        """The index that best predicts a response.
+
+        The candidates are the nonlinear terms, and the linear index times each covariate.
+        """
+        controls = self.controls
+        residual = controls.residual(response[None])
+        linear_index = leave_out_index(controls, self._linear, residual[0])
+        candidates = np.vstack([self._nonlinear, controls.modifiers * linear_index])
+        chosen = forward_selection(controls, candidates, self._beyond_linear(residual)[0])
         if not chosen:
-            return index, len(lines), 0
-        added = whitened(controls, self._beyond_lines(controls.residual(offers[chosen])))
-        return (
-            leave_out_index(controls, np.vstack([lines, added]), left),
-            len(lines) + len(added),
-            len(added),
-        )
+            return InstrumentIndex(linear_index, len(self._linear), selected=0)
+        added = whitened(controls, self._beyond_linear(controls.residual(candidates[chosen])))
+        columns = np.vstack([self._linear, added])
+        index = leave_out_index(controls, columns, residual[0])
+        return InstrumentIndex(index, len(columns), selected=len(added))
 
-    def _beyond_lines(self, columns: FloatArray) -> FloatArray:
-        return (
-            columns
-            - self.controls.weighted(columns) @ self._lines.T / columns.shape[1] @ self._lines
-        )
+    def _beyond_linear(self, columns: FloatArray) -> FloatArray:
+        """Residuals from the instruments' linear terms, which are orthonormal."""
+        slopes = self.controls.weighted(columns) @ self._linear.T / columns.shape[1]
+        return columns - slopes @ self._linear
 
 
-def plainest(controls: Controls, offers: FloatArray, target: FloatArray) -> list[int]:
-    """Take in turn the column that most plainly predicts what is left of a centred target."""
+def forward_selection(
+    controls: Controls, candidates: FloatArray, response: FloatArray
+) -> list[int]:
+    """Which of k candidates predict a centred response, in the order in which they enter.
+
+    The one with the largest score statistic enters, while that is over `SELECTION_T`² + 2 log k.
+    """
     chosen: list[int] = []
-    sample, taken = controls.sample, np.empty((0, len(target)))
-    sizes = np.einsum("kn,kn->k", offers, offers)
-    while len(chosen) < min(len(offers), independent_units(sample) // _UNITS_PER_TERM):
-        overlap, weighted = (
-            offers @ controls.weighted(taken).T / len(target),
-            controls.weighted(target),
-        )
-        parts = (
-            (offers[:, s] - overlap @ taken[:, s]) * weighted[s] for s in row_chunks(len(target))
-        )
-        variance = np.diag(sandwich(sample, parts))
-        new = (variance > 1e-9 * sizes * np.mean(weighted**2)) & (sizes > 1e-12 * len(target))
-        evidence = new * (offers @ weighted) ** 2 / (variance + 1e-300)
-        if evidence.max() < _EVIDENCE**2 + 2 * np.log(len(offers)):
+    entered = np.empty((0, len(response)))  # orthonormal columns that span the chosen candidates
+    most = min(len(candidates), independent_units(controls.sample) // UNITS_PER_SELECTED_TERM)
+    while len(chosen) < most:
+        overlap = candidates @ controls.weighted(entered).T / len(response)
+        statistics = _score_statistics(controls, candidates, overlap, entered, response)
+        if statistics.max() < SELECTION_T**2 + 2 * np.log(len(candidates)):
             break
-        chosen.append(int(evidence.argmax()))
-        column = offers[chosen[-1]] - overlap[chosen[-1]] @ taken
-        taken = np.vstack([taken, column / np.sqrt(controls.mean(column**2))])
-        target = target - controls.mean(target * taken[-1]) * taken[-1]
+        best = int(statistics.argmax())
+        chosen.append(best)
+        column = candidates[best] - overlap[best] @ entered
+        column /= np.sqrt(controls.mean(column**2))
+        entered = np.vstack([entered, column])
+        response = response - controls.mean(response * column) * column
     return chosen
+
+
+def _score_statistics(
+    controls: Controls,
+    candidates: FloatArray,
+    overlap: FloatArray,
+    entered: FloatArray,
+    residual: FloatArray,
+) -> FloatArray:
+    """(Σ w x r)² over its robust variance, for each candidate x less its overlap with those in.
+
+    A candidate of which nothing is left gets zero.
+    """
+    rows = len(residual)
+    weighted = controls.weighted(residual)
+    scores = (
+        (candidates[:, span] - overlap @ entered[:, span]) * weighted[span]
+        for span in row_chunks(rows)
+    )
+    variance = np.diag(sandwich(controls.sample, scores))
+    squares = np.einsum("kn,kn->k", candidates, candidates)
+    is_new = (variance > 1e-9 * squares * np.mean(weighted**2)) & (squares > 1e-12 * rows)
+    return np.where(is_new, (candidates @ weighted) ** 2 / (variance + 1e-300), 0)

@@ -1,0 +1,120 @@
+"""The triangular route. Priors are in SDs of the outcome given the covariates, for terms of SD one.
+
+See [the triangular route](triangular.md) for the model that they belong to.
+"""
+
+# The first stage
+
+HEAVY_TIES = 0.1
+"""The share of the rows at one dose from which doses count as intervals of a latent normal one.
+Below it, giving tied rows one rank moves the curve far less than its standard error."""
+
+TIED_SHARE = 0.02
+"""Under heavy ties, the share of the rows from which a dose is an interval and not a point."""
+
+FEW_VALUES = 60
+"""Under heavy ties, every dose is an interval if the dose has at most this many values."""
+
+SELECTION_T = 3.0
+"""The t statistic at which a lone candidate term enters the first stage. Among k candidates its
+square grows by 2 log k, so that noise seldom enters and the selection can be left out of the
+variance."""
+
+UNITS_PER_SELECTED_TERM = 10
+"""Forward selection takes at most one term for this many rows."""
+
+NONLINEAR_INSTRUMENTS = 3
+"""How many of the numeric instruments have nonlinear terms among the candidates."""
+
+TERMS_PER_INSTRUMENT = 4
+"""The nonlinear terms of each: enough for a cubic spline with two inner knots."""
+
+MODEL_PENALTY = 8.0
+"""The χ² of lack of fit that each added term, or a fitted transform, must remove for a richer first
+stage to be chosen. It is about the 0.5% point of χ² on one degree of freedom."""
+
+SCALE_TERM_LIMIT = 3.0
+"""The SDs at which the candidate terms of log s are winsorised, so that s cannot explode."""
+
+SCALE_STEPS = 3
+"""The scoring steps that fit log s. They start from a constant, and converge quadratically."""
+
+TRANSFORM_STEPS = 25
+"""The most rounds of fitting the location and the transform in turn."""
+
+TRANSFORM_TOLERANCE = 2e-3
+"""They stop when a round moves the transformed doses by this share of the disturbance's SD."""
+
+NORMAL_SCORE_KNOT_STEP = 0.5
+"""The distance in normal scores between the knots of a map to ranks: fine enough for a lognormal
+law, and too coarse to follow noise."""
+
+INFINITE_SCORE = 8.0
+"""The normal score that stands for infinity at the open end of an interval."""
+
+# The second stage
+
+HERMITE_DEGREE = 5
+"""The degree of the control function λ as a polynomial in V."""
+
+UNPENALISED_DEGREE = 3
+"""The degree up to which λ is free of the smoothing prior, like the cubic in the dose."""
+
+HERMITE_LIMIT = 3.5
+"""The normal score beyond which the nonlinear polynomials in V are level, so that the outermost
+rows do not decide them."""
+
+CUBIC_LIMIT = 4.5
+"""The SDs of the dose beyond which its square and cube are level, for the same reason."""
+
+COVARIATE_INDEX_LIMIT = 4.0
+"""The SDs at which the covariates' part in the first stage is winsorised where it multiplies."""
+
+FEWEST_SPLINES = 6
+"""The least size of the dose's spline basis, if it has that many values."""
+
+MOST_SPLINES = 24
+"""Its greatest size. The prior does the smoothing, so this only needs to be ample."""
+
+ROWS_PER_SPLINE = 30
+"""Between those limits, the basis has one spline for this many rows."""
+
+LEVELS_TO_SMOOTH = 4
+"""A dose with fewer values is estimated level by level: a cubic would not be determined."""
+
+FREE_PRIOR_SD = 30.0
+"""The prior SD of an unpenalised coefficient. It only keeps collinear terms solvable."""
+
+VARYING_SLOPE_PRIOR_SD = 0.3
+"""The fixed prior SD of the change in the dose's slope with each SD of V, or of the covariates'
+part in the first stage. A change of 0.75 would be all of the outcome's variance. The data says
+little about it under a weak instrument, where this value can change an interval threefold."""
+
+ROUGHNESS_PRIOR_SD = 0.1
+"""Where REML starts for the SD of the spline terms of θ and the higher polynomials of λ."""
+
+INTERACTION_PRIOR_SD = 0.05
+"""Where REML starts for the SDs of the nonlinear products with V, and of those with covariates."""
+
+LEAST_PRIOR_SD = 0.01
+"""The floor of each SD that REML fits. A small sample cannot rule out that much, and an SD of zero
+would take the term's uncertainty out of the intervals."""
+
+UNDERSMOOTHING = 4.0
+"""The spline terms' prior variance is this many times what REML finds. What smoothing takes from θ
+would pass into the products with V, where the instrument can hardly see it."""
+
+REML_STEPS = 7
+"""The Fellner-Schall steps. A fixed number keeps the fit a smooth function of the data."""
+
+AVERAGED_ROWS = 100
+"""The rows, at even quantiles of the covariates' part in the first stage, over which the null
+disturbance is averaged at each dose."""
+
+# Diagnostics
+
+UNITS_PER_MOMENT = 2
+"""The specification test needs this many rows or clusters for each of its moments."""
+
+NEIGHBOURHOOD = 0.05
+"""For `unreached`, the share of the rows on either side of a dose that count as near it."""

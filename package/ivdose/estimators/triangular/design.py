@@ -1,0 +1,198 @@
+"""The columns x(a, V, L) of the second stage, in named blocks. Columns are rows of (p, n) arrays.
+
+The controls h(L) are not among them: they are partialled out.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from ivdose.arrays import BoolArray, FloatArray
+from ivdose.estimators.bins import Bins
+from ivdose.estimators.triangular.constants import COVARIATE_INDEX_LIMIT, UNPENALISED_DEGREE
+from ivdose.estimators.triangular.dose_basis import DoseBasis
+from ivdose.estimators.triangular.first_stage import FirstStage
+from ivdose.estimators.triangular.priors import Prior
+from ivdose.numerics.instruments import is_binary
+
+
+class Block(Enum):
+    """The blocks of columns, in their order. c is the covariate index, c(L) at SD one."""
+
+    NULL_DISTURBANCE = auto()
+    """e₀(a, L) − e₀(ā, L), with ā the median dose. e₀ is a function of the dose and the covariates
+    alone, so the outcome is free to depend on it. Without it, the first stage's own nonlinearity
+    would identify the curve even if the instruments were useless."""
+    DOSE = auto()
+    """The basis p(a)."""
+    DOSE_BY_INDEX = auto()
+    """The dose times c."""
+    DOSE_BY_COVARIATES = auto()
+    """The polynomial terms of the dose times each covariate."""
+    DOSE_BY_RANK = auto()
+    """The polynomial terms times V, and the dose times H₂(V): an effect that varies with V."""
+    CONTROL_FUNCTION = auto()
+    """e, H₁(V), H₂(V) and so on."""
+    RANK_BY_INDEX = auto()
+    """V c. With this and c², no quadratic in (a, V, c) needs the instruments to be left out."""
+    COVARIATE_TERMS = auto()
+    """c² and e₀(ā, L), which the controls may not span."""
+    TESTED = auto()
+    """Functions of the instruments that only the specification test adds."""
+
+
+@dataclass(frozen=True)
+class Products:
+    """A block whose columns are p_j(a) q_k, for polynomial terms p_j and centred modifiers q_k.
+
+    Attributes
+    ----------
+    modifiers : (k, n) array
+    pairs : list of (j, k)
+    priors : list of Prior
+    """
+
+    modifiers: FloatArray
+    pairs: list[tuple[int, int]]
+    priors: list[Prior]
+
+    def columns(self, dose_terms: FloatArray, rows: slice | np.ndarray) -> FloatArray:
+        """The products in some rows, given the dose's terms there."""
+        terms = [j for j, _ in self.pairs]
+        modifiers = [k for _, k in self.pairs]
+        return dose_terms[terms] * self.modifiers[:, rows][modifiers]
+
+    def matrix(self, coefficients: FloatArray, polynomials: int) -> FloatArray:
+        """The block's coefficients as the matrix B of p(a)′ B q."""
+        matrix = np.zeros((polynomials, len(self.modifiers)))
+        for pair, coefficient in zip(self.pairs, coefficients, strict=True):
+            matrix[pair] = coefficient
+        return matrix
+
+
+class Design:
+    """The second stage's columns for one first stage.
+
+    Attributes
+    ----------
+    first : FirstStage
+    basis : DoseBasis
+    products : dict of Block to Products
+    median_dose : (1,) array
+        ā.
+    at : dict of Block to slice
+        Where each block lies among the columns, and so among the coefficients.
+    priors : (p,) int array
+        The `Prior` of each column.
+    """
+
+    def __init__(self, first: FirstStage, bins: Bins, basis: DoseBasis, tested: FloatArray) -> None:
+        self.first = first
+        self.basis = basis
+        self._index = np.clip(first.covariate_index, -COVARIATE_INDEX_LIMIT, COVARIATE_INDEX_LIMIT)
+        self.products = {
+            Block.DOSE_BY_INDEX: self._dose_by_index(),
+            Block.DOSE_BY_COVARIATES: self._dose_by_covariates(),
+            Block.DOSE_BY_RANK: self._dose_by_rank(),
+        }
+        self.median_dose = bins.dose[[np.searchsorted(np.cumsum(bins.mass), bins.mass.sum() / 2)]]
+        self._null_at_median = first.null_disturbance(first.transform.apply(self.median_dose))
+        self._null_disturbance = first.null_disturbance(first.transformed) - self._null_at_median
+        self._tested = tested
+
+        degrees = range(1, len(first.terms.hermite) + 1)
+        polynomials = [Prior.FREE if k <= UNPENALISED_DEGREE else Prior.ROUGHNESS for k in degrees]
+        priors = {
+            Block.NULL_DISTURBANCE: [Prior.FREE],
+            Block.DOSE: basis.priors,
+            **{block: products.priors for block, products in self.products.items()},
+            Block.CONTROL_FUNCTION: [Prior.FREE, *polynomials],
+            Block.RANK_BY_INDEX: [Prior.VARYING_SLOPE],
+            Block.COVARIATE_TERMS: [Prior.VARYING_SLOPE, Prior.FREE],
+            Block.TESTED: [Prior.FREE] * len(tested),
+        }
+        self.priors = np.array([prior for block in Block for prior in priors[block]])
+        self.at: dict[Block, slice] = {}
+        start = 0
+        for block in Block:
+            self.at[block] = slice(start, start + len(priors[block]))
+            start += len(priors[block])
+
+    def __len__(self) -> int:
+        return len(self.priors)
+
+    @property
+    def untested(self) -> BoolArray:
+        """The columns of the model itself."""
+        return ~self.mask(Block.TESTED)
+
+    def mask(self, *blocks: Block) -> BoolArray:
+        """Which columns belong to these blocks."""
+        chosen = np.zeros(len(self), dtype=bool)
+        for block in blocks:
+            chosen[self.at[block]] = True
+        return chosen
+
+    def columns(self, rows: slice) -> FloatArray:
+        """x(A, V, L) in a span of m rows, as a (p, m) array."""
+        terms, index = self.first.terms, self._index[rows]
+        dose_terms = self.basis(self.first.controls.sample.dose[rows])
+        blocks = {
+            Block.NULL_DISTURBANCE: [self._null_disturbance[rows]],
+            Block.DOSE: [dose_terms],
+            **{block: [each.columns(dose_terms, rows)] for block, each in self.products.items()},
+            Block.CONTROL_FUNCTION: [terms.disturbance[rows], terms.hermite[:, rows]],
+            Block.RANK_BY_INDEX: [index * terms.score[rows]],
+            Block.COVARIATE_TERMS: [index**2, self._null_at_median[rows]],
+            Block.TESTED: [self._tested[:, rows]],
+        }
+        return np.vstack([part for block in Block for part in blocks[block]])
+
+    def disturbance_slope(self, coefficients: FloatArray) -> FloatArray:
+        """∂(x′β)/∂e in each row, through the three blocks that hold e or V."""
+        derivatives, controls = self.first.derivatives, self.first.controls
+        of_control_terms = np.vstack([derivatives.disturbance, derivatives.hermite])
+        slope = coefficients[self.at[Block.CONTROL_FUNCTION]] @ of_control_terms
+        index = self._index - controls.mean(self._index)
+        slope += coefficients[self.at[Block.RANK_BY_INDEX]] * index * derivatives.score
+        matrix = self.product_matrix(Block.DOSE_BY_RANK, coefficients)
+        of_modifiers = matrix.T @ self.basis.polynomial_terms(controls.sample.dose)
+        return slope + (of_modifiers * derivatives.degrees(1, 2)).sum(axis=0)
+
+    def product_matrix(self, block: Block, coefficients: FloatArray) -> FloatArray:
+        """B in p(a)′ B q, for a block of products, from all the coefficients."""
+        return self.products[block].matrix(coefficients[self.at[block]], self.basis.polynomials)
+
+    def own_dose_slopes(self, coefficients: FloatArray) -> FloatArray:
+        """Σ B q over the blocks: how each row's coefficients of the polynomial terms depart."""
+        departures = [
+            self.product_matrix(block, coefficients) @ products.modifiers
+            for block, products in self.products.items()
+        ]
+        return np.sum(departures, axis=0)
+
+    def _centred(self, columns: FloatArray) -> FloatArray:
+        return columns - self.first.controls.mean(columns)[:, None]
+
+    def _dose_by_index(self) -> Products:
+        pairs = [(self.basis.linear[0], 0)]
+        return Products(self._centred(self._index[None]), pairs, [Prior.VARYING_SLOPE])
+
+    def _dose_by_covariates(self) -> Products:
+        covariates = self._centred(self.first.controls.modifiers)
+        terms = [self.basis.linear[0], *self.basis.nonlinear]
+        pairs = [(j, k) for j in terms for k in range(len(covariates))]
+        return Products(covariates, pairs, [Prior.MODIFICATION] * len(pairs))
+
+    def _dose_by_rank(self) -> Products:
+        modifiers = self._centred(self.first.terms.degrees(1, 2))
+        if is_binary(self.first.controls.sample):
+            return Products(modifiers, [], [])
+        score, square = range(len(modifiers))
+        priors = {(j, score): Prior.VARYING_SLOPE for j in self.basis.linear}
+        priors |= {(j, score): Prior.VARYING_SHAPE for j in self.basis.nonlinear}
+        priors[self.basis.linear[0], square] = Prior.VARYING_SHAPE
+        return Products(modifiers, list(priors), list(priors.values()))

@@ -1,0 +1,80 @@
+"""From the regression to the curve: θ(a) = (1/n) Σ w Ê[Y | A = a, V, L], over the rows' V and L."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.estimators.triangular.constants import AVERAGED_ROWS
+from ivdose.estimators.triangular.design import Block, Design
+from ivdose.estimators.triangular.second_stage import SecondStage
+from ivdose.numerics.sandwich import row_chunks
+
+
+@dataclass(frozen=True)
+class PartialMean:
+    """θ̂ at b doses, and its linearisation.
+
+    θ̂ − θ ≈ gradient · (β̂ − β) + loadings · (1/n) Σ w · row_terms.
+
+    Attributes
+    ----------
+    values : (b,) array
+    gradient : (b, p) array
+        ∂θ/∂β, with the controls' coefficients refitted as β moves.
+    row_terms : (k, n) array
+        Each row's influence with β held fixed: as one of the rows that are averaged over, and
+        through the controls' coefficients.
+    loadings : (b, k) array
+    """
+
+    values: FloatArray
+    gradient: FloatArray
+    row_terms: FloatArray
+    loadings: FloatArray
+
+
+def linear_partial_mean(stage: SecondStage, doses: FloatArray) -> PartialMean:
+    """θ̂(a) = Ȳ + (x̄(a) − x̄)′β̂, where x̄(a) is the mean of x with every row's dose set to a.
+
+    A row's own influence is its fitted outcome at the dose a, plus its residual, less θ(a). That
+    is (Y − Ȳ) − (x − x̄)′β over the blocks that move with the dose, plus p(a)′ B q.
+    """
+    regression, design = stage.regression, stage.regression.design
+    moves = design.mask(Block.NULL_DISTURBANCE, Block.DOSE, *design.products)
+    means_at = np.zeros((len(doses), len(design)))  # products have the mean zero, as q is centred
+    means_at[:, design.at[Block.NULL_DISTURBANCE]] = _mean_null_disturbance(design, doses)[:, None]
+    means_at[:, design.at[Block.DOSE]] = design.basis(doses).T
+    gradient = np.where(moves, means_at - regression.column_means, 0)
+
+    moving = np.where(moves, stage.coefficients, 0)
+    spans = row_chunks(len(regression.response))
+    dose_part = np.concatenate([moving @ regression.columns(span) for span in spans])
+    dose_part -= moving @ regression.column_means
+    height = regression.response - regression.response_mean - dose_part
+    return PartialMean(
+        values=regression.response_mean + gradient @ stage.coefficients,
+        gradient=gradient,
+        row_terms=np.vstack([height, design.own_dose_slopes(stage.coefficients)]),
+        loadings=np.column_stack([np.ones(len(doses)), design.basis.polynomial_terms(doses).T]),
+    )
+
+
+def _mean_null_disturbance(design: Design, doses: FloatArray) -> FloatArray:
+    """The mean of e₀(a, L) − e₀(ā, L) at each dose, over rows at even quantiles of c(L)."""
+    first = design.first
+    order = np.argsort(first.covariate_part, kind="stable")
+    quantiles = (np.arange(AVERAGED_ROWS) + 0.5) / AVERAGED_ROWS * len(order)
+    rows = order[np.searchsorted(np.cumsum(first.controls.weight[order]), quantiles)]
+
+    def mean_at(some: FloatArray) -> FloatArray:
+        each_row_at_each_dose = first.transform.apply(some).map(lambda t: np.repeat(t, len(rows)))
+        values = first.null_disturbance(each_row_at_each_dose, np.tile(rows, len(some)))
+        return values.reshape(len(some), len(rows)).mean(axis=1)
+
+    # The mean of 1/s₀ is taken over all rows, since so few would not give it closely enough.
+    precision = 1 / first.scale.null_values
+    correction = first.controls.mean(precision) / precision[rows].mean()
+    return (mean_at(doses) - mean_at(design.median_dose)) * correction
