@@ -64,9 +64,14 @@ def test_the_extras_suit_old_and_current_r_and_python_3_15(request):
     project = tomllib.loads((request.config.rootpath / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     assert tuple(extras["r-legacy"]) == installation.rpy2_requirements("4.2.2")
-    [current], [pygam] = (map(Requirement, extras[name]) for name in ("r", "pygam"))
-    assert all(version in current.specifier for version in ("3.6.6", "3.6.9"))
-    assert "rpy2>=3.6.7" in installation.rpy2_requirements("4.6.0")
+    assert tuple(extras["r"]) == installation.rpy2_requirements("4.6.0")
+    # By rpy2's NEWS, 3.6.7 is the first release for R 4.6, and it needs R 4.5.
+    current, legacy = (Requirement(extras[name][0]).specifier for name in ("r", "r-legacy"))
+    releases = ["3.6.6", "3.6.7", "3.6.9"]
+    assert list(current.filter(releases)) == ["3.6.7", "3.6.9"]
+    assert list(legacy.filter(releases)) == ["3.6.6"]
+    [everything], [pygam] = (map(Requirement, extras[name]) for name in ("all", "pygam"))
+    assert everything.extras == {"pygam", "dask", "formats"}
     assert [pygam.marker.evaluate({"python_version": v}) for v in ("3.14", "3.15")] == [True, False]
 
 
