@@ -1,16 +1,34 @@
-# Every target sets up what it needs in .venv. Only `setup-r` needs R.
+# Every target sets up what it needs in .venv. `setup-r` needs this machine's R, and `test-r` needs
+# micromamba, with which it puts an R of its own in .venv-r.
 PYTHON ?= python3
 VENV ?= .venv
+R_ENV ?= .venv-r
+MICROMAMBA ?= micromamba
 BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+# The machine's own R and its libraries must not leak into the environment's.
+IN_R_ENV := env -u R_HOME -u R_LIBS -u R_LIBS_SITE R_LIBS_USER=NULL \
+	$(MICROMAMBA) run --prefix $(abspath $(R_ENV))
 
-.PHONY: demo test setup-r lint docs check-install check-floors calibration benchmark figures pages
+.PHONY: demo test test-r need-micromamba setup-r lint docs check-install check-floors calibration benchmark figures pages
 
 demo: $(VENV)/.core
 	$(BIN)/ivdose demo --out ivdose-output/demo
 
 test: $(VENV)/.test
 	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# Calls from R into Python need reticulate and no np, so they are left to `make test`.
+test-r: need-micromamba $(R_ENV)/.test
+	IVDOSE_REQUIRE_R=1 IVDOSE_REQUIRE_NP=1 $(ONE_THREAD) $(IN_R_ENV) python -m pytest \
+		-m "np or mgcv" -k "not reticulate and not rpackage" \
+		-n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+need-micromamba:
+	@command -v $(MICROMAMBA) >/dev/null || { \
+		echo "The tests of R's np need micromamba, and '$(MICROMAMBA)' was not found."; \
+		echo "It is one file: follow the installation page of the Mamba manual and put it on PATH,"; \
+		echo "or set MICROMAMBA to its path. 'make test' runs without it."; exit 1; }
 
 setup-r: $(VENV)/.core
 	tools/install-rpy2 $(BIN)/python
@@ -61,4 +79,13 @@ $(VENV)/.test: $(VENV)/.core
 
 $(VENV)/.dev: $(VENV)/.test
 	$(BIN)/python -m pip install -q -e ".[dev]"
+	@touch $@
+
+$(R_ENV)/.conda: environment.yml | need-micromamba
+	$(MICROMAMBA) create --yes --quiet --prefix $(abspath $(R_ENV)) --file environment.yml \
+		--override-channels --channel conda-forge
+	@touch $@
+
+$(R_ENV)/.test: $(R_ENV)/.conda pyproject.toml
+	$(IN_R_ENV) python -m pip install -q -e ".[test,r]"
 	@touch $@

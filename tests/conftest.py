@@ -1,6 +1,7 @@
 """Tests marked ``mgcv`` need R, rpy2 and mgcv; tests marked ``np`` need np as well.
 
 They skip without them, with the reason. Under IVDOSE_REQUIRE_R=1 a missing R or mgcv fails instead.
+Under IVDOSE_REQUIRE_NP=1 an np test that skips fails, whatever its reason.
 """
 
 import os
@@ -153,3 +154,13 @@ def pytest_runtest_setup(item):
         pytest.skip(why_missing("mgcv"))
     if needs_np and why_missing("np"):
         pytest.skip(why_missing("np"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    required = os.environ.get("IVDOSE_REQUIRE_NP") == "1" and item.get_closest_marker("np")
+    if required and report.skipped:
+        report.outcome = "failed"
+        report.longrepr = f"IVDOSE_REQUIRE_NP is set, and this test skipped: {report.longrepr}"
+    return report
