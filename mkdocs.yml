@@ -19,6 +19,7 @@ nav:
   - How to:
       - Choose a route: routes.md
       - Prepare your data: data.md
+      - Write a formula: formulas.md
       - Read the diagnostics: diagnostics.md
       - Get effects and subgroups: effects.md
       - Save a fit: saved-fits.md

@@ -56,7 +56,9 @@ def surface():
 
 def test_the_public_surface_is_the_recorded_one():
     recorded, found = set(RECORD.read_text("utf-8").splitlines()), surface()
-    assert sorted(recorded - found) == [], "Programs written against a release need these."
+    # A call that had to give an argument still works once that argument has a default.
+    still_valid = found | {line.partition("=")[0] + ")" for line in found if "=" in line}
+    assert sorted(recorded - still_valid) == [], "Programs written against a release need these."
     assert sorted(found - recorded) == [], "Record these, or make them private."
 
 

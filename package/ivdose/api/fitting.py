@@ -19,8 +19,9 @@ from ivdose.shared.splits import Splits
 def fit(
     frame: Any,
     *,
-    outcome: str,
-    treatment: str,
+    formula: str | None = None,
+    outcome: str | None = None,
+    treatment: str | None = None,
     instruments: Sequence[str] = (),
     covariates: Sequence[str] = (),
     cluster: str | Sequence[str] | None = None,
@@ -56,6 +57,9 @@ def fit(
         Numeric columns.
     instruments, covariates : list of str
         Numeric or categorical columns.
+    formula : str, optional
+        In place of the roles: ``"log(y) ~ x + C(g) + x:w | firm + year | a ~ z"`` gives the
+        outcome, the covariates, any fixed effects, the treatment and the instruments.
     assume : {"additive", "triangular"}
         That the instrument and the confounder add in the dose's density (Definition 2.3, Theorem
         3.1), or that the dose rises with one disturbance, as in a linear first stage. The second

@@ -18,9 +18,10 @@ from ivdose.threads import single_blas_thread
 def two_stage(
     frame: Any,
     *,
-    outcome: str,
-    treatment: str,
-    instruments: Sequence[str],
+    formula: str | None = None,
+    outcome: str | None = None,
+    treatment: str | None = None,
+    instruments: Sequence[str] = (),
     covariates: Sequence[str] = (),
     cluster: str | Sequence[str] | None = None,
     categorical: Sequence[str] = (),

@@ -27,8 +27,9 @@ from ivdose.shared.splits import Splits
 def cross_fit(
     frame: Any,
     *,
-    outcome: str,
-    treatment: str,
+    formula: str | None = None,
+    outcome: str | None = None,
+    treatment: str | None = None,
     weighting: Weighting | Cover | None = None,
     instruments: Sequence[str] = (),
     covariates: Sequence[str] = (),
@@ -51,7 +52,7 @@ def cross_fit(
 
     Parameters
     ----------
-    frame, outcome, treatment, instruments, covariates, cluster, categorical, missing
+    frame, formula, outcome, treatment, instruments, covariates, cluster, categorical, missing
         As in `ivdose.fit`.
     weighting : column name, function of the frame, or Cover, optional
         π(Z, L). Over a cover, each row takes the score of its region's weight, and a row in no
@@ -75,6 +76,11 @@ def cross_fit(
         fitted the nuisances, and ``attrs["dropped"]`` how many incomplete rows were left out.
     """
     sample = prepare(frame, Roles.among(locals()))
+    if sample.effects:
+        raise DataError(
+            "The paper's scores take no fixed effects. Put them among the formula's covariates, "
+            "as C(firm), or use ivdose.fit."
+        )
     cover = None if weighting is None else as_cover(weighting)
     return _cross_fitting(sample, splits, recipe, backend, seed).merged_scores(cover, nuisances)
 

@@ -83,7 +83,8 @@ def crosscheck(
         frame, roles, source = draw.frame, draw.roles, "simulated data"
     else:
         roles, source = study.roles, str(study.file)
-        if not ({"outcome", "treatment"} <= set(roles) and (roles.get("instruments") or weighting)):
+        named = {"outcome", "treatment"} <= set(roles) and (roles.get("instruments") or weighting)
+        if not (named or "formula" in roles):
             raise DataError(
                 "With a file, give --outcome, --treatment and --instrument or --weighting."
             )

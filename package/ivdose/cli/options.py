@@ -53,14 +53,22 @@ class Study:
         from ivdose.data.prepare import read_for
         from ivdose.data.roles import Roles
 
-        return read_for(self.file, Roles(**self.roles), **self.reading)
+        return read_for(self.file, Roles.among({"formula": None, **self.roles}), **self.reading)
 
 
 def study(
     file: Annotated[Path, Argument(help="CSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R.")],
-    outcome: Annotated[str, Option(metavar="COLUMN", help="The outcome.")],
-    treatment: Annotated[str, Option(metavar="COLUMN", help="The treatment, or dose.")],
-    instrument: Annotated[list[str], Option(metavar="COLUMN", help="Repeat for several.")],
+    formula: Annotated[
+        str | None,
+        Option(metavar="TEXT", help="In place of the next roles: 'y ~ x | firm | a ~ z'."),
+    ] = None,
+    outcome: Annotated[str | None, Option(metavar="COLUMN", help="The outcome.")] = None,
+    treatment: Annotated[
+        str | None, Option(metavar="COLUMN", help="The treatment, or dose.")
+    ] = None,
+    instrument: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Repeat for several.")
+    ] = None,
     covariate: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Repeat for several.")
     ] = None,
@@ -98,6 +106,7 @@ def study(
 ) -> Study:
     """The file and the roles."""
     roles = {
+        "formula": formula,
         "outcome": outcome,
         "treatment": treatment,
         "instruments": instrument,

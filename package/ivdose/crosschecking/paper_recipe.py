@@ -44,7 +44,7 @@ _DOSE_BINS = 20
 _LEAST_RELEVANCE = 0.1  # of the largest |κ|
 _CURVE_DOSES = 41
 _SETTINGS = ("recipe", "weighting", "splits", "seed", "bandwidth")
-_NOT_IN_THE_RECIPE = ("sample_weight", "fixed_effects")
+_NOT_IN_THE_RECIPE = ("sample_weight", "fixed_effects", "formula")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,9 @@ from ivdose.data.columns import FEW_VALUES, Column, read_column
 from ivdose.data.dependence import check_dependence
 from ivdose.data.far_out import code_cautions
 from ivdose.data.features import Features
+from ivdose.data.formulas.syntax import Formula
+from ivdose.data.formulas.terms import model_columns, with_columns
+from ivdose.data.formulas.variables import Variables
 from ivdose.data.groups import crossed, unit_mean
 from ivdose.data.roles import Roles, assign_roles
 from ivdose.data.sample import Sample
@@ -56,25 +59,38 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing= must be "raise" or "drop", not {missing!r}.')
     frame = read_for(data, roles) if isinstance(data, str | os.PathLike) else as_frame(data)
-    columns = _read_columns(frame, roles)
+    sources = _read_columns(frame, roles)
+    variables = None
+    if isinstance(roles.formula, Formula):
+        variables = Variables(roles.formula, sources, frame.index, drop=missing == "drop")
+        sources = variables.sources
+    columns = variables.columns() if variables else sources
     kept, notes = complete_rows(columns, frame.index, drop=missing == "drop")
     dropped = len(frame) - len(kept)
-    kept, cautions = without_totals(columns, kept, frame.index)
+    kept, cautions = without_totals(sources, kept, frame.index)
     cautions += id_cautions(columns, kept)
     kept, losses = informative_rows(columns, kept, frame.index)
     notes += losses
     check_size(len(kept), least_rows, notes)
     whole = len(kept) == len(frame)
-    for j, column in enumerate(columns):
-        columns[j] = column.settle(slice(None) if whole else kept)
+    used = frame if whole else frame.take(kept)
+    if variables:
+        columns, readings = model_columns(variables, kept)
+        used = with_columns(used, columns, variables)
+        notes += readings
+        cautions += variables.cautions
+    else:
+        for j, column in enumerate(columns):
+            columns[j] = column.settle(slice(None) if whole else kept)
     cautions += check_columns(columns)
     cautions += check_dependence([c for c in columns if c.role not in _DESIGN_ROLES])
-    remarks = recall(frame, [column.name for column in columns])
+    remarks = recall(frame, [column.name for column in sources])
     # The reader has already warned about the file as a whole.
     notes += [remark.text for remark in remarks if remark.column is None]
-    for column in columns:
+    as_read = variables.settled_sources(kept) if variables else [(each, kept) for each in columns]
+    for column, rows in as_read:
         own = [remark for remark in remarks if remark.column == column.name]
-        cautions += code_cautions(column, own, kept, frame.index)
+        cautions += code_cautions(column, own, rows, frame.index)
         for remark in _relevant(column, own):
             (cautions if remark.warn else notes).append(remark.text)
     cautions, notes = list(dict.fromkeys(cautions)), list(dict.fromkeys(notes))
@@ -109,8 +125,9 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
             fixed_effects=names("fixed effect"),
             missing_values=spell(roles.missing_values, "missing_values"),
             keep_labels=spell(roles.keep_labels, "keep_labels"),
+            formula=variables.formula.text if variables else None,
         ),
-        frame=frame if whole else frame.take(kept),
+        frame=used,
         kept=kept,
         clusters=crossed(clusters),
         weight=None if weight is None else unit_mean(weight),

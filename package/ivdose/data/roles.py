@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from ivdose import limits
+from ivdose.data.formulas.syntax import Formula, parse_formula
 from ivdose.errors import DataError
 from ivdose.reading.names import as_list, find_column, listing
 from ivdose.reading.selection import Selection
 
-_NOT_COLUMNS = ("categorical", "missing", "missing_values", "keep_labels")
+_NOT_COLUMNS = ("categorical", "missing", "missing_values", "keep_labels", "formula")
+_IN_A_FORMULA = ("outcome", "treatment", "instruments", "covariates", "fixed_effects")
 _SINGLE = {
     "outcome": "Fit one at a time, as in [ivdose.fit(frame, outcome=name, ...) for name in names].",
     "treatment": (
@@ -22,6 +24,7 @@ _SINGLE = {
     ),
     "sample_weight": "Multiply them into one column.",
 }
+_MAY_BE_CATEGORICAL = ("instrument", "covariate", "cluster", "fixed effect")
 _MAY_SHARE = {
     ("cluster", "instrument"),
     ("cluster", "covariate"),
@@ -36,6 +39,9 @@ class Roles:
 
     A `Sample` holds them too, spelled as the table does and with lists as tuples. Without an
     ``outcome``, the sample's is all zeros.
+
+    Only a parsed `Formula` is evaluated, and only `among` parses one, from the caller's argument.
+    A sample and a saved fit hold the formula as text, beside the names of the columns it gave.
     """
 
     outcome: Any = None
@@ -49,6 +55,7 @@ class Roles:
     fixed_effects: Any = ()
     missing_values: Any = ()
     keep_labels: Any = ()
+    formula: Formula | str | None = None
 
     def columns(self) -> list[Any]:
         """Every column that is named."""
@@ -59,6 +66,10 @@ class Roles:
         """What to read of a file."""
         ids = [*as_list(self.cluster), *as_list(self.fixed_effects), *as_list(self.categorical)]
         singles = [name for role in _SINGLE for name in _one(self, role, ())]
+        if isinstance(self.formula, Formula):
+            lookups = self.formula.lookups()
+            singles += [lookup.name for _, lookup in lookups]
+            ids += [each.name for role, each in lookups if each.as_labels or role == "fixed effect"]
         return Selection(
             [*singles, *self.columns(), *ids], ids, self.missing_values, self.keep_labels
         )
@@ -68,8 +79,24 @@ class Roles:
         """Pick the roles out of an entry point's arguments, so that none is forwarded by hand."""
         given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
         given |= {role: list(names) for role, names in given.items() if isinstance(names, Iterator)}
+        if given.get("formula") is not None:
+            _refuse_roles_beside_a_formula(given)
+            given["formula"] = parse_formula(given["formula"])
+        elif "formula" in given and any(given.get(r) is None for r in ("outcome", "treatment")):
+            raise DataError(
+                "Name the outcome= and the treatment= (--outcome, --treatment), or give a formula= "
+                '(--formula) such as "y ~ x | a ~ z".'
+            )
         weighted = any(arguments.get(name) is not None for name in ("weighting", "weightings"))
         return (_RolesWithWeighting if weighted else cls)(**given)
+
+
+def _refuse_roles_beside_a_formula(given: Mapping[str, Any]) -> None:
+    if named := [f"{role}=" for role in _IN_A_FORMULA if as_list(given.get(role))]:
+        raise DataError(
+            f"A formula names the outcome, treatment, instruments, covariates and fixed effects. "
+            f"Put {' and '.join(named)} into it, or leave formula= (--formula) out."
+        )
 
 
 class _RolesWithWeighting(Roles):
@@ -99,7 +126,8 @@ def _one(given: Roles, role: str, labels: Sequence[str]) -> list[Any]:
             return names
         if 1 < len(names) < limits.MIN_ROWS and all(isinstance(each, str) for each in names):
             raise DataError(f"{role}= takes one column, but got {listing(names)}. {_SINGLE[role]}")
-    return [] if name is None and role != "treatment" else [name]
+    required = role == "treatment" and not isinstance(given.formula, Formula)
+    return [] if name is None and not required else [name]
 
 
 def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
@@ -143,14 +171,18 @@ def assign_roles(frame: pd.DataFrame, given: Roles) -> list[Assignment]:
                     "Give it one."
                 )
             roles[position] = role
+    lookups = given.formula.lookups() if isinstance(given.formula, Formula) else []
+    # A formula may read one column for several roles. Its columns come first, in its own order.
+    uses = [(find_column(frame, each.name), role, each.as_labels) for role, each in lookups]
+    uses += [(position, role, False) for position, role in [*roles.items(), *shared]]
     forced = {find_column(frame, name) for name in as_list(given.categorical, labels)}
     for position in sorted(forced):
-        if roles.get(position) not in ("instrument", "covariate", "cluster", "fixed effect"):
+        if not any(j == position and role in _MAY_BE_CATEGORICAL for j, role, _ in uses):
             raise DataError(
                 f"Column {labels[position]!r} is marked as categorical, but it is not a covariate "
                 "or an instrument. Add it to those, or take it out of categorical= (--categorical)."
             )
     return [
-        Assignment(j, labels[j], role, j in forced or role == "fixed effect")
-        for j, role in [*roles.items(), *shared]
+        Assignment(j, labels[j], role, as_labels or j in forced or role == "fixed effect")
+        for j, role, as_labels in uses
     ]
