@@ -19,7 +19,9 @@ from .errors import DataError as DataError
 from .errors import IvdoseWarning as IvdoseWarning
 from .estimators.diagnostics import Diagnostics as Diagnostics
 from .estimators.specification import AssumptionTest as AssumptionTest
+from .estimators.two_stage.line import LeastSquares as LeastSquares
 from .estimators.two_stage.line import TwoStage as TwoStage
+from .estimators.two_stage.overidentification import Overidentification as Overidentification
 from .learners.protocol import Backend as Backend
 from .learners.protocol import Learner as Learner
 from .learners.protocol import Regression as Regression

@@ -9,7 +9,8 @@ from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators.cautions import design_cautions
-from ivdose.estimators.two_stage.line import TwoStage, fit_line
+from ivdose.estimators.two_stage.fitting import fit_line
+from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.limits import MIN_ROWS_FOR_A_LINE
 from ivdose.numerics.controls import Controls
 from ivdose.threads import single_blas_thread

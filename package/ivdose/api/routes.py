@@ -13,7 +13,8 @@ from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.interface import Problem, RowQuestions
 from ivdose.estimators.record import Record
 from ivdose.estimators.settings import Settings
-from ivdose.estimators.two_stage.line import TwoStage, fit_line
+from ivdose.estimators.two_stage.fitting import fit_line
+from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.numerics.controls import Controls
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.workers import worker_count

@@ -14,22 +14,33 @@ _TOLERANCE = 1e-9  # of a column's norm before anything is taken out
 _MOST_STEPS = 10_000
 
 
+def indicators(factors: Sequence[IntArray]) -> sparse.csr_array:
+    """A sparse row for every level of every factor, which is 1 in that level's rows."""
+    return sparse.vstack([membership(codes, int(codes.max()) + 1) for codes in factors]).tocsr()
+
+
 class Absorber:
     """The weighted projection on one or more sets of effects.
 
-    The largest set is taken out by its means. The others solve the system that is left, which
-    has one equation for each of their levels, by conjugate gradients.
+    Let D₁ be the indicators of the largest set, D₂ those of all the others, and W the weights. D₁
+    is taken out by subtracting each level's mean, which is the projection M₁. The other effects α
+    of a column v then solve (D₂WM₁D₂')α = D₂WM₁v, by conjugate gradients.
+
+    Attributes
+    ----------
+    effects : list of (n,) int arrays
+        The codes of each set, from the largest to the smallest.
     """
 
     def __init__(self, effects: Sequence[IntArray], weight: FloatArray) -> None:
         self.effects = sorted(effects, key=lambda codes: -codes.max())
         self._weight = weight
         self._masses = [np.bincount(codes, weight) for codes in self.effects]
-        if len(effects) > 1:
-            first, *rest = (membership(codes, int(codes.max()) + 1) for codes in self.effects)
-            self._others = sparse.vstack(rest).tocsr()
+        if len(self.effects) > 1:
+            self._others = indicators(self.effects[1:])
             weighted = self._others.multiply(weight).tocsr()
-            self._cross, self._own = weighted @ first.T, weighted @ self._others.T
+            self._cross = weighted @ indicators(self.effects[:1]).T
+            self._own = weighted @ self._others.T
 
     def parameters(self, cluster: IntArray | None = None) -> int:
         """How many effects are fitted beyond one mean, leaving out sets nested in the clusters."""
@@ -52,19 +63,34 @@ class Absorber:
             size = np.linalg.norm(self._weight * column)
             self._demean(column)
             if len(self.effects) > 1:
-                column -= self._demean(self._others.T @ self._solve(column, size))
+                others = self._solve(self._others @ (self._weight * column), size)
+                column -= self._demean(self._others.T @ others)
         return columns
+
+    def coefficients(self, columns: sparse.csr_array) -> FloatArray:
+        """The (k, levels) effects of k sparse columns, ordered as ``indicators(effects)``."""
+        weighted = columns.multiply(self._weight).tocsr()
+        first = (weighted @ indicators(self.effects[:1]).T).toarray()
+        first /= self._masses[0]
+        if len(self.effects) == 1:
+            return first
+        totals = (weighted @ self._others.T).toarray() - first @ self._cross.T
+        sizes = np.sqrt(weighted.power(2).sum(axis=1))
+        others = np.array([self._solve(*each) for each in zip(totals, sizes, strict=True)])
+        first -= others @ self._cross / self._masses[0]
+        return np.hstack([first, others])
 
     def _demean(self, column: FloatArray) -> FloatArray:
         codes = self.effects[0]
         column -= (np.bincount(codes, self._weight * column) / self._masses[0]).take(codes)
         return column
 
-    def _solve(self, column: FloatArray, size: np.floating) -> FloatArray:
+    def _solve(self, totals: FloatArray, size: np.floating) -> FloatArray:
+        """α, given D₂WM₁v and the norm of Wv."""
+
         def product(x: FloatArray) -> FloatArray:
             return self._own @ x - self._cross @ (self._cross.T @ x / self._masses[0])
 
-        totals = self._others @ (self._weight * column)
         solution, failed = cg(
             LinearOperator(self._own.shape, product, dtype=float),
             totals,

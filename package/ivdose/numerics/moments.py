@@ -74,8 +74,8 @@ def gmm_criterion(values: FloatArray, covariance: FloatArray, mix: FloatArray) -
 def combine_cluster_dimensions(covariances: Sequence[FloatArray]) -> FloatArray:
     """One covariance from those within each of `Sample.clusters`.
 
-    For two ways it is their sum less that of their cells (Cameron, Gelbach and Miller 2011). That
-    need not be positive, so its negative eigenvalues are set to zero.
+    For two dimensions it is V = V₁ + V₂ − V₁₂, where V₁₂ clusters on their intersection (Cameron,
+    Gelbach and Miller 2011). Any negative eigenvalues of V are set to zero.
     """
     if len(covariances) == 1:
         return covariances[0]

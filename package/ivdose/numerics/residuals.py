@@ -14,7 +14,11 @@ _KEPT_ENTRIES = 100_000_000  # with more, the columns are made anew at each use
 
 
 class Residuals:
-    """They are made span by span, from a function that gives the columns.
+    """The residuals of p columns C, which a function gives for any span of rows.
+
+    With X the controls, they are R = C − c̄ − BX for the means c̄ and the slopes B = CWX'(XWX')⁻. So
+    RWR' = CWC' − n·c̄c̄' − BXWC', and one pass over the rows gives all their products. Any fixed
+    effects are taken out of C first.
 
     Attributes
     ----------
@@ -26,20 +30,23 @@ class Residuals:
     """
 
     def __init__(self, controls: Controls, columns: Callable[[slice], FloatArray]) -> None:
-        self._controls, rows = controls, len(controls.weight)
+        self._controls = controls
+        rows, width = len(controls.weight), len(columns(slice(1)))
         self.raw = self._within = columns
-        width = len(columns(slice(1)))
         if controls.absorber or rows * width <= _KEPT_ENTRIES:
             whole = np.empty((width, rows))
             for span in row_chunks(rows):
                 whole[:, span] = columns(span)
             within = controls.centre(whole.copy()) if controls.absorber else whole
-            self.raw, self._within = (lambda span: whole[:, span]), (lambda span: within[:, span])
+            self.raw = lambda span: whole[:, span]
+            self._within = lambda span: within[:, span]
+
         products = [self._products(span) for span in row_chunks(rows)]
         own, cross, sums = (np.sum(each, axis=0) for each in zip(*products, strict=True))
-        self._shift, self._slopes = sums / rows, controls.coefficients(cross)
-        self.means = controls.mean(whole) if controls.absorber else self._shift
+        self._shift = sums / rows
+        self._slopes = controls.coefficients(cross)
         self._own: FloatArray = own
+        self.means = controls.mean(whole) if controls.absorber else self._shift
         self.gram: FloatArray = own - np.outer(sums, self._shift) - self._slopes @ cross.T
 
     def raw_gram(self) -> FloatArray:
@@ -63,6 +70,8 @@ class Residuals:
         return own - fitted - np.outer(self._shift, others.sum(axis=1))
 
     def _products(self, span: slice) -> tuple[FloatArray, FloatArray, FloatArray]:
-        controls, block = self._controls, self._within(span)
+        """A span's part in CWC', in CWX' and in the weighted sums of C."""
+        controls = self._controls
+        block = self._within(span)
         weighted = block if controls.sample.weight is None else block * controls.weight[span]
         return weighted @ block.T, weighted @ controls.columns[:, span].T, weighted.sum(axis=1)

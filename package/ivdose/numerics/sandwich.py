@@ -1,4 +1,9 @@
-"""The covariance of a sum of the rows' influences, robust or clustered."""
+"""The sandwich covariance of an estimate, from each row's influence on it.
+
+If the estimate's error is Σψᵢ to first order, its robust covariance is Σψᵢψᵢ'. The clustered one is
+the same, with ψ first summed within each cluster. Callers put the sandwich's bread and the sampling
+weights into ψ.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -18,7 +23,10 @@ def row_chunks(rows: int) -> Iterator[slice]:
 
 
 def cluster_parts(sample: Sample, influence: Iterable[FloatArray]) -> list[FloatArray]:
-    """Add (k, m) arrays for consecutive rows up by cluster: a (clusters, k) array for each way."""
+    """Sum (k, m) arrays for consecutive rows by cluster.
+
+    The result is a (clusters, k) array for each of `Sample.clusters`.
+    """
     parts: list[FloatArray] = []
     start = 0
     for block in influence:
@@ -40,11 +48,16 @@ def sandwich(sample: Sample, influence: Iterable[FloatArray]) -> FloatArray:
 
 
 def independent_units(sample: Sample) -> int:
-    """How many independent units there are: rows, or the clusters of the way with fewer."""
+    """How many independent units there are: rows, or clusters in the smaller dimension."""
     return min((int(codes.max()) + 1 for codes in sample.clusters), default=len(sample))
 
 
 def small_sample_factor(sample: Sample, parameters: int) -> float:
     """n/(n − k), or with G clusters G/(G − 1) · (n − 1)/(n − k)."""
-    rows, count = len(sample), independent_units(sample)
-    return count / (count - 1) * (rows - 1) / max(rows - parameters, 1)
+    rows, units = len(sample), independent_units(sample)
+    return units / (units - 1) * (rows - 1) / max(rows - parameters, 1)
+
+
+def residual_degrees_of_freedom(sample: Sample, parameters: int) -> int:
+    """n − k, or with G clusters G − 1."""
+    return independent_units(sample) - 1 if sample.clusters else len(sample) - parameters

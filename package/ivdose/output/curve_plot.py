@@ -1,6 +1,5 @@
 """The plot of a fit."""
 
-import io
 from typing import Any, cast
 
 import numpy as np
@@ -13,18 +12,10 @@ from ivdose.estimators.bins import Bins
 from ivdose.output.plot_axes import name_axes, scale_doses, vertical_range
 from ivdose.results.answers import Answers
 from ivdose.results.tables import runs
+from ivdose.shared.figure import NotebookFigure
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#666666"
 _FOOT = 0.13  # the share of the height that shows where the doses lie
-
-
-class NotebookFigure(Figure):
-    """A figure that a notebook shows even if pyplot was never imported."""
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi=110)
-        return picture.getvalue()
 
 
 def plot_curve(fit: Answers, level: float, ax: Axes | None, headline: str = "") -> Figure:

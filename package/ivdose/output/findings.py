@@ -88,7 +88,7 @@ def assumptions(*routes: str) -> tuple[str, ...]:
 
 def line_sentences(fit: Answers) -> list[str]:
     """The two-stage slope, if the fit holds one."""
-    return [str(fit.record.line)] if fit.record.line else []
+    return [fit.record.line.finding] if fit.record.line else []
 
 
 def formatted(values: pd.Series, step: float) -> list[str]:

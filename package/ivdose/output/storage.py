@@ -8,6 +8,7 @@ import os
 import zipfile
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ivdose.estimators.interface import Estimator
 from ivdose.estimators.record import Record
 from ivdose.estimators.registry import estimator_named
 from ivdose.estimators.specification import AssumptionTest, untested
-from ivdose.estimators.two_stage.line import TwoStage
+from ivdose.estimators.two_stage.stored import restored_line, stored_line
 from ivdose.shared.archive import opened_archive, read_array, read_header, write_archive
 
 FORMAT, VERSION = "ivdose-fit", 3
@@ -33,15 +34,17 @@ def save(record: Record, curves: Sequence[Curve], path: str | os.PathLike[str]) 
     arrays = {f"bins/{name}": array for name, array in curves[0].bins.arrays().items()}
     for k, curve in enumerate(curves):
         arrays |= {_place(name, k): array for name, array in curve.arrays().items()}
-    document = json.dumps({**header, "record": asdict(record)}, indent=1, default=np.generic.item)
-    write_archive(path, _HEADER, document, arrays)
+    line, line_arrays = stored_line(record.line)
+    fields = {**asdict(record), "line": line}
+    document = json.dumps({**header, "record": fields}, indent=1, default=np.generic.item)
+    write_archive(path, _HEADER, document, arrays | line_arrays)
 
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
     """See `ivdose.load`."""
     with opened_archive(path, "fit") as archive:
         header = read_header(archive, _HEADER, FORMAT, VERSION)
-        record = _record(_migrated(header["record"], header["format_version"]))
+        record = _record(_migrated(header["record"], header["format_version"]), archive)
         estimator = estimator_named(record.estimator)
         curves = [_curve(archive, estimator, k) for k in range(header["repeats"])]
         if not curves:
@@ -64,8 +67,7 @@ def _migrated(fields: dict[str, Any], version: int) -> dict[str, Any]:
     return fields
 
 
-def _record(fields: dict[str, Any]) -> Record:
-    line = fields["line"]
+def _record(fields: dict[str, Any], archive: zipfile.ZipFile) -> Record:
     roles: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in fields["roles"].items()
     }
@@ -75,7 +77,7 @@ def _record(fields: dict[str, Any]) -> Record:
         "diagnostics": Diagnostics(**fields["diagnostics"]),
         "notes": tuple(fields["notes"]),
         "test": AssumptionTest(**fields["test"]),
-        "line": line and TwoStage(**{**line, "centre": tuple(line["centre"])}),
+        "line": restored_line(fields["line"], partial(read_array, archive)),
     }
     return Record(**{**fields, **nested})
 

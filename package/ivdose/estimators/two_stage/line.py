@@ -1,24 +1,64 @@
-"""Two-stage least squares with linear controls."""
+"""`TwoStage`: the result of two-stage least squares, and how it reads."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import InitVar, dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import eigh
-from scipy.optimize import brentq
-from scipy.special import fdtri
+from scipy.special import stdtrit
 
-from ivdose.arrays import FloatArray
-from ivdose.errors import DataError
-from ivdose.numerics.controls import Controls
-from ivdose.numerics.fieller import Fieller
-from ivdose.numerics.instruments import excluded_instruments
-from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich, small_sample_factor
+from ivdose.data.settings import check_probability
+from ivdose.estimators.two_stage.anderson_rubin import AndersonRubin, Intervals
+from ivdose.estimators.two_stage.constants import WEAK_EFFECTIVE_F
+from ivdose.estimators.two_stage.overidentification import Overidentification, not_tested
+from ivdose.shared.text import bullets
+from ivdose.terminal import printable
 
-_ANGLES = 120
-_WEAK_F = 10
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_NOT_SAVED = "this fit was saved by a release without it. Fit the data again to get it"
 
 
 @dataclass(frozen=True)
+class LeastSquares:
+    """The slope of ordinary least squares with the same controls, which ignores confounding.
+
+    Attributes
+    ----------
+    estimate : float
+    std_error : float
+        Of the same kind as that of `TwoStage`.
+    """
+
+    estimate: float
+    std_error: float
+
+    def __str__(self) -> str:
+        return f"Least squares: slope {self.estimate:.4g} (standard error {self.std_error:.3g})."
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a `TwoStage` keeps beside its fields, to be restated at any level.
+
+    Attributes
+    ----------
+    test : AndersonRubin
+    remarks : tuple of str
+        The sentences of ``note`` that hold at every level.
+    data_notes : tuple of str
+        Those about the data, which a `Fit` has among its own notes.
+    """
+
+    test: AndersonRubin
+    remarks: tuple[str, ...]
+    data_notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
 class TwoStage:
     """The slope of classical two-stage least squares.
 
@@ -32,9 +72,8 @@ class TwoStage:
         Robust or clustered. The variance is multiplied by n/(n − k) for k parameters, or with G
         clusters by G/(G − 1) · (n − 1)/(n − k). k leaves out effects nested in the clusters.
     lower, upper : float
-        The Anderson-Rubin interval, which stays valid under weak instruments and is then
-        unbounded. Instruments that disagree shrink that set, to nothing at worst, so with several
-        it is widened to hold the usual interval, the estimate ± t standard errors.
+        The ends of ``confidence_set``. Instruments that disagree shrink that set, to nothing at
+        worst, so with several these also hold the usual interval, the estimate ± t standard errors.
     first_stage_f : float
         The Wald statistic of the instruments over their number, with the same kind of variance.
     level : float
@@ -43,7 +82,20 @@ class TwoStage:
     centre : pair of floats
         The mean dose and the mean outcome, through which the line passes.
     note : str
-        What to keep in mind, or empty.
+        What to keep in mind about the slope, or empty. `notes` adds what concerns the data.
+    effective_f : float
+        The effective F of Montiel Olea and Pflueger (2013). Below 10, the instruments are weak.
+    p_value : float
+        The Anderson-Rubin p-value of a slope of zero.
+    confidence_set : tuple of (lower, upper) pairs
+        The slopes that the Anderson-Rubin test does not reject. It stays valid under weak
+        instruments, and may then be two rays or the whole line. With several it may be empty.
+    least_squares : LeastSquares
+    overidentification : Overidentification
+
+    Notes
+    -----
+    A fit that was saved in format 2 lacks the last five: they are NaN, or None.
     """
 
     estimate: float
@@ -56,107 +108,191 @@ class TwoStage:
     instruments: int
     centre: tuple[float, float]
     note: str
+    # These follow from the same rows, and may be NaN, which would make a line unequal to itself.
+    effective_f: float = field(default=np.nan, compare=False)
+    p_value: float = field(default=np.nan, compare=False)
+    confidence_set: Intervals | None = None
+    least_squares: LeastSquares | None = None
+    overidentification: Overidentification = field(default=not_tested(_NOT_SAVED), compare=False)
+    # No field, so that its arrays stay out of `dataclasses.asdict` and of JSON.
+    _inputs: InitVar[Inputs | None] = None
 
-    def __str__(self) -> str:
-        limits = f"{self.lower:.4g} to {self.upper:.4g}" if self.upper < np.inf else "unbounded"
-        return (
+    def __post_init__(self, _inputs: Inputs | None) -> None:
+        object.__setattr__(self, "_inputs", _inputs)
+
+    def at_level(self, level: float) -> TwoStage:
+        """The same line, with its confidence set at another level.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        TwoStage
+            If it comes from a fit saved in format 2, the limits at a new level are NaN.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000, seed=1)
+        >>> line = ivdose.two_stage(draw.frame, **draw.roles)
+        >>> line.lower < line.at_level(0.8).lower < line.estimate
+        True
+        """
+        check_probability("level", level)
+        inputs = inputs_of(self)
+        if inputs is None:
+            unknown = replace(self, level=level, lower=np.nan, upper=np.nan)
+            return self if level == self.level else unknown
+        test = inputs.test
+        confidence_set = test.confidence_set(level)
+        ends = [end for interval in confidence_set for end in interval]
+        if self.instruments > 1 and test.is_possible:
+            margin = stdtrit(test.degrees_of_freedom, (1 + level) / 2) * self.std_error
+            ends += [self.estimate - margin, self.estimate + margin]
+        return replace(
+            self,
+            level=level,
+            lower=float(min(ends)),
+            upper=float(max(ends)),
+            confidence_set=confidence_set,
+            note=" ".join([*_instrument_notes(test, confidence_set), *inputs.remarks]),
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to keep in mind about the slope, and then about the data."""
+        inputs = inputs_of(self)
+        if inputs is None or self.confidence_set is None:
+            return (self.note,) if self.note else ()
+        own = _instrument_notes(inputs.test, self.confidence_set)
+        return (*own, *inputs.remarks, *inputs.data_notes)
+
+    @property
+    def finding(self) -> str:
+        """The slope, its confidence set, the strength of the instruments and ``note``, in words."""
+        strength = f"first-stage F {self.first_stage_f:,.1f}"
+        if self.instruments > 1 and not np.isnan(self.effective_f):
+            strength += f", effective F {self.effective_f:,.1f}"
+        return printable(
             f"Two-stage least squares: slope {self.estimate:.4g} (standard error "
-            f"{self.std_error:.3g}; {100 * self.level:g}% Anderson-Rubin interval {limits}); "
-            f"first-stage F {self.first_stage_f:,.1f}. {self.note}"
+            f"{self.std_error:.3g}; {self._limits()}); {strength}. {self.note}"
         ).strip()
 
+    def summary(self, level: float | None = None) -> str:
+        """The slope beside that of least squares, the tests, and the notes.
 
-def fit_line(controls: Controls, level: float) -> TwoStage:
-    """Two-stage least squares, given controls that have not been bent."""
-    sample, rows = controls.sample, len(controls.sample)
-    instruments, pair = excluded_instruments(controls), np.array([sample.outcome, sample.dose])
-    centre, spread = controls.mean(pair), pair.std(axis=1)
-    pair = controls.residual((pair - centre[:, None]) / spread[:, None])
-    count, parameters = len(instruments), controls.parameters()
-    if not pair[1].any():
-        raise DataError(
-            f"Nothing is left of the treatment {sample.roles.treatment!r} once the fixed effects "
-            "and covariates are adjusted for. Leave out those that determine it."
-        )
-    if rows <= parameters + count + 1:
-        raise DataError(
-            f"Too few rows: {rows} for {parameters + count} instruments and controls. Use fewer."
-        )
-    slopes = controls.weighted(pair) @ instruments.T / rows
-    estimate = slopes[0] @ slopes[1] / (slopes[1] @ slopes[1])
+        Parameters
+        ----------
+        level : float, optional
+            By default the line's own.
 
-    def influence(span: slice) -> FloatArray:
-        """On the slope, then on the reduced form's slopes and the first stage's."""
-        z, (y, a) = instruments[:, span], pair[:, span]
-        own = slopes[1] @ z * (y - estimate * a) / (slopes[1] @ slopes[1])
-        left = pair[:, span] - slopes @ z
-        return np.vstack([own, z * left[0], z * left[1]]) * (controls.weight[span] / rows)
+        Returns
+        -------
+        str
 
-    covariance = sandwich(sample, map(influence, row_chunks(rows)))
-    error = np.sqrt(covariance[0, 0] * small_sample_factor(sample, parameters + 1))
-    blocks = covariance[1:, 1:].reshape(2, count, 2, count)
-    blocks = blocks * small_sample_factor(sample, parameters + count)
-    freedom = independent_units(sample) - 1 if sample.clusters else rows - parameters - count
-    usual = estimate + np.array([-1, 1]) * error * np.sqrt(fdtri(1, freedom, level))
-    if count < freedom:
-        strength = _wald(slopes, blocks, np.pi / 2) / count
-        # Hotelling's factor, since the covariance comes from only this many units.
-        left = freedom - count + 1
-        limits = _anderson_rubin(slopes, blocks, count * freedom / left * fdtri(count, left, level))
-    else:
-        strength, limits = np.nan, [-np.inf, np.inf]
-    note = _note(strength, limits)
-    if sample.effects and not sample.clusters:
-        note += " These errors are not clustered: name a `cluster` if rows share shocks."
-    limits = [*limits, *usual] if count > 1 else limits
-    estimate, error, lower, upper = (
-        float(x * spread[0] / spread[1]) for x in (estimate, error, min(limits), max(limits))
-    )
-    through = float(centre[1]), float(centre[0])
-    return TwoStage(
-        estimate, error, lower, upper, strength, level, rows, count, through, note.strip()
-    )
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000, seed=1)
+        >>> print(ivdose.two_stage(draw.frame, **draw.roles).summary(level=0.9))
+        Two-stage least squares, from 1,000 rows and 1 instrument
+        ...
+        - 90% Anderson-Rubin interval ...
+        """
+        line = self if level is None else self.at_level(level)
+        slope = [f"Slope {line.estimate:.4g} (standard error {line.std_error:.3g})."]
+        limits = line._limits()
+        slope.append(f"{limits[0].upper()}{limits[1:]}.")
+        if not np.isnan(line.p_value):
+            slope.append(f"Anderson-Rubin test of a slope of zero: p = {line.p_value:.2g}.")
+        if line.least_squares:
+            slope.append(f"{line.least_squares} It ignores confounding.")
+        strength = [f"First-stage F {line.first_stage_f:,.1f}."]
+        if line.instruments > 1:
+            strength += [f"Effective F {line.effective_f:,.1f}.", str(line.overidentification)]
+        instruments = "1 instrument" if line.instruments == 1 else f"{line.instruments} instruments"
+        lines = [f"Two-stage least squares, from {line.rows:,} rows and {instruments}"]
+        lines += ["", "The slope", *bullets(slope), "", "The instruments", *bullets(strength)]
+        if line.notes:
+            lines += ["", "Notes", *bullets(line.notes)]
+        return "\n".join(lines)
 
+    def plot(self, *, level: float | None = None, ax: Axes | None = None) -> Figure:
+        """Draw least squares, two-stage least squares and the Anderson-Rubin set on one axis.
 
-def _wald(slopes: FloatArray, blocks: FloatArray, angle: float) -> float:
-    """The Anderson-Rubin statistic for the slope tan(angle)."""
-    mix = np.array([np.cos(angle), -np.sin(angle)])
-    # An outcome without noise would leave nothing but rounding error to divide by.
-    variance = np.einsum("i,iajb,j->ab", mix, blocks, mix) + 1e-24 * np.eye(slopes.shape[1])
-    values, vectors = eigh(variance, check_finite=False)
-    return float(((mix @ slopes @ vectors) ** 2 / np.maximum(values, 1e-24)).sum())
+        Parameters
+        ----------
+        level : float, optional
+            By default the line's own.
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
 
+        Returns
+        -------
+        matplotlib Figure
 
-def _anderson_rubin(slopes: FloatArray, blocks: FloatArray, critical: float) -> list[float]:
-    """The ends of the set of slopes that are not rejected, or no ends if it is empty."""
-    if slopes.shape[1] == 1:
-        ratio = Fieller(*slopes[:, 0] * np.sign(slopes[1, 0]), *blocks.ravel()[[0, 1, 3]])
-        return [float(end) for end in ratio.limits(np.sqrt(critical))]
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000, seed=1)
+        >>> ivdose.two_stage(draw.frame, **draw.roles).plot().savefig("slopes.png")
+        """
+        from ivdose.estimators.two_stage.plot import plot_slopes  # matplotlib is slow to load
 
-    def excess(angle: float) -> float:
-        return _wald(slopes, blocks, angle) - critical
+        return plot_slopes(self if level is None else self.at_level(level), ax)
 
-    if excess(np.pi / 2) <= 0:
-        return [-np.inf, np.inf]
-    # The angles crowd about the estimate, since a strong instrument's set is narrow.
-    middle = np.arctan(slopes[0] @ slopes[1] / (slopes[1] @ slopes[1]))
-    steps = np.linspace(-1, 1, _ANGLES + 1) ** 3
-    angles = middle + steps * (np.pi / 2 - np.sign(steps) * middle)
-    inside = np.flatnonzero([excess(angle) <= 0 for angle in angles])
-    if not len(inside):
-        return []
-    brackets = angles[[inside[0] - 1, inside[0]]], angles[[inside[-1], inside[-1] + 1]]
-    return [float(np.tan(brentq(excess, *bracket))) for bracket in brackets]
+    def _limits(self) -> str:
+        percent = f"{100 * self.level:g}%"
+        if np.isnan(self.lower):
+            return f"no {percent} interval was saved with this fit"
+        if self.confidence_set and len(self.confidence_set) > 1 and self.upper == np.inf:
+            return f"{percent} Anderson-Rubin set {_in_words(self.confidence_set)}"
+        return f"{percent} Anderson-Rubin interval {_in_words(((self.lower, self.upper),))}"
 
+    def __str__(self) -> str:
+        inputs = inputs_of(self)
+        return printable(" ".join([self.finding, *(inputs.data_notes if inputs else ())]))
 
-def _note(strength: float, limits: list[float]) -> str:
-    if np.isnan(strength):
-        return "There are too few clusters to test this many instruments: use fewer instruments."
-    if not limits:
+    def __repr__(self) -> str:
         return (
+            f"<ivdose.TwoStage: slope {self.estimate:.4g}, standard error {self.std_error:.3g}, "
+            f"{self.rows:,} rows>"
+        )
+
+
+def inputs_of(line: TwoStage) -> Inputs | None:
+    """None for a line that was saved in format 2."""
+    inputs: Inputs | None = vars(line).get("_inputs")
+    return inputs
+
+
+def _in_words(intervals: Intervals) -> str:
+    """Such as "0.1 to 0.3", or "-2 or less, and 4 or more"."""
+    words = []
+    for lower, upper in intervals:
+        if lower == -np.inf:
+            words.append("unbounded" if upper == np.inf else f"{upper:.4g} or less")
+        else:
+            words.append(
+                f"{lower:.4g} or more" if upper == np.inf else f"{lower:.4g} to {upper:.4g}"
+            )
+    return ", and ".join(words)
+
+
+def _instrument_notes(test: AndersonRubin, confidence_set: Intervals) -> list[str]:
+    if not test.is_possible:
+        return ["There are too few clusters to test this many instruments: use fewer instruments."]
+    notes = []
+    if not confidence_set:
+        notes.append(
             "No one slope fits all the instruments, so the interval is the usual one: an "
             "instrument is invalid, or they average a varying effect differently."
         )
-    if strength < _WEAK_F:
-        return "The instruments are weak: quote the interval, not the standard error."
-    return ""
+    if test.effective_f() < WEAK_EFFECTIVE_F:
+        advice = "quote the interval, not the standard error"
+        if not confidence_set:
+            advice = "neither that interval nor the standard error can be trusted"
+        notes.append(f"The instruments are weak: {advice}.")
+    return notes

@@ -1,0 +1,120 @@
+"""The linear regressions behind two-stage least squares.
+
+The outcome y and the dose a are standardised, and the controls are partialled out of them. Q is an
+orthonormal basis of the instruments, and ⟨u, v⟩ the weighted mean of u·v.
+
+    reduced form    y = γ'Q + ε     γ = ⟨Q, y⟩
+    first stage     a = π'Q + v     π = ⟨Q, a⟩
+    2SLS            y = βa + e      β = π'γ / π'π
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.data.sample import Sample
+from ivdose.errors import DataError
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.instruments import InstrumentBasis
+from ivdose.numerics.sandwich import sandwich, small_sample_factor
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """The reduced form and the first stage of one sample.
+
+    Attributes
+    ----------
+    basis : InstrumentBasis
+    outcome, dose : (n,) arrays
+        y and a.
+    reduced_form, first_stage : (k,) arrays
+        γ and π.
+    outcome_unit, dose_unit : float
+        The SDs by which y and a were standardised.
+    parameters : int
+        Those of the controls.
+    """
+
+    basis: InstrumentBasis
+    outcome: FloatArray
+    dose: FloatArray
+    reduced_form: FloatArray
+    first_stage: FloatArray
+    outcome_unit: float
+    dose_unit: float
+    parameters: int
+
+    @classmethod
+    def of(cls, controls: Controls) -> Regressions:
+        """Run them, given controls that have no flexible terms."""
+        sample = controls.sample
+        basis = InstrumentBasis.of(controls)
+        pair = np.array([sample.outcome, sample.dose])
+        units = pair.std(axis=1)
+        residuals = controls.residual((pair - controls.mean(pair)[:, None]) / units[:, None])
+        outcome, dose = residuals
+        if not dose.any():
+            raise DataError(
+                f"Nothing is left of the treatment {sample.roles.treatment!r} once the fixed "
+                "effects and covariates are adjusted for. Leave out those that determine it."
+            )
+        parameters = controls.parameters()
+        if len(sample) <= parameters + len(basis) + 1:
+            raise DataError(
+                f"Too few rows: {len(sample)} for {parameters + len(basis)} instruments and "
+                "controls. Use fewer."
+            )
+        reduced_form, first_stage = basis.coefficients(residuals)
+        outcome_unit, dose_unit = units.tolist()
+        return cls(
+            basis, outcome, dose, reduced_form, first_stage, outcome_unit, dose_unit, parameters
+        )
+
+    @property
+    def sample(self) -> Sample:
+        """The rows."""
+        return self.basis.controls.sample
+
+    @property
+    def slope(self) -> float:
+        """β = π'γ / π'π."""
+        return float(self.first_stage @ self.reduced_form / (self.first_stage @ self.first_stage))
+
+    @property
+    def slope_unit(self) -> float:
+        """What turns a slope of y on a into the units of the data."""
+        return self.outcome_unit / self.dose_unit
+
+    def fitted_dose(self) -> FloatArray:
+        """The part of the dose that the instruments move, â = π'Q."""
+        return self.basis.combine(self.first_stage[None])[0]
+
+    def slope_influence(self) -> FloatArray:
+        """Each row's part in the error of β."""
+        return self._influence(self.fitted_dose(), self.slope)
+
+    def least_squares(self) -> tuple[float, FloatArray]:
+        """The slope of y on a without an instrument, and each row's part in its error."""
+        mean = self.basis.controls.mean
+        slope = float(mean(self.dose * self.outcome) / mean(self.dose**2))
+        return slope, self._influence(self.dose, slope)
+
+    def _influence(self, instrument: FloatArray, slope: float) -> FloatArray:
+        """ψᵢ = wᵢzᵢ(yᵢ − βaᵢ) / Σwza, for the slope β that makes Σwz(y − βa) zero."""
+        weighted = self.basis.controls.weighted(instrument)
+        return weighted * (self.outcome - slope * self.dose) / (weighted @ self.dose)
+
+    def std_error(self, influence: FloatArray) -> float:
+        """The robust or clustered standard error of a slope."""
+        variance = sandwich(self.sample, [influence[None]])[0, 0]
+        return float(np.sqrt(variance * small_sample_factor(self.sample, self.parameters + 1)))
+
+    def coefficient_covariance(self) -> FloatArray:
+        """The (2k, 2k) covariance of γ and then π."""
+        fitted = self.basis.combine(np.array([self.reduced_form, self.first_stage]))
+        covariance = self.basis.covariance(np.array([self.outcome, self.dose]) - fitted)
+        return covariance * small_sample_factor(self.sample, self.parameters + len(self.basis))

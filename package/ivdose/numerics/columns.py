@@ -1,0 +1,59 @@
+"""Regressors made from covariates or instruments. Columns are the rows of (p, n) arrays."""
+
+import numpy as np
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.features import Features
+from ivdose.numerics.constants import MOST_INDICATORS, SPLINE_TAIL
+from ivdose.numerics.linear_algebra import sums_of_squares
+
+_PROBE_ROWS = 20_000
+
+
+def standardise(values: FloatArray) -> FloatArray:
+    """Each row at mean 0 and SD 1. A constant one becomes 0."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    spread = np.sqrt(sums_of_squares(centred) / values.shape[-1])[..., None]
+    centred /= np.where(spread > 0, spread, 1.0)
+    return centred
+
+
+def nonlinear_terms(values: FloatArray, count: int) -> FloatArray:
+    """What a cubic spline adds to a line: the first ``count`` of x², x³, (x − t₁)₊³, (x − t₂)₊³, …
+
+    x is the value, winsorised to the middle 99% and scaled to run from −½ to ½. The knots t are at
+    evenly spaced quantiles.
+    """
+    probe = values[:: max(1, len(values) // _PROBE_ROWS)]
+    quantiles = np.quantile(probe, np.linspace(SPLINE_TAIL, 1 - SPLINE_TAIL, max(count, 2)))
+    low, high = quantiles[0], quantiles[-1]
+    span = (high - low) or 1.0
+    x = (np.clip(values, low, high) - low) / span - 0.5
+    knots = (quantiles[1:-1] - low) / span - 0.5
+
+    terms = np.empty((count, len(values)))
+    terms[:1] = x * x
+    terms[1:2] = terms[:1] * x
+    for term, knot in zip(terms[2:], knots, strict=True):
+        beyond = np.maximum(x - knot, 0)
+        np.multiply(beyond * beyond, beyond, out=term)
+    return terms
+
+
+def linear_columns(features: Features, most_levels: float = np.inf) -> FloatArray:
+    """The standardised numeric columns, then indicators of all categories but the first.
+
+    A factor with over ``most_levels`` categories is left out.
+    """
+    indicators = [
+        np.arange(1, count)[:, None] == codes
+        for codes, count in zip(features.factors.T, features.levels, strict=True)
+        if count <= most_levels
+    ]
+    return np.vstack([standardise(features.numeric.T), *indicators])
+
+
+def large_factors(features: Features) -> list[IntArray]:
+    """The codes of each factor that has too many categories for dense indicators."""
+    factors = zip(features.factors.T, features.levels, strict=True)
+    return [codes for codes, count in factors if count > MOST_INDICATORS]
