@@ -81,6 +81,24 @@ def test_a_model_keeps_its_terms(backend):
     np.testing.assert_allclose(fitted(backend()), model().fit(X, Y).predict(X), atol=1e-5)
 
 
+@pytest.mark.parametrize("fitted_before", [False, True])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        lambda: pygam.te(0, 1, by=1, n_splines=5),
+        lambda: pygam.s(0, basis="cp", edge_knots=[0, 0.7]) + pygam.l(1),
+        lambda: pygam.te(0, 1, n_splines=5, edge_knots=[(-9, 9), (-7, 7)]),
+    ],
+    ids=["by", "period", "tensor's knots"],
+)
+def test_a_model_keeps_every_setting_of_its_terms(terms, fitted_before):
+    given = pygam.LinearGAM(terms())
+    if fitted_before:
+        given.fit(X / 10, -Y)
+    expected = pygam.LinearGAM(terms()).fit(X, Y).predict(X)
+    np.testing.assert_allclose(fitted(given), expected, atol=1e-5)
+
+
 def test_a_model_fits_narrower_regressions_and_refuses_wider_ones():
     first = pygam.LinearGAM(pygam.s(0, n_splines=7, lam=3)).fit(X[:, :1], Y).predict(X[:, :1])
     crossed = pygam.LinearGAM(pygam.s(0, n_splines=7, lam=3) + pygam.te(0, 1) + pygam.s(0, by=1))

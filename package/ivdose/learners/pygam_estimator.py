@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import copy, deepcopy
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from ivdose.arrays import FloatArray
@@ -54,10 +55,10 @@ class GAMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self, design: FloatArray, y: FloatArray, sample_weight: FloatArray | None = None
     ) -> GAMRegressor:
         """Fit a copy of the model."""
-        from pygam.terms import Term, TermList
+        from pygam.terms import TermList
 
         model, width = deepcopy(self.sealed.model), design.shape[1]
-        vars(model).pop("coef_", None)
+        was_fitted = vars(model).pop("coef_", None) is not None
         if not isinstance(model.terms, str):
             terms = [
                 term for term in TermList(model.terms) if max(_columns(term), default=0) < width
@@ -68,14 +69,27 @@ class GAMRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                     f"regression on {width} columns, and would leave it unadjusted for. Pass "
                     "LinearGAM(), which smooths every column, or backend='pygam'."
                 )
-            # Built afresh, or a model that was fitted before would keep its knots.
-            model.terms = TermList(*(Term.build_from_info(term.info) for term in terms))
+            if was_fitted:
+                for term in terms:
+                    _forget_learned_knots(term)
+            model.terms = TermList(*terms)
         self.model_ = model.fit(design, y, weights=sample_weight)
         return self
 
     def predict(self, design: FloatArray) -> Any:
         """The fitted means."""
         return self.model_.predict(design)
+
+
+def _forget_learned_knots(term: Any) -> None:
+    """Drop the edge knots that an earlier fit took from other data.
+
+    pyGAM keeps the user's ``edge_knots`` in the same attribute, as they were given. Those that it
+    learns are always an array, so a list or a tuple is the user's.
+    """
+    for margin in term if term.istensor else [term]:
+        if isinstance(vars(margin).get("edge_knots_"), np.ndarray):
+            del margin.edge_knots_
 
 
 def _columns(term: Any) -> set[int]:
