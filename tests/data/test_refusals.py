@@ -75,7 +75,7 @@ def test_numbers_with_a_worded_category_can_be_declared(clean, refusal, sample_o
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ([f"({i % 9}.5)" for i in ROWS], "plainly, without units"),
+        ([f"({i % 9}.5" for i in ROWS], "plainly, without units"),
         ([f"{i % 9},5" for i in ROWS], "--decimal"),
         ([[1]] * 600, "lists"),
         (np.sin(ROWS) * 1e200, "too extreme"),

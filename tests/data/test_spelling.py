@@ -52,7 +52,9 @@ def test_one_stray_spelling_is_named_though_it_leaves_as_a_singleton(with_ids, s
 def test_a_mark_for_no_id_is_named_and_both_remedies_work(with_ids, sample_of, role, mark):
     ids = [f"F{firm}" if isinstance(mark, str) else firm for firm in FIRMS]
     table, roles = with_ids([mark] * 45 + ids[45:]), {role: "firm"}
-    with pytest.warns(IvdoseWarning, match="'firm', 45 of the rows have the id"):
+    with pytest.warns(
+        IvdoseWarning, match="'firm'(, 45 of the rows have the id| is -999 in 45 rows)"
+    ):
         sample_of(table, **roles)
     assert sample_of(table, **roles, missing_values=mark, missing="drop").dropped == 45
     assert len(sample_of(table, **roles, keep_labels=mark)) == 600

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow
 import pyreadstat
 import pytest
+from pyarrow import parquet
 
 from ivdose import DataError, IvdoseWarning, read_table
 
@@ -244,3 +245,40 @@ def test_label_for_no_answer_is_shown_in_every_role(clean, labelled, sample_of, 
             )
         assert sample.dropped == 46
         assert "stands for a missing value" not in " ".join(sample.notes)
+
+
+def test_workspace_with_a_model_gets_advice_and_is_not_called_damaged():
+    with pytest.raises(DataError, match=r'saveRDS\(x, "data.rds"\)') as caught:
+        read_table(FIXTURES / "model.RData")
+    assert "damaged" not in str(caught.value)
+
+
+def test_int96_dates_beyond_the_range_of_nanoseconds(tmp_path):
+    dates = np.array(["9999-12-31", "2020-03-01T12:30", "0001-01-01"], dtype="datetime64[us]")
+    table = pyarrow.table({"until": dates})
+    parquet.write_table(table, tmp_path / "spark", use_deprecated_int96_timestamps=True)
+    np.testing.assert_array_equal(read_table(tmp_path / "spark")["until"], dates)
+
+
+@pytest.mark.parametrize(
+    ("formats", "count", "expected"),
+    [
+        (
+            "YYMON7 MMYYS7 YYQR8 YEAR4 WEEKV9 MONNAME9 NLDATE20 EURDFDD8 DEUDFMY7 yymmdd10",
+            21_975,
+            pd.Timestamp("2020-03-01"),
+        ),
+        (
+            "DTDATE9 MDYAMPM19 E8601DN10 B8601DX26 NLDATM30 EURDFDT16",
+            21_975 * 86_400 + 60,
+            pd.Timestamp("2020-03-01 00:01"),
+        ),
+        ("TIMEAMPM8 HOUR5 MMSS5 E8601TM8", 5_400, pd.Timedelta(minutes=90)),
+        ("BEST12 DOLLAR8 YEARS4 DAYFMT3", 21_975, 21_975),
+    ],
+)
+def test_sas_formats_of_dates_and_times(tmp_path, formats, count, expected):
+    by_column = {f"x{j}": f"{form}." for j, form in enumerate(formats.split())}
+    frame = pd.DataFrame(float(count), [0], list(by_column))
+    pyreadstat.write_xport(frame, str(tmp_path / "dates.xpt"), variable_format=by_column)
+    assert read_table(tmp_path / "dates.xpt").iloc[0].tolist() == [expected] * len(by_column)

@@ -42,7 +42,7 @@ def code_cautions(
         usual = np.unique(values[:: len(values) // 500 + 1])
         suspects.update(_far_out(values, usual, 1))
         suspects.update(_far_out(values, usual, -1) or _negative_codes(values, usual))
-    elif suspects:
+    elif suspects := suspects | _negative_id(column):
         values = pd.to_numeric(column.labels, errors="coerce")[values]
     if not suspects or not (rows := np.isin(values, list(suspects))).any():
         return []
@@ -66,6 +66,16 @@ def code_cautions(
         f"{describe_row(index, int(kept[rows.argmax()]))}{use}. If it stands for a missing value, "
         f"{remedy}."
     ]
+
+
+def _negative_id(column: Column) -> set[float]:
+    """A usual code, such as −1 or −999, if it is the only negative id of a cluster or an effect."""
+    ids = column.labels
+    if column.role not in ("cluster", "fixed effect") or ids is None or len(ids) < 2:
+        return set()
+    if isinstance(ids[0], str) or not ids[0] < 0 <= ids[1] or f"{ids[0]:g}" in column.kept:
+        return set()
+    return {float(ids[0])} if looks_like_code(ids[0]) else set()
 
 
 def _far_out(values: FloatArray, usual: FloatArray, sign: int) -> list[float]:

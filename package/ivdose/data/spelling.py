@@ -10,9 +10,8 @@ import numpy as np
 
 from ivdose.arrays import IntArray
 from ivdose.data.columns import Column
-from ivdose.reading.missing import looks_like_code
 from ivdose.reading.names import fold_name, listing
-from ivdose.reading.numerals import GAP, SHORTENED_ID, as_cells, matching
+from ivdose.reading.numerals import GAP, SHORTENED_ID, among, as_cells, matching
 
 # 7, 007, +7 and 7.0; or F7, F-7 and F007.
 _SERIAL = re.compile(r"(?:(?P<prefix>[^\W\d_]+)[ _-]?|\+)?0*(?P<number>[0-9]+)(?:\.0+|,00?)?")
@@ -21,9 +20,7 @@ _OTHER_NUMBER = re.compile(
     r"-?[0-9]+\.[0-9]+|[0-9](\.[0-9]+)?e\+[0-9]{1,2}|[1-9][0-9]{0,2}(,[0-9]{3})+"
 )
 _SECTION = re.compile(r"(?P<chapter>[0-9]+)\.(?P<section>[1-9][0-9]{0,8}0)")
-_NO_ID = (
-    rf"{GAP}|[-–—?*]+|[(<\[]?(?:null|none|missing|unknown|undefined|blank|empty|nil|nat)[)>\]]?"
-)
+_NO_ID = rf"{GAP}|[-–—?*]+|[(<\[]?(?:null|none|missing|unknown|undefined|blank|empty|nil|nat|-9{1, 6}|-1)[)>\]]?"
 _CONSEQUENCES = {
     "cluster": "which can make the intervals too narrow",
     "fixed effect": "and each has its own effect",
@@ -60,24 +57,18 @@ def _is_section(label: str, present: Collection[str]) -> bool:
 
 
 def id_cautions(columns: Sequence[Column], rows: IntArray) -> list[str]:
-    """Cautions about ids that may split or merge the clusters or fixed effects of these rows."""
+    """Cautions about text ids that may split or merge these rows' clusters or fixed effects."""
     ids = {column.name: column for column in columns if column.role == "fixed effect"}
     ids |= {column.name: column for column in columns if column.role == "cluster"}
     cautions = []
     for column in ids.values():
-        assert column.labels is not None
-        counts = np.bincount(column.values[rows], minlength=len(column.labels))
-        labels, counts = column.labels[counts > 0], counts[counts > 0]
-        if not len(labels):
-            continue
-        if isinstance(labels[0], str):
-            cautions += _text_cautions(column, labels.tolist(), counts)
-        elif len(labels) > 1 and labels[0] < 0 <= labels[1] and looks_like_code(labels[0]):
-            cautions += _placeholder_caution(column, [f"{labels[0]:g}"], counts[:1])
+        if column.labels is not None and len(rows) and isinstance(column.labels[0], str):
+            counts = np.bincount(column.values[rows], minlength=len(column.labels))
+            cautions += _cautions(column, column.labels[counts > 0].tolist(), counts[counts > 0])
     return cautions
 
 
-def _text_cautions(column: Column, labels: list[str], counts: IntArray) -> list[str]:
+def _cautions(column: Column, labels: list[str], counts: IntArray) -> list[str]:
     cautions = []
     if alike := spelled_alike(labels):
         cautions.append(
@@ -85,24 +76,17 @@ def _text_cautions(column: Column, labels: list[str], counts: IntArray) -> list[
             f"different ids, {_CONSEQUENCES[column.role]}. Use one spelling if they are the same."
         )
     cells = as_cells(labels)
-    blank = np.flatnonzero(matching(cells, _NO_ID))
-    cautions += _placeholder_caution(column, [labels[j] for j in blank], counts[blank])
+    blank = matching(cells, _NO_ID) & ~among(cells, column.kept)
+    if blank.any():
+        cautions.append(
+            f"In the {column.title}, {counts[blank].sum():,} of the rows have the id "
+            f"{listing(cells.filter(blank).to_pylist())}, and rows that share one count as one "
+            "group. If it means that the id is missing, give it in missing_values= "
+            "(--missing-value). If it is a real id, give it in keep_labels= (--keep-label)."
+        )
     if shortened := cells.filter(matching(cells, SHORTENED_ID)).to_pylist():
         cautions.append(
             f"The {column.title} holds ids such as {shortened[0]!r}, as a spreadsheet shortens "
             "long numbers, so different ones may have merged. Export the column again as text."
         )
     return cautions
-
-
-def _placeholder_caution(column: Column, marks: list[str], counts: IntArray) -> list[str]:
-    """A caution if rows share an id that usually stands for a missing one, and was not kept."""
-    doubted = [j for j, mark in enumerate(marks) if mark not in column.kept]
-    if not doubted:
-        return []
-    return [
-        f"In the {column.title}, {counts[doubted].sum():,} of the rows have the id "
-        f"{listing(marks[j] for j in doubted)}, and rows that share one count as one group. If "
-        "it means that the id is missing, give it in missing_values= (--missing-value). If it is "
-        "a real id, give it in keep_labels= (--keep-label)."
-    ]

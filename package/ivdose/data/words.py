@@ -12,6 +12,7 @@ from ivdose.arrays import BoolArray, IntArray
 from ivdose.errors import DataError
 from ivdose.reading.dates import Days, written_days
 from ivdose.reading.names import describe_row
+from ivdose.reading.negatives import bare_numbers
 from ivdose.reading.notation import Notation, type_columns
 from ivdose.reading.numerals import (
     GAP,
@@ -20,7 +21,7 @@ from ivdose.reading.numerals import (
     parse_numbers,
 )
 from ivdose.reading.selection import Field
-from ivdose.reading.units import common_unit, strip_unit
+from ivdose.reading.units import common_unit
 
 if TYPE_CHECKING:
     from ivdose.data.columns import Column
@@ -42,7 +43,7 @@ def dated(column: Column, days: Days) -> Column:
 def as_amounts(
     column: Column, index: pd.Index, codes: IntArray, cells: list[str], words: BoolArray
 ) -> Column | None:
-    """The column as numbers, if its words are dates, or numbers with a unit."""
+    """The column as numbers, if its words are dates, or numbers with a unit or in brackets."""
     if days := written_days(cells, words):
         strays = np.isnan(days.values) & ~matching(as_cells(cells), GAP)
         if not days.doubt and not strays.any():
@@ -56,7 +57,7 @@ def as_amounts(
             remedy = f"Correct it, or {_DECLARE}."
         advice = _IF_CATEGORY * (column.role in PREDICTORS)
         raise DataError(f"The {column.title} holds dates, but {cause}. {remedy}{advice}")
-    if strip_unit(as_cells(cells)) is None:
+    if bare_numbers(as_cells(cells)) is None:
         return None
     rows = as_cells([*cells, ""]).take(codes % (len(cells) + 1))
     (typed,), remarks = type_columns([(Field(0, column.name), rows)], Notation())

@@ -15,7 +15,8 @@ def read_columnar(content: bytes, selection: Selection) -> tuple[pd.DataFrame, l
 
     source = pa.BufferReader(content)
     if content.startswith(b"PAR1"):
-        file = parquet.ParquetFile(source)
+        # Spark and Hive store dates as INT96. As nanoseconds, those after 2262 would wrap around.
+        file = parquet.ParquetFile(source, coerce_int96_timestamp_unit="us")
         limits.check_shape(file.metadata.num_rows, file.metadata.num_columns)
         fields = selection.fields(file.schema_arrow.names)
         chosen = None if selection.columns is None else [field.name for field in fields]

@@ -9,6 +9,7 @@ import pandas as pd
 from ivdose.arrays import BoolArray, FloatArray
 from ivdose.reading.numerals import as_cells, matching, probe
 
+DAY = 86_400  # seconds
 SINCE = "days since 1970-01-01"
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"

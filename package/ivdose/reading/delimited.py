@@ -25,6 +25,7 @@ from ivdose.reading.notation import Notation, assemble, type_columns
 from ivdose.reading.numerals import Cells, holds, stripped
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Selection
+from ivdose.reading.stacking import repeated_headers, telltale_column
 from ivdose.reading.unpack import Text
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -80,15 +81,16 @@ def read_delimited(
         header = header[:-1]
     fields = selection.fields(layout.column_names(header))
     body, footnotes = _find_body(content, separator, head[0][0], len(header))
-    cells = _split(body, len(header), len(head[0][1]), [field.position for field in fields])
+    cells, repeats = _observations(body, header, head, [field.position for field in fields])
+    first_rows = [(line, row) for line, row in head if line <= body.last and row != header]
     columns, more = type_columns(
         zip(fields, cells, strict=True),
         notation,
         comma_separated=separator == ",",
-        others=layout.unselected([row for row in head if row[0] <= body.last], fields),
+        others=layout.unselected(first_rows, fields),
     )
     frame = layout.without_blank_columns(assemble(fields, columns), fields, header)
-    return frame, remarks + footnotes + more
+    return frame, remarks + repeats + footnotes + more
 
 
 def _first_rows(content: Text, separator: str, line: int, offset: int) -> Iterator[Row]:
@@ -195,6 +197,24 @@ def _find_body(content: Text, separator: str, first: int, width: int) -> tuple[_
 
 def _line_above(content: Text, offset: int) -> int:
     return content.rfind(b"\n", 0, offset - 1) + 1
+
+
+def _observations(
+    body: _Body, header: Sequence[str], head: Sequence[Row], selected: list[int]
+) -> tuple[list[Cells], list[Remark]]:
+    """The cells of the selected columns, without the rows that repeat the header."""
+    telltale = telltale_column(header, head, selected)
+    positions = selected if telltale is None else sorted({*selected, telltale})
+    split = _split(body, len(header), len(head[0][1]), positions)
+    if telltale is None:
+        return split, []
+    columns = dict(zip(positions, split, strict=True))
+    repeats, remarks = repeated_headers(header, columns, telltale)
+    if not len(repeats):
+        return [columns[position] for position in selected], []
+    observed = np.ones(len(columns[telltale]), dtype=bool)
+    observed[repeats] = False
+    return [columns[position].filter(observed) for position in selected], remarks
 
 
 def _split(body: _Body, width: int, first_width: int, positions: list[int]) -> list[Cells]:

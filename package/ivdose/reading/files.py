@@ -18,8 +18,9 @@ from ivdose.reading.notation import Notation
 from ivdose.reading.r_objects import read_r
 from ivdose.reading.remarks import Remark, attach
 from ivdose.reading.selection import Selection
-from ivdose.reading.statistical import read_spss_or_sas, read_stata
-from ivdose.reading.unpack import read_bytes, to_utf8
+from ivdose.reading.spss_sas import read_spss_or_sas
+from ivdose.reading.stata import read_stata
+from ivdose.reading.unpack import check_encoding, read_bytes, to_utf8
 from ivdose.reading.workbooks import read_workbook
 
 _SIGNATURES = {
@@ -35,6 +36,7 @@ _SIGNATURES = {
 _OPTIONS = {
     "text": {"encoding", "separator", "decimal", "thousands", "header_row"},
     "Excel": {"sheet", "decimal", "thousands", "header_row"},
+    "Stata": {"encoding"},
     "SPSS": {"encoding"},
     "SAS": {"encoding"},
     "R": {"encoding"},
@@ -123,6 +125,8 @@ def read_table(
                 raise DataError(
                     f"{option}= (--{flag}) does not apply to {kind} files. Leave it out."
                 )
+        if encoding and kind not in ("SPSS", "SAS"):  # whose library has its own names for them
+            check_encoding(encoding)
         if kind == "text":
             content, remarks = to_utf8(content, encoding)
             frame, more = read_delimited(content, selection, separator, notation, header_row)
@@ -158,7 +162,7 @@ def _read_binary(
             case "Parquet" | "Feather":
                 return read_columnar(content, selection)
             case "Stata":
-                return read_stata(content, selection)
+                return read_stata(content, selection, encoding)
             case "SPSS" | "SAS":
                 return read_spss_or_sas(content, kind, selection, encoding)
             case _:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ivdose import limits
 from ivdose.reading.missing import blank_codes, gap_remarks, looks_like_code
+from ivdose.reading.notation import assemble
 from ivdose.reading.numerals import are_codes, as_cells, parse_numbers
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Field
@@ -108,3 +110,13 @@ def _shown(labels: Mapping[float, str]) -> str:
     """Both ends of the scale, which is where special codes lie."""
     pairs = [f"{code:.12g} = {text!r:.40}" for code, text in labels.items()]
     return ", ".join(pairs if len(pairs) <= 5 else [*pairs[:2], "…", *pairs[-2:]])
+
+
+def with_labels(
+    fields: list[Field], columns: list[pd.Series], labels: list[Any]
+) -> tuple[pd.DataFrame, list[Remark]]:
+    """A frame of the columns, each with its value labels applied."""
+    limits.check_shape(len(columns[0]) if columns else 0, len(columns))
+    done = [apply_labels(*each) for each in zip(columns, fields, labels, strict=True)]
+    remarks = [remark for _, own in done for remark in own]
+    return assemble(fields, [column for column, _ in done]), remarks

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ivdose.arrays import BoolArray
 from ivdose.errors import DataError
 from ivdose.reading.missing import gap_remarks
+from ivdose.reading.negatives import bare_numbers
 from ivdose.reading.numerals import (
     MISSING,
     SHORTENED_ID,
@@ -19,6 +20,7 @@ from ivdose.reading.numerals import (
     Unsettled,
     among,
     are_codes,
+    has_marks,
     holds,
     matching,
     parse_numbers,
@@ -27,7 +29,6 @@ from ivdose.reading.numerals import (
 )
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Field
-from ivdose.reading.units import strip_unit
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -56,6 +57,9 @@ class Notation:
         trial = {mark: self._parse(few, mark) for mark in marks}
         if all(found.words.any() and np.isnan(found.values).all() for found in trial.values()):
             return {}
+        # Without marks, the numbers among words need no converting: the column is text as it is.
+        if all(found.words.any() for found in trial.values()) and not has_marks(cells):
+            return {}
         if not any(holds(part, mark) for part in (few, cells) for mark in ".,"):
             return dict.fromkeys(marks, self._parse(cells, marks[0]))
         misfits = {mark: found.words.sum() for mark, found in trial.items()}
@@ -83,7 +87,7 @@ class _Draft:
             cells = without(cells, coded, "")
         self.written = self.cells = cells
         self.readings = notation.readings(cells)
-        if units and not self.numeric and (stripped := strip_unit(cells)):
+        if not self.numeric and (stripped := bare_numbers(cells, units)):
             readings = notation.readings(stripped.cells)
             if stripped.decimal in readings:
                 readings = {stripped.decimal: readings[stripped.decimal]}

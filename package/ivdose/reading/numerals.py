@@ -78,6 +78,12 @@ def holds(cells: Cells, character: str) -> bool:
     return any((part == ord(character)).any() for part in _bytes(cells))
 
 
+def has_marks(cells: Cells) -> bool:
+    """Whether any cell has a possible decimal or thousands mark, or a character beyond ASCII."""
+    beyond_ascii = any(part.min() < 0 for part in _bytes(cells))
+    return beyond_ascii or any(holds(cells, mark) for mark in ".,' _")
+
+
 def stripped(cells: Cells) -> Cells:
     """The cells without outer spaces."""
     # As signed bytes, all that is not ASCII is below the space too.

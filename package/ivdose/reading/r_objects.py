@@ -10,10 +10,10 @@ import pandas as pd
 
 from ivdose.errors import DataError
 from ivdose.reading.dates import from_count
+from ivdose.reading.labels import with_labels
 from ivdose.reading.names import listing
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Selection
-from ivdose.reading.statistical import with_labels
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": 86_400, "weeks": 604_800}
 
@@ -25,7 +25,13 @@ def read_r(
     import rdata
 
     workspace = content.startswith(b"RD")
-    parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
+    try:
+        parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
+    except (NotImplementedError, RecursionError, KeyError, ValueError) as error:
+        # The library raises ValueError both for a type that it lacks and for a file cut short.
+        if isinstance(error, ValueError) and "RObjectType" not in str(error):
+            raise
+        raise DataError(_beyond_the_library(workspace)) from error
 
     def convert(node: Any) -> Any:
         with warnings.catch_warnings():
@@ -54,6 +60,21 @@ def read_r(
         labels.append(own_labels)
     frame, more = with_labels(fields, columns, labels)
     return frame, remarks + more
+
+
+def _beyond_the_library(workspace: bool) -> str:
+    """What to do about a sound file with an object that cannot be parsed, and so not skipped."""
+    start = "It holds something that only R can read, such as a fitted model"
+    export = 'write.csv(x, "data.csv", row.names = FALSE)'
+    if workspace:
+        return (
+            f"{start}, or hundreds of objects. In R, load() it and save the data frame x by "
+            f'itself: saveRDS(x, "data.rds"), or {export}. Then give that file.'
+        )
+    return (
+        f"{start}. In R, open it with readRDS() and export the data frame x: {export}. Then give "
+        "that file. The data frame of a model is model.frame(model)."
+    )
 
 
 def _pairs(link: Any) -> dict[str, Any]:

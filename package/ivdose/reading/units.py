@@ -16,8 +16,12 @@ _AMOUNT = re.compile(
     rf"(?P<number>[-+−]?{_DIGITS})(?(open)\))(?P<space>{_SPACE})"
     rf"(?P<after>{_CURRENCY}|[%‰]|(?:°|[^\W\d_])(?:[^\W\d_]|[./^]){{0,15}}[23]?)?"
 )
-# What counts as a number when looking for the table in a file.
-SIGNED_AMOUNT = rf"[-+(]?(?:{_CURRENCY}{_SPACE}-?{_DIGITS}|{_DIGITS}{_SPACE}(?:%|{_CURRENCY}))\)?"
+# What counts as a number when looking for the table in a file. A row of (1), (2), (3) under the
+# header only numbers the columns.
+SIGNED_AMOUNT = (
+    rf"[-+(]?(?:{_CURRENCY}{_SPACE}-?{_DIGITS}|{_DIGITS}{_SPACE}(?:%|{_CURRENCY}))[-)]?"
+    rf"|{_DIGITS}-|\((?:\d*[.,]|\d\d){_DIGITS}\)"
+)
 # Eurostat's marks for a break, a differing definition, an estimate, a provisional value and so on.
 _FLAGS = re.compile(r"[bdefprsu]{1,3}")
 # So many different numbers with one unit are amounts, whatever else the column holds.

@@ -127,6 +127,18 @@ def _decompress(content: Text) -> Text:
         return _drain(lambda: archive.open(names[0]))
 
 
+def check_encoding(encoding: str) -> None:
+    """Refuse a name that is not that of a text encoding."""
+    try:
+        with suppress(UnicodeError):
+            b"text".decode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise DataError(
+            f"There is no text encoding {encoding!r}. Give encoding= (--encoding) a name such as "
+            "utf-8, cp1252 or shift_jis."
+        ) from None
+
+
 def to_utf8(source: Text, encoding: str | None) -> tuple[Text, list[Remark]]:
     """Transcode text. Without a stated or marked encoding, what is not UTF-8 is Windows-1252.
 
@@ -141,11 +153,6 @@ def to_utf8(source: Text, encoding: str | None) -> tuple[Text, list[Remark]]:
         text = content.decode(stated or "utf-8")
         content = content if stated in (None, "utf-8") else text.encode()
         content = content.removeprefix(codecs.BOM_UTF8)
-    except LookupError:
-        raise DataError(
-            f"There is no text encoding {encoding!r}. Give encoding= (--encoding) a name such as "
-            "utf-8, cp1252 or shift_jis."
-        ) from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if stated:

@@ -15,6 +15,10 @@ from ivdose.reading.numerals import as_cells
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Selection
 from ivdose.reading.sheet_extent import check_sheets
+from ivdose.reading.stacking import repeated_headers, telltale_column
+
+# A row's number, from 1, and its cells with their own types.
+_Row = tuple[int, list[Any]]
 
 
 def read_workbook(
@@ -39,6 +43,7 @@ def read_workbook(
         raise DataError("There are no rows below the column names. Check sheet= (--sheet).")
     rows = rows[: len(rows) - count]
     fields = selection.fields(layout.column_names(header))
+    rows, repeats = _observations(rows, header, [field.position for field in fields])
     columns = {field: [cells[field.position] for _, cells in rows] for field in fields}
 
     # Only cells stored as text have a notation to settle.
@@ -54,7 +59,27 @@ def read_workbook(
         for field, read in zip(fields, typed, strict=True)
     ]
     frame = layout.without_blank_columns(assemble(fields, merged), fields, header)
-    return frame, remarks + title + footnotes + more
+    return frame, remarks + title + repeats + footnotes + more
+
+
+def _observations(
+    rows: list[_Row], header: Sequence[str], selected: list[int]
+) -> tuple[list[_Row], list[Remark]]:
+    """The rows that do not repeat the header."""
+    telltale = telltale_column(header, _as_text(rows[: layout.END_ROWS]), selected)
+    if telltale is None:
+        return rows, []
+    # Numbers cannot be names in the telltale column, so its text cells show the rows to compare.
+    suspects = [j for j, (_, cells) in enumerate(rows) if isinstance(cells[telltale], str)]
+    columns = {position: [""] * len(rows) for position in {*selected, telltale}}
+    for position, texts in columns.items():
+        for j in suspects:
+            texts[j] = _shown(rows[j][1][position])
+    repeats, remarks = repeated_headers(
+        header, {position: as_cells(texts) for position, texts in columns.items()}, telltale
+    )
+    skipped = set(repeats.tolist())
+    return [row for j, row in enumerate(rows) if j not in skipped], remarks
 
 
 def _choose(content: bytes, wanted: str | None) -> tuple[Any, list[Remark]]:
@@ -92,7 +117,7 @@ def _shown(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
-def _as_text(rows: Sequence[tuple[int, list[Any]]]) -> list[layout.Row]:
+def _as_text(rows: Sequence[_Row]) -> list[layout.Row]:
     return [(line, [_shown(cell) for cell in cells]) for line, cells in rows]
 
 
