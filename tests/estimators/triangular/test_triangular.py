@@ -12,11 +12,6 @@ DOSES = np.array([-1.0, 0.0, 1.0])
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 
 
-@pytest.fixture(scope="module")
-def fit_to(roles):
-    return lambda frame, **more: ivdose.fit(frame, **{**roles, **more}, assume="triangular")
-
-
 def test_standard_errors_match_the_spread_over_samples(linear, fit_to, truth):
     """Y has no noise of its own here, so most of the error is the first stage's."""
     scores = []
