@@ -4,13 +4,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.sample import Sample
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.triangular.constants import HEAVY_TIES, NEIGHBOURHOOD
 from ivdose.estimators.triangular.first_stage import FirstStage
-from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import is_binary
-from ivdose.numerics.sandwich import sandwich
 from ivdose.paper.scoring.nuisances import is_two_valued
 
 
@@ -25,20 +22,6 @@ def unreached_share(score: FloatArray, bins: Bins, bin_of_row: IntArray) -> Floa
     least_near = np.where(near, least, np.inf).min(axis=1)
     greatest_near = np.where(near, greatest, -np.inf).max(axis=1)
     return 1 - (ndtr(greatest_near) - ndtr(least_near))
-
-
-def off_extremes(sample: Sample, bin_of_row: IntArray) -> FloatArray:
-    """In each bin, how many outcomes lie above the sample's least, and below its greatest."""
-    above = np.bincount(bin_of_row, sample.outcome > sample.outcome.min())
-    below = np.bincount(bin_of_row, sample.outcome < sample.outcome.max())
-    return np.array([above, below], dtype=float)
-
-
-def design_effect(controls: Controls, bin_of_row: IntArray) -> float:
-    """The clustered variance of the mean bin number over its robust variance, and at least one."""
-    deviations = controls.weighted(bin_of_row - controls.mean(bin_of_row.astype(float)))
-    clustered = sandwich(controls.sample, [deviations[None]])[0, 0]
-    return max(float(clustered / (deviations @ deviations)), 1.0)
 
 
 def model_name(first: FirstStage) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.smooth_curve import SmoothCurve
+from ivdose.estimators.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.estimators.triangular import diagnostics
 from ivdose.estimators.triangular.constants import LEVELS_TO_SMOOTH
@@ -56,8 +57,8 @@ def fit_control(
         fieller_moments(first, mean.values, errors),
         _confounded_curve(regression, bins),
         diagnostics.unreached_share(first.terms.score, bins, bin_of_row),
-        diagnostics.off_extremes(sample, bin_of_row),
-        diagnostics.design_effect(controls, bin_of_row),
+        off_extremes(sample, bin_of_row),
+        design_effect(controls, bin_of_row),
         stepwise,
     )
     notes = diagnostics.assumption_notes(first, bins)

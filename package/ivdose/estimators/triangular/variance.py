@@ -7,20 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import stdtrit
 
 from ivdose.arrays import FloatArray
+from ivdose.estimators.smooth_parts import few_units_factor, learned_index_factor, ratio_moments
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.estimators.triangular.first_stage_errors import first_stage_errors, slope_error
 from ivdose.estimators.triangular.partial_mean import PartialMean
 from ivdose.estimators.triangular.priors import Prior
 from ivdose.estimators.triangular.second_stage import SecondStage
-from ivdose.numerics.fieller import normal_critical
 from ivdose.numerics.moments import Moments
 from ivdose.numerics.sandwich import (
     cluster_parts,
-    independent_units,
     row_chunks,
     sandwich,
     small_sample_factor,
@@ -104,32 +102,8 @@ def freedom_factor(design: Design) -> float:
 
 
 def fieller_moments(first: FirstStage, values: FloatArray, errors: CurveErrors) -> Moments:
-    """The numerators r θ(a) and the denominator r, whose estimate is one, of Fieller's ratio.
-
-    The error of r θ is that of θ̂, plus θ̂ times that of r. If the slope α is not positive, as a
-    leave-out index allows, the signs are turned, and every interval is unbounded.
-    """
-    product_rule = np.eye(len(values) + 1)
-    product_rule[-1, :-1] = values
-    covariance = product_rule.T @ errors.covariance @ product_rule
-    covariance *= few_units_factor(first) * learned_index_factor(first, errors.covariance[-1, -1])
+    """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
+    factor = few_units_factor(first.controls.sample)
+    factor *= learned_index_factor(first.index.columns, errors.covariance[-1, -1])
     sign = 1 if first.slope > 0 else -1
-    parts = tuple(part @ product_rule for part in errors.parts)
-    return Moments(sign * np.r_[values, 1][None], covariance, parts)
-
-
-def few_units_factor(first: FirstStage) -> float:
-    """(t / z)², which gives a 95% interval Student's t on G − 1 degrees of freedom."""
-    student = stdtrit(independent_units(first.controls.sample) - 1, 0.975)
-    return float(student / normal_critical(0.95)) ** 2
-
-
-def learned_index_factor(first: FirstStage, slope_variance: float) -> float:
-    """1 + min(k / t², 1) for an index of k > 1 columns, whose slope has the statistic t.
-
-    Rows learn their index from one another, which doubles the variance of a useless one and
-    matters less as t grows (Chao et al. 2012).
-    """
-    if first.index.columns == 1:
-        return 1.0
-    return 1 + min(first.index.columns * slope_variance, 1)
+    return ratio_moments(values, factor * errors.covariance, errors.parts, sign)
