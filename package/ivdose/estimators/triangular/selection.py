@@ -14,7 +14,7 @@ from ivdose.estimators.triangular.constants import (
     UNITS_PER_SELECTED_TERM,
 )
 from ivdose.numerics.controls import Controls, nonlinear_terms, standardise
-from ivdose.numerics.instruments import excluded_instruments, leave_out_index, whitened
+from ivdose.numerics.instruments import InstrumentBasis, whitened
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
 
 
@@ -42,7 +42,7 @@ class Instruments:
 
     def __init__(self, controls: Controls) -> None:
         self.controls = controls
-        self._linear = excluded_instruments(controls)
+        self._linear = InstrumentBasis.of(controls)
         numeric = standardise(controls.sample.instruments.numeric.T[:NONLINEAR_INSTRUMENTS])
         splines = [nonlinear_terms(column, TERMS_PER_INSTRUMENT) for column in numeric]
         none = np.empty((0, len(controls.sample)))
@@ -55,20 +55,18 @@ class Instruments:
         """
         controls = self.controls
         residual = controls.residual(response[None])
-        linear_index = leave_out_index(controls, self._linear, residual[0])
+        linear_index = self._linear.leave_out_index(residual[0])
         candidates = np.vstack([self._nonlinear, controls.modifiers * linear_index])
         chosen = forward_selection(controls, candidates, self._beyond_linear(residual)[0])
         if not chosen:
             return InstrumentIndex(linear_index, len(self._linear), selected=0)
         added = whitened(controls, self._beyond_linear(controls.residual(candidates[chosen])))
-        columns = np.vstack([self._linear, added])
-        index = leave_out_index(controls, columns, residual[0])
-        return InstrumentIndex(index, len(columns), selected=len(added))
+        basis = self._linear.extended(added)
+        return InstrumentIndex(basis.leave_out_index(residual[0]), len(basis), selected=len(added))
 
     def _beyond_linear(self, columns: FloatArray) -> FloatArray:
-        """Residuals from the instruments' linear terms, which are orthonormal."""
-        slopes = self.controls.weighted(columns) @ self._linear.T / columns.shape[1]
-        return columns - slopes @ self._linear
+        """Residuals from the instruments' linear terms."""
+        return columns - self._linear.fitted(columns)
 
 
 def forward_selection(

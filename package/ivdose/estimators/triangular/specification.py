@@ -12,7 +12,7 @@ from ivdose.estimators.triangular.independence import independence_moments
 from ivdose.estimators.triangular.second_stage import SecondStage
 from ivdose.estimators.triangular.variance import coefficient_influence, freedom_factor
 from ivdose.numerics.controls import pseudo_inverse
-from ivdose.numerics.instruments import WINSOR_LIMIT, excluded_instruments, is_binary
+from ivdose.numerics.instruments import WINSOR_LIMIT, InstrumentBasis, is_binary
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
 
 
@@ -38,7 +38,7 @@ def tested_columns(first: FirstStage) -> FloatArray:
     if is_binary(controls.sample):
         return np.empty((0, len(index)))
     powers = hermite(np.clip(index, -WINSOR_LIMIT, WINSOR_LIMIT))[2:]
-    others = excluded_instruments(controls)[1:][-2:] if first.index.columns > 1 else powers[:0]
+    others = InstrumentBasis.of(controls).trailing(2) if first.index.columns > 1 else powers[:0]
     others = others - np.outer(controls.mean(others * index), index)
     return np.vstack([powers, others])
 

@@ -149,7 +149,7 @@ class TwoStage:
         confidence_set = test.confidence_set(level)
         ends = [end for interval in confidence_set for end in interval]
         if self.instruments > 1 and test.is_possible:
-            margin = stdtrit(test.degrees_of_freedom, (1 + level) / 2) * self.std_error
+            margin = t_critical(self, level) * self.std_error
             ends += [self.estimate - margin, self.estimate + margin]
         return replace(
             self,
@@ -266,6 +266,13 @@ def inputs_of(line: TwoStage) -> Inputs | None:
     """None for a line that was saved in format 2."""
     inputs: Inputs | None = vars(line).get("_inputs")
     return inputs
+
+
+def t_critical(line: TwoStage, level: float) -> float:
+    """How many standard errors the usual interval reaches to each side."""
+    inputs = inputs_of(line)
+    degrees_of_freedom = inputs.test.degrees_of_freedom if inputs else line.rows
+    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
 def _in_words(intervals: Intervals) -> str:

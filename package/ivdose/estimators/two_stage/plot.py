@@ -1,26 +1,23 @@
 """The slopes of least squares and of two-stage least squares, beside the Anderson-Rubin set."""
 
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivdose.numerics.fieller import normal_critical
+from ivdose.estimators.two_stage.line import TwoStage, t_critical
 from ivdose.shared.figure import NotebookFigure
-
-if TYPE_CHECKING:
-    from ivdose.estimators.two_stage.line import TwoStage
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
 _MARGIN = 0.15  # of the range of the finite limits, on each side
 
 
-def plot_slopes(line: "TwoStage", ax: Axes | None) -> Figure:
+def plot_slopes(line: TwoStage, ax: Axes | None) -> Figure:
     """One row for each interval. An arrow marks an end that is infinite."""
     if ax is None:
         ax = NotebookFigure(figsize=(7.5, 2.6), layout="constrained").add_subplot()
-    reach = normal_critical(line.level) * np.array([-1, 1])
+    reach = t_critical(line, line.level) * np.array([-1, 1])
     rows = []
     if plain := line.least_squares:
         limits = plain.estimate + reach * plain.std_error

@@ -1,0 +1,30 @@
+"""The projection on the controls, against least squares on dense indicators."""
+
+import numpy as np
+import pytest
+
+from ivdose.numerics import residuals
+from ivdose.numerics.controls import Controls
+
+pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+
+
+@pytest.mark.parametrize("effects", [[], ["town"], ["town", "month", "court"]])
+def test_residuals_are_those_of_weighted_least_squares(cases, sample_with, dense_residual, effects):
+    sample = sample_with(covariates=["L", "kind"], fixed_effects=effects, sample_weight="w")
+    columns = cases[["Y", "A"]].to_numpy().T
+    expected = dense_residual(columns, ["kind", *effects], sample.weight)
+    np.testing.assert_allclose(Controls(sample).residual(columns), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("effects", [[], ["town"]])
+def test_streamed_residuals_equal_those_held_whole(cases, sample_with, monkeypatch, effects):
+    monkeypatch.setattr(residuals, "_KEPT_ENTRIES", 0)
+    controls = Controls(sample_with(fixed_effects=effects, sample_weight="w"))
+    columns = cases[["Y", "A", "Z"]].to_numpy().T + 3
+    whole = controls.residual(columns)
+    streamed = residuals.Residuals(controls, lambda span: columns[:, span])
+    np.testing.assert_allclose(streamed.gram, whole * controls.weight @ whole.T)
+    np.testing.assert_allclose(streamed.combine(np.eye(3), slice(None)), whole, atol=1e-10)
+    np.testing.assert_allclose(streamed.products(columns), whole @ columns.T)
+    np.testing.assert_allclose(streamed.means, np.average(columns, 1, cases.w))
