@@ -11,7 +11,7 @@ import pytest
 
 import ivdose
 from ivdose.api import memory
-from ivdose.estimators.additive import batches
+from ivdose.estimators.additive import constants
 from ivdose.shared import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
@@ -28,7 +28,7 @@ def resampled(jobs):
 
 @pytest.mark.parametrize("repeats", [1, 2])
 def test_threads_change_no_digit(repeats, monkeypatch):
-    monkeypatch.setattr(batches, "BATCH_ROWS", 120)
+    monkeypatch.setattr(constants, "BATCH_ROWS", 120)
     assert curve(repeats=repeats, jobs=3).equals(curve(repeats=repeats))
 
 

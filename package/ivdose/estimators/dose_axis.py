@@ -1,4 +1,8 @@
-"""A few nodes along the doses, between which the default's nuisances are linear."""
+"""A few nodes along the doses. Nuisances are computed at the nodes, and are linear between them.
+
+Arrays over nodes have g rows. A *bump* is a kernel in the dose: a triangle about one node, or the
+indicator of a level. Its regression on other columns stands for the dose's density there.
+"""
 
 from __future__ import annotations
 
@@ -10,18 +14,23 @@ from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.data.groups import mid_ranks
 from ivdose.errors import DataError
+from ivdose.estimators import constants
 from ivdose.paper.identification.bumps import has_few_levels
 
-_MAX_LEVELS = 60
-_MASS_SHARE = 0.05
-_MASS_OVER_NEIGHBOURS = 5
-_ROWS_PER_CENTRE = 150
-_MAX_SCALE = 128  # more values than this, if not whole, are a rounded amount and not a scale
+_PREDICTOR_RANGE = 3.5  # an even spread over this range has an SD of about one
 
 
 @dataclass(frozen=True)
 class Placement:
-    """Each of m doses as a share of the way from one node to the next."""
+    """Where each of m doses lies among the nodes, for linear interpolation.
+
+    Attributes
+    ----------
+    left, right : (m,) int arrays
+        The nodes on either side of each dose. At a level, both are that level's node.
+    share : (m,) array
+        How far the dose lies from the left node to the right one, from 0 to 1.
+    """
 
     left: IntArray
     right: IntArray
@@ -79,22 +88,15 @@ class DoseAxis:
     def of(cls, dose: FloatArray, centres: int, discrete: bool = False) -> DoseAxis:
         """Find the levels, and space the knots half by rank and half by distance."""
         values, counts = np.unique(dose, return_counts=True)
-        if discrete and len(values) > _MAX_LEVELS:
+        if discrete and len(values) > constants.MAX_LEVELS:
             raise DataError(
-                f"Level-wise estimates take at most {_MAX_LEVELS} levels, and the treatment has "
-                f"{len(values)}. Group its values, or let the curve be smoothed."
+                f"Level-wise estimates take at most {constants.MAX_LEVELS} levels, and the "
+                f"treatment has {len(values)}. Group its values, or let the curve be smoothed."
             )
         if discrete or has_few_levels(values):
             return cls(np.empty(0), values)
         is_mass = _point_masses(values, counts)
-        levels, values, counts = values[is_mass], values[~is_mass], counts[~is_mass]
-        rank = mid_ranks(counts) / counts.sum()
-        low, high = np.interp([0.005, 0.995], rank, values)
-        position = rank + np.clip((values - low) / (high - low), 0, 1)
-        centres = int(np.clip(counts.sum() // _ROWS_PER_CENTRE, 3, centres))
-        first, last = np.interp([low, high], values, position)
-        steps = np.linspace(first, last, 2 * centres - 1)
-        return cls(np.interp(steps, position, values), levels)
+        return cls(_knots(values[~is_mass], counts[~is_mass], centres), values[is_mass])
 
     @property
     def nodes(self) -> FloatArray:
@@ -121,19 +123,23 @@ class DoseAxis:
 
     def place(self, doses: FloatArray) -> Placement:
         """Place doses among the nodes. Beyond the outer nodes, they take the outer one."""
-        left = np.minimum((position := self._position(doses)).astype(np.intp), self._span - 1)
-        right, share = left + 1, position - left
+        position = self._position(doses)
+        left = np.minimum(position.astype(np.intp), self._span - 1)
+        right = left + 1
+        share = position - left
         on_level = self.is_level(doses)
         left[on_level] = len(self.knots) + np.searchsorted(self.levels, doses[on_level])
-        right[on_level], share[on_level] = left[on_level], 0.0
+        right[on_level] = left[on_level]
+        share[on_level] = 0.0
         return Placement(left, right, share)
 
     def features(self, nodes: Placement) -> Features:
         """The dose as a predictor: its position along the axis, and its level if it has one."""
-        position = self._position(self.nodes) * 3.5 / self._span - 1.75
+        position = self._position(self.nodes) * _PREDICTOR_RANGE / self._span - _PREDICTOR_RANGE / 2
         numeric = nodes.read(position)[:, None]
         if not len(self.levels):
             return Features.of(numeric)
+        # Where there are knots, they all share the category 0.
         shift = max(len(self.knots) - 1, 0)
         codes = np.maximum(nodes.left - shift, 0)
         return Features(numeric, codes[:, None], (len(self) - shift,))
@@ -143,7 +149,9 @@ class DoseAxis:
 
         A bump is a triangle about every second knot, or the indicator of a level.
         """
-        return self.windows()[:, np.r_[0 : len(self.knots) : 2, len(self.knots) : len(self)]]
+        centres = np.arange(0, len(self.knots), 2)
+        levels = np.arange(len(self.knots), len(self))
+        return self.windows()[:, np.concatenate([centres, levels])]
 
     def windows(self) -> FloatArray:
         """The same shapes about every node, as a (g, g) array."""
@@ -154,11 +162,23 @@ class DoseAxis:
 
     @property
     def _span(self) -> int:
+        """The position of the last node along the axis. The first is at 0."""
         return (len(self.knots) or len(self.levels)) - 1
 
     def _position(self, doses: FloatArray) -> FloatArray:
         marks = self.knots if len(self.knots) else self.levels
         return np.interp(doses, marks, np.arange(len(marks), dtype=float))
+
+
+def _knots(values: FloatArray, counts: IntArray, most_centres: int) -> FloatArray:
+    """Knots at equal steps of the doses' rank plus their distance, each scaled from 0 to 1."""
+    rank = mid_ranks(counts) / counts.sum()
+    low, high = np.interp(constants.OUTER_QUANTILES, rank, values)
+    position = rank + np.clip((values - low) / (high - low), 0, 1)
+    affordable = counts.sum() // constants.ROWS_PER_CENTRE
+    centres = int(np.clip(affordable, constants.MIN_CENTRES, most_centres))
+    first, last = np.interp([low, high], values, position)
+    return np.interp(np.linspace(first, last, 2 * centres - 1), position, values)
 
 
 def _point_masses(values: FloatArray, counts: IntArray) -> BoolArray:
@@ -168,9 +188,11 @@ def _point_masses(values: FloatArray, counts: IntArray) -> BoolArray:
     scale, often means something else: no treatment at all, or a cap.
     """
     padded = np.pad(counts, 1)
-    common = counts >= _MASS_SHARE * counts.sum()
-    heaped = counts >= _MASS_OVER_NEIGHBOURS * np.maximum(padded[:-2], padded[2:])
+    larger_neighbour = np.maximum(padded[:-2], padded[2:])
+    common = counts >= constants.POINT_MASS_SHARE * counts.sum()
+    heaped = counts >= constants.POINT_MASS_OVER_NEIGHBOURS * larger_neighbour
     gaps = np.diff(values)
-    step = np.pad(np.isclose(gaps[1:], gaps[:-1], rtol=1e-3, atol=0), 1) & (values != 0)
-    scale = len(values) <= _MAX_SCALE or not (values % 1).any()
-    return common & heaped & ~(step & scale)
+    evenly_spaced = np.pad(np.isclose(gaps[1:], gaps[:-1], rtol=1e-3, atol=0), 1)
+    is_a_scale = len(values) <= constants.MAX_SCALE_VALUES or not (values % 1).any()
+    step_of_a_scale = evenly_spaced & (values != 0) & is_a_scale
+    return common & heaped & ~step_of_a_scale

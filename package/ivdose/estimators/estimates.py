@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.estimators.reasons import Reason
-
-# In outcome SDs. By Chebyshev's inequality, a range this wide holds 96% of any outcome's values.
-WIDEST_INTERVAL = 10.0
+from ivdose.estimators.constants import WIDEST_INTERVAL
+from ivdose.estimators.reasons import Reason, gravest
 
 
 @dataclass(frozen=True)
@@ -45,27 +43,30 @@ class Estimates:
     ) -> Estimates:
         """Blank what is not identified, and stretch the limits to hold their estimate.
 
-        The limits come from a polynomial of one more degree than the estimate, so at a low
-        level the estimate can fall just outside them. Infinite limits get the reason
-        ``unbounded``.
+        ``limits`` holds the interval's lower and upper limits, and then the band's.
+        They may come from a polynomial of one more degree than the estimate, so at a low level
+        the estimate can fall just outside them. Infinite limits get the reason ``unbounded``.
         """
         lower, upper = np.array(limits).transpose(1, 0, 2)
         bounded = np.isfinite(value) & np.isfinite(lower[0]) & np.isfinite(upper[0])
-        reason = np.maximum(reason, unbounded * ~bounded)
+        reason = gravest({unbounded: ~bounded}, reason)
         known = reason == Reason.NONE
+        # The interval holds the estimate, and the band holds the interval.
+        lower = np.minimum.accumulate(np.minimum(lower, value))
+        upper = np.maximum.accumulate(np.maximum(upper, value))
         return cls(
-            np.where(known, value, np.nan),
-            np.where(known, std_error, np.nan),
-            np.where(known, np.minimum.accumulate(np.minimum(lower, value)), -np.inf),
-            np.where(known, np.maximum.accumulate(np.maximum(upper, value)), np.inf),
-            reason,
+            value=np.where(known, value, np.nan),
+            std_error=np.where(known, std_error, np.nan),
+            lower=np.where(known, lower, -np.inf),
+            upper=np.where(known, upper, np.inf),
+            reason=reason,
         )
 
     def informative(self) -> Estimates:
         """Blank each value of a standardised outcome whose interval rules out next to nothing."""
         wide = self.upper[0] - self.lower[0] > WIDEST_INTERVAL
         limits = list(zip(self.lower, self.upper, strict=True))
-        reason = np.maximum(self.reason, Reason.TOO_WIDE * wide)
+        reason = gravest({Reason.TOO_WIDE: wide}, self.reason)
         return Estimates.of(self.value, self.std_error, limits, reason, Reason.TOO_WIDE)
 
     def rescaled(self, factor: float, shift: float = 0.0) -> Estimates:
@@ -88,13 +89,14 @@ def median_of(splits: Sequence[Estimates]) -> Estimates:
     values = np.array([split.value for split in splits])
     median = np.nanmedian(np.where(known.any(axis=0), values, 0), axis=0)
 
-    def reach(distances: list[FloatArray]) -> FloatArray:
+    def median_widened(distances: list[FloatArray]) -> FloatArray:
+        """The median over splits of √(distance² + (estimate − median)²)."""
         widened = [np.hypot(d, v - median) for d, v in zip(distances, values, strict=True)]
         return np.median(np.where(np.isnan(widened), np.inf, widened), axis=0)
 
-    lower = median - reach([split.value - split.lower for split in splits])
-    upper = median + reach([split.upper - split.value for split in splits])
-    error = reach([split.std_error for split in splits])
+    lower = median - median_widened([split.value - split.lower for split in splits])
+    upper = median + median_widened([split.upper - split.value for split in splits])
+    error = median_widened([split.std_error for split in splits])
     limits = list(zip(lower, upper, strict=True))
     return Estimates.of(median, error, limits, reason, Reason.TOO_WIDE)
 

@@ -1,19 +1,17 @@
 """Why a dose gets no answer, and what the spread of the doses alone holds against one."""
 
+from collections.abc import Mapping
 from enum import IntEnum, auto
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.bins import Bins
-
-MIN_ROWS = 30
-MIN_EVENTS = 10
-# The one-sided 5% point, times √2: folds learn their weights from one another, which can
-# double the variance of a first-stage statistic when the instrument is useless.
-MIN_STRENGTH = 1.645 * 2**0.5
-MODEST_STRENGTH = 5.0
+from ivdose.estimators.constants import MIN_EVENTS as MIN_EVENTS
+from ivdose.estimators.constants import MIN_ROWS as MIN_ROWS
+from ivdose.estimators.constants import MIN_STRENGTH as MIN_STRENGTH
+from ivdose.estimators.constants import MODEST_STRENGTH as MODEST_STRENGTH
 
 
 class Reason(IntEnum):
@@ -55,12 +53,19 @@ REASONS = {
 }
 
 
+def gravest(conditions: Mapping[Reason, BoolArray | bool], *others: IntArray) -> IntArray:
+    """At each dose, the greatest `Reason` whose condition holds, or that ``others`` give."""
+    codes = [np.where(holds, reason, Reason.NONE) for reason, holds in conditions.items()]
+    return np.max(np.broadcast_arrays(*codes, *others), axis=0)
+
+
 def rows_near(bins: Bins, doses: FloatArray, bandwidth: float) -> FloatArray:
     """The rows at a level, or those within a radius that a wide bandwidth does not stretch."""
     smooth = ~bins.alone
     on_level = (doses[:, None] == bins.dose) & bins.alone
     if not smooth.any():
         return on_level @ bins.count
+    # Just over half of the spacing, so that a dose between two others is near one of them.
     radius = min(bandwidth, max(bins.reference_bandwidth() / 2, 0.55 * bins.spacing()))
     near = (np.abs(doses[:, None] - bins.dose) <= radius) & smooth
     return np.where(on_level.any(axis=1)[:, None], on_level, near) @ bins.count
@@ -68,18 +73,21 @@ def rows_near(bins: Bins, doses: FloatArray, bandwidth: float) -> FloatArray:
 
 def data_reasons(bins: Bins, doses: FloatArray, bandwidth: float, degree: int) -> IntArray:
     """What the spread of the doses holds against a local polynomial at each dose."""
-    smooth, on_level = ~bins.alone, np.isin(doses, bins.dose[bins.alone])
-    distinct = (np.abs(doses[:, None] - bins.dose[smooth]) < 0.995 * bandwidth).sum(axis=1)
-    few = (rows_near(bins, doses, bandwidth) < MIN_ROWS) | (~on_level & (distinct <= degree))
+    smooth = ~bins.alone
+    on_level = np.isin(doses, bins.dose[bins.alone])
+    # A bin at the very edge of a window has next to no kernel weight.
+    in_window = np.abs(doses[:, None] - bins.dose[smooth]) < 0.995 * bandwidth
+    too_few_doses = ~on_level & (in_window.sum(axis=1) <= degree)
     # A point mass apart from the other doses does not extend the range that can be smoothed.
     among = smooth if smooth.any() else bins.alone
     beyond = (doses < bins.low[among].min()) | (doses > bins.high[among].max())
-    faults = [
-        Reason.FEW_ROWS * few,
-        Reason.NOT_A_LEVEL * (~on_level & ~smooth.any()),
-        Reason.OUTSIDE * (~on_level & beyond),
-    ]
-    return np.max(faults, axis=0)
+    return gravest(
+        {
+            Reason.FEW_ROWS: (rows_near(bins, doses, bandwidth) < MIN_ROWS) | too_few_doses,
+            Reason.NOT_A_LEVEL: ~on_level & ~smooth.any(),
+            Reason.OUTSIDE: ~on_level & beyond,
+        }
+    )
 
 
 def verdicts(reason: IntArray) -> dict[str, ArrayLike]:

@@ -14,18 +14,24 @@ def next_levels(levels: FloatArray, doses: FloatArray) -> FloatArray:
 
 
 def steps(curve: Curve, doses: FloatArray, level: float) -> Estimates:
-    """From each level to the next, per unit of dose. The band is Bonferroni's over all steps."""
+    """(θ(b) − θ(a))/(b − a) from each level a to the next level b.
+
+    The band is Bonferroni's over all the steps.
+    """
     levels = curve.bins.dose
+    band_level = 1 - (1 - level) / (len(levels) - 1)
     reason = curve.values(doses, level).reason.copy()
     reason[doses == levels[-1]] = Reason.LAST_LEVEL
-    value, error = np.full((2, len(doses)), np.nan)
-    limits = np.full((2, 2, len(doses)), np.nan)
+    value, error, lower, upper, band_lower, band_upper = np.full((6, len(doses)), np.nan)
     for start in np.unique(doses[reason == Reason.NONE]):
-        end, here = float(next_levels(levels, start)), doses == start
-        for k, each in enumerate((1 - (1 - level) / (len(levels) - 1), level)):
-            step = curve.contrast(end, start, each).rescaled(1 / (end - start))
-            limits[1 - k, 0, here], limits[1 - k, 1, here] = step.lower[0], step.upper[0]
-        value[here], error[here], reason[here] = step.value, step.std_error, step.reason
-    return Estimates.of(
-        value, error, [(low, high) for low, high in limits], reason, Reason.TOO_WIDE
-    )
+        end = float(next_levels(levels, start))
+        step = curve.contrast(end, start, level).rescaled(1 / (end - start))
+        band = curve.contrast(end, start, band_level).rescaled(1 / (end - start))
+        here = doses == start
+        value[here] = step.value
+        error[here] = step.std_error
+        reason[here] = step.reason
+        lower[here], upper[here] = step.lower[0], step.upper[0]
+        band_lower[here], band_upper[here] = band.lower[0], band.upper[0]
+    limits = [(lower, upper), (band_lower, band_upper)]
+    return Estimates.of(value, error, limits, reason, Reason.TOO_WIDE)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ivdose.estimators.additive.local import BinnedScores, LocalRatio
-from ivdose.estimators.additive.tally import Share, Tally
+from ivdose.estimators.additive.tally import BatchSums, Tally
 from ivdose.estimators.additive.units import Units
 from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.dose_axis import DoseAxis
@@ -15,9 +15,18 @@ def tallied(dose, scores, influence, cluster=None):
     bins, which = bin_doses(dose, axis.levels, alone=True)
     tally = Tally([] if cluster is None else [cluster])
     for rows in np.split(np.arange(len(dose)), 2):
-        where = which[rows], axis.place(dose[rows]), np.ones(len(rows)), [Units(cluster, rows)]
         shared = influence[..., rows].reshape(-1, len(rows))
-        tally.add(Share.of((len(bins), len(axis)), *where, scores[:, rows], shared))
+        sums = BatchSums.of(
+            scores[:, rows],
+            shared,
+            row_bin=which[rows],
+            bins=len(bins),
+            placement=axis.place(dose[rows]),
+            nodes=len(axis),
+            weight=np.ones(len(rows)),
+            dimensions=[Units(cluster, rows)],
+        )
+        tally.add(sums)
     return axis, bins, which, tally.moments()
 
 

@@ -90,7 +90,7 @@ def test_the_curve_is_followed_over_four_orders_of_magnitude(truth, slope, sign)
     fit = fitted(lambda index: sign * lognormal(index), lambda a: truth(sign * a))
     table = fit.curve(sign * DECILES, level=0.999)
     assert table.identified.all()
-    assert fit.curves[0].scores.bent == (truth is np.log)
+    assert fit.curves[0].scores.polynomial_in_transform == (truth is np.log)
     assert ((table.lower < truth(DECILES)) & (truth(DECILES) < table.upper)).all()
     np.testing.assert_allclose(table.estimate, truth(DECILES), atol=0.2, rtol=0.1)
     slopes = fit.derivative(sign * DECILES[-4:]).estimate

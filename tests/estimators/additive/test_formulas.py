@@ -11,9 +11,10 @@ from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Offset
 from ivdose.estimators.additive.batches import Batch
+from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.first_stage import FirstStage, FirstStageTally
-from ivdose.estimators.additive.nuisances import Response
-from ivdose.estimators.additive.plan import Plan, fit_curves, respond
+from ivdose.estimators.additive.nuisances import Response, train_response
+from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.scores import confounded_scores, ratio_scores
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.learners.protocol import Backend, Learner, Regression
@@ -104,9 +105,9 @@ def test_the_influence_is_the_derivative_of_the_mean_scores_in_a_rows_mass(case)
 
 def test_the_first_stage_is_a_weighted_covariance_with_a_clustered_error(case):
     batch, nodes, unit, weight, hats = case
-    axis, voice = DoseAxis.of(batch.sample.dose, 3), np.tile(unit < 5, (NODES, 1)) * 0.3
+    axis, attenuation = DoseAxis.of(batch.sample.dose, 3), np.tile(unit < 5, (NODES, 1)) * 0.3
     tally = FirstStageTally(batch.sample, axis)
-    tally.add(FirstStage.of(batch, axis, nodes.residual, voice))
+    tally.add(FirstStage.of(batch, axis, nodes.residual, attenuation))
     support = tally.result(np.array([[-np.inf, np.inf]]))
     near = (hats[2] + (hats[1] + hats[3]) / 2) * batch.density_ratio
     first, second = (x - np.average(x, weights=weight) for x in (near, nodes.residual[2]))
@@ -165,7 +166,7 @@ def test_the_nuisances_approach_their_closed_forms(surveyed, monkeypatch):
     plan = plan_of(sample, cover=as_cover("Z"), backend=CellMeans())
     fold = folds_of(plan.splits[0], sample)[0]
     relevance = plan.first_stage(plan.predictors(), fold)
-    nodes, _ = respond(relevance, sample.outcome).at_nodes(fold.scored)
+    nodes, _ = train_response(relevance, sample.outcome).at_nodes(fold.scored)
 
     a, level = np.array([[0], [1]]), covariate[kept][fold.scored]
     treated = 0.3 + 0.4 * (0.2 + 0.6 * level)

@@ -10,9 +10,10 @@ from sklearn.linear_model import Lasso
 from sklearn.neighbors import KNeighborsRegressor
 
 import ivdose
-from ivdose.estimators.additive import batches
+from ivdose.estimators.additive import constants
+from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.distribution import Distribution, invert
-from ivdose.estimators.additive.plan import fit_curves, respond
+from ivdose.estimators.additive.nuisances import train_response
 from ivdose.estimators.additive.quality import QualityTally
 from ivdose.shared.splits import folds_of
 
@@ -73,7 +74,7 @@ def test_batches_agree_with_whole_folds_however_the_rows_are_sorted(cluster, mon
     frame = ivdose.simulate("clustered", 6000).frame
     frame = frame.assign(Y=frame.Y + 3 * frame.L).sort_values("Z")
     whole = ivdose.fit(frame, **ROLES, cluster=cluster, bandwidth=0.4).curve(DOSES)
-    monkeypatch.setattr(batches, "BATCH_ROWS", 400)
+    monkeypatch.setattr(constants, "BATCH_ROWS", 400)
     dealt = ivdose.fit(frame, **ROLES, cluster=cluster, bandwidth=0.4).curve(DOSES)
     assert (dealt.estimate != whole.estimate).all()
     assert (abs(dealt.estimate - whole.estimate) < 0.4 * whole.std_error).all()
@@ -91,7 +92,7 @@ def response_error(effect):
     table = {"Y": outcome, "A": dose, "Z": instrument, "L": covariate}
     plan = ivdose.fit(table, **ROLES)._run.refits.plan
     fold = folds_of(plan.splits[0], plan.sample)[0]
-    response = respond(plan.first_stage(plan.predictors(), fold), outcome)
+    response = train_response(plan.first_stage(plan.predictors(), fold), outcome)
     truth = effect(plan.axis.nodes[:, None], covariate[fold.scored])
     errors = response.at_nodes(fold.scored)[0].response - truth
     return response.pilot, errors.std(axis=1).mean()

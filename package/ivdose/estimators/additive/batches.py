@@ -4,24 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
+from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.units import Units
 from ivdose.estimators.dose_axis import Placement
 from ivdose.shared.splits import generator
 
-# Arrays of nodes by this many rows stay near the processor's cache, and a mean over them has a
-# bias, of order 1/rows, that no sample within the limits could detect.
-BATCH_ROWS = 16_384
-_STREAM = 41
+_STREAM = 41  # of random numbers, apart from those that draw the folds
 
 
 def batches_of(rows: IntArray, seed: int) -> list[IntArray]:
     """Deal a fold's rows into batches. At random, so that each is a sample however they lie."""
-    count = -(-len(rows) // BATCH_ROWS)
+    count = ceil(len(rows) / constants.BATCH_ROWS)
     if count == 1:
         return [rows]
     dealt = np.array_split(generator(seed, _STREAM).permutation(rows), count)
@@ -30,7 +29,7 @@ def batches_of(rows: IntArray, seed: int) -> list[IntArray]:
 
 @dataclass(frozen=True)
 class Batch:
-    """Some m rows of one fold, with the law of their doses at g nodes.
+    """Some m rows of one fold, with the distribution of their doses at g nodes.
 
     Attributes
     ----------
@@ -56,7 +55,7 @@ class Batch:
         return weight_at(self.sample, self.rows)
 
     @cached_property
-    def ways(self) -> list[Units]:
+    def dimensions(self) -> list[Units]:
         """The independent units in each of `Sample.clusters`, or the rows if there are none."""
         return [Units(codes, self.rows) for codes in self.sample.clusters or [None]]
 
@@ -67,7 +66,7 @@ class Batch:
         conditional = np.maximum(self.placement.read(self.conditional), marginal / self.cap)
         return np.divide(marginal, conditional, out=np.ones(len(marginal)), where=marginal > 0)
 
-    def uncapped(self) -> FloatArray:
+    def cap_attenuation(self) -> FloatArray:
         """The capped δ over the true one, were a row at a node's dose: a (g, m) array."""
         scale = self.cap / np.maximum(self.marginal, 1e-300)
         return np.clip(self.conditional * scale[:, None], 0, 1)
@@ -85,14 +84,17 @@ class Batch:
 
         This is Algorithm E.1 with every unit as an inner fold of its own.
         """
-        units = self.ways[0]
+        units = self.dimensions[0]
         totals = units.totals(self.weighted(values))
-        others = self.placement.read(totals.sum(axis=1)) - self.placement.read(totals, units.codes)
-        return others / self._others_weight
+        over_all_units = self.placement.read(totals.sum(axis=1))
+        over_own_unit = self.placement.read(totals, units.codes)
+        return (over_all_units - over_own_unit) / self._others_weight
 
     @cached_property
     def _others_weight(self) -> FloatArray:
-        codes, weight = self.ways[0].codes, self.weight
+        """For each row, the sampling weight of the batch outside its own unit."""
+        codes = self.dimensions[0].codes
+        weight = self.weight
         own = weight if codes is None else np.bincount(codes, weight)[codes]
         # A batch that one cluster fills has no others, and their total is then zero too.
         return np.maximum(weight.sum() - own, 1e-6 * weight.min())
@@ -105,7 +107,8 @@ def weight_at(sample: Sample, rows: IntArray) -> FloatArray:
 
 def spans(count: int) -> list[slice]:
     """Runs of consecutive positions, for work on each row by itself."""
-    return [slice(start, start + BATCH_ROWS) for start in range(0, count, BATCH_ROWS)]
+    size = constants.BATCH_ROWS
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def some_of(count: int, most: int) -> IntArray:

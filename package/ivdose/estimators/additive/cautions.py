@@ -7,21 +7,15 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.data.sample import Sample
+from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.cautions import design_cautions, instrument_cautions
+from ivdose.estimators.constants import MODEST_STRENGTH
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.reasons import MODEST_STRENGTH, Reason
+from ivdose.estimators.reasons import Reason
 from ivdose.paper.identification.cover import Cover, Weighting, weight_values
 
-_NOTABLE_UNREACHED = 0.1
-_WORST_FIT = -0.5
-_MOST_UNEVEN = 100  # the widest gap between knots over the narrowest
-_FAR_TAIL = 15  # in quartile ranges from the median
-_FEW_ROWS, _SPARSE_SHARE = 10, 0.2
-# The bias from a confounding category fades more slowly with its rows than the standard error
-# does, so it is the number of categories that matters. See docs/diagnostics.md.
-_MANY_LEVELS = 50
 _WEIGHT_NAME = re.compile(r"(?i)weight|wgt|wt|^p?w$")
 _FIXED_EFFECTS = "`fixed_effects=` (--fixed-effect)"
 
@@ -34,12 +28,14 @@ def unreached_caution(curves: Sequence[AdditiveCurve], spread: float) -> list[st
     """
     bins = curves[0].scores.bins
     shares = np.median([curve.support.unreached_at(bins.dose) for curve in curves], axis=0)
-    shares *= curves[0].support.strength(bins.dose) > MODEST_STRENGTH
+    strong = curves[0].support.strength(bins.dose) > MODEST_STRENGTH
     rank = np.cumsum(bins.mass) / bins.mass.sum()
-    shares *= (rank > 0.025) & (rank - bins.mass / bins.mass.sum() < 0.975)
-    if shares.max() >= _NOTABLE_UNREACHED:
-        shares *= curves[0].values(bins.dose, 0.95).reason == Reason.NONE
-    if shares.max() < _NOTABLE_UNREACHED:
+    central = (rank > 0.025) & (rank - bins.mass / bins.mass.sum() < 0.975)
+    shares = np.where(strong & central, shares, 0)
+    if shares.max() >= constants.NOTABLE_UNREACHED:
+        identified = curves[0].values(bins.dose, 0.95).reason == Reason.NONE
+        shares = np.where(identified, shares, 0)
+    if shares.max() < constants.NOTABLE_UNREACHED:
         return []
     return [
         f"Near the dose {bins.dose[shares.argmax()]:.4g}, about {shares.max():.0%} of the rows "
@@ -54,7 +50,7 @@ def unreached_caution(curves: Sequence[AdditiveCurve], spread: float) -> list[st
 def misfit_caution(diagnostics: Diagnostics, sample: Sample) -> list[str]:
     """A sentence if the outcome's regression does far worse out of fold than a constant."""
     fit = diagnostics.r_squared["outcome_mean"]
-    if fit > _WORST_FIT:
+    if fit > constants.OVERFIT_R_SQUARED:
         return []
     remedy = "Use fewer covariates, or a smoother backend."
     if sample.cluster is not None:
@@ -70,17 +66,19 @@ def cautions(sample: Sample, axis: DoseAxis) -> list[str]:
     about_dose = _skew_caution(sample.dose, axis) if len(axis.knots) else []
     return (
         design_cautions(sample)
-        + _covariate_cautions(sample)
+        + _category_cautions(sample)
+        + _cluster_number_cautions(sample)
         + about_dose
         + instrument_cautions(sample, len(axis) > 2)
     )
 
 
 def _skew_caution(dose: FloatArray, axis: DoseAxis) -> list[str]:
+    """A sentence if the knots are very unevenly spaced, or some doses lie very far out."""
     gaps = np.diff(axis.knots)
     least, lower, median, upper, most = np.quantile(dose[~axis.is_level(dose)], np.arange(5) / 4)
-    far = max(most - median, median - least) > _FAR_TAIL * max(upper - lower, gaps.min())
-    if gaps.max() < _MOST_UNEVEN * gaps.min() and not far:
+    far = max(most - median, median - least) > constants.FAR_DOSE * max(upper - lower, gaps.min())
+    if gaps.max() < constants.MAX_KNOT_GAP_RATIO * gaps.min() and not far:
         return []
     return [
         f"The doses are very unevenly spread: half lie from {lower:.3g} to {upper:.3g}, but they "
@@ -90,17 +88,25 @@ def _skew_caution(dose: FloatArray, axis: DoseAxis) -> list[str]:
     ]
 
 
-def _covariate_cautions(sample: Sample) -> list[str]:
+def _category_cautions(sample: Sample) -> list[str]:
+    """A sentence for each covariate with too many categories to adjust for by shrinkage."""
     found = []
     for codes, levels in zip(sample.covariates.factors.T, sample.covariates.levels, strict=True):
-        sparse = (np.bincount(codes)[codes] < _FEW_ROWS).mean() > _SPARSE_SHARE
-        if sparse or levels >= min(_MANY_LEVELS, len(sample) ** 0.5):
+        in_sparse_category = np.bincount(codes)[codes] < constants.SPARSE_CATEGORY_ROWS
+        sparse = in_sparse_category.mean() > constants.SPARSE_CATEGORY_SHARE
+        if sparse or levels >= min(constants.MANY_CATEGORIES, len(sample) ** 0.5):
             found.append(
                 f"A covariate has {levels} categories, with {len(sample) / levels:,.0f} rows each "
                 "on average. So many are only partly adjusted for: if they confound the "
                 "instrument, the curve is biased and its intervals miss. Name the column in "
                 f"{_FIXED_EFFECTS} instead."
             )
+    return found
+
+
+def _cluster_number_cautions(sample: Sample) -> list[str]:
+    """A sentence for each numeric covariate that is only the clusters' serial number."""
+    found = []
     if sample.cluster is not None:
         count = int(sample.cluster.max()) + 1
         for column in sample.covariates.numeric.T:

@@ -1,4 +1,4 @@
-"""The default estimator's curve from one split, with its slope and contrasts."""
+"""The curve from one split, with its slope and contrasts."""
 
 from __future__ import annotations
 
@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.estimators.additive import summaries
+from ivdose.estimators.additive import constants, summaries
 from ivdose.estimators.additive.bandwidth import choose_bandwidth
 from ivdose.estimators.additive.confounded import Confounded
-from ivdose.estimators.additive.local import BinnedScores, LocalRatio
-from ivdose.estimators.additive.point import clipped, held_near, with_room
+from ivdose.estimators.additive.local import BinnedScores, LocalRatio, score_form
+from ivdose.estimators.additive.point_estimate import clipped, held_near, with_margin
 from ivdose.estimators.additive.support import Support
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.constants import MIN_EVENTS
 from ivdose.estimators.curve import Read
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.estimates import Estimates
-from ivdose.estimators.reasons import MIN_EVENTS, Reason, data_reasons, rows_near
+from ivdose.estimators.reasons import Reason, data_reasons, gravest, rows_near
 from ivdose.estimators.steps import next_levels, steps
 from ivdose.numerics.fieller import (
     Ratio,
@@ -29,12 +30,6 @@ from ivdose.numerics.fieller import (
     normal_critical,
 )
 from ivdose.numerics.moments import Moments, inner
-
-_INTERVAL_WIDTH, _SLOPE_WIDTH = 0.8, 1.3  # in bandwidths
-_DENSE_BINS = 64
-# Where the covariates predict over half of the variance of lying near a dose, that is why an
-# instrument has little left to move.
-_POOR_OVERLAP = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,7 @@ class AdditiveCurve:
     Attributes
     ----------
     bandwidth : float
-        At the median dose, if the windows follow a warp.
+        At the median dose, if the windows follow an asinh transform.
     dose_fit : float
         The out-of-fold R² of the doses' bumps on the covariates.
     """
@@ -84,24 +79,21 @@ class AdditiveCurve:
 
     def narrow(self, doses: FloatArray) -> LocalRatio:
         """The windows for intervals."""
-        return LocalRatio(self.scores, doses, _INTERVAL_WIDTH * self.bandwidth)
+        return LocalRatio(self.scores, doses, constants.INTERVAL_WIDTH * self.bandwidth)
 
     def reasons(self, doses: FloatArray) -> IntArray:
         """What stands against each dose, short of an unbounded interval."""
-        first_stage = self.support.reasons(doses)
-        faults = [
-            self._data_reasons(doses),
-            first_stage,
-            Reason.FEW_EVENTS * self.few_events(doses),
-        ]
+        of_first_stage = self.support.reasons(doses)
+        conditions: dict[Reason, BoolArray | bool] = {Reason.FEW_EVENTS: self.few_events(doses)}
         if not self.bins.legacy:
-            faint = np.isin(first_stage, [Reason.WEAK, Reason.UNREACHED]) | self._by_chance
-            faults += [
-                np.full(len(doses), Reason.CHANCE * self._by_chance),
-                Reason.OVERLAP * (faint & (self.dose_fit > _POOR_OVERLAP)),
-                Reason.NO_WEIGHT * (faint & self.support.constant_weight(doses)),
-            ]
-        return np.max(faults, axis=0)
+            # Where the instrument is weak, say why if the cause is known.
+            weak = np.isin(of_first_stage, [Reason.WEAK, Reason.UNREACHED]) | self._by_chance
+            conditions |= {
+                Reason.CHANCE: self._by_chance,
+                Reason.OVERLAP: weak & (self.dose_fit > constants.POOR_OVERLAP_R_SQUARED),
+                Reason.NO_WEIGHT: weak & self.support.constant_weight(doses),
+            }
+        return gravest(conditions, of_first_stage, self._data_reasons(doses))
 
     def few_events(self, doses: FloatArray) -> BoolArray:
         """Where nearly all outcomes in the window are the least value, or all the greatest.
@@ -112,12 +104,13 @@ class AdditiveCurve:
 
     def ratio(self, doses: FloatArray) -> Ratio:
         """The local parabola."""
-        return self.narrow(doses).value(2)
+        return self.narrow(doses).value(degree=2)
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        point, parabola = self._point(doses), self.narrow(doses).value(2)
-        found = self._estimates(point, parabola, self._value_path, level, self.reasons(doses))
+        found = self._estimates(
+            self._point(doses), self.ratio(doses), self._value_path, level, self.reasons(doses)
+        )
         return found if self.bins.legacy else found.informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
@@ -125,42 +118,47 @@ class AdditiveCurve:
         if self._stepwise:
             return steps(self, doses, level)
         local = self._for_slopes(doses)
-        faults = [
+        reason = gravest(
+            {Reason.NO_SLOPE: local.on_level},
             self.values(doses, level).reason,
-            self._data_reasons(doses, _SLOPE_WIDTH, 3),
-            Reason.NO_SLOPE * local.on_level,
-        ]
-        reason = np.max(faults, axis=0)
+            self._data_reasons(doses, constants.SLOPE_WIDTH, degree=3),
+        )
+        cubic = local.slope(degree=3)
         if self.bins.legacy:
-            point = clipped(local.slope(2), local.slope(3).fieller())
+            point = clipped(local.slope(degree=2), cubic.fieller())
         else:
-            gentle = LocalRatio(self.scores, doses, _SLOPE_WIDTH * self.bandwidth, gentle=True)
-            point = held_near(gentle.slope(2), gentle.slope(3).fieller())
-        return self._estimates(point, local.slope(3), self._slope_path, level, reason)
+            biweight = self._for_slopes(doses, biweight=True)
+            point = held_near(biweight.slope(degree=2), biweight.slope(degree=3).fieller())
+        return self._estimates(point, cubic, self._slope_path, level, reason)
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second), with the interval in the place of a band too."""
         doses = np.array([first, second])
-        parabola, critical = self.ratio(doses), normal_critical(level)
+        parabola = self.ratio(doses)
         sets = parabola.fieller()
-        reason = self.values(doses, level).reason.max(keepdims=True)
+        critical = normal_critical(level)
         if first == second:
-            bounded = np.isfinite(sets.limits(critical)[0][0])
-            lower, upper = (0.0, 0.0) if bounded else (-np.inf, np.inf)
+            lower_limits, _ = sets.limits(critical)
+            lower, upper = (0.0, 0.0) if np.isfinite(lower_limits[0]) else (-np.inf, np.inf)
         else:
             lower, upper = difference_limits(parabola, critical)
+        interval = (np.array([lower]), np.array([upper]))
         linearised = parabola.linearised()
-        form = linearised[:1] - linearised[1:]
-        error = np.sqrt(np.maximum(parabola.moments.between(form, form)[0], 0))
-        limits = (np.array([lower]), np.array([upper]))
-        value, centre = -np.diff(self._point(doses)), -np.diff(sets.estimate())
-        return self._about(value, centre, error, [limits, limits], reason)
+        difference = linearised[:1] - linearised[1:]
+        return self._with_limits(
+            value=-np.diff(self._point(doses)),
+            centre=-np.diff(sets.estimate()),
+            error=np.sqrt(np.maximum(parabola.moments.between(difference, difference)[0], 0)),
+            interval=interval,
+            band=interval,
+            reason=self.values(doses, level).reason.max(keepdims=True),
+        )
 
-    def average(self, emphasis: FloatArray, level: float) -> Estimates:
+    def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """ψ of Theorem 3.2."""
-        reason = self.values(self.bins.dose[emphasis > 0], level).reason.max(keepdims=True)
+        reason = self.values(self.bins.dose[dose_weights > 0], level).reason.max(keepdims=True)
         pilot = self.wide(self.bins.dose).pilot
-        return summaries.average(self.scores, pilot, emphasis, level, reason)
+        return summaries.average(self.scores, pilot, dose_weights, level, reason)
 
     def flatness(self) -> tuple[float, int]:
         """There is no test unless two doses are identified."""
@@ -170,15 +168,19 @@ class AdditiveCurve:
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
         """See `Curve`. It is NaN where rows are too few, or tell next to nothing."""
-        curve, needed = Confounded(self.scores, self.bandwidth), [doses]
-        if derivative and self._stepwise:
-            found = curve.steps(doses)
-            needed.append(next_levels(self.bins.dose, doses))
+        curve = Confounded(self.scores, self.bandwidth)
+        doses_used = [doses]
+        if not derivative:
+            value, error = curve.values(doses)
+        elif self._stepwise:
+            value, error = curve.steps(doses)
+            doses_used.append(next_levels(self.bins.dose, doses))
         else:
-            found = curve.slopes(doses) if derivative else curve.values(doses)
-        for each in needed:
-            found[:, (self._data_reasons(each) != Reason.NONE) | curve.vague(each)] = np.nan
-        return found[0], found[1]
+            value, error = curve.slopes(doses)
+        for each in doses_used:
+            blank = (self._data_reasons(each) != Reason.NONE) | curve.unreliable(each)
+            value[blank] = error[blank] = np.nan
+        return value, error
 
     def evidence(self, doses: FloatArray) -> dict[str, FloatArray]:
         """See `Curve`."""
@@ -187,15 +189,18 @@ class AdditiveCurve:
             "strength": self.support.strength(doses),
             "unreached": self.support.unreached_at(doses),
             "rows": rows_near(
-                scores.transformed, scores.transform(doses), _INTERVAL_WIDTH * self.bandwidth
+                scores.transformed,
+                scores.transform(doses),
+                constants.INTERVAL_WIDTH * self.bandwidth,
             ),
             "effective_rows": self._effective_rows(doses),
         }
 
     def arrays(self) -> dict[str, Any]:
         """Spelled out, so that renaming an attribute cannot change the saved format."""
-        support, moments = self.support, self.scores.moments
-        first = {
+        support = self.support
+        moments = self.scores.moments
+        of_version_1 = {
             "/knots": support.axis.knots,
             "/levels": support.axis.levels,
             "/regions": support.regions,
@@ -209,9 +214,9 @@ class AdditiveCurve:
             "bandwidth": self.bandwidth,
         }
         if self.scores.confounded_moments is None:
-            return first
-        return first | {
-            "warped": [bool(self.scores.transform), self.scores.bent],
+            return of_version_1
+        return of_version_1 | {
+            "warped": [bool(self.scores.transform), self.scores.polynomial_in_transform],
             "dose_fit": self.dose_fit,
             "confounded_totals": self.scores.confounded_moments.totals,
             "confounded_covariance": self.scores.confounded_moments.packed(),
@@ -222,34 +227,44 @@ class AdditiveCurve:
         """See `Curve`."""
         axis = DoseAxis(read("/knots", -1), read("/levels", -1))
         size, nodes = len(bins), len(axis)
-        first_stage = read("first_stage", nodes, nodes), read("first_stage_error", nodes)
-        support = Support(axis, *first_stage, read("unreached", nodes), read("/regions", -1, 2))
-        moments = Moments.unpack(read("totals", 3, size), read("covariance", -1))
+        support = Support(
+            axis=axis,
+            covariance=read("first_stage", nodes, nodes),
+            std_error=read("first_stage_error", nodes),
+            unreached=read("unreached", nodes),
+            regions=read("/regions", -1, 2),
+        )
         scores = BinnedScores(
-            bins, moments, read("confounded", size), read("off_extremes", 2, size)
+            bins=bins,
+            moments=Moments.unpack(read("totals", 3, size), read("covariance", -1)),
+            confounded=read("confounded", size),
+            off_extremes=read("off_extremes", 2, size),
         )
         if bins.legacy:
             return cls(scores, support, float(read("bandwidth")))
-        naive = Moments.unpack(
-            read("confounded_totals", 3, size), read("confounded_covariance", -1)
+        windows_in_transform, polynomial_in_transform = read("warped", 2)
+        scores = replace(
+            scores,
+            confounded_moments=Moments.unpack(
+                read("confounded_totals", 3, size), read("confounded_covariance", -1)
+            ),
+            transform=bins.transform if windows_in_transform else scores.transform,
+            polynomial_in_transform=bool(polynomial_in_transform),
         )
-        scores = replace(scores, confounded_moments=naive)
-        windows, lines = read("warped", 2)
-        scores = replace(scores, transform=bins.transform, bent=bool(lines)) if windows else scores
         return cls(scores, support, float(read("bandwidth")), float(read("dose_fit")))
 
     def _effective_rows(self, doses: FloatArray) -> FloatArray:
-        """How many rows given this very dose at random would be about as informative."""
-        weights = self.narrow(doses).weights(2)
-        form, moments = np.stack([0 * weights, weights], axis=1), self.scores.moments
-        variance = np.maximum(inner(moments.spread(form), form), 1e-300)
-        return np.maximum(moments.value(form), 0) ** 2 / variance
+        """(Σ w·D)²/Var(Σ w·D): how many rows given this dose at random would tell as much."""
+        moments = self.scores.moments
+        smoothed = score_form(0, self.narrow(doses).weights(degree=2))
+        variance = np.maximum(inner(moments.spread(smoothed), smoothed), 1e-300)
+        return np.maximum(moments.value(smoothed), 0) ** 2 / variance
 
-    def _for_slopes(self, doses: FloatArray) -> LocalRatio:
-        return LocalRatio(self.scores, doses, _SLOPE_WIDTH * self.bandwidth)
+    def _for_slopes(self, doses: FloatArray, biweight: bool = False) -> LocalRatio:
+        return LocalRatio(self.scores, doses, constants.SLOPE_WIDTH * self.bandwidth, biweight)
 
     def _data_reasons(
-        self, doses: FloatArray, width: float = _INTERVAL_WIDTH, degree: int = 2
+        self, doses: FloatArray, width: float = constants.INTERVAL_WIDTH, degree: int = 2
     ) -> IntArray:
         scores = self.scores
         return data_reasons(
@@ -257,64 +272,81 @@ class AdditiveCurve:
         )
 
     def _point(self, doses: FloatArray) -> FloatArray:
+        """The local line, kept near the local parabola."""
         if self.bins.legacy:
-            return clipped(self.wide(doses).value(1), self.narrow(doses).value(2).fieller())
-        line, parabola = (
-            LocalRatio(self.scores, doses, width * self.bandwidth, gentle=True)
-            for width in (1, _INTERVAL_WIDTH)
-        )
-        return held_near(line.value(1), parabola.value(2).fieller())
+            return clipped(self.wide(doses).value(degree=1), self.ratio(doses).fieller())
+        narrow_width = constants.INTERVAL_WIDTH * self.bandwidth
+        line = LocalRatio(self.scores, doses, self.bandwidth, biweight=True).value(degree=1)
+        parabola = LocalRatio(self.scores, doses, narrow_width, biweight=True).value(degree=2)
+        return held_near(line, parabola.fieller())
 
     def _estimates(
         self, value: FloatArray, corrected: Ratio, path: FloatArray, level: float, reason: IntArray
     ) -> Estimates:
-        sets, critical = corrected.fieller(), normal_critical(level)
-        limits = [sets.limits(critical), sets.limits(band_critical(path, level))]
-        return self._about(value, sets.estimate(), sets.std_error(), limits, reason)
+        """Fieller's interval and band for the bias-corrected ratio, about the estimate ``value``.
 
-    def _about(
+        ``path`` holds the correlations between neighbouring doses, which set the band's width.
+        """
+        sets = corrected.fieller()
+        return self._with_limits(
+            value=value,
+            centre=sets.estimate(),
+            error=sets.std_error(),
+            interval=sets.limits(normal_critical(level)),
+            band=sets.limits(band_critical(path, level)),
+            reason=reason,
+        )
+
+    def _with_limits(
         self,
         value: FloatArray,
         centre: FloatArray,
         error: FloatArray,
-        limits: list[tuple[FloatArray, FloatArray]],
+        interval: tuple[FloatArray, FloatArray],
+        band: tuple[FloatArray, FloatArray],
         reason: IntArray,
     ) -> Estimates:
         if self.bins.legacy:
-            return Estimates.of(value, error, limits, reason)
-        limits = [with_room(value, centre, *limits[0]), limits[1]]
-        return Estimates.of(value, error, limits, reason, Reason.UNBOUNDED)
+            return Estimates.of(value, error, [interval, band], reason)
+        interval = with_margin(value, centre, *interval)
+        return Estimates.of(value, error, [interval, band], reason, Reason.UNBOUNDED)
 
     @property
     def _stepwise(self) -> bool:
+        """Whether every dose is a level, so that slopes are steps between levels."""
         return bool(self.bins.alone.all()) and not self.bins.legacy
 
     @cached_property
     def _by_chance(self) -> bool:
+        """Whether the instrument fails the test of relevance over all doses."""
         return not self.support.beats_chance(self.scores)
 
     @cached_property
     def _value_path(self) -> FloatArray:
         local = self.narrow(self._band_doses())
-        return _correlations(local.value(2), local.pilot.value)
+        return _correlations(local.value(degree=2), local.pilot.value)
 
     @cached_property
     def _slope_path(self) -> FloatArray:
         doses = self._band_doses()
         local = self._for_slopes(doses[~self.wide(doses).on_level])
-        return _correlations(local.slope(3), local.pilot.slope / local.width)
+        return _correlations(local.slope(degree=3), local.pilot.slope / local.width)
 
     def _band_doses(self) -> FloatArray:
         """The band spans every dose with enough rows, whichever doses are asked for."""
         bins = self.bins
+        smooth = ~bins.alone
         doses = bins.dose[bins.alone]
-        if not bins.alone.all():
-            ends = bins.low[~bins.alone][0], bins.high[~bins.alone][-1]
-            # On a lattice of doses, the band must also hold between them.
-            between = np.linspace(*ends, 41) if len(bins) < _DENSE_BINS else np.array(ends)
-            doses = np.r_[np.union1d(bins.dose[~bins.alone], between), doses]
+        if smooth.any():
+            on_a_lattice = len(bins) < constants.BAND_DENSE_BINS
+            points = constants.BAND_LATTICE_POINTS if on_a_lattice else 2
+            grid = np.linspace(bins.low[smooth][0], bins.high[smooth][-1], points)
+            doses = np.r_[np.union1d(bins.dose[smooth], grid), doses]
         return doses[self._data_reasons(doses) == Reason.NONE]
 
 
-def _correlations(ratio: Ratio, at: FloatArray) -> FloatArray:
-    return neighbour_correlations(ratio.moments, ratio.residual(at)) if len(at) else np.empty(0)
+def _correlations(ratio: Ratio, value: FloatArray) -> FloatArray:
+    """Between the moments top − value·bottom at neighbouring doses."""
+    if not len(value):
+        return np.empty(0)
+    return neighbour_correlations(ratio.moments, ratio.residual(value))

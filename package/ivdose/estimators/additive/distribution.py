@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.estimators.additive import constants
+from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.curve import AdditiveCurve
-from ivdose.estimators.additive.plan import Plan, fit_curves
+from ivdose.estimators.additive.plan import Plan
+from ivdose.estimators.constants import MIN_EVENTS
 from ivdose.estimators.estimates import median_of
-from ivdose.estimators.reasons import MIN_EVENTS, Reason
+from ivdose.estimators.reasons import Reason
 
-_THRESHOLDS = 25
+# The estimate, the lower limit and the upper limit at a dose that is not identified.
+_UNKNOWN = np.array([np.nan, -np.inf, np.inf])[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -33,17 +37,19 @@ class Distribution:
 def default_thresholds(outcome: FloatArray, weight: FloatArray | None) -> FloatArray:
     """Every value of a discrete outcome; otherwise quantiles, with both ends of the range."""
     values = np.unique(outcome)
-    if len(values) <= _THRESHOLDS:
+    if len(values) <= constants.DEFAULT_THRESHOLDS:
         return values
-    shares = np.r_[0, 0.01, np.linspace(0.04, 0.96, _THRESHOLDS - 4), 0.99, 1]
+    central = np.linspace(0.04, 0.96, constants.DEFAULT_THRESHOLDS - 4)
+    shares = np.r_[0, 0.01, central, 0.99, 1]
     return np.unique(np.quantile(outcome, shares, weights=weight, method="inverted_cdf"))
 
 
 class ThresholdCurves:
-    """The default estimator, with the fit's own splits and weights, on each 1(Y ≤ t)."""
+    """The curve, with the fit's own splits and weights, on each 1(Y ≤ t)."""
 
     def __init__(self, plan: Plan, thresholds: FloatArray) -> None:
-        self.thresholds, outcome = thresholds, plan.sample.outcome
+        self.thresholds = thresholds
+        outcome = plan.sample.outcome
         self._varies = (thresholds >= outcome.min()) & (thresholds < outcome.max())
         self._certain = (thresholds >= outcome.max()).astype(float)
         indicators = [(outcome <= t).astype(float) for t in thresholds[self._varies]]
@@ -62,13 +68,22 @@ class ThresholdCurves:
             rare[:, column] = curves[0].few_events(doses)
             values[:, :, column] = found.value, found.lower[0], found.upper[0]
             reason = np.maximum(reason, found.reason)
-        # Far in a tail there is no usable variance, but the limits at other thresholds bound it.
-        lower = np.maximum.accumulate(np.where(rare, 0, values[1]), axis=1)
-        upper = np.minimum.accumulate(np.where(rare, 1, values[2])[:, ::-1], axis=1)[:, ::-1]
-        bounds = [values[0], np.minimum(lower, values[0]), np.maximum(upper, values[0])]
-        values = np.sort(np.clip(np.where(rare, bounds, values), 0, 1), axis=2)
-        values[:, reason != Reason.NONE] = np.array([np.nan, -np.inf, np.inf])[:, None, None]
+        values = np.where(rare, _bounded_by_neighbours(values, rare), values)
+        values = np.sort(np.clip(values, 0, 1), axis=2)
+        values[:, reason != Reason.NONE] = _UNKNOWN
         return Distribution(self.thresholds, values, reason)
+
+
+def _bounded_by_neighbours(values: FloatArray, rare: BoolArray) -> FloatArray:
+    """Limits for thresholds far in a tail, where a rare event leaves no usable variance.
+
+    A distribution function increases, so it lies above the lower limit at any lower threshold, and
+    below the upper limit at any higher one.
+    """
+    estimate, lower, upper = values
+    lower = np.maximum.accumulate(np.where(rare, 0, lower), axis=1)
+    upper = np.minimum.accumulate(np.where(rare, 1, upper)[:, ::-1], axis=1)[:, ::-1]
+    return np.array([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
 def _unguarded(curve: AdditiveCurve) -> AdditiveCurve:
@@ -90,10 +105,12 @@ def invert(
     mass = np.arange(1.0, len(order) + 1) if weight is None else np.cumsum(weight[order])
     ranks = np.r_[0, mass[np.searchsorted(ordered, found.thresholds, side="right") - 1]]
     quantiles = np.empty((3, len(found.reason), len(probabilities)))
-    quantiles[:] = np.array([np.nan, -np.inf, np.inf])[:, None, None]
+    quantiles[:] = _UNKNOWN
     for dose in np.flatnonzero(found.reason == Reason.NONE):
-        for part, source in enumerate((0, 2, 1)):
-            curve = np.r_[0, found.values[source, dose]]
+        estimate, lower, upper = found.values[:, dose]
+        # The distribution's upper limit gives the quantile's lower one.
+        for part, distribution in enumerate((estimate, upper, lower)):
+            curve = np.r_[0, distribution]
             above = np.searchsorted(curve, probabilities)
             share = (probabilities - curve[above - 1]) / (curve[above] - curve[above - 1])
             rank = ranks[above - 1] + share * (ranks[above] - ranks[above - 1])

@@ -12,8 +12,9 @@ from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.additive import cautions
 from ivdose.estimators.additive.assumption import ADDITIVITY
+from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.curve import AdditiveCurve
-from ivdose.estimators.additive.plan import Plan, fit_curves
+from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.quality import QualityTally
 from ivdose.estimators.additive.refits import Refits
 from ivdose.estimators.additive.specification import AdditiveMoments

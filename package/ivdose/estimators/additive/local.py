@@ -6,13 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray
+from ivdose.estimators.additive import constants
 from ivdose.estimators.asinh_transform import AsinhTransform
 from ivdose.estimators.bins import Bins
 from ivdose.numerics.fieller import Ratio
 from ivdose.numerics.moments import Moments
 
-_LEAST_DENOMINATOR = 3.0  # in standard errors
-_BIWEIGHT_WIDTH = 1.185  # the ratio of canonical bandwidths, biweight to Epanechnikov
+# The rows of R and of D in `BinnedScores.moments`.
+NUMERATOR = 0
+DENOMINATOR = 1
+
+
+def score_form(on_numerator: FloatArray | float, on_denominator: FloatArray | float) -> FloatArray:
+    """The (p, 2, b) form Σ on_numerator·R + on_denominator·D, from (p, b) weights or a zero."""
+    return np.stack(np.broadcast_arrays(on_numerator, on_denominator), axis=1)
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,8 @@ class BinnedScores:
         Of the confounded score, the constant 1 and δ. A saved fit of version 1 has none.
     transform : AsinhTransform
         The scale along which windows have one width.
-    bent : bool
-        Whether the local polynomials are in the warped dose too, and not in the dose itself.
+    polynomial_in_transform : bool
+        Whether the local polynomials are in the transformed dose too, and not in the dose itself.
     """
 
     bins: Bins
@@ -41,16 +48,33 @@ class BinnedScores:
     off_extremes: FloatArray
     confounded_moments: Moments | None = None
     transform: AsinhTransform = field(default_factory=AsinhTransform)
-    bent: bool = False
+    polynomial_in_transform: bool = False
 
     @cached_property
     def transformed(self) -> Bins:
         """The bins on the scale of the windows."""
         return self.bins.along(self.transform)
 
+    @property
+    def numerator(self) -> FloatArray:
+        """The total of R in each bin."""
+        return np.asarray(self.moments.totals[NUMERATOR])
+
+    @property
+    def denominator(self) -> FloatArray:
+        """The total of D in each bin."""
+        return np.asarray(self.moments.totals[DENOMINATOR])
+
+    @property
+    def denominator_covariance(self) -> FloatArray:
+        """The (b, b) second moments of those totals of D."""
+        size = len(self.bins)
+        block = slice(DENOMINATOR * size, (DENOMINATOR + 1) * size)
+        return self.moments.covariance[block, block]
+
 
 @dataclass(frozen=True)
-class Pilot:
+class PilotLine:
     """A first local line that is finite everywhere.
 
     Attributes
@@ -72,97 +96,128 @@ class Pilot:
 class LocalRatio:
     """Epanechnikov windows about p doses. At a level that stands alone, the window is the level.
 
-    ``gentle`` takes biweight windows that smooth as much. Their edges leave no kinks in a curve.
+    ``biweight`` takes biweight windows that smooth as much. Their edges leave no kinks in a curve.
 
     Attributes
     ----------
     width : (p,) array
-        The bandwidth in the units of the dose, at each dose.
+        The bandwidth h in the units of the dose, at each dose.
     offset : (p, b) array
-        From each dose to each bin in the window, in those widths.
+        u = (bin − dose)/h, for each bin in the window.
     kernel : (p, b) array
+        K(u).
     on_level : (p,) bool array
     """
 
     def __init__(
-        self, scores: BinnedScores, doses: FloatArray, bandwidth: float, gentle: bool = False
+        self, scores: BinnedScores, doses: FloatArray, bandwidth: float, biweight: bool = False
     ) -> None:
-        bandwidth *= _BIWEIGHT_WIDTH if gentle else 1
-        self.scores, bins, transform = scores, scores.bins, scores.transform
+        self.scores = scores
+        bins = scores.bins
+        transform = scores.transform
+        if biweight:
+            bandwidth *= constants.BIWEIGHT_WIDTH
         self.width = bandwidth * transform.stretch(doses)
+
         offset = np.clip((scores.transformed.dose - transform(doses)[:, None]) / bandwidth, -1, 1)
-        same = (bins.dose == doses[:, None]) & bins.alone
-        self.on_level: BoolArray = same.any(axis=1)
-        self.kernel = np.where(self.on_level[:, None], same, (1 - offset**2) * ~bins.alone)
-        self.kernel **= 2 if gentle else 1
-        if transform and not scores.bent:
+        epanechnikov = (1 - offset**2) * ~bins.alone
+        same_level = (bins.dose == doses[:, None]) & bins.alone
+        self.on_level: BoolArray = same_level.any(axis=1)
+        self.kernel = np.where(self.on_level[:, None], same_level, epanechnikov)
+        if biweight:
+            self.kernel **= 2
+
+        if transform and not scores.polynomial_in_transform:
             offset = (bins.dose - doses[:, None]) / self.width[:, None]
         self.offset = offset * (self.kernel > 0)
+        self._kernel_times_powers = [self.kernel]  # K·u^j for j = 0, 1, …, as far as needed
 
     def weights(self, degree: int, derivative: int = 0) -> FloatArray:
-        """The weight of a row of each bin in one coefficient of the local polynomial."""
-        gram = self._gram(self.scores.bins.mass, degree)
-        solved = np.linalg.solve(gram, np.eye(degree + 1)[:, [derivative]])[:, :, 0]
-        polynomial = solved[:, [degree]]
-        for power in range(degree - 1, -1, -1):
-            polynomial = polynomial * self.offset + solved[:, [power]]
+        """The equivalent kernel e′S⁻¹x(u)·K(u): a row's weight in one local coefficient.
+
+        Here x(u) = (1, u, …, u^degree), S = Σ K·x·x′ over the rows, and e picks the coefficient.
+        """
+        design = self._gram(self.scores.bins.mass, degree)
+        coefficients = np.linalg.solve(design, np.eye(degree + 1)[:, [derivative]])[:, :, 0]
+        polynomial = coefficients[:, [degree]]
+        for power in reversed(range(degree)):  # Horner's rule
+            polynomial = polynomial * self.offset + coefficients[:, [power]]
         return self.kernel * polynomial
 
     @cached_property
-    def pilot(self) -> Pilot:
+    def pilot(self) -> PilotLine:
         """The local linear IV fit, drawn towards the confounded curve where D is weak.
 
-        The Jacobian's eigenvalues are kept above three standard errors of D's local mean.
+        With x = (1, u), the line β solves Σ K·x·(R − D·x′β) = 0, whose Jacobian is J = Σ K·D·x·x′.
+        It is taken as one Newton step from the confounded line β₀, that is β₀ + J⁻¹(Σ K·x·R − Jβ₀),
+        with the eigenvalues of J kept above three standard errors of D's local mean.
         """
-        moments, mass = self.scores.moments, self.scores.bins.mass
-        design, jacobian = self._gram(mass, 1), self._gram(moments.totals[1], 1)
-        basis = np.stack([self.kernel, self.kernel * self.offset], axis=1)
-        confounded = np.linalg.solve(design, (basis @ self.scores.confounded)[..., None])
-        left = (basis @ moments.totals[0])[..., None] - jacobian @ confounded
+        scores = self.scores
+        design = self._gram(scores.bins.mass, degree=1)
+        jacobian = self._gram(scores.denominator, degree=1)
+        window_mass = design[:, 0, 0]
+        instruments = np.stack([self.kernel, self.kernel * self.offset], axis=1)  # K·x
+        confounded_line = np.linalg.solve(design, (instruments @ scores.confounded)[..., None])
+        moment = (instruments @ scores.numerator)[..., None] - jacobian @ confounded_line
 
-        block = moments.covariance[len(mass) : 2 * len(mass), len(mass) : 2 * len(mass)]
-        variance = np.einsum("pb,pb->p", self.kernel @ block, self.kernel)
-        least = _LEAST_DENOMINATOR * np.sqrt(np.maximum(variance, 0)) / design[:, 0, 0] + 1e-9
-        whiten = np.linalg.inv(np.linalg.cholesky(design))
-        values, vectors = np.linalg.eigh(whiten @ jacobian @ whiten.mT)
-        vectors = whiten.mT @ vectors
-        inverse = vectors / np.maximum(values, least[:, None])[:, None] @ vectors.mT
-        line = (confounded + inverse @ left)[:, :, 0]
-        denominator = np.maximum(jacobian[:, 0, 0] / design[:, 0, 0], least)
-        return Pilot(line[:, 0], line[:, 1], denominator, (inverse[:, 1:] @ basis)[:, 0])
+        variance = np.einsum("pb,pb->p", self.kernel @ scores.denominator_covariance, self.kernel)
+        error = np.sqrt(np.maximum(variance, 0))
+        floor = constants.MIN_PILOT_DENOMINATOR * error / window_mass + 1e-9
+        inverse = _floored_inverse(jacobian, design, floor)
+        value, slope = (confounded_line + inverse @ moment)[:, :, 0].T
+        return PilotLine(
+            value=value,
+            slope=slope,
+            denominator=np.maximum(jacobian[:, 0, 0] / window_mass, floor),
+            slope_weights=(inverse[:, 1:] @ instruments)[:, 0],
+        )
 
     def value(self, degree: int) -> Ratio:
-        """θ(a) as smooth(R − D·slope·offset)/smooth(D).
+        """θ(a) = Σ w·(R − D·slope·u) / Σ w·D, with the equivalent kernel w and the pilot's slope.
 
         Taking out the pilot's slope leaves the mean alone, but stops the noise in D from being
-        multiplied by the curve's rise across the window. Where D is lopsided, as at the edge of
-        an instrument's reach, the slope's own error matters, so the weights take that in.
+        multiplied by the curve's rise across the window. Where Σ w·u·D is not zero, as at the edge
+        of an instrument's reach, the slope's own error matters, so the weights take that in.
         """
         weights = self.weights(degree)
-        lopsided = (weights * self.offset) @ self.scores.moments.totals[1]
-        weights = weights - lopsided[:, None] * self.pilot.slope_weights
+        imbalance = (weights * self.offset) @ self.scores.denominator
+        weights = weights - imbalance[:, None] * self.pilot.slope_weights
         trend = weights * self.offset * self.pilot.slope[:, None]
-        top, bottom = np.stack([weights, -trend], axis=1), np.stack([0 * weights, weights], axis=1)
-        return Ratio(self.scores.moments, top, bottom)
+        return Ratio(self.scores.moments, score_form(weights, -trend), score_form(0, weights))
 
     def slope(self, degree: int) -> Ratio:
-        """θ′(a). The weights are orthogonal to D, so θ(a) drops out."""
-        weights, totals = self.weights(degree, 1), self.scores.moments.totals[1]
-        mean = self.kernel / np.maximum(self.kernel @ self.scores.bins.mass, 1e-300)[:, None]
-        weights = weights - mean * (weights @ totals / self.pilot.denominator)[:, None]
-        top = np.stack([weights, -weights * self.pilot.value[:, None]], axis=1)
-        bottom = np.stack([0 * weights, weights * self.offset * self.width[:, None]], axis=1)
-        return Ratio(self.scores.moments, top, bottom)
+        """θ′(a) = Σ w·(R − D·θ̃(a)) / Σ w·D·u·h, with the pilot's value θ̃.
 
-    @cached_property
-    def _powers(self) -> list[FloatArray]:
-        return [self.kernel]
+        The weights w are made orthogonal to D, so that the error in θ̃(a) drops out.
+        """
+        weights = self.weights(degree, derivative=1)
+        window_mass = np.maximum(self.kernel @ self.scores.bins.mass, 1e-300)
+        local_mean = self.kernel / window_mass[:, None]
+        along_denominator = weights @ self.scores.denominator / self.pilot.denominator
+        weights = weights - local_mean * along_denominator[:, None]
+        return Ratio(
+            self.scores.moments,
+            score_form(weights, -weights * self.pilot.value[:, None]),
+            score_form(0, weights * self.offset * self.width[:, None]),
+        )
 
     def _gram(self, totals: FloatArray, degree: int) -> FloatArray:
-        """Σ kernel · offset^(i+j) · totals, with a ridge so that an empty window can be solved."""
-        while len(self._powers) <= 2 * degree:
-            self._powers.append(self._powers[-1] * self.offset)
-        sums = np.stack([power @ totals for power in self._powers[: 2 * degree + 1]], axis=1)
+        """Σ K·u^(i+j)·totals, with a tiny ridge so that an empty window can be solved."""
+        powers = self._kernel_times_powers
+        while len(powers) <= 2 * degree:
+            powers.append(powers[-1] * self.offset)
+        sums = np.stack([power @ totals for power in powers[: 2 * degree + 1]], axis=1)
         orders = np.arange(degree + 1)
         ridge = 1e-13 * (1 + self.kernel @ self.scores.bins.mass)
         return sums[:, orders[:, None] + orders] + ridge[:, None, None] * np.eye(degree + 1)
+
+
+def _floored_inverse(jacobian: FloatArray, design: FloatArray, floor: FloatArray) -> FloatArray:
+    """V·max(Λ, floor)⁻¹·V′ for each dose, where J·V = S·V·Λ and V′·S·V = I.
+
+    The eigenvalues Λ of J relative to the design S are local means of D.
+    """
+    whiten = np.linalg.inv(np.linalg.cholesky(design))
+    values, vectors = np.linalg.eigh(whiten @ jacobian @ whiten.mT)
+    vectors = whiten.mT @ vectors
+    return vectors / np.maximum(values, floor[:, None])[:, None] @ vectors.mT

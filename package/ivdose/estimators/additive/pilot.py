@@ -7,34 +7,54 @@ can get a dose from the instrument. This guess borrows from the rows that the in
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.batches import spans, weight_at
 from ivdose.estimators.additive.predictors import Predictors, small_factors_only
 
-_MOST_MODIFIERS = 40
-_DIRECTIONS = 2  # of the bank, which multiply each modifier to make its instruments
-# As many rows' worth of least squares steady the fit where the instrument is weak (Fuller 1977).
-_CONFOUNDED_ROWS = 10.0
-# A prior SD of a tenth of the outcome's for each bend. The instrument says little about them, and
-# only their mean given L matters here.
-_BEND_PENALTY = 100.0
-_PRUNINGS = 8
+_NO_PENALTY = 1e-6  # only keeps the system solvable
+
+
+@dataclass(frozen=True)
+class _Design:
+    """The blocks of the pilot's two-stage least squares. Each is a (columns, m) array.
+
+    Attributes
+    ----------
+    controls : array
+        The constant first, then functions of L.
+    instruments : array
+        The weights' residuals Zπ − ρ, and their principal components times each modifier.
+    curve_terms : array
+        The dose first, then the nonlinear terms of θ.
+    interactions : array
+        The dose times each modifier.
+    outcome : (m,) array
+    """
+
+    controls: FloatArray
+    instruments: FloatArray
+    curve_terms: FloatArray
+    interactions: FloatArray
+    outcome: FloatArray
 
 
 class Pilot:
     """m(a, l) = θ(a) + a·x(l)′γ + g(l), where x holds the covariates that may modify the effect.
 
     θ and γ solve E[(Y − m)·(Zπ − ρ)·(1, x)] = 0 by two-stage least squares, which μ itself
-    satisfies under additivity. Then g is the regression on L of what they leave. The dose a is
+    satisfies under additivity. Then g is the regression on L of their residual. The dose a is
     measured along the axis.
 
     Parameters
     ----------
     rows : int array
         Those that fit θ and γ.
-    bank : (j, m) array
+    weight_residuals : (j, m) array
         Their Zπ − ρ, for each of j weights.
     control : array
         For these rows, a function of L that predicts the outcome. It only lessens the noise.
@@ -45,71 +65,97 @@ class Pilot:
         predictors: Predictors,
         outcome: FloatArray,
         rows: IntArray,
-        bank: FloatArray,
+        weight_residuals: FloatArray,
         control: FloatArray,
     ) -> None:
-        self._predictors, self._outcome = predictors, outcome
-        self._position = predictors.nodes.numeric[:, 0]
-        shapes = np.vstack([self._position, predictors.axis.bumps().T])
-        at_rows = shapes @ predictors.placement.take(rows).matrix(len(predictors.axis))
+        self._predictors = predictors
+        self._outcome = outcome
+        self._node_dose = predictors.nodes.numeric[:, 0]
+        terms_at_nodes = np.vstack([self._node_dose, predictors.axis.bumps().T])
+        curve_terms = terms_at_nodes @ predictors.placement.take(rows).matrix(len(predictors.axis))
+        dose = curve_terms[0]
         modifiers = self._modifiers(rows)
-        leading = np.linalg.eigh(bank @ bank.T)[1][:, -_DIRECTIONS:].T @ bank
-        blocks = (
-            np.vstack([np.ones(len(rows)), control, modifiers]),
-            np.vstack([bank, *(each * modifiers for each in leading)]),
-            np.vstack([at_rows, at_rows[0] * modifiers, outcome[rows]]),
+        components = _principal_components(weight_residuals, constants.PILOT_DIRECTIONS)
+        design = _Design(
+            controls=np.vstack([np.ones(len(rows)), control, modifiers]),
+            instruments=np.vstack([weight_residuals, *(each * modifiers for each in components)]),
+            curve_terms=curve_terms,
+            interactions=dose * modifiers,
+            outcome=outcome[rows],
         )
-        coefficients = _two_stage(blocks, weight_at(predictors.sample, rows), len(shapes))
-        self._curve = coefficients[: len(shapes)] @ shapes
-        self._slopes = coefficients[len(shapes) :]
+        of_curve, self._modifier_slopes = _two_stage(design, weight_at(predictors.sample, rows))
+        self._curve = of_curve @ terms_at_nodes
 
-    def fit_rest(self, rows: IntArray) -> FloatArray:
+    def fit_covariate_part(self, rows: IntArray) -> FloatArray:
         """Fit g to some rows, and return their Y − m."""
-        left = self._outcome[rows]
+        residual = self._outcome[rows]
         for span in spans(len(rows)):
             place = self._predictors.placement.take(rows[span])
-            slope = self._slopes @ self._modifiers(rows[span])
-            left[span] -= place.read(self._curve) + place.read(self._position) * slope
-        self._rest = self._predictors.on_covariates.fit(rows, left[:, None])
-        return left - self._rest.at_rows(rows)[:, 0]
+            slope = self._modifier_slopes @ self._modifiers(rows[span])
+            residual[span] -= place.read(self._curve) + place.read(self._node_dose) * slope
+        self._covariate_part = self._predictors.on_covariates.fit(rows, residual[:, None])
+        return residual - self._covariate_part.at_rows(rows)[:, 0]
 
     def at_nodes(self, rows: IntArray) -> FloatArray:
         """The guess at every node, as a (g, m) array."""
-        effect = np.outer(self._position, self._slopes @ self._modifiers(rows))
-        return effect + self._curve[:, None] + self._rest.at_rows(rows)[:, 0]
+        interaction = np.outer(self._node_dose, self._modifier_slopes @ self._modifiers(rows))
+        return interaction + self._curve[:, None] + self._covariate_part.at_rows(rows)[:, 0]
 
     def _modifiers(self, rows: IntArray) -> FloatArray:
         columns = small_factors_only(self._predictors.covariates.take(rows)).one_hot()
-        return columns.T[:_MOST_MODIFIERS]
+        return columns.T[: constants.PILOT_MAX_MODIFIERS]
 
 
-def _two_stage(blocks: tuple[FloatArray, ...], weight: FloatArray, shapes: int) -> FloatArray:
-    """Penalised 2SLS from the controls, the instruments, and the regressors with Y last.
+def _principal_components(columns: FloatArray, count: int) -> FloatArray:
+    """The ``count`` leading components of a (j, m) array of centred columns."""
+    _, directions = np.linalg.eigh(columns @ columns.T)
+    return np.asarray(directions[:, -count:].T @ columns)
 
-    The regressors are a line, its bends up to the position ``shapes``, and then the modifiers.
-    Each modifier is penalised by the inverse of its own squared coefficient, which prunes those
-    within about two standard errors of zero and leaves plain ones almost whole.
+
+def _two_stage(design: _Design, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The coefficients of the curve's terms, and those of the interactions.
+
+    With the controls partialled out and P the projection on the instruments, they minimise
+    e′(P + c/n)e + β′Λβ, where e = Y − Xβ and c is Fuller's constant. Λ is diagonal. It leaves the
+    line free, and is fixed for the nonlinear terms. For an interaction it is σ²/β², iterated: an
+    adaptive ridge, which removes those within about two standard errors of zero and leaves large
+    ones almost whole.
     """
-    columns = np.vstack(blocks)
+    regressors = [design.curve_terms, design.interactions]
+    columns = np.vstack([design.controls, design.instruments, *regressors, design.outcome])
     # Scaled to add up to the effective number of rows.
     columns *= np.sqrt(weight * weight.sum() / (weight @ weight))
     gram = columns @ columns.T
-    count = gram[0, 0]
-    partial = _less_projection(gram, len(blocks[0]))
-    whole = partial[len(blocks[1]) :, len(blocks[1]) :]
-    products = whole - _less_projection(partial, len(blocks[1])) + whole * _CONFOUNDED_ROWS / count
-    penalty = np.ones(len(products) - 1)
-    penalty[0], penalty[1:shapes] = 1e-6, _BEND_PENALTY
-    for _ in range(_PRUNINGS):
-        coefficients = np.linalg.solve(products[:-1, :-1] + np.diag(penalty), products[:-1, -1])
-        mix = np.r_[-coefficients, 1]
-        noise = max(mix @ whole @ mix / count, 1e-12)
-        penalty[shapes:] = 1e-6 + noise / (coefficients[shapes:] ** 2 + 1e-12 * noise)
-    return coefficients
+    rows = gram[0, 0]
+
+    # Each of these holds the cross-products of (X, Y), with Y last.
+    given_controls = _partialled_out(gram, len(design.controls))
+    instruments = len(design.instruments)
+    total = given_controls[instruments:, instruments:]
+    projected = total - _partialled_out(given_controls, instruments)
+    criterion = projected + total * constants.PILOT_FULLER_ROWS / rows
+    among_regressors, with_outcome = criterion[:-1, :-1], criterion[:-1, -1]
+
+    curve = slice(len(design.curve_terms))
+    interactions = slice(len(design.curve_terms), None)
+    penalty = np.ones(len(with_outcome))
+    penalty[curve] = constants.PILOT_NONLINEAR_PENALTY
+    penalty[0] = _NO_PENALTY
+    for _ in range(constants.PILOT_RIDGE_STEPS):
+        coefficients = np.linalg.solve(among_regressors + np.diag(penalty), with_outcome)
+        residual = np.r_[-coefficients, 1]
+        variance = max(residual @ total @ residual / rows, 1e-12)
+        squares = coefficients[interactions] ** 2
+        penalty[interactions] = _NO_PENALTY + variance / (squares + 1e-12 * variance)
+    return coefficients[curve], coefficients[interactions]
 
 
-def _less_projection(gram: FloatArray, first: int) -> FloatArray:
-    """The products of the later columns, with the first ones partialled out."""
+def _partialled_out(gram: FloatArray, first: int) -> FloatArray:
+    """G₂₂ − G₂₁G₁₁⁻G₁₂: the cross-products of the later columns' residuals on the ``first``.
+
+    The generalised inverse is coarse on purpose. A learned weight that is only rounding error, or
+    that nearly repeats another, must not count as an instrument.
+    """
     scale = np.sqrt(np.maximum(np.diag(gram)[:first], 0))
     scale += 1e-6 * scale.max() + 1e-100
     cross = gram[:first, first:] / scale[:, None]

@@ -15,6 +15,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
+from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.additive.distribution import (
     Distribution,
@@ -22,7 +23,7 @@ from ivdose.estimators.additive.distribution import (
     default_thresholds,
     invert,
 )
-from ivdose.estimators.additive.falsify import DoseTest, Rivals, rivals_of
+from ivdose.estimators.additive.falsification import DoseTest, WeightComparison, weight_comparisons
 from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.six_scores import AdditiveModel
 from ivdose.estimators.estimates import median_of, median_p_value
@@ -34,14 +35,14 @@ from ivdose.threads import single_blas_thread
 if TYPE_CHECKING:
     from ivdose.paper.testing.relevance_result import RelevanceTest
 
-_MAX_THRESHOLDS = 200
-
 
 class Refits:
     """See the methods of `Fit` with the same names."""
 
     def __init__(self, plan: Plan, curves: Sequence[AdditiveCurve]) -> None:
-        self.plan, self._curves, self._bins = plan, curves, curves[0].scores.bins
+        self.plan = plan
+        self._curves = curves
+        self._bins = curves[0].bins
 
     def __reduce__(self) -> tuple[type[Refits], tuple[Plan, Sequence[AdditiveCurve]]]:
         """A pickle leaves the costly parts out."""
@@ -85,11 +86,11 @@ class Refits:
         self, at: ArrayLike, thresholds: ArrayLike | None, level: float
     ) -> pd.DataFrame:
         doses = as_doses(at)
-        marks = None if thresholds is None else np.unique(_numbers("thresholds", thresholds))
-        if marks is not None and len(marks) > _MAX_THRESHOLDS:
-            raise DataError(f"Each threshold costs a fit. Give at most {_MAX_THRESHOLDS}.")
-        found = self._distribution(doses, marks, level)
-        return _long(doses, "threshold", found.thresholds, found.values, found.reason)
+        points = None if thresholds is None else np.unique(_numbers("thresholds", thresholds))
+        if points is not None and len(points) > constants.MAX_THRESHOLDS:
+            raise DataError(f"Each threshold costs a fit. Give at most {constants.MAX_THRESHOLDS}.")
+        found = self._distribution(doses, points, level)
+        return _long_table(doses, "threshold", found.thresholds, found.values, found.reason)
 
     def quantiles(self, at: ArrayLike, probabilities: ArrayLike, level: float) -> pd.DataFrame:
         doses, shares = as_doses(at), _numbers("probabilities", probabilities)
@@ -97,7 +98,7 @@ class Refits:
             check_probability("probabilities", float(share))
         found = self._distribution(doses, None, level)
         values = invert(found, shares, self.plan.sample.outcome, self.plan.sample.weight)
-        return _long(doses, "probability", shares, values, found.reason)
+        return _long_table(doses, "probability", shares, values, found.reason)
 
     def scores(self) -> pd.DataFrame:
         plan = self.plan
@@ -113,18 +114,19 @@ class Refits:
         bins = self._bins
         if bins.alone.all():
             return bins.dose
-        return np.union1d(
-            bins.dose[bins.alone], bins.quantile([0.1, 0.3, 0.5, 0.7, 0.9], ~bins.alone)
-        )
+        quantiles = bins.quantile(list(constants.FALSIFICATION_QUANTILES), ~bins.alone)
+        return np.union1d(bins.dose[bins.alone], quantiles)
 
     @cached_property
-    def _rivals(self) -> list[Rivals] | str:
-        return rivals_of(self.plan)
+    def _comparisons(self) -> list[WeightComparison] | str:
+        return weight_comparisons(self.plan)
 
     def _falsify(self, dose: float) -> DoseTest:
-        if isinstance(self._rivals, str):
-            return DoseTest(weights=1, reason=self._rivals)
-        tests = [r.test(curve, dose) for r, curve in zip(self._rivals, self._curves, strict=True)]
+        """The test at one dose, with the median p-value over the splits, doubled."""
+        if isinstance(self._comparisons, str):
+            return DoseTest(weights=1, reason=self._comparisons)
+        pairs = zip(self._comparisons, self._curves, strict=True)
+        tests = [comparison.test(curve, dose) for comparison, curve in pairs]
         p_values = np.array([test.p_value for test in tests])
         p_value = float(median_p_value(p_values[:, None])[0])
         if np.isnan(p_value):
@@ -138,7 +140,7 @@ class Refits:
         return ThresholdCurves(self.plan, default_thresholds(sample.outcome, sample.weight))
 
     def _distribution(
-        self, asked: FloatArray, marks: FloatArray | None, level: float
+        self, asked: FloatArray, points: FloatArray | None, level: float
     ) -> Distribution:
         check_probability("level", level)
         if self.plan.sample.offset is not None:
@@ -152,8 +154,8 @@ class Refits:
             reason = median_of([curve.values(doses, level) for curve in self._curves]).reason
             curves = (
                 self._default_threshold_curves
-                if marks is None
-                else ThresholdCurves(self.plan, marks)
+                if points is None
+                else ThresholdCurves(self.plan, points)
             )
             return curves.at(doses, level, reason)
 
@@ -165,10 +167,10 @@ def _numbers(name: str, values: ArrayLike) -> FloatArray:
         raise DataError(f"`{name}` must be one finite number or a flat list of them.") from None
 
 
-def _long(
-    doses: FloatArray, name: str, marks: FloatArray, values: FloatArray, reason: IntArray
+def _long_table(
+    doses: FloatArray, name: str, points: FloatArray, values: FloatArray, reason: IntArray
 ) -> pd.DataFrame:
-    """A row for each dose and mark, from a (3, doses, marks) array."""
-    keys = {"dose": np.repeat(doses, len(marks)), name: np.tile(marks, len(doses))}
+    """A row for each dose and each of the points, from a (3, doses, points) array."""
+    keys = {"dose": np.repeat(doses, len(points)), name: np.tile(points, len(doses))}
     numbers = dict(zip(("estimate", "lower", "upper"), values.reshape(3, -1), strict=True))
-    return pd.DataFrame({**keys, **numbers, **verdicts(np.repeat(reason, len(marks)))})
+    return pd.DataFrame({**keys, **numbers, **verdicts(np.repeat(reason, len(points)))})

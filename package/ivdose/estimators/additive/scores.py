@@ -36,23 +36,42 @@ class RatioScores:
 def ratio_scores(
     batch: Batch, outcome: FloatArray, nodes: Nuisances, multiplier: FloatArray
 ) -> RatioScores:
-    """R and D from the rows' outcomes, their nuisances and t, all at every node."""
-    place, count = batch.placement, len(nodes.response)
-    effect = batch.centred(nodes.response)
-    correction = multiplier * (nodes.outcome_mean - effect)
-    own = batch.density_ratio * place.read(multiplier)
-    numerator = own * (outcome - place.read(effect)) - batch.integrate(correction)
-    denominator = own - batch.integrate(multiplier)
+    """R and D from the rows' outcomes, their nuisances and the multiplier t, all at every node."""
+    at_own_dose = batch.placement.read
+    centred_response = batch.centred(nodes.response)  # ν
+    correction = multiplier * (nodes.outcome_mean - centred_response)  # t·(η − ν)
+    inverse_weight = batch.density_ratio * at_own_dose(multiplier)  # δ·t
+    residual = outcome - at_own_dose(centred_response)
+    numerator = inverse_weight * residual - batch.integrate(correction)
+    denominator = inverse_weight - batch.integrate(multiplier)
+    influence = _influence(batch, denominator, centred_response, correction, multiplier)
+    return RatioScores(np.array([numerator, denominator]), influence)
 
-    mass = np.maximum(place.totals(batch.weight, count), 1e-12)
-    effect *= (place.totals(batch.weighted(denominator), count) / mass)[:, None]
-    influence = np.empty((2 * count, len(own)))
-    np.subtract(effect, correction, out=influence[:count])
-    np.negative(multiplier, out=influence[count:])
-    return RatioScores(np.array([numerator, denominator]), batch.centred(influence))
+
+def _influence(
+    batch: Batch,
+    denominator: FloatArray,
+    centred_response: FloatArray,
+    correction: FloatArray,
+    multiplier: FloatArray,
+) -> FloatArray:
+    """The derivatives of R and D in a row's mass in P: E[D | a]·ν − t·(η − ν), and −t, centred.
+
+    The first term is there because ν is μ less its integral over P.
+    """
+    nodes = len(multiplier)
+    mass = np.maximum(batch.placement.totals(batch.weight, nodes), 1e-12)
+    mean_denominator = batch.placement.totals(batch.weighted(denominator), nodes) / mass
+    # In place, because these are the largest arrays of a fit.
+    influence = np.empty((2 * nodes, len(denominator)))
+    on_numerator, on_denominator = influence[:nodes], influence[nodes:]
+    np.multiply(centred_response, mean_denominator[:, None], out=on_numerator)
+    on_numerator -= correction
+    np.negative(multiplier, out=on_denominator)
+    return batch.centred(influence)
 
 
 def confounded_scores(batch: Batch, outcome: FloatArray, nodes: Nuisances) -> FloatArray:
-    """The AIPW score under no unmeasured confounding (Appendix E.1)."""
+    """δ·(Y − η) + ∫η dP: the AIPW score under no unmeasured confounding (Appendix E.1)."""
     residual = outcome - batch.placement.read(nodes.outcome_mean)
     return batch.density_ratio * residual + batch.integrate(nodes.outcome_mean)

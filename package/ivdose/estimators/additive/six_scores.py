@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
@@ -10,7 +10,7 @@ from ivdose.errors import DataError
 from ivdose.estimators.additive.batches import weight_at
 from ivdose.estimators.additive.nuisances import DoseModel, Relevance, Response
 from ivdose.estimators.additive.predictors import Predictors
-from ivdose.estimators.additive.weightings import Trained
+from ivdose.estimators.additive.weightings import TrainedWeights
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.learners.protocol import Backend
 from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean
@@ -34,7 +34,8 @@ class AdditiveModel:
             raise DataError(NEEDS_A_WEIGHTING)
         axis = DoseAxis.of(sample.dose, recipe.centres)
         self.predictors = Predictors(sample, axis, recipe, backend, seed)
-        self.weights, self.strata = weights, axis.strata(sample.dose)
+        self.weights = weights
+        self.strata = axis.strata(sample.dose)
 
     def fit(self, fold: Fold) -> RatioNuisances:
         """Train on the fold's training rows."""
@@ -47,8 +48,9 @@ class AdditiveModel:
 class RatioNuisances:
     """The default's nuisances for several weights. See `FoldNuisances`."""
 
-    def __init__(self, model: DoseModel, weights: Sequence[Trained]) -> None:
-        self.model, self.fold = model, model.fold
+    def __init__(self, model: DoseModel, weights: Sequence[TrainedWeights]) -> None:
+        self.model = model
+        self.fold = model.fold
         self._batch = model.batch(self.fold.scored)
         outcome = model.predictors.sample.outcome
         mean = OutcomeMean(model.predictors.on_dose, self.fold.training, outcome)
@@ -66,22 +68,28 @@ class RatioNuisances:
 
     def crossed(self, doses: FloatArray, rows: IntArray) -> list[Nuisances]:
         axis = self.model.predictors.axis
-        shares = axis.place(doses).matrix(len(axis)).T
+        interpolation = axis.place(doses).matrix(len(axis)).T
         return [
-            each.between_nodes(*each.at_nodes(rows), shares.__matmul__) for each in self._responses
+            response.between_nodes(*response.at_nodes(rows), lambda values: interpolation @ values)
+            for response in self._responses
         ]
 
     def integrals(self) -> list[Integrals]:
-        if self.fold.integral is None:
-            nodes, integrate = [values for values, _ in self._scored], self._batch.integrate
-        else:
-            nodes = [each.at_nodes(self.fold.integral)[0] for each in self._responses]
-            weight = weight_at(self._batch.sample, self.fold.integral)
+        """Over the fold's other units, or over the rows that the splits set aside for it."""
+        rows = self.fold.integral
+        if rows is None:
+            return [_integrals(nodes, self._batch.integrate) for nodes, _ in self._scored]
+        weight = weight_at(self._batch.sample, rows)
 
-            def integrate(values: FloatArray) -> FloatArray:
-                return self._batch.placement.read(values @ weight / weight.sum())
+        def integrate(values: FloatArray) -> FloatArray:
+            return self._batch.placement.read(values @ weight / weight.sum())
 
-        return [
-            Integrals(*map(integrate, (each.integrand(), each.response, each.outcome_mean)))
-            for each in nodes
-        ]
+        return [_integrals(response.at_nodes(rows)[0], integrate) for response in self._responses]
+
+
+def _integrals(nodes: Nuisances, integrate: Callable[[FloatArray], FloatArray]) -> Integrals:
+    return Integrals(
+        integrand=integrate(nodes.integrand()),
+        response=integrate(nodes.response),
+        outcome_mean=integrate(nodes.outcome_mean),
+    )

@@ -1,73 +1,86 @@
-"""Questions about a whole stretch of the default's curve: its average, and whether it is flat."""
+"""Questions about a whole stretch of the curve: its average, and whether it is flat."""
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.estimators.additive.local import BinnedScores, Pilot
+from ivdose.estimators.additive import constants
+from ivdose.estimators.additive.local import BinnedScores, PilotLine, score_form
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.constants import MIN_ROWS
 from ivdose.estimators.estimates import Estimates
-from ivdose.estimators.reasons import MIN_ROWS
 from ivdose.numerics.fieller import Ratio, normal_critical
-from ivdose.numerics.moments import gmm_criterion
-
-_FLATNESS_BUMPS = 5
+from ivdose.numerics.moments import Moments, gmm_criterion
 
 
 def average(
-    scores: BinnedScores, pilot: Pilot, emphasis: FloatArray, level: float, reason: IntArray
+    scores: BinnedScores, pilot: PilotLine, dose_weights: FloatArray, level: float, reason: IntArray
 ) -> Estimates:
-    """ψ = ∫θ(a)·q(a) dP_A(a) / ∫q(a) dP_A(a), given q ≥ 0 at each bin (Theorem 3.2).
+    """ψ = ∫θ(a)·q(a) dP_A(a) / ∫q(a) dP_A(a), given the weights q ≥ 0 at each bin (Theorem 3.2).
 
-    The pilot curve's average is corrected by the mean of (R − D·θ)/E[D | A], which is the
-    theorem's influence function with κ calibrated out of fold. No smoothing bias is left.
+    It is Σ q·[θ̃ + (R − D·θ̃)/E[D | A]] / Σ q, for the pilot curve θ̃. That is the theorem's
+    influence function with κ calibrated out of fold, and it leaves no smoothing bias.
     """
-    moments, weight = scores.moments, emphasis / pilot.denominator
-    top = np.array([[weight, -weight * pilot.value, emphasis * pilot.value]])
-    bottom = np.array([[0 * weight, 0 * weight, emphasis]])
+    moments = scores.moments
+    on_numerator = dose_weights / pilot.denominator
+    zeros = np.zeros(len(dose_weights))
+    # Each form holds its coefficients on R, on D and on the constant 1.
+    top = np.array([[on_numerator, -on_numerator * pilot.value, dose_weights * pilot.value]])
+    bottom = np.array([[zeros, zeros, dose_weights]])
     ratio = Ratio(moments, top, bottom)
     value = ratio.estimate()
-    form = ratio.residual(value) / moments.value(bottom)
-    error = np.sqrt(np.maximum(moments.between(form, form)[0], 0))
+    influence = ratio.residual(value) / moments.value(bottom)
+    error = np.sqrt(np.maximum(moments.between(influence, influence)[0], 0))
     limits = (value - normal_critical(level) * error, value + normal_critical(level) * error)
     return Estimates.of(value, error, [limits, limits], reason)
 
 
 def flatness(scores: BinnedScores, covered: BoolArray) -> tuple[float, int]:
-    """Test that one θ satisfies E[R − D·θ | A] = 0 at all doses: the statistic and its df.
+    """Test that one θ satisfies E[R − D·θ | A] = 0 at all doses.
 
-    The moments are five triangular bumps, and every level with enough rows. A small sample or
-    a narrow cover gets fewer bumps, over the covered doses alone.
+    Returns the continuously updated GMM statistic of the moments Σ f(A)·(R − D·θ), and its degrees
+    of freedom. Each f is a triangular kernel or the indicator of a level.
     """
-    bins, moments = scores.bins, scores.moments
-    smooth = ~bins.alone
-    tries = [(_FLATNESS_BUMPS, smooth), *((bumps, smooth & covered) for bumps in (3, 2))]
-    for bumps, among in tries:
-        shapes = _shapes(bins, bumps, among) * covered
-        shapes = shapes[shapes @ bins.count >= MIN_ROWS]
-        if (count := len(shapes)) >= 2:
-            break
-    else:
+    functions = _moment_functions(scores.bins, covered)
+    if len(functions) < 2:
         return np.nan, 0
+    return _least_criterion(scores.moments, functions), len(functions) - 1
 
-    forms = np.einsum("ik,jb->ijkb", np.eye(2), shapes).reshape(2 * count, 2, -1)
+
+def _moment_functions(bins: Bins, covered: BoolArray) -> FloatArray:
+    """The f with enough rows, by bin. If too few have, the kernels are spread over the cover."""
+    smooth = ~bins.alone
+    usual, *fewer = constants.FLATNESS_KERNELS
+    attempts = [(usual, smooth)] + [(count, smooth & covered) for count in fewer]
+    for count, among in attempts:
+        functions = _levels_and_triangles(bins, count, among) * covered
+        functions = functions[functions @ bins.count >= MIN_ROWS]
+        if len(functions) >= 2:
+            break
+    return functions
+
+
+def _levels_and_triangles(bins: Bins, count: int, among: BoolArray) -> FloatArray:
+    """The indicator of each level, then triangles at even quantiles of some smoothed bins."""
+    levels = np.eye(len(bins))[bins.alone]
+    if not among.any():
+        return levels
+    knots = np.unique(bins.quantile(list(np.linspace(0.02, 0.98, count)), among))
+    triangles = [np.interp(bins.dose, knots, row) * among for row in np.eye(len(knots))]
+    return np.vstack([levels, triangles])
+
+
+def _least_criterion(moments: Moments, functions: FloatArray) -> float:
+    """The least criterion over θ = tan(angle), so that an infinite θ is in the search too."""
+    count = len(functions)
+    forms = np.concatenate([score_form(functions, 0), score_form(0, functions)])
     values = moments.value(forms).reshape(2, count)
     covariance = moments.between(forms, forms).reshape(2, count, 2, count)
 
     def criterion(angle: float) -> float:
         return gmm_criterion(values, covariance, np.array([np.cos(angle), -np.sin(angle)]))
 
+    # The criterion can have several minima, so a grid of 2° steps comes first.
     angles = np.linspace(-np.pi / 2, np.pi / 2, 91)
     best = angles[np.argmin([criterion(angle) for angle in angles])]
-    statistic = float(minimize_scalar(criterion, bounds=(best - 0.04, best + 0.04)).fun)
-    return statistic, count - 1
-
-
-def _shapes(bins: Bins, bumps: int, among: BoolArray) -> FloatArray:
-    """The indicator of each level, then triangles at even quantiles of some smoothed bins."""
-    levels = np.eye(len(bins))[bins.alone]
-    if not among.any():
-        return levels
-    knots = np.unique(bins.quantile(list(np.linspace(0.02, 0.98, bumps)), among))
-    heights = [np.interp(bins.dose, knots, row) * among for row in np.eye(len(knots))]
-    return np.vstack([levels, heights])
+    return float(minimize_scalar(criterion, bounds=(best - 0.04, best + 0.04)).fun)

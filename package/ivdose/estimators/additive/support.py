@@ -1,4 +1,4 @@
-"""Where the data can speak: enough rows, enough overlap, and an instrument that bites."""
+"""Which doses the first stage supports: those with overlap and a relevant instrument."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.estimators.additive.local import BinnedScores
+from ivdose.estimators.additive import constants
+from ivdose.estimators.additive.local import BinnedScores, score_form
+from ivdose.estimators.constants import MIN_ROWS, MIN_STRENGTH
 from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.reasons import MIN_ROWS, MIN_STRENGTH, Reason
-
-_MAX_UNREACHED = 0.5
+from ivdose.estimators.reasons import Reason, gravest
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,9 @@ class Support:
     std_error : (g,) array
         Of the diagonal.
     unreached : (g,) array
-        The share of the population that has next to no say at each node: with their covariates,
-        the dose hardly occurs or the instrument does not move it (Assumptions 2.5 and 2.6).
+        The share of the population that has next to no weight at each node: with their
+        covariates, the dose hardly occurs or the instrument does not move it (Assumptions 2.5
+        and 2.6).
     regions : (r, 2) array
         The ends of the regions that have a weight.
     """
@@ -38,9 +39,9 @@ class Support:
 
     def strength(self, doses: FloatArray) -> FloatArray:
         """The t statistic for the relevance of each dose's own weight near that dose."""
-        shares = self.axis.place(doses).matrix(len(self.axis))
-        value = np.einsum("gp,gh,hp->p", shares, self.covariance, shares)
-        return value / np.maximum(self.std_error @ shares, 1e-300)
+        interpolation = self.axis.place(doses).matrix(len(self.axis))
+        value = np.einsum("gp,gh,hp->p", interpolation, self.covariance, interpolation)
+        return value / np.maximum(self.std_error @ interpolation, 1e-300)
 
     def unreached_at(self, doses: FloatArray) -> FloatArray:
         """The unreached share at each dose."""
@@ -48,12 +49,14 @@ class Support:
 
     def covers(self, doses: FloatArray) -> BoolArray:
         """Whether each dose is in a region that has a weight."""
-        inside = (doses[:, None] >= self.regions[:, 0]) & (doses[:, None] <= self.regions[:, 1])
+        lower, upper = self.regions.T
+        inside = (doses[:, None] >= lower) & (doses[:, None] <= upper)
         return np.asarray(inside.any(axis=1))
 
     def constant_weight(self, doses: FloatArray) -> BoolArray:
         """Whether a node next to each dose got a weight that does not vary at all."""
-        return self.axis.place(doses).read(1.0 * (self.std_error == 0)) > 0
+        constant = (self.std_error == 0).astype(float)
+        return self.axis.place(doses).read(constant) > 0
 
     def beats_chance(self, scores: BinnedScores) -> bool:
         """Whether the instrument moves any dose at all, by a test of about 5% size.
@@ -64,20 +67,23 @@ class Support:
         after Bonferroni's correction.
         """
         bins = scores.bins
-        form = np.array([[0 * bins.dose, self.covers(bins.dose)]])
-        variance = max(scores.moments.between(form, form)[0, 0], 0)
-        if scores.moments.value(form)[0] > MIN_STRENGTH * np.sqrt(variance):
+        total = score_form(0, self.covers(bins.dose)[None].astype(float))
+        variance = max(scores.moments.between(total, total)[0, 0], 0)
+        if scores.moments.value(total)[0] > MIN_STRENGTH * np.sqrt(variance):
             return True
         nodes = self.axis.nodes
         rows = self.axis.windows() @ self.axis.place(bins.dose).totals(bins.count, len(nodes))
         strengths = self.strength(nodes)[self.covers(nodes) & (rows >= MIN_ROWS)]
-        return bool((strengths > -ndtri(0.05 / max(len(strengths), 1)) * 2**0.5).any())
+        size_of_each = constants.OVERALL_RELEVANCE_SIZE / max(len(strengths), 1)
+        critical = -ndtri(size_of_each) * 2**0.5  # with the √2 of MIN_STRENGTH
+        return bool((strengths > critical).any())
 
     def reasons(self, doses: FloatArray) -> IntArray:
         """What the first stage holds against each dose."""
-        faults = [
-            Reason.WEAK * (self.strength(doses) < MIN_STRENGTH),
-            Reason.UNREACHED * (self.unreached_at(doses) > _MAX_UNREACHED),
-            Reason.UNCOVERED * ~self.covers(doses),
-        ]
-        return np.max(faults, axis=0)
+        return gravest(
+            {
+                Reason.WEAK: self.strength(doses) < MIN_STRENGTH,
+                Reason.UNREACHED: self.unreached_at(doses) > constants.MAX_UNREACHED,
+                Reason.UNCOVERED: ~self.covers(doses),
+            }
+        )

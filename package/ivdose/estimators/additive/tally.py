@@ -1,4 +1,14 @@
-"""Adding the scores up by bin, within the units that are independent of one another."""
+"""The scores' totals by bin, and their covariance over the independent units.
+
+A unit i moves the k·b totals twice: through its own scores oᵢ, and as part of the distribution P
+over which every other row's score integrates. The second part is known at the g nodes, so it has
+low rank. It is L·sᵢ, where sᵢ holds the unit's s *shared terms*, and the (k·b, s) *loading* L says
+how each of those reaches each total. The covariance is
+
+    V = Σᵢ (oᵢ + L·sᵢ)(oᵢ + L·sᵢ)′.
+
+L is known only once every batch is in, so the sums Σoo′, Σos′ and Σss′ are kept until then.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +20,7 @@ from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.groups import membership
+from ivdose.estimators.additive.local import DENOMINATOR
 from ivdose.estimators.additive.units import Units
 from ivdose.estimators.dose_axis import Placement
 from ivdose.numerics.moments import Moments, combine_cluster_dimensions
@@ -20,30 +31,38 @@ _DENSE_UNITS = 4_096
 
 
 @dataclass(frozen=True)
-class _Squares:
-    """Sums over units of the products of their own scores and their s shared terms.
+class _CrossProducts:
+    """Σoo′, Σos′ and Σss′ over some units.
 
-    The shapes are (k, k, b) or (k·b, k·b); (k·b, s); and (s, s).
+    Attributes
+    ----------
+    own : (k·b, k·b) or (k, k, b) array
+        A single row lies in one bin, so without clusters only the blocks' diagonals are kept.
+    cross : (k·b, s) array
+    shared : (s, s) array
     """
 
     own: FloatArray
     cross: FloatArray
     shared: FloatArray
 
-    def __add__(self, other: _Squares) -> _Squares:
-        return _Squares(self.own + other.own, self.cross + other.cross, self.shared + other.shared)
+    def __add__(self, other: _CrossProducts) -> _CrossProducts:
+        return _CrossProducts(
+            self.own + other.own, self.cross + other.cross, self.shared + other.shared
+        )
 
-    def covariance(self, reach: FloatArray) -> FloatArray:
+    def covariance(self, loading: FloatArray) -> FloatArray:
+        """V = Σoo′ + H + H′, where H = (Σos′ + L·Σss′/2)·L′."""
         own = self.own
         if own.ndim == 3:
-            own = np.einsum("ijb,bc->ibjc", own, np.eye(own.shape[2])).reshape(len(reach), -1)
-        half = (self.cross + reach @ self.shared / 2) @ reach.T
+            own = np.einsum("ijb,bc->ibjc", own, np.eye(own.shape[2])).reshape(len(loading), -1)
+        half = (self.cross + loading @ self.shared / 2) @ loading.T
         return own + (half + half.T)
 
 
 @dataclass(frozen=True)
-class _ByCluster:
-    """The (u, k·b) own scores and (u, s) shared terms of the u clusters in a batch."""
+class _ClusterSums:
+    """The (u, k·b) own scores and (u, s) shared terms of the u clusters present in a batch."""
 
     present: IntArray
     own: sparse.csr_array
@@ -51,76 +70,98 @@ class _ByCluster:
 
 
 @dataclass(frozen=True)
-class Share:
+class BatchSums:
     """What one batch adds to a `Tally`. It is small, and threads can make several at once.
 
     Attributes
     ----------
     totals : (k, b) array
-    reach : (b, g) array
+    node_mass : (b, g) array
         How the sampling weight in each bin falls on the nodes.
-    shifts : (j, b) array
+    offset_totals : (j, b) array
         The totals of the second score times each shape of an `Offset`.
+    dimensions : list
+        For each of `Sample.clusters`, the clusters' sums. Without any, the rows' cross-products.
     """
 
     totals: FloatArray
-    reach: FloatArray
-    shifts: FloatArray
-    ways: list[_Squares | _ByCluster]
+    node_mass: FloatArray
+    offset_totals: FloatArray
+    dimensions: list[_CrossProducts | _ClusterSums]
 
     @classmethod
     def of(
         cls,
-        shape: tuple[int, int],
-        bins: IntArray,
-        placement: Placement,
-        weight: FloatArray,
-        ways: Sequence[Units],
         scores: FloatArray,
         shared: FloatArray,
-        shapes: Iterable[FloatArray] = (),
-    ) -> Share:
+        *,
+        row_bin: IntArray,
+        bins: int,
+        placement: Placement,
+        nodes: int,
+        weight: FloatArray,
+        dimensions: Sequence[Units],
+        offset_shapes: Iterable[FloatArray] = (),
+    ) -> BatchSums:
         """From the (k, m) scores and (s, m) shared terms of m rows, both already weighted.
 
-        ``shape`` counts the bins and the nodes. The last shared terms belong to the ``shapes``.
+        The last shared terms belong to the ``offset_shapes``, one to each.
         """
-        count, (width, nodes) = len(scores), shape
-        columns = (bins[:, None] + width * np.arange(count)).ravel()
-        starts = np.arange(0, len(columns) + 1, count)
-        own = sparse.csr_array((scores.T.ravel(), columns, starts), (len(bins), count * width))
-        by_row, found = np.ascontiguousarray(shared.T), list[_Squares | _ByCluster]()
-        for units in ways:
-            if units.present is None or units.members is None:
-                products = [[np.bincount(bins, a * b, width) for a in scores] for b in scores]
-                found.append(_Squares(np.array(products), own.T @ by_row, by_row.T @ by_row))
+
+        def by_bin(values: FloatArray) -> FloatArray:
+            return np.asarray(np.bincount(row_bin, values, bins), dtype=float)
+
+        own = _own_scores(scores, row_bin, bins)
+        shared_by_row = np.ascontiguousarray(shared.T)
+        sums: list[_CrossProducts | _ClusterSums] = []
+        for units in dimensions:
+            if units.present is None or units.codes is None:
+                products = np.array([[by_bin(a * b) for a in scores] for b in scores])
+                sums.append(
+                    _CrossProducts(products, own.T @ shared_by_row, shared_by_row.T @ shared_by_row)
+                )
             else:
-                members = units.members.tocsr()
-                found.append(_ByCluster(units.present, members @ own, members @ by_row))
-        upper = weight * placement.share
-        reach = np.bincount(bins * nodes + placement.left, weight - upper, width * nodes)
-        reach += np.bincount(bins * nodes + placement.right, upper, width * nodes)
-        totals = np.array([np.bincount(bins, each, width) for each in scores], float)
-        shifts = np.array([np.bincount(bins, scores[1] * each, width) for each in shapes], float)
-        return cls(totals, reach.reshape(shape).astype(float), shifts.reshape(-1, width), found)
+                members = membership(units.codes, len(units.present)).tocsr()
+                sums.append(_ClusterSums(units.present, members @ own, members @ shared_by_row))
+
+        on_right = weight * placement.share
+        node_mass = np.bincount(row_bin * nodes + placement.left, weight - on_right, bins * nodes)
+        node_mass += np.bincount(row_bin * nodes + placement.right, on_right, bins * nodes)
+        offset_totals = [by_bin(scores[DENOMINATOR] * shape) for shape in offset_shapes]
+        return cls(
+            totals=np.array([by_bin(score) for score in scores]),
+            node_mass=node_mass.reshape(bins, nodes).astype(float),
+            offset_totals=np.reshape(offset_totals, (-1, bins)),
+            dimensions=sums,
+        )
 
 
-class _Clusters:
-    """One way of clustering. A cluster may go on in later batches, so it is squared at the end."""
+def _own_scores(scores: FloatArray, row_bin: IntArray, bins: int) -> sparse.csr_array:
+    """The (m, k·b) matrix whose row i is oᵢ: the row's k scores, each in the column of its bin."""
+    count = len(scores)
+    columns = (row_bin[:, None] + bins * np.arange(count)).ravel()
+    row_starts = np.arange(0, len(columns) + 1, count)
+    return sparse.csr_array((scores.T.ravel(), columns, row_starts), (len(row_bin), count * bins))
 
-    def __init__(self, count: int, shared: int) -> None:
-        self._shared = np.zeros((count, shared))
+
+class _ClusterDimension:
+    """One dimension's clusters. One may go on in later batches, so they are squared at the end."""
+
+    def __init__(self, clusters: int, shared_terms: int) -> None:
+        self._shared = np.zeros((clusters, shared_terms))
         self._own: list[tuple[IntArray, sparse.csr_array]] = []
 
-    def add(self, part: _ByCluster) -> None:
-        self._shared[part.present] += part.shared
-        self._own.append((part.present, part.own))
+    def add(self, batch: _ClusterSums) -> None:
+        self._shared[batch.present] += batch.shared
+        self._own.append((batch.present, batch.own))
 
     def totals(self) -> tuple[sparse.csr_array, FloatArray]:
+        """Each cluster's o and s, over all the batches."""
         present, own = zip(*self._own, strict=True)
         members = membership(np.concatenate(present), len(self._shared)).tocsr()
         return members @ sparse.vstack(own, format="csr"), self._shared
 
-    def squares(self) -> _Squares:
+    def cross_products(self) -> _CrossProducts:
         own, shared = self.totals()
         if own.nnz < _DENSE_SHARE * np.prod(own.shape):
             square = (own.T @ own).toarray()
@@ -128,69 +169,85 @@ class _Clusters:
             starts = range(0, len(shared), _DENSE_UNITS)
             blocks = (own[start : start + _DENSE_UNITS].toarray() for start in starts)
             square = sum(block.T @ block for block in blocks)
-        return _Squares(square, own.T @ shared, shared.T @ shared)
+        return _CrossProducts(square, own.T @ shared, shared.T @ shared)
 
 
 class Tally:
-    """Adds up `Moments` batch by batch, with the sampling error of the integral over P_O.
+    """Adds up `Moments` batch by batch, with the sampling error of the integral over P.
 
-    A unit moves the totals twice: through its own scores, and as part of P_O in the scores of
-    all other rows. The second part is known at the nodes, so it has low rank: the shared terms
-    are the influence on each of the first j scores at each node. More may follow them, each
-    a shift of the outcome along some shape, which moves R by D times that shape.
+    The shared terms are a unit's influence on each of the first few scores at each node. With
+    fixed effects more follow them, each a shift of the outcome along some shape, which moves R by
+    D times that shape.
     """
 
     def __init__(self, clusters: Sequence[IntArray] = ()) -> None:
-        self._counts = [int(codes.max()) + 1 for codes in clusters]
+        self._cluster_counts = [int(codes.max()) + 1 for codes in clusters]
+        # These take their shapes from the first batch.
         self._totals: FloatArray = np.zeros(())
-        self._reach: FloatArray = np.zeros(())
-        self._shifts: FloatArray = np.zeros(())
-        self._ways: dict[int, _Squares | _Clusters] = {}
-        self._terms = 0
+        self._node_mass: FloatArray = np.zeros(())
+        self._offset_totals: FloatArray = np.zeros(())
+        self._shared_terms = 0
+        self._dimensions: dict[int, _CrossProducts | _ClusterDimension] = {}
 
-    def add(self, share: Share) -> None:
+    def add(self, batch: BatchSums) -> None:
         """Add a batch."""
-        self._totals, self._reach = self._totals + share.totals, self._reach + share.reach
-        self._shifts = self._shifts + share.shifts
-        for way, part in enumerate(share.ways):
-            earlier, self._terms = self._ways.get(way), part.shared.shape[1]
-            if isinstance(part, _Squares):
-                self._ways[way] = earlier + part if isinstance(earlier, _Squares) else part
+        self._totals = self._totals + batch.totals
+        self._node_mass = self._node_mass + batch.node_mass
+        self._offset_totals = self._offset_totals + batch.offset_totals
+        for k, sums in enumerate(batch.dimensions):
+            self._shared_terms = sums.shared.shape[1]
+            so_far = self._dimensions.get(k)
+            if isinstance(sums, _CrossProducts):
+                self._dimensions[k] = so_far + sums if isinstance(so_far, _CrossProducts) else sums
                 continue
-            if not isinstance(earlier, _Clusters):
-                earlier = self._ways[way] = _Clusters(self._counts[way], self._terms)
-            earlier.add(part)
+            if not isinstance(so_far, _ClusterDimension):
+                so_far = _ClusterDimension(self._cluster_counts[k], self._shared_terms)
+                self._dimensions[k] = so_far
+            so_far.add(sums)
 
     def moments(self, keep_parts: bool = False) -> Moments:
-        """The result over the batches so far."""
-        integrated = (self._terms - len(self._shifts)) // self._reach.shape[1]
-        reach = np.kron(np.eye(len(self._totals), integrated), self._reach)
-        if len(self._shifts):
-            reach = np.hstack([reach, np.kron(np.eye(len(self._totals), 1), self._shifts.T)])
-        reach /= self._reach.sum()
-        ways = self._ways.values()
-        squares = [way if isinstance(way, _Squares) else way.squares() for way in ways]
-        kept = [way.totals() for way in ways if keep_parts and isinstance(way, _Clusters)]
-        covariances = [each.covariance(reach) for each in squares]
-        return Moments(
-            self._totals,
-            covariances[0] if len(covariances) == 1 else self._two_way(covariances),
-            tuple(own.toarray() + shared @ reach.T for own, shared in kept),
-        )
+        """The result over the batches so far. ``keep_parts`` fills `Moments.parts`."""
+        loading = self._loading()
+        covariances = []
+        parts = []
+        for dimension in self._dimensions.values():
+            if isinstance(dimension, _CrossProducts):
+                covariances.append(dimension.covariance(loading))
+                continue
+            covariances.append(dimension.cross_products().covariance(loading))
+            if keep_parts:
+                own, shared = dimension.totals()
+                parts.append(own.toarray() + shared @ loading.T)
+        covariance = covariances[0] if len(covariances) == 1 else self._two_way(covariances)
+        return Moments(self._totals, covariance, tuple(parts))
+
+    def _loading(self) -> FloatArray:
+        """L. A node's term reaches each bin's total by that bin's share of the mass at the node."""
+        scores = len(self._totals)
+        nodes = self._node_mass.shape[1]
+        integrated_scores = (self._shared_terms - len(self._offset_totals)) // nodes
+        loading = np.kron(np.eye(scores, integrated_scores), self._node_mass)
+        if len(self._offset_totals):
+            on_first_score = np.kron(np.eye(scores, 1), self._offset_totals.T)
+            loading = np.hstack([loading, on_first_score])
+        return np.asarray(loading / self._node_mass.sum())
 
     def _two_way(self, covariances: Sequence[FloatArray]) -> FloatArray:
-        """Mend the negative eigenvalues among the nodes' totals, and not among the bins'.
+        """V = V₁ + V₂ − V₁₂, where V₁₂ clusters on the intersection, made positive at the nodes.
 
-        Bins outnumber clusters, so mending them all can double every variance. That cautious
-        covariance serves only for what the nodes' totals leave unexplained.
+        Bins outnumber clusters, so setting all of V's negative eigenvalues to zero can double every
+        variance. That conservative C is therefore kept only for what the nodes' totals H′T leave
+        unexplained. With B the regression of the totals T on those, and (·)₊ the positive part,
+        the result is C − B·(H′CH − (H′VH)₊)·B′.
         """
-        hats = self._reach / self._reach.sum(axis=1, keepdims=True)
-        hats = np.kron(np.eye(len(self._totals)), hats)
-        cautious = combine_cluster_dimensions(covariances)
-        hats /= np.sqrt(np.abs(np.einsum("bg,bg->g", hats, cautious @ hats))) + 1e-150
-        at_nodes = hats.T @ cautious @ hats
-        slopes = cautious @ hats @ np.linalg.pinv(at_nodes, 1e-8, hermitian=True)
-        excess = at_nodes - combine_cluster_dimensions(
-            [hats.T @ each @ hats for each in covariances]
-        )
-        return cautious - slopes @ excess @ slopes.T
+        conservative = combine_cluster_dimensions(covariances)
+        to_nodes = self._node_mass / self._node_mass.sum(axis=1, keepdims=True)
+        to_nodes = np.kron(np.eye(len(self._totals)), to_nodes)
+        variances = np.einsum("bg,bg->g", to_nodes, conservative @ to_nodes)
+        to_nodes /= np.sqrt(np.abs(variances)) + 1e-150
+
+        conservative_at_nodes = to_nodes.T @ conservative @ to_nodes
+        at_nodes = combine_cluster_dimensions([to_nodes.T @ v @ to_nodes for v in covariances])
+        inverse = np.linalg.pinv(conservative_at_nodes, 1e-8, hermitian=True)
+        regression = conservative @ to_nodes @ inverse
+        return conservative - regression @ (conservative_at_nodes - at_nodes) @ regression.T

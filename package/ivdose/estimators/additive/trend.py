@@ -15,25 +15,32 @@ from ivdose.numerics.moments import Moments
 
 
 def detrended(outcome: FloatArray, dose: FloatArray, bins: Bins) -> tuple[FloatArray, FloatArray]:
-    """The outcome less its least-squares fit on the dose and its warp; and that fit at the bins."""
+    """Y − g(A) at the rows, and g at the bins.
+
+    g is the least-squares fit on the dose and its asinh transform, or zero if there is none.
+    """
     if not bins.transform:
         return outcome, np.zeros(len(bins))
-    at_rows, at_bins = (np.column_stack([each, bins.transform(each)]) for each in (dose, bins.dose))
+    at_rows = np.column_stack([dose, bins.transform(dose)])
+    at_bins = np.column_stack([bins.dose, bins.transform(bins.dose)])
     centre, scale = at_rows.mean(axis=0), at_rows.std(axis=0)
-    at_rows, at_bins = (at_rows - centre) / scale, (at_bins - centre) / scale
+    at_rows = (at_rows - centre) / scale
+    at_bins = (at_bins - centre) / scale
     slopes = np.linalg.lstsq(at_rows, outcome - outcome.mean())[0]
     return outcome - at_rows @ slopes, at_bins @ slopes
 
 
 def with_trend(moments: Moments, trend: FloatArray) -> Moments:
-    """Add the trend times the second score to the first."""
+    """Replace R by R + g·D in each bin, where R and D are the first two scores."""
     if not trend.any():
         return moments
-    size, mix = len(trend), np.eye(moments.totals.size)
-    mix[:size, size : 2 * size] = np.diag(trend)
+    numerator = slice(len(trend))
+    denominator = slice(len(trend), 2 * len(trend))
+    linear_map = np.eye(moments.totals.size)
+    linear_map[numerator, denominator] = np.diag(trend)
     return replace(
         moments,
-        totals=(mix @ moments.totals.ravel()).reshape(moments.totals.shape),
-        covariance=mix @ moments.covariance @ mix.T,
-        parts=tuple(part @ mix.T for part in moments.parts),
+        totals=(linear_map @ moments.totals.ravel()).reshape(moments.totals.shape),
+        covariance=linear_map @ moments.covariance @ linear_map.T,
+        parts=tuple(part @ linear_map.T for part in moments.parts),
     )

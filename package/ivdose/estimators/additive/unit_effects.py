@@ -7,45 +7,67 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Offset, Sample
+from ivdose.estimators.additive import constants
 from ivdose.numerics.controls import Controls, linear_columns, pseudo_inverse, standardise
 from ivdose.numerics.instruments import excluded_instruments, leave_out_index
 
-_SEPARATE_INSTRUMENTS = 3  # more are combined into one
-
 
 def without_effects(
-    controls: Controls, surprise: FloatArray, shapes: FloatArray, influence: FloatArray
+    controls: Controls, residual: FloatArray, shapes: FloatArray, influence: FloatArray
 ) -> Sample:
     """The sample with each row's effects, as the other rows estimate them, taken out.
 
     An effect fitted as a shrunken category would stay in part in both the weighting function and
-    the outcome, and those errors multiply. Here the outcome's effects are those of ``surprise``,
+    the outcome, and those errors multiply. Here the outcome's effects are those of ``residual``,
     the standardised outcome less a pilot curve, so that they take none of the dose's effect along.
     A row's own noise is kept out of its effects, and so keeps its tie to the row's dose.
 
-    The pilot's error, given as by `AdditiveMoments.pilot`, stays in the effects. In a small level
-    it reaches the curve, since the other rows' instruments are part of the row's own.
+    The pilot's error stays in the effects. In a small level it reaches the curve, since the other
+    rows' instruments are part of the row's own. ``shapes`` and ``influence`` describe that error,
+    as `AdditiveMoments.pilot` gives them, and the sample's `Offset` passes it on to the variance.
     """
     sample = controls.sample
-    assert controls.absorber is not None
-    others = np.maximum(1 - controls.absorber.own_share(), 1e-3)
-    effects = np.vstack([surprise, shapes])
-    effects -= controls.residual(effects) / others
-    # The pilot leaves its level and its slopes in the covariates loose. The nuisances fit those.
-    loose = np.vstack([np.ones(len(sample)), controls.modifiers])
-    weighted = controls.weighted(loose)
-    effects -= effects @ weighted.T @ pseudo_inverse(weighted @ loose.T) @ loose
     spread = sample.outcome.std()
-    removed = effects[0] * spread
-    effects[0] = 1  # the error of their mean moves every row alike
-    instruments = controls.residual(linear_columns(sample.instruments))
-    instruments = instruments[instruments.any(axis=1)]
-    if len(instruments) > _SEPARATE_INSTRUMENTS:
-        target = controls.residual(standardise(sample.dose)[None])[0]
-        instruments = leave_out_index(controls, excluded_instruments(controls), target)[None]
+    effects = _leave_one_out_effects(controls, np.vstack([residual, shapes]))
+    outcome_effects = effects[0] * spread
+    shape_effects = effects[1:]
+    # The error of the outcome's mean effect moves every row alike, so its shape is a constant.
+    offset = Offset(
+        shapes=np.vstack([np.ones(len(sample)), shape_effects]),
+        influence=np.vstack([outcome_effects, influence * spread]),
+    )
     return replace(
         sample,
-        outcome=sample.outcome - removed,
-        instruments=Features.of((instruments / others).T),
-        offset=Offset(effects, np.vstack([removed, influence * spread])),
+        outcome=sample.outcome - outcome_effects,
+        instruments=Features.of(_instrument_residuals(controls).T),
+        offset=offset,
     )
+
+
+def _one_less_leverage(controls: Controls) -> FloatArray:
+    """1 − h, where h is a row's own share in its effects. e/(1 − h) is a leave-one-out residual."""
+    assert controls.absorber is not None
+    return np.maximum(1 - controls.absorber.own_share(), 1e-3)
+
+
+def _leave_one_out_effects(controls: Controls, columns: FloatArray) -> FloatArray:
+    """y − e/(1 − h) for each of the (k, n) columns y, less its projection on 1 and the modifiers.
+
+    The pilot does not identify its level or its slopes in the covariates. The nuisances fit those.
+    """
+    effects = columns - controls.residual(columns) / _one_less_leverage(controls)
+    unidentified = np.vstack([np.ones(columns.shape[1]), controls.modifiers])
+    weighted = controls.weighted(unidentified)
+    coefficients = effects @ weighted.T @ pseudo_inverse(weighted @ unidentified.T)
+    return effects - coefficients @ unidentified
+
+
+def _instrument_residuals(controls: Controls) -> FloatArray:
+    """The instruments' leave-one-out residuals, or those of one index if there are many."""
+    sample = controls.sample
+    instruments = controls.residual(linear_columns(sample.instruments))
+    instruments = instruments[instruments.any(axis=1)]
+    if len(instruments) > constants.MAX_SEPARATE_INSTRUMENTS:
+        target = controls.residual(standardise(sample.dose)[None])[0]
+        instruments = leave_out_index(controls, excluded_instruments(controls), target)[None]
+    return instruments / _one_less_leverage(controls)

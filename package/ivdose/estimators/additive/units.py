@@ -3,11 +3,11 @@
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.groups import membership
+from ivdose.data.groups import group_sums
 
 
 class Units:
-    """The units among some rows.
+    """The units among some rows, in one cluster dimension.
 
     Attributes
     ----------
@@ -18,11 +18,13 @@ class Units:
     """
 
     def __init__(self, cluster: IntArray | None, rows: IntArray) -> None:
-        self.present = self.codes = self.members = None
+        self.present: IntArray | None = None
+        self.codes: IntArray | None = None
         if cluster is not None:
             self.present, self.codes = np.unique(cluster[rows], return_inverse=True)
-            self.members = membership(self.codes, len(self.present))
 
     def totals(self, values: FloatArray) -> FloatArray:
         """Sum the columns of a (g, m) array by unit."""
-        return values if self.members is None else np.asarray((self.members @ values.T).T)
+        if self.present is None:
+            return values
+        return group_sums(values.T, self.codes, len(self.present)).T

@@ -8,24 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.batches import weight_at
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.learners.additive import AdditiveLearner
 
-# The regressions that are compared: the words for each, and the learner that fits it. An error
-# in κ is not among them, since D makes up for most of it.
-_NUISANCES = {
-    "outcome_mean": ("the outcome's mean (η)", "on_dose"),
-    "weight_mean": ("the instrument's mean given the covariates (ρ)", "on_covariates"),
-    "dose_density": ("the dose's density given the covariates (δ)", "on_covariates"),
+# The regressions that are compared. An error in κ is not among them, since D makes up for most.
+_DESCRIPTIONS = {
+    "outcome_mean": "the outcome's mean (η)",
+    "weight_mean": "the instrument's mean given the covariates (ρ)",
+    "dose_density": "the dose's density given the covariates (δ)",
 }
-# Errors that follow the predictors bias the curve. Sound forests and boosting leave up to about
-# half this share of their loss in such errors.
-_MOST_SYSTEMATIC = 0.05
-# Mere noise only widens the intervals. A fully grown forest adds up to half, and a single tree
-# doubles the loss.
-_MOST_LOSS = 1.7
-_EVIDENCE = 3.0  # a t statistic
+_LEARNERS = {
+    "outcome_mean": "on_dose",
+    "weight_mean": "on_covariates",
+    "dose_density": "on_covariates",
+}
 
 
 @dataclass(frozen=True)
@@ -47,19 +45,29 @@ def shortfalls(predictors: Predictors, batches: Sequence[HeldOut]) -> dict[str, 
     weight = weight_at(predictors.sample, rows)
     found = {}
     for name in batches[0].fits:
-        lead, covariates = predictors.features(_NUISANCES[name][1])
+        lead, covariates = predictors.features(_LEARNERS[name])
         learner = AdditiveLearner(
             lead.take(rows), covariates.take(rows), predictors.recipe.terms, weight
         )
         responses, errors = np.concatenate([batch.fits[name] for batch in batches], axis=2)
-        own = weight * (errors**2).sum(axis=0)
-        for target, most in (errors, 1 + _MOST_SYSTEMATIC), (responses, _MOST_LOSS):
-            other = weight * (_left_over(learner, fold, target.T) ** 2).sum(axis=1)
-            gain = own - other
-            plain = gain.sum() > _EVIDENCE * np.sqrt(len(gain)) * gain.std()
-            if plain and own.sum() > most * other.sum():
-                found[name] = float(own.sum() / max(other.sum(), 1e-300))
+        loss = weight * (errors**2).sum(axis=0)
+        references = [
+            (errors, 1 + constants.BACKEND_MAX_SYSTEMATIC),
+            (responses, constants.BACKEND_MAX_LOSS),
+        ]
+        for target, greatest_ratio in references:
+            residuals = _out_of_fold_residuals(learner, fold, target.T)
+            reference_loss = weight * (residuals**2).sum(axis=1)
+            large = loss.sum() > greatest_ratio * reference_loss.sum()
+            if large and _significantly_positive(loss - reference_loss):
+                found[name] = float(loss.sum() / max(reference_loss.sum(), 1e-300))
     return found
+
+
+def _significantly_positive(differences: FloatArray) -> bool:
+    """A paired t test, with the statistic Σd/(√n·SD(d))."""
+    error = np.sqrt(len(differences)) * differences.std()
+    return bool(differences.sum() > constants.BACKEND_T_STATISTIC * error)
 
 
 def shortfall_caution(backend: str, found: dict[str, float]) -> list[str]:
@@ -67,7 +75,7 @@ def shortfall_caution(backend: str, found: dict[str, float]) -> list[str]:
     if not found:
         return []
     losses = "; ".join(
-        f"{_NUISANCES[name][0]}, by a factor of {ratio:.3g}" for name, ratio in found.items()
+        f"{_DESCRIPTIONS[name]}, by a factor of {ratio:.3g}" for name, ratio in found.items()
     )
     return [
         f"The backend {backend} fits poorly. Out of fold, a spline lowers its squared error for "
@@ -76,9 +84,11 @@ def shortfall_caution(backend: str, found: dict[str, float]) -> list[str]:
     ]
 
 
-def _left_over(learner: AdditiveLearner, fold: IntArray, responses: FloatArray) -> FloatArray:
-    left = responses.copy()
+def _out_of_fold_residuals(
+    learner: AdditiveLearner, fold: IntArray, responses: FloatArray
+) -> FloatArray:
+    residuals = responses.copy()
     for k in range(fold.max() + 1):
         training, held = np.flatnonzero(fold != k), np.flatnonzero(fold == k)
-        left[held] -= learner.fit(training, responses[training]).at_rows(held)
-    return left
+        residuals[held] -= learner.fit(training, responses[training]).at_rows(held)
+    return residuals
