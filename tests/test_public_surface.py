@@ -19,6 +19,7 @@ RESULTS = {"Fit", "RelevanceTest", "Crosscheck", "Bootstrap", "Estimate", "Effec
 RESULTS |= {"LeastSquares", "Overidentification"}
 RESULTS |= {"Breakdown", "Diagnostics", "Simulation", "SmoothedScores", "LearnedWeight"}
 RESULTS |= {"AssumptionTest", "TwoStage", "Comparison", "Subgroups", "BestDose", "Equality"}
+RESULTS |= {"Linearity", "Table"}
 
 
 def arguments(name, function):

@@ -46,6 +46,7 @@ from .results.best_dose import BestDose as BestDose
 from .results.effects import Equality as Equality
 from .results.effects import Estimate as Estimate
 from .results.effects import Flatness as Flatness
+from .results.effects import Linearity as Linearity
 from .shared.recipe import Recipe as Recipe
 from .shared.splits import Splits as Splits
 from .simulation import Simulation as Simulation

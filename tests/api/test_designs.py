@@ -126,7 +126,6 @@ def test_subgroups_refuse_what_cannot_be_split(draw, fit_to):
     for column, text in (
         ("unit", "Add it to `covariates`"),
         ("L", "at most 12"),
-        ("G", "G is True: Too few"),
     ):
         with pytest.raises(ivdose.DataError, match=text):
             fit.subgroups(column)

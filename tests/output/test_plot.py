@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import ivdose
-from ivdose.output.curve_plot import draw_curve, plot_curve
+from ivdose.output.plot_layers import Pen, draw_curve
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 LONG = "GDP per capita, PPP (constant 2017 international $) [NY.GDP.PCAP.PP.KD], five years on"
@@ -30,13 +30,13 @@ def assert_inside(figure, *texts):
 
 def test_long_names_and_a_headline_wrap_within_the_figure():
     fit, headline = named(LONG, 2 * LONG), "The data reject the assumption. " * 6
-    figure = plot_curve(fit, 0.95, None, headline)
+    figure = fit.plot(title=headline, hide="banner")
     ax = figure.axes[0]
     assert_inside(figure, ax.xaxis.label, ax.yaxis.label, *figure.texts)
     assert LONG in ax.get_ylabel().replace("\n", " ")
     assert figure.get_suptitle().split() == headline.split()
     given = Figure().add_subplot()
-    plot_curve(fit, 0.95, given, "Rejected")
+    fit.plot(ax=given, title="Rejected", hide="banner")
     assert given.get_title("left") == "Rejected"
 
 
@@ -72,7 +72,7 @@ def test_wide_intervals_do_not_flatten_the_estimates():
 
 def test_one_curve_is_drawn_in_a_given_colour_and_label():
     fit, ax = named(), Figure().add_subplot()
-    draw_curve(ax, fit.curve(), fit.curves[0].bins, "green", "Women")
+    draw_curve(ax, fit.curve(), fit.curves[0].bins, Pen("green"), "Women")
     (line,), labels = ax.get_legend_handles_labels()
     assert (labels, line.get_color()) == (["Women"], "green")
     assert ax.collections[0].get_paths()[0].vertices[:, 1].max() == fit.curve().upper.max()

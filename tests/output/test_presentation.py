@@ -13,7 +13,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import ivdose
-from ivdose.output.findings import dose_labels, findings, formatted
+from ivdose.output.findings import findings
+from ivdose.output.numbers import dose_labels, formatted
 from ivdose.output.strict_json import document, dumps
 
 

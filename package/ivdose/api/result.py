@@ -1,37 +1,31 @@
-"""`Fit`: the questions that a fitted curve answers."""
+"""`Fit`: the questions that a fitted curve answers, and the ways to show and keep it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.api.routes import Run
+from ivdose.api.row_answers import RowAnswers
+from ivdose.api.splitting import split
 from ivdose.api.subgroups import Subgroups
-from ivdose.errors import DataError
-from ivdose.estimators.curve import Curve
-from ivdose.estimators.interface import RowQuestions
-from ivdose.estimators.record import Record
-from ivdose.estimators.specification import alarm
 from ivdose.output import report, storage
-from ivdose.output.findings import falsification_section, findings
+from ivdose.output.findings import falsification_section, findings, scope
+from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import summary
 from ivdose.paper.identification.optimal_weight import LearnedWeight, load_weight
 from ivdose.paper.identification.weight_file import holds_a_weight
-from ivdose.results.answers import Answers
-from ivdose.shared.splits import Splits
+from ivdose.results.scales import ScaleName
+from ivdose.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ivdose.paper.testing.relevance_result import RelevanceTest
 
-
-class Fit(Answers):
+class Fit(RowAnswers):
     """A fitted dose-response curve. `ivdose.fit` and `ivdose.load` make one.
 
     `subgroups`, `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits`
@@ -39,110 +33,173 @@ class Fit(Answers):
     All of them but `subgroups` belong to the additive route, as do `sensitivity` and `breakdown`.
     """
 
-    def __init__(self, record: Record, curves: Sequence[Curve], run: Run | None) -> None:
-        super().__init__(record, curves)
-        self._run = run
-
     def subgroups(self, column: str) -> Subgroups:
-        """Fit again within each level of a covariate, with the same settings."""
-        return Subgroups(self._source("subgroups"), column)
+        """Fit again within each category of a covariate, with the same settings.
 
-    def falsification(self, at: ArrayLike | None = None) -> pd.DataFrame:
-        """Test that different weights give the same curve near each dose (Section 3.5).
+        A group that cannot be fitted, as for want of rows, is left out with a warning.
 
-        A small p-value is evidence against additivity, or against the instrument's validity. A
-        large one proves neither. By default the doses are the levels, and five quantiles.
-
-        Returns
-        -------
-        DataFrame
-            ``dose``, ``p_value``, ``statistic``, ``degrees_of_freedom``, the number of
-            ``weights`` compared, and the ``reason`` where there is no p-value.
-        """
-        return self._rows("falsification").falsification(at)
-
-    def relevance(self, at: ArrayLike | None = None) -> RelevanceTest:
-        """Run `ivdose.relevance_test` on this fit's data: its p-values, plot and cover.
-
-        It asks more than ``identified`` does: relevance at every value of the covariates.
-        """
-        return self._rows("relevance").relevance(at)
-
-    def distribution(
-        self, at: ArrayLike, thresholds: ArrayLike | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Estimate P(Y(a) ≤ t) (Remark 3.1), sorted to be monotone and kept within 0 and 1.
+        Parameters
+        ----------
+        column : str
+            A covariate or a fixed effect, with at most 12 categories or values.
 
         Returns
         -------
-        DataFrame
-            A row for each ``dose`` and increasing ``threshold``, with ``estimate``, pointwise
-            ``lower`` and ``upper``, ``identified`` and ``reason``.
+        Subgroups
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("many", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
+        >>> list(fit.subgroups("group").fits)
+        ['a', 'b']
         """
-        return self._rows("distribution").distribution(at, thresholds, level)
+        found = split(self._source("subgroups"), column)
+        fits = [Fit(group.run.record, group.run.curves, group.run) for group in found.groups]
+        return Subgroups(self, found, fits)
 
-    def quantiles(
-        self, at: ArrayLike, probabilities: ArrayLike = (0.25, 0.5, 0.75), level: float = 0.95
-    ) -> pd.DataFrame:
-        """Invert `distribution` and its limits: a row for each ``dose`` and ``probability``."""
-        return self._rows("quantiles").quantiles(at, probabilities, level)
+    def summary(
+        self, at: ArrayLike | None = None, level: float = 0.95, *, details: bool = False
+    ) -> str:
+        """The findings on one screen: warnings, effects, tests, and the curve at a few doses.
 
-    def scores(self) -> pd.DataFrame:
-        """The table of `ivdose.cross_fit`, with its nuisances, on this fit's first split."""
-        return self._rows("scores").scores()
+        Parameters
+        ----------
+        at : float or sequence of float, optional
+            The doses of the table.
+        level : float
+            The confidence level.
+        details : bool
+            Add more doses, the settings, the diagnostics, every note and the assumptions.
 
-    @property
-    def splits(self) -> Splits:
-        """The folds of the first split."""
-        return self._rows("splits").splits
+        Returns
+        -------
+        str
 
-    def summary(self, at: ArrayLike | None = None, level: float = 0.95) -> str:
-        """The verdict, the curve as a short table, what is not identified, and the line."""
-        return summary(findings(self, at, level))
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> print(fit.summary())
+        Dose-response of Y to A
+        ...
+        - Average slope over doses from ...
+        """
+        return summary(findings(self, at, level), details)
 
-    def plot(self, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
+    def plot(
+        self,
+        *,
+        level: float = 0.95,
+        ax: Axes | None = None,
+        reference: float | None = None,
+        scale: ScaleName = "difference",
+        slopes: bool = False,
+        line: bool = False,
+        dose_axis: DoseAxisName = "auto",
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+        hide: str | Iterable[str] = (),
+        greyscale: bool = False,
+    ) -> Figure:
         """Draw the curve, its bands, the confounded curve, the doses, and what is not identified.
 
-        Returns a matplotlib figure: the one that holds ``ax``, if that is given.
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        reference : float, optional
+        scale : {"difference", "ratio", "odds"}
+            As in `curve`. Ratios are drawn on a logarithmic axis.
+        slopes : bool
+            Draw `derivative` in place of the curve.
+        line : bool
+            Add the line of two-stage least squares.
+        dose_axis : {"auto", "linear", "uneven"}
+            An uneven axis spreads skewed doses out. It would bend the line, so ``"auto"`` takes it
+            only if that is not drawn.
+        xlabel, ylabel, title : str, optional
+            Drawn as they are written.
+        hide : str or list of str
+            Layers to leave out: ``"estimate"``, ``"interval"``, ``"band"``, ``"confounded"``,
+            ``"unidentified"``, ``"doses"``, ``"legend"``, and the ``"banner"`` of warnings.
+        greyscale : bool
+            Use no colour.
+
+        Returns
+        -------
+        matplotlib Figure
+            The one that holds ``ax``, if that is given.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> figure = fit.plot(reference=0, hide=["confounded", "doses"], greyscale=True)
+        >>> figure.savefig("figure.pdf")
         """
+        options = PlotOptions.among(locals())
         from ivdose.output.curve_plot import plot_curve  # matplotlib is slow to load
 
-        return plot_curve(self, level, ax, alarm(self.record.test))
+        return plot_curve(self, level, ax, options)
 
     def report(
         self, path: str | os.PathLike[str], *, level: float = 0.95, falsification: bool = False
     ) -> None:
-        """Write one self-contained HTML page about the fit, with `falsification` if asked."""
+        """Write one self-contained HTML page, with the plot and all that `summary` can say.
+
+        Parameters
+        ----------
+        path : str or path
+        level : float
+            The confidence level.
+        falsification : bool
+            Add the table of `falsification`.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> fit.report("report.html")
+        """
         extras = (falsification_section(self.falsification()),) if falsification else ()
         report.write_report(findings(self, None, level, extras), self.plot(level=level), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, without its rows, for `ivdose.load`. The write is atomic."""
+        """Write the fit, without its rows, for `ivdose.load`. The write is atomic.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> fit.save("fit.ivdose")
+        """
         storage.save(self.record, self.curves, path)
 
     def __repr__(self) -> str:
         roles = self.record.roles
-        return f"<ivdose.Fit of {roles.outcome!r} on {roles.treatment!r}, {self.rows:,} rows>"
+        rows = f"{self.rows:,} rows{scope(self.record)}"
+        return printable(
+            f"<ivdose.Fit of {roles.outcome!r} on {roles.treatment!r}, {rows}>", keep_lines=False
+        )
 
     def __str__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
         return report.notebook_html(findings(self, None, 0.95), self.plot())
-
-    def _source(self, name: str) -> Run:
-        if self._run is None:
-            raise DataError(
-                f"`{name}` needs the rows, and a saved fit does not hold them. Call ivdose.fit "
-                f"on the data again, with seed={self.record.seed}."
-            )
-        return self._run
-
-    def _rows(self, name: str) -> RowQuestions:
-        self._check_supported(name)
-        refits = self._source(name).refits
-        assert refits is not None
-        return refits
 
 
 def load(path: str | os.PathLike[str]) -> Fit | LearnedWeight:

@@ -16,6 +16,7 @@ from ivdose.estimators.settings import Settings
 from ivdose.estimators.two_stage.fitting import fit_line
 from ivdose.estimators.two_stage.line import TwoStage
 from ivdose.numerics.controls import Controls
+from ivdose.results.risks import two_values
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.workers import worker_count
 from ivdose.threads import single_blas_thread
@@ -35,6 +36,7 @@ class Run:
 
 def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Run:
     """Run the estimator that the settings ask for. ``keep_parts`` is as in `Problem`."""
+    outcome_values = two_values(sample.outcome)
     with single_blas_thread():
         problem, line = _set_up(sample, settings, keep_parts)
         found = settings.estimator.estimate(problem)
@@ -57,6 +59,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
         test=found.test,
         line=line,
         alerts=tuple(found.alerts),
+        outcome_values=outcome_values,
     )
     rejection = [str(found.test)] if found.test.rejected else []
     warnings = rejection + found.cautions

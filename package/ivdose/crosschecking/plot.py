@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivdose.output.curve_plot import NotebookFigure
+from ivdose.shared.figure import NotebookFigure
 
 if TYPE_CHECKING:
     from ivdose.crosschecking.result import Crosscheck

@@ -36,7 +36,7 @@ def code_cautions(
 
     They are known by their value labels, which ``remarks`` hold, or by lying far out.
     """
-    labels = {r.code: f" = {r.text!r:.40}" for r in remarks if r.code is not None}
+    labels = {r.code: f" = {r.text!r:.40}" for r in remarks if r.about == "code"}
     values, suspects = column.values, set(labels)
     if column.labels is None:
         usual = np.unique(values[:: len(values) // 500 + 1])

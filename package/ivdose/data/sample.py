@@ -75,5 +75,16 @@ class Sample:
         """The clusters that folds keep whole."""
         return self.clusters[0] if self.clusters else None
 
+    def values_of(self, name: str) -> FloatArray | IntArray:
+        """The numbers, or the codes of the categories, of a covariate or a fixed effect."""
+        roles = self.roles
+        if name in roles.fixed_effects:
+            return self.effects[roles.fixed_effects.index(name)]
+        factors = [each for each in roles.covariates if each in roles.categorical]
+        if name in factors:
+            return self.covariates.factors[:, factors.index(name)]
+        numeric = [each for each in roles.covariates if each not in factors]
+        return self.covariates.numeric[:, numeric.index(name)]
+
     def __len__(self) -> int:
         return len(self.dose)

@@ -10,6 +10,7 @@ from ivdose.arrays import IntArray
 from ivdose.data.checks import check_size
 from ivdose.data.features import Features
 from ivdose.data.groups import unit_mean, without_singletons
+from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 
@@ -25,6 +26,7 @@ def subset(sample: Sample, rows: IntArray) -> Sample:
         dose=sample.dose[rows],
         instruments=_varying(sample.instruments.take(rows)),
         covariates=_varying(sample.covariates.take(rows)),
+        roles=_varying_roles(sample, rows),
         frame=sample.frame.take(rows),
         kept=sample.kept[rows],
         clusters=tuple(pd.factorize(codes[rows])[0] for codes in sample.clusters),
@@ -43,6 +45,21 @@ def subset(sample: Sample, rows: IntArray) -> Sample:
     if any(codes.max() + 1 < limits.MIN_CLUSTERS for codes in found.clusters):
         raise DataError(f"There are under {limits.MIN_CLUSTERS} clusters. Use broader groups.")
     return found
+
+
+def _varying_roles(sample: Sample, rows: IntArray) -> Roles:
+    """The roles without the covariates and instruments that `_varying` leaves out."""
+    roles = sample.roles
+
+    def varying(names: tuple[str, ...], features: Features) -> tuple[str, ...]:
+        numeric_first = sorted(names, key=lambda name: name in roles.categorical)
+        columns = dict(zip(numeric_first, [*features.numeric.T, *features.factors.T], strict=True))
+        return tuple(name for name in names if np.ptp(columns[name][rows]) > 0)
+
+    covariates = varying(roles.covariates, sample.covariates)
+    instruments = varying(roles.instruments, sample.instruments)
+    categorical = tuple(name for name in roles.categorical if name in covariates + instruments)
+    return replace(roles, covariates=covariates, instruments=instruments, categorical=categorical)
 
 
 def _varying(features: Features) -> Features:

@@ -28,7 +28,13 @@ class Curve(Protocol):
         """Whether that holds at the median dose alone, and windows widen where doses thin out."""
 
     def ratio(self, doses: FloatArray) -> Ratio:
-        """θ at each dose as the ratio that its interval comes from."""
+        """θ at each dose as a ratio of two forms, which give its covariance with other doses."""
+
+    def link_ratio(self, doses: FloatArray) -> Ratio:
+        """g(θ) at each dose as the ratio that its interval comes from. Without a link, `ratio`."""
+
+    def inverse_link(self, values: FloatArray) -> FloatArray:
+        """θ from g(θ), element by element. It is increasing."""
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""

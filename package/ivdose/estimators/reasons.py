@@ -19,6 +19,8 @@ class Reason(IntEnum):
 
     NONE = 0
     TOO_WIDE = auto()
+    NOT_POSITIVE = auto()
+    IMPOSSIBLE = auto()
     UNBOUNDED = auto()
     CHANCE = auto()
     UNREACHED = auto()
@@ -37,6 +39,8 @@ class Reason(IntEnum):
 REASONS = {
     Reason.NONE: "",
     Reason.TOO_WIDE: "the interval is too wide to inform",
+    Reason.NOT_POSITIVE: "a ratio needs means, or odds, that are clearly positive and finite",
+    Reason.IMPOSSIBLE: "the whole interval is outside the outcome's range: doubt the model",
     Reason.UNBOUNDED: "too little information here to bound the interval",
     Reason.CHANCE: "may be chance: the instrument fails the test over all doses",
     Reason.OVERLAP: "poor overlap: the covariates all but fix the dose",

@@ -26,6 +26,10 @@ class Record:
         It also names the assumption.
     alerts : tuple of str
         Those of the notes that a reader must see before the curve.
+    outcome_values : pair of floats, or None
+        The lesser and the greater value of an outcome that takes two. Its mean is then a risk.
+    subgroup : str
+        Which rows a subgroup's fit is of, such as "sex is 'female'"; or empty.
     """
 
     estimator: str
@@ -45,6 +49,8 @@ class Record:
     test: AssumptionTest
     line: TwoStage | None
     alerts: tuple[str, ...] = ()
+    outcome_values: tuple[float, float] | None = None
+    subgroup: str = ""
 
     @property
     def recipe(self) -> Recipe:

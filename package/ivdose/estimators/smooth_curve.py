@@ -59,6 +59,14 @@ class SmoothCurve:
         """See `Curve`."""
         return self._ratio(self._reading(doses, 0))
 
+    def link_ratio(self, doses: FloatArray) -> Ratio:
+        """See `Curve`. The link is the identity."""
+        return self.ratio(doses)
+
+    def inverse_link(self, values: FloatArray) -> FloatArray:
+        """See `Curve`."""
+        return values
+
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
         reading, reason = self._reading(doses, 0), self._reasons(doses)

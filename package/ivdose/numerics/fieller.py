@@ -86,13 +86,23 @@ class Fieller:
 def difference_limits(pair: Ratio, critical: float) -> tuple[float, float]:
     """Limits for the first ratio less the second: the subset Anderson-Rubin set.
 
-    A difference is kept if some pair of values with that difference has a joint statistic
-    within critical². Given the second value, the first again solves a Fieller inequality.
+    A difference is kept if some pair of values with that difference is in the `joint_region`.
+    """
+    low, high, second = joint_region(pair, critical)
+    return float((low - second).min()), float((high - second).max())
+
+
+def joint_region(pair: Ratio, critical: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The values of two ratios whose joint Anderson-Rubin statistic is within critical².
+
+    Given the second value, the first again solves a Fieller inequality. Returns the first's lower
+    and upper limits at each of a grid of values of the second, and that grid. If either ratio is
+    unbounded, so are the limits.
     """
     both = pair.fieller()
     lower, upper = both.limits(critical)
     if not np.isfinite(lower).all():
-        return -np.inf, np.inf
+        return np.array([-np.inf]), np.array([np.inf]), np.zeros(1)
     second = lower[1] + (upper[1] - lower[1]) * np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
     forms = np.array([pair.top[0], pair.bottom[0], pair.top[1], pair.bottom[1]])
     covariance, values = pair.moments.between(forms, forms), pair.moments.value(forms)
@@ -110,7 +120,7 @@ def difference_limits(pair: Ratio, critical: float) -> tuple[float, float]:
         covariance[1, 1] - with_bottom**2 / variance,
     )
     low, high = first.limits(np.sqrt(np.maximum(critical**2 - moment**2 / variance, 0)))
-    return float((low - second).min()), float((high - second).max())
+    return low, high, second
 
 
 def normal_critical(level: float) -> float:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ivdose.estimators.registry import assumptions
 from ivdose.estimators.specification import headline
-from ivdose.output.findings import Section, dose_labels, formatted, line_sentences
+from ivdose.output.findings import Section, line_sentences
+from ivdose.output.numbers import dose_labels, formatted
 from ivdose.results.answers import Answers
 from ivdose.results.either import either, standing
 from ivdose.results.tables import default_doses
@@ -69,4 +70,8 @@ def sections(fits: Mapping[str, Answers], at: ArrayLike | None, level: float) ->
             )
         )
     notes = dict.fromkeys(note for fit in fits.values() for note in fit.notes)
-    return [*found, Section("The line", line_sentences(first)), Section("Notes", list(notes))]
+    return [
+        *found,
+        Section("The line", line_sentences(first, level)),
+        Section("Notes", list(notes)),
+    ]

@@ -7,129 +7,152 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivdose.estimators.asinh_transform import AsinhTransform
+from ivdose.data.doses import as_doses
 from ivdose.estimators.bins import Bins
-from ivdose.output.plot_axes import name_axes, scale_doses, vertical_range
+from ivdose.estimators.specification import alarm
+from ivdose.output import plot_axes, plot_layers
+from ivdose.output.findings import first_sentence
+from ivdose.output.plot_layers import FOOT, GREY, Pen
+from ivdose.output.plot_options import PlotOptions
 from ivdose.results.answers import Answers
-from ivdose.results.tables import runs
+from ivdose.results.scales import scale_named
+from ivdose.results.tables import default_doses
 from ivdose.shared.figure import NotebookFigure
 
-_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#666666"
-_FOOT = 0.13  # the share of the height that shows where the doses lie
+_BLUE, _ORANGE = "#0072B2", "#D55E00"
+_LINE = "Two-stage least squares"
+_LIMITS = ["lower", "upper", "band_lower", "band_upper"]
+_LOG_SPREAD = 0.5  # stands for the outcome's SD, in choosing the range of a logarithmic axis
 
 
-def plot_curve(fit: Answers, level: float, ax: Axes | None, headline: str = "") -> Figure:
-    """See `Fit.plot`. A headline stands out above the figure, or as the title of given axes."""
+def plot_curve(fit: Answers, level: float, ax: Axes | None, options: PlotOptions) -> Figure:
+    """See `Fit.plot`. Warnings stand above the figure, or as the title of given axes."""
+    curve = _table(fit, level, options)
     standalone = ax is None
     if ax is None:
         ax = NotebookFigure(figsize=(7.5, 4.8), layout="constrained").add_subplot()
-    curve, bins, record = fit.curve(level=level), fit.curves[0].bins, fit.record
-    bottom, top = vertical_range([curve], record.centre, record.spread)
-    reach = scale_doses(ax, bins, curve["dose"].to_numpy())
-    percent = f"{100 * level:g}%"
-    labels = ("Estimate", f"{percent} interval", f"{percent} uniform band", "Ignoring confounding")
-    # An unbounded band is drawn running off the axes.
-    band = curve[["band_lower", "band_upper"]].clip(2 * bottom - top, 2 * top - bottom)
-    _draw_range(ax, curve["dose"], band.where(curve["identified"]), bins, _BLUE, 0.14, labels[2])
-    limits = curve[["confounded_lower", "confounded_upper"]]
-    _draw_range(ax, curve["dose"], limits, bins, _ORANGE, 0.14, "")
-    _draw_line(ax, curve["dose"], curve["confounded"], bins, _ORANGE, labels[3], faint=True)
-    draw_curve(ax, curve, bins, _BLUE, labels[0], labels[1])
-    _shade_unidentified(ax, curve, bins.transform, reach)
-    _draw_doses(ax, bins, reach)
-    ax.set_ylim(bottom - (top - bottom) * _FOOT / (1 - _FOOT), top)
-    name_axes(ax, record.roles, bins, headline, standalone)
-    handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    order = [label for label in (*labels, "Not identified", "Observed doses") if label in handles]
-    place: dict[str, Any] = (
-        {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3} if standalone else {}
-    )
-    ax.legend([handles[label] for label in order], order, frameon=False, fontsize=9, **place)
+    bins = plot_axes.axis_bins(fit.curves[0].bins, options.uneven)
+    doses = plot_axes.doses_to_span(bins, curve)
+    reach = plot_axes.scale_doses(ax, bins, doses)
+    shown = curve[curve["dose"].between(doses[0], doses[-1])]
+    below, above = _scale_outcome(ax, fit, shown, options)
+    # An unbounded limit is drawn running off the axes.
+    curve[_LIMITS] = curve[_LIMITS].clip(below, above)
+
+    labels = _draw(ax, curve, bins, level, options)
+    if options.line:
+        ax.plot(curve["dose"], _line(fit, curve, options), ":", color="black", label=_LINE)
+    if options.slopes or options.reference is not None:
+        ax.axhline(0 if options.scale == "difference" else 1, color=GREY, lw=0.8, zorder=1)
+    if options.shows("unidentified"):
+        plot_layers.shade_unidentified(ax, curve, bins.transform, reach)
+    if options.shows("doses"):
+        plot_layers.draw_doses(ax, bins, reach)
+
+    warnings = [*map(first_sentence, fit.record.alerts), alarm(fit.record.test)]
+    banner = " ".join(filter(None, warnings))
+    quantity = _quantity(fit, options)
+    plot_axes.name_axes(ax, fit.record.roles, bins, banner, standalone, options, quantity)
+    if options.shows("legend"):
+        _legend(ax, [*labels, _LINE, "Not identified", "Observed doses"], standalone)
     return cast(Figure, ax.figure)
 
 
-def draw_curve(
-    ax: Axes, curve: pd.DataFrame, bins: Bins, colour: str, label: str, interval_label: str = ""
-) -> None:
-    """Draw the estimate and interval of a table like `Fit.curve`'s, where it is identified."""
-    limits = curve[["lower", "upper"]].where(curve["identified"])
-    _draw_range(ax, curve["dose"], limits, bins, colour, 0.28, interval_label)
-    _draw_line(ax, curve["dose"], curve["estimate"], bins, colour, label, faint=False)
+def _table(fit: Answers, level: float, options: PlotOptions) -> pd.DataFrame:
+    """What is drawn. A reference dose is among its doses, so that the band closes there."""
+    if options.slopes:
+        return fit.derivative(level=level)
+    doses = default_doses(fit.curves[0].bins)
+    if options.reference is not None:
+        reference = fit.curves[0].bins.snap(as_doses(options.reference))
+        doses = np.union1d(doses, reference[fit.curve(reference, level)["identified"]])
+    return fit.curve(doses, level, reference=options.reference, scale=options.scale)
 
 
-def _single(dose: pd.Series, known: pd.Series, bins: Bins) -> tuple[pd.Series, pd.Series]:
-    """Which doses are smoothed; and which need a mark, as levels or for want of a neighbour."""
-    smooth = ~dose.isin(bins.dose[bins.alone])
-    joined = known & smooth
-    beside = joined.shift(1, fill_value=False) | joined.shift(-1, fill_value=False)
-    return smooth, known & ~(joined & beside)
+def _scale_outcome(
+    ax: Axes, fit: Answers, curve: pd.DataFrame, options: PlotOptions
+) -> tuple[float, float]:
+    """Give the vertical axis its range. Returns a value well below it, and one well above."""
+    record, logarithmic = fit.record, options.scale != "difference"
+    centre, spread = record.centre, record.spread
+    if not options.shows("band"):
+        curve = curve.assign(band_lower=curve["lower"], band_upper=curve["upper"])
+    if not options.shows("confounded"):
+        curve = curve.assign(confounded=np.nan)
+    if options.slopes:
+        centre, spread = 0.0, spread / (np.ptp(curve["dose"].to_numpy()) or 1.0)
+    elif logarithmic:
+        centre, spread = 0.0, _LOG_SPREAD
+        columns = ["estimate", "confounded", *_LIMITS]
+        curve = curve.assign(**{name: np.log(curve[name].clip(1e-9, 1e9)) for name in columns})
+    elif options.reference is not None:
+        centre = 0.0
+    bottom, top = plot_axes.vertical_range([curve], centre, spread)
+    foot = (top - bottom) * FOOT / (1 - FOOT) if options.shows("doses") else 0
+    heights = np.array([2 * bottom - top, bottom - foot, bottom, top, 2 * top - bottom])
+    below, floor, bottom, top, above = np.exp(heights) if logarithmic else heights
+    if logarithmic:
+        plot_axes.scale_ratios(ax, bottom, top)
+    ax.set_ylim(floor, top)
+    if record.outcome_values and not options.slopes and options.reference is None:
+        least, most = record.outcome_values
+        ax.set_yticks([t for t in ax.get_yticks() if max(floor, least) <= t <= min(top, most)])
+    return below, above
 
 
-def _draw_range(
-    ax: Axes,
-    dose: pd.Series,
-    limits: pd.DataFrame,
-    bins: Bins,
-    colour: str,
-    alpha: float,
-    label: str,
-) -> None:
-    smooth, marked = _single(dose, limits.notna().all(axis=1), bins)
-    if smooth.any():
-        low, high = limits[smooth].to_numpy().T
-        ax.fill_between(dose[smooth], low, high, color=colour, alpha=alpha, lw=0, label=label)
-    if marked.any():
-        low, high = limits[marked].to_numpy().T
-        name = "" if smooth.any() else label
-        ax.vlines(
-            dose[marked], low, high, color=colour, alpha=1.5 * alpha, lw=1 / alpha, label=name
-        )
+def _draw(
+    ax: Axes, curve: pd.DataFrame, bins: Bins, level: float, options: PlotOptions
+) -> list[str]:
+    """Draw the curve, its band and the confounded curve. Returns their labels."""
+    colour, confounded_colour = ("#000000", GREY) if options.greyscale else (_BLUE, _ORANGE)
+    interval, band = f"{100 * level:g}% interval", f"{100 * level:g}% uniform band"
+    confounded, dose = "Ignoring confounding", curve["dose"]
+    if options.shows("band"):
+        limits = curve[["band_lower", "band_upper"]].where(curve["identified"])
+        plot_layers.draw_range(ax, dose, limits, bins, colour, 0.12, band)
+    if options.shows("confounded"):
+        limits = curve[["confounded_lower", "confounded_upper"]]
+        plot_layers.draw_range(ax, dose, limits, bins, confounded_colour, 0.14, "")
+        pen = Pen(confounded_colour, "--", "D", 1.5)
+        plot_layers.draw_line(ax, dose, curve["confounded"], bins, pen, confounded)
+    plot_layers.draw_curve(ax, curve, bins, Pen(colour), "Estimate", interval, options.hide)
+    return ["Estimate", interval, band, confounded]
 
 
-def _draw_line(
-    ax: Axes, dose: pd.Series, values: pd.Series, bins: Bins, colour: str, label: str, faint: bool
-) -> None:
-    smooth, marked = _single(dose, values.notna(), bins)
-    if smooth.any():
-        style, width = ("--", 1.5) if faint else ("-", 2)
-        ax.plot(dose[smooth], values[smooth], style, color=colour, lw=width, label=label)
-    if marked.any():
-        style, size = ("D", 4) if faint else ("o", 6)
-        name = "" if smooth.any() else label
-        ax.plot(dose, values.where(marked), style, color=colour, ms=size, label=name)
+def _line(fit: Answers, curve: pd.DataFrame, options: PlotOptions) -> np.ndarray:
+    """The two-stage line as the same quantity as the curve."""
+    line, doses = fit.two_stage(), curve["dose"].to_numpy()
+    if options.slopes:
+        return np.full(len(doses), line.estimate)
+    mean_dose, mean_outcome = line.centre
+    means = mean_outcome + line.estimate * (doses - mean_dose)
+    if options.reference is None:
+        return means
+    reference = mean_outcome + line.estimate * (as_doses(options.reference) - mean_dose)
+    return scale_named(options.scale, fit.record).of_means(means, reference)
 
 
-def _shade_unidentified(
-    ax: Axes, curve: pd.DataFrame, transform: AsinhTransform, reach: float
-) -> None:
-    places = transform(curve["dose"].to_numpy())
-    for first, stop in runs(~curve["identified"]):
-        low, high = transform.inverse(np.array([places[first] - reach, places[stop - 1] + reach]))
-        style: dict[str, Any] = {"fc": "#f2f2f2", "ec": "#c4c4c4", "hatch": "//", "lw": 0}
-        ax.axvspan(low, high, zorder=0, label="Not identified", **style)
-
-
-def _draw_doses(ax: Axes, bins: Bins, reach: float) -> None:
-    """A histogram along the foot, with a bar of its own for each value of a discrete dose."""
-    transform, bins = bins.transform, bins.along(bins.transform)
-    single = bins.alone | bool((bins.low == bins.high).all())
-    style: dict[str, Any] = {
-        "transform": ax.get_xaxis_transform(),
-        "color": _GREY,
-        "alpha": 0.45,
-        "lw": 0,
-        "label": "Observed doses",
+def _quantity(fit: Answers, options: PlotOptions) -> str:
+    """The label of the vertical axis, with a place for the outcome's name."""
+    if options.slopes:
+        return "Change in mean {outcome} per unit of dose"
+    if options.reference is None:
+        return "Mean {outcome} if all took this dose"
+    kinds = {
+        "difference": "Difference in mean",
+        "ratio": "Risk ratio of" if fit.record.outcome_values else "Ratio of mean",
+        "odds": "Odds ratio of",
     }
-    if single.any():
-        heights = 0.9 * _FOOT * bins.mass[single] / bins.mass.max()
-        half = 0.4 * np.diff(bins.dose).min() if single.all() else 1.5 * reach
-        left, right = (transform.inverse(bins.dose[single] + side * half) for side in (-1, 1))
-        ax.bar(left, heights, right - left, align="edge", **style)
-    if not single.all():
-        ends = np.column_stack([bins.low, bins.high])[~single].ravel()
-        cumulative = np.repeat(np.r_[0, np.cumsum(bins.mass[~single])], 2)[1:-1]
-        first, last = transform(np.array(ax.get_xlim()))
-        edges = np.linspace(first, last, 41)
-        counts = np.diff(np.interp(edges, ends, cumulative))
-        heights = 0.9 * _FOOT * counts / counts.max() / (2 if single.any() else 1)
-        ax.stairs(heights, transform.inverse(edges), fill=True, **style)
+    return f"{kinds[options.scale]} {{outcome}}, against dose {as_doses(options.reference)[0]:g}"
+
+
+def _legend(ax: Axes, labels: list[str], standalone: bool) -> None:
+    """Of those labels that were drawn, in their order."""
+    handles, drawn = ax.get_legend_handles_labels()
+    by_label = dict(zip(drawn, handles, strict=True))
+    labels = [label for label in labels if label in by_label]
+    place: dict[str, Any] = {}
+    if standalone:
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3}
+    if labels:
+        ax.legend([by_label[label] for label in labels], labels, frameon=False, fontsize=9, **place)

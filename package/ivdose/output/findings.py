@@ -1,18 +1,22 @@
 """A fit in plain words: the sentences that the summary, the report and the JSON share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.estimators import registry
 from ivdose.estimators.estimates import WIDEST_INTERVAL
 from ivdose.estimators.reasons import MODEST_STRENGTH, REASONS, Reason
-from ivdose.estimators.specification import p_text
+from ivdose.estimators.record import Record
+from ivdose.output.numbers import dose_labels, formatted
 from ivdose.results.answers import Answers
+from ivdose.results.effects import Estimate, Flatness, Linearity
+from ivdose.results.quartiles import quartile_doses
+from ivdose.results.risks import cut_note
 from ivdose.results.tables import default_doses
 
 CITATION = (
@@ -24,8 +28,11 @@ _VALIDITY = (
     "treatment and the outcome (Assumption 2.3).",
     "Exclusion: the instrument acts on the outcome only through the treatment (Assumption 2.2).",
 )
+WEAK_THROUGHOUT = (
+    "Even where the curve is identified the instrument is weak. Quote the intervals, not the "
+    "estimates, which lean towards the confounded curve."
+)
 _SHORT_TABLE = 11
-_UNEVEN_GAPS = 5
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,10 @@ class Findings:
     level: float
     title: str
     verdict: str
+    average_slope: Estimate
+    contrasts: list[Estimate]
+    linearity: Linearity
+    flatness: Flatness
     line: list[str]
     assumptions: tuple[str, ...]
     table: pd.DataFrame
@@ -54,6 +65,15 @@ class Findings:
     notes: list[str]
     settings: dict[str, str]
     extras: tuple[Section, ...]
+    doses_were_asked: bool
+
+    @property
+    def effects(self) -> list[str]:
+        """The average slope, the contrasts, and the tests of the curve's shape."""
+        estimates = [
+            f"{each}".removesuffix(".") + "." for each in (self.average_slope, *self.contrasts)
+        ]
+        return [*estimates, str(self.linearity), str(self.flatness)]
 
 
 def findings(
@@ -67,18 +87,52 @@ def findings(
     return Findings(
         fit=fit,
         level=level,
-        title=f"Dose-response of {record.roles.outcome} to {record.roles.treatment}",
+        title=f"Dose-response of {record.roles.outcome} to {record.roles.treatment}{scope(record)}",
         verdict=str(record.test),
-        line=line_sentences(fit),
+        average_slope=fit.average_slope(level=level),
+        contrasts=_quartile_contrasts(fit, curve, level),
+        linearity=fit.linearity(),
+        flatness=fit.flatness(),
+        line=line_sentences(fit, level),
         assumptions=assumptions(fit.assume),
         table=table,
         curve=curve,
         identification=_identification(fit, curve, float(share)),
         diagnostics=_diagnostics(fit, curve),
-        notes=list(fit.notes),
+        notes=_notes(fit, curve, table),
         settings=_settings(fit),
         extras=extras,
+        doses_were_asked=at is not None,
     )
+
+
+def scope(record: Record) -> str:
+    """The words that say which rows a subgroup's fit is of, or nothing."""
+    return f" where {record.subgroup}" if record.subgroup else ""
+
+
+def first_sentence(text: str) -> str:
+    """The start of a note, which says what the matter is. The rest explains it."""
+    return re.split(r"(?<=[.?])\s+(?=[A-Z`])", text, maxsplit=1)[0]
+
+
+def _quartile_contrasts(fit: Answers, curve: pd.DataFrame, level: float) -> list[Estimate]:
+    """The upper quartile against the lower one, and for a risk their ratio too."""
+    pair = quartile_doses(fit.curves, curve, level)
+    if pair is None:
+        return []
+    found = [fit.contrast(*pair, level)]
+    if fit.record.outcome_values:
+        found.append(fit.contrast(*pair, level, scale="ratio"))
+    return found
+
+
+def _notes(fit: Answers, curve: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+    """The record's notes without its alerts, and any cut at the level of this description."""
+    record = fit.record
+    notes = [note for note in record.notes if note not in record.alerts]
+    cut = cut_note(curve, record.outcome_values) or cut_note(table, record.outcome_values)
+    return [*notes, cut] if cut else notes
 
 
 def assumptions(*routes: str) -> tuple[str, ...]:
@@ -86,37 +140,10 @@ def assumptions(*routes: str) -> tuple[str, ...]:
     return _VALIDITY + sum((registry.assumptions()[route].statements for route in routes), ())
 
 
-def line_sentences(fit: Answers) -> list[str]:
+def line_sentences(fit: Answers, level: float = 0.95) -> list[str]:
     """The two-stage slope, if the fit holds one."""
-    return [fit.record.line.finding] if fit.record.line else []
-
-
-def formatted(values: pd.Series, step: float) -> list[str]:
-    """Numbers with enough digits to resolve ``step``, whatever their origin and units."""
-    place = int(np.floor(np.log10(step))) if 0 < step < np.inf else -3
-    texts = []
-    for value in values:
-        if not np.isfinite(value):
-            texts.append("-" if np.isnan(value) else f"{value:+}")
-        elif -6 <= place <= 6:
-            texts.append(f"{value:z.{max(-place, 0)}f}")
-        else:
-            digits = int(np.floor(np.log10(abs(value)))) - place if value else 0
-            texts.append(f"{value:z.{max(digits, 0)}e}")
-    return texts
-
-
-def dose_labels(doses: pd.Series) -> list[str]:
-    """Doses as briefly as tells them apart."""
-    gaps = np.diff(np.unique(doses))
-    if (short := doses.map(lambda dose: float(f"{dose:.4g}") == dose)).all() or not len(gaps):
-        return [f"{dose:z.{4 if exact else 12}g}" for dose, exact in zip(doses, short, strict=True)]
-    if gaps.max() < _UNEVEN_GAPS * np.median(gaps):
-        return formatted(doses, min(gaps.min(), np.ptp(doses) / 100))
-    # Doses that crowd at one end need more decimals there.
-    nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
-    steps = nearest[np.searchsorted(np.unique(doses), doses)] / 10
-    return [formatted(pd.Series([dose]), step)[0] for dose, step in zip(doses, steps, strict=True)]
+    line = fit.record.line
+    return [] if line is None else [line.at_level(level).finding]
 
 
 def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
@@ -137,10 +164,8 @@ def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
 
 
 def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str]:
-    known, kind = (
-        int(curve["identified"].sum()),
-        "levels" if fit.curves[0].bins.alone.all() else "doses",
-    )
+    known = int(curve["identified"].sum())
+    kind = "levels" if fit.curves[0].bins.alone.all() else "doses"
     if known == 0:
         lines = [
             f"None of the {len(curve)} {kind} is identified: these data cannot give the curve."
@@ -148,7 +173,8 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
     elif known == len(curve):
         lines = [f"All {len(curve)} {kind} examined are identified."]
     else:
-        only, verb = "Only " * (2 * known < len(curve)), "is" if known == 1 else "are"
+        only = "Only " if 2 * known < len(curve) else ""
+        verb = "is" if known == 1 else "are"
         lines = [
             f"{only}{known} of the {len(curve)} {kind} examined {verb} "
             f"identified, where {share:.1%} of the rows lie. About the others these data say "
@@ -166,10 +192,7 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
     if known == 0 and advice:
         lines.append(advice)
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
-        lines.append(
-            "Even where the curve is identified the instrument is weak. Quote the intervals, not "
-            "the estimates, which lean towards the confounded curve."
-        )
+        lines.append(WEAK_THROUGHOUT)
     if curve["reason"].eq(REASONS[Reason.TOO_WIDE]).any():
         lines.append(f"Too wide means over {WIDEST_INTERVAL:g} standard deviations of the outcome.")
     return lines
@@ -177,14 +200,7 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
 
 def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
     estimator = registry.estimator_named(fit.record.estimator)
-    return [*estimator.describe_diagnostics(fit.record, curve), _flatness(fit)]
-
-
-def _flatness(fit: Answers) -> str:
-    flat = fit.flatness()
-    if flat.reason:
-        return f"There is no test of a flat curve: {flat.reason}."
-    return f"Test that the curve is flat: {p_text(flat.p_value)}."
+    return estimator.describe_diagnostics(fit.record, curve)
 
 
 def study(fit: Answers) -> dict[str, str]:
@@ -197,6 +213,7 @@ def study(fit: Answers) -> dict[str, str]:
     design = {"Fixed effects": ", ".join(roles.fixed_effects), "Weighted by": roles.sample_weight}
     return {
         "Rows": f"{record.rows:,}{dropped}",
+        **({"Formula": str(roles.formula)} if roles.formula else {}),
         "Instruments": ", ".join(map(str, roles.instruments)) or "none named",
         "Covariates": ", ".join(map(str, roles.covariates)) or "none",
         **{name: value for name, value in design.items() if value},

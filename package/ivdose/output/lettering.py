@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib import font_manager, rcParams
 
 from ivdose.errors import IvdoseWarning
+from ivdose.terminal import printable
 
 _CHARACTER = 0.55  # the width of a typical letter, as a share of the font's size
 _MOST_LINES = 5
@@ -25,7 +26,7 @@ class Lettering:
 
     def __init__(self, texts: Iterable[str]) -> None:
         families = list(rcParams["font.family"])
-        missing = {letter for text in texts for letter in text if not letter.isspace()}
+        missing = {letter for text in texts for letter in printable(text) if not letter.isspace()}
         for family in families:
             missing -= _letters_in(font_manager.FontProperties(family=[family]), missing)
         for font in font_manager.fontManager.ttflist:
@@ -48,14 +49,18 @@ class Lettering:
 
     def spelled(self, name: str, otherwise: str) -> str:
         """The name if it can be drawn, or else its stand-in."""
-        return otherwise if self._missing & set(name) else name
+        return otherwise if self._missing & set(printable(name)) else name
 
     def wrapped(self, text: str, points: float, size: float) -> str:
         """Lines of a font size that fit a length, with ? for what cannot be drawn."""
-        text = text.translate(dict.fromkeys(map(ord, self._missing), "?"))
+        text = printable(text).translate(dict.fromkeys(map(ord, self._missing), "?"))
         wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
         letters = points / (size * _CHARACTER * (1 + wide / max(len(text), 1)))
-        return textwrap.fill(text, max(int(letters), 12), max_lines=_MOST_LINES, placeholder="...")
+        width = max(int(letters), 12)
+        return "\n".join(
+            textwrap.fill(line, width, max_lines=_MOST_LINES, placeholder="...")
+            for line in text.split("\n")
+        )
 
 
 def _letters_in(properties: font_manager.FontProperties, letters: set[str]) -> set[str]:

@@ -1,23 +1,50 @@
 """The axes of a dose-response plot: their ranges, scale, ticks and names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ivdose.arrays import FloatArray
 from ivdose.data.roles import Roles
 from ivdose.estimators.asinh_transform import AsinhTransform
 from ivdose.estimators.bins import Bins
 from ivdose.output.lettering import Lettering
+from ivdose.output.plot_options import PlotOptions
 
 _RED = "#B2182B"
 _HEADLINE_SIZE = 11
 _TICKS = 7
+_LONG_END = 0.25  # as a share of the span of the identified doses
+_FEW_ROWS = 0.15
+
+
+def axis_bins(bins: Bins, uneven: bool) -> Bins:
+    """The bins as a plot takes them: with their asinh transform only on an uneven axis."""
+    return bins if uneven else replace(bins, transform=AsinhTransform())
+
+
+def doses_to_span(bins: Bins, curve: pd.DataFrame) -> FloatArray:
+    """A curve's doses, less a long end that holds few rows and no identified dose."""
+    doses = np.unique(curve["dose"])
+    known = curve["dose"][curve["identified"]].to_numpy()
+    if len(np.unique(known)) < 2:
+        return doses
+    places = bins.transform(doses)
+    first, last = bins.transform(np.array([known.min(), known.max()]))
+    kept = np.ones(len(doses), dtype=bool)
+    bin_places = bins.transform(bins.dose)
+    for side, end in (-1, first), (1, last):
+        beyond = side * (places - end) / (last - first)
+        share = bins.mass @ (side * (bin_places - end) > 0) / bins.mass.sum()
+        if beyond.max() > _LONG_END and share < _FEW_ROWS:
+            kept &= beyond <= _LONG_END / 2
+    return doses[kept]
 
 
 def scale_doses(ax: Axes, bins: Bins, doses: FloatArray) -> float:
@@ -33,7 +60,7 @@ def scale_doses(ax: Axes, bins: Bins, doses: FloatArray) -> float:
         ticks = _round_ticks(bins.transform, doses, bins.whole)
         ax.set_xticks(ticks, [f"{tick:z,.12g}" for tick in ticks])
     elif bins.whole:
-        most = 20 if len(doses) <= 25 else 8
+        most = 20 if np.ptp(doses) < 25 else 8
         ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
     ax.set_xlim(*ends)
     return reach
@@ -71,21 +98,57 @@ def vertical_range(
     return float(values.min() - margin), float(values.max() + margin)
 
 
-def name_axes(ax: Axes, roles: Roles, bins: Bins, headline: str, standalone: bool) -> None:
-    """Label both axes, and put any headline above the figure or as the title of the axes."""
+def scale_ratios(ax: Axes, least: float, most: float) -> None:
+    """Make the vertical axis logarithmic, with plain numbers from ``least`` to ``most``."""
+    ax.set_yscale("log")
+    if most / least > 6:
+        multiples = (1, 2, 5) if most / least < 1000 else (1,)
+        ticks = LogLocator(subs=multiples, numticks=9).tick_values(least, most)
+    else:
+        ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(least, most)
+    shown = [tick for tick in ticks if least <= tick <= most]
+    ax.set_yticks(shown, [f"{tick:,.6g}" for tick in shown])
+    ax.yaxis.set_minor_locator(NullLocator())
+
+
+def name_axes(
+    ax: Axes,
+    roles: Roles,
+    bins: Bins,
+    headline: str,
+    standalone: bool,
+    options: PlotOptions | None = None,
+    quantity: str = "Mean {outcome} if all took this dose",
+) -> Lettering:
+    """Label both axes, and put any title and headline above them. Returns the fonts it chose."""
+    options = options or PlotOptions()
     treatment, outcome = str(roles.treatment), str(roles.outcome)
-    letters = Lettering([treatment, outcome, headline])
-    box = np.multiply(ax.get_position().size, ax.figure.bbox.size) * 72 / ax.figure.dpi
+    headline = headline if options.shows("banner") else ""
+    across_text = treatment if options.xlabel is None else str(options.xlabel)
+    up_text = outcome + quantity if options.ylabel is None else str(options.ylabel)
+    title = str(options.title or "")
+    letters = Lettering([across_text, up_text, title, headline])
+    if options.xlabel is None:
+        across_text = letters.spelled(treatment, "Dose")
+        if bins.transform:
+            across_text += " (uneven scale)"
+    if options.ylabel is None:
+        up_text = quantity.replace("{outcome}", letters.spelled(outcome, "outcome"))
+
+    width, height = np.multiply(ax.get_position().size, ax.figure.bbox.size) * 72 / ax.figure.dpi
     size = FontProperties(size=rcParams["axes.labelsize"]).get_size_in_points()
-    across = letters.spelled(treatment, "Dose") + " (uneven scale)" * bool(bins.transform)
-    up = f"Mean {letters.spelled(outcome, 'outcome')} if all took this dose"
-    ax.set_xlabel(letters.wrapped(across, box[0], size), **letters.style)
-    ax.set_ylabel(letters.wrapped(up, box[1] * (0.85 if headline else 1), size), **letters.style)
-    if headline:
-        text = letters.wrapped(headline, box[0] * (1.1 if standalone else 0.9), _HEADLINE_SIZE)
-        style = {**letters.style, "color": _RED, "weight": "bold", "size": _HEADLINE_SIZE}
+    height *= 0.8 if headline or title else 0.9
+    ax.set_xlabel(letters.wrapped(across_text, width, size), **letters.style)
+    ax.set_ylabel(letters.wrapped(up_text, height, size), **letters.style)
+
+    width *= 1.1 if standalone else 0.9
+    lines = [letters.wrapped(text, width, _HEADLINE_SIZE) for text in (title, headline) if text]
+    if lines:
+        colour = _RED if headline and not options.greyscale else "black"
+        style = {**letters.style, "color": colour, "weight": "bold", "size": _HEADLINE_SIZE}
         if standalone:
-            ax.figure.suptitle(text, x=0.02, ha="left", **style)
+            ax.figure.suptitle("\n".join(lines), x=0.02, ha="left", **style)
         else:
-            ax.set_title(text, loc="left", **style)
+            ax.set_title("\n".join(lines), loc="left", **style)
     ax.spines[["top", "right"]].set_visible(False)
+    return letters

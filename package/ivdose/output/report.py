@@ -56,10 +56,13 @@ def write_page(
 
 
 def notebook_html(found: Findings, figure: Figure) -> str:
-    """The report's main part. The classes keep MathJax off a ``$`` in a column name."""
-    return (
-        f'{_style()}<div class="ivdose tex2jax_ignore mathjax_ignore">{_body(found, figure)}</div>'
-    )
+    """The report's main part."""
+    return fragment(_body(found, figure))
+
+
+def fragment(body: str) -> str:
+    """HTML for a notebook. The classes keep MathJax off a ``$`` in a column name."""
+    return f'{_style()}<div class="ivdose tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def box(sentences: Iterable[str], worrying: bool) -> str:
@@ -98,12 +101,14 @@ def _body(found: Findings, figure: Figure) -> str:
     table = display_table(found.table, found.fit.record.spread)
     return (
         f"<h1>{escape(found.title)}</h1>"
+        + "".join(box([alert], True) for alert in found.fit.record.alerts)
         + box([found.verdict], found.fit.record.test.rejected)
         + box(found.identification, not whole)
+        + sections(Section("Findings", [*found.effects, *found.line]))
         + picture(figure)
         + sections(Section(f"The curve, with {100 * found.level:g}% intervals", table=table))
         + f'<p class="small">{escape(_COLUMNS)}</p>'
-        + sections(Section("The line", found.line), Section("Diagnostics", found.diagnostics))
+        + sections(Section("Diagnostics", found.diagnostics))
         + sections(*found.extras, Section("Notes", found.notes))
     )
 

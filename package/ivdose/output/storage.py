@@ -74,6 +74,7 @@ def _record(fields: dict[str, Any], archive: zipfile.ZipFile) -> Record:
     nested = {
         "roles": Roles(**roles),
         "alerts": tuple(fields["alerts"]),
+        "outcome_values": tuple(fields.get("outcome_values") or ()) or None,
         "diagnostics": Diagnostics(**fields["diagnostics"]),
         "notes": tuple(fields["notes"]),
         "test": AssumptionTest(**fields["test"]),

@@ -34,10 +34,12 @@ def document(found: Findings, curve: pd.DataFrame) -> dict[str, Any]:
         "level": level,
         "curve": curve,
         "identification": found.identification,
-        "flatness": asdict(fit.flatness()),
+        "average_slope": found.average_slope,
+        "linearity": found.linearity,
+        "flatness": found.flatness,
         "falsification": None,
         "diagnostics": asdict(fit.diagnostics),
-        "notes": fit.notes,
+        "notes": [*record.alerts, *found.notes],
     }
 
 

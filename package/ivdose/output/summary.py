@@ -1,55 +1,163 @@
 """Summaries as plain text."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import pandas as pd
 
-from ivdose.output.findings import Findings, Section, display_table
+from ivdose.estimators.specification import headline
+from ivdose.output.findings import (
+    WEAK_THROUGHOUT,
+    Findings,
+    Section,
+    display_table,
+    first_sentence,
+    study,
+)
+from ivdose.terminal import printable
 
 _WIDTH = 96
+_SCREEN = 33  # lines
+_FEW_DOSES = 6
+_GLUE = "\0"  # stands for a space at which no line may break
+_BRIEF_COLUMNS = ["dose", "estimate", "lower", "upper", "confounded", "not identified because"]
+_MORE = "More doses, diagnostics and assumptions: summary(details=True), or --details."
+_MORE_NOTES = "The notes in full, diagnostics and assumptions: summary(details=True), or --details."
 
 
-def summary(found: Findings) -> str:
+def summary(found: Findings, details: bool = False) -> str:
     """See `Fit.summary`."""
+    return _in_full(found) if details else _in_brief(found)
+
+
+def _in_full(found: Findings) -> str:
     table = display_table(found.table, found.fit.record.spread)
     sections = [
-        Section(f"E[Y(a)] with pointwise {100 * found.level:g}% intervals", table=table),
+        Section("Findings", [*found.effects, *found.line]),
+        Section(_table_heading(found), table=table),
         Section("Identification", found.identification),
-        Section("The line", found.line),
         Section("Diagnostics", found.diagnostics),
         *found.extras,
         Section("Notes", found.notes),
         Section("Assumptions", found.assumptions),
     ]
-    return as_text(found.title, [found.verdict], found.settings, sections)
+    leading = [*found.fit.record.alerts, found.verdict]
+    return as_text(found.title, leading, found.settings, sections)
+
+
+def _in_brief(found: Findings) -> str:
+    """Warnings stay whole. To fit a screen, notes shrink to their first sentences."""
+    record = found.fit.record
+    verdict = found.verdict
+    if not record.test.rejected and not record.test.reason:
+        verdict = f"{headline(record.test)}, which does not prove it."
+    *estimates, linearity, flatness = found.effects
+    findings = [*estimates, f"{linearity} {flatness}", *found.line]
+    if found.curve["identified"].sum() < 2:
+        findings = [linearity, *found.line]
+    table = display_table(_few_doses(found), record.spread)[_BRIEF_COLUMNS]
+
+    # Weakness is a note by itself, so that it outlasts the list of doses that are not identified.
+    weakness = [each for each in found.identification if each == WEAK_THROUGHOUT]
+    reach = " ".join(each for each in found.identification if each not in weakness)
+    whole_notes = [reach, *weakness, *found.notes]
+    notes = list(whole_notes)
+
+    def text(*extras: Section) -> str:
+        sections = [
+            Section("Findings", findings),
+            Section(_table_heading(found), table=table),
+            *extras,
+            Section("Notes", notes),
+        ]
+        body = as_text(found.title, [*record.alerts, verdict], {}, sections)
+        more = _MORE if notes == whole_notes else _MORE_NOTES
+        return "\n".join([body, "", *_wrapped(_design(found)), more])
+
+    longest_first = sorted(range(1, len(notes)), key=lambda place: -len(notes[place]))
+    for place in [*longest_first, 0] if found.curve["identified"].any() else longest_first:
+        if len(text().splitlines()) <= _SCREEN:
+            break
+        notes[place] = first_sentence(notes[place])
+    return text(*found.extras)
+
+
+def _table_heading(found: Findings) -> str:
+    return f"E[Y(a)] with pointwise {100 * found.level:g}% intervals"
+
+
+def _design(found: Findings) -> str:
+    """The rows, the roles and the estimator, in a few words."""
+    record, described = found.fit.record, study(found.fit)
+    roles = record.roles
+    parts = [f"Estimator: {record.estimator}", f"Rows: {described['Rows']}"]
+    for role, names in ("Instruments", roles.instruments), ("Covariates", roles.covariates):
+        parts.append(
+            f"{role}: {len(names)} columns" if len(names) > 2 else f"{role}: {described[role]}"
+        )
+    for key in "Fixed effects", "Weighted by", "Clusters":
+        if described.get(key, "none") != "none":
+            parts.append(f"{key}: {described[key]}")
+    return ". ".join(parts) + "."
+
+
+def _few_doses(found: Findings) -> pd.DataFrame:
+    """The rows of the table for a brief summary: those asked for, or a few across the data."""
+    table, bins = found.table, found.fit.curves[0].bins
+    if found.doses_were_asked or len(table) <= _FEW_DOSES + 1:
+        return table
+    low, high = bins.quantile([0.01, 0.99])
+    central = np.flatnonzero(table["dose"].between(low, high) | (not bins.alone.all()))
+    if len(central) < _FEW_DOSES:
+        central = np.arange(len(table))
+    places = central[np.linspace(0, len(central) - 1, _FEW_DOSES).round().astype(int)]
+    return table.iloc[places]
 
 
 def as_text(
-    title: str, verdicts: Iterable[str], settings: Mapping[str, str], sections: Iterable[Section]
+    title: str, leading: Iterable[str], settings: Mapping[str, str], sections: Iterable[Section]
 ) -> str:
-    """A title, the verdicts, the settings, and each section that is not empty."""
-    lines = [title]
-    for verdict in verdicts:
-        lines += ["", *textwrap.wrap(verdict, _WIDTH, break_on_hyphens=False)]
-    lines += [""] * bool(settings) + [f"  {k + ':':15}{value}" for k, value in settings.items()]
+    """A title, what must be read first, the settings, and each section that is not empty."""
+    lines = [_one_line(title)]
+    for paragraph in leading:
+        lines += ["", *_wrapped(paragraph)]
+    if settings:
+        lines.append("")
+    for name, value in settings.items():
+        lines += _wrapped(value, f"  {name + ':':15}")
     for section in sections:
         if section.sentences or section.table is not None:
-            lines += ["", section.heading]
+            lines += ["", _one_line(section.heading)]
         for sentence in section.sentences:
-            lines += textwrap.wrap(
-                sentence,
-                _WIDTH,
-                initial_indent="- ",
-                subsequent_indent="  ",
-                break_on_hyphens=False,
-            )
-        lines += [] if section.table is None else _rows(section.table)
+            lines += _wrapped(sentence, "- ")
+        if section.table is not None:
+            lines += _rows(section.table)
     return "\n".join(lines)
 
 
+def _one_line(text: str) -> str:
+    return printable(text, keep_lines=False)
+
+
+def _wrapped(text: str, lead: str = "") -> list[str]:
+    """Lines that fit the screen, the first after ``lead`` and the others under it."""
+    lines = textwrap.wrap(
+        re.sub(r"\bp ([<=]) ", f"p{_GLUE}\\1{_GLUE}", _one_line(text)),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )
+    return [line.replace(_GLUE, " ") for line in lines]
+
+
 def _rows(table: pd.DataFrame) -> list[str]:
-    *numbers, words = ([str(name), *column] for name, column in table.items())
+    """Numbers to the right of their columns, and then the last column's words, if it has any."""
+    *numbers, words = (
+        [_one_line(str(cell)) for cell in (name, *column)] for name, column in table.items()
+    )
     widths = [max(map(len, column)) + 2 for column in numbers]
     rows = []
     for *cells, word in zip(*numbers, words, strict=True):

@@ -52,12 +52,14 @@ def apply_labels(
     if not used or _restate_codes(used):
         return column, remarks
     shown = _shown(used)
+    named = [Remark(text, name, about="value", code=code) for code, text in used.items()]
+    named = named if len(valid) <= limits.MAX_SUBGROUPS else []
 
     def warning(text: str) -> list[Remark]:
         return [*remarks, Remark(f"Column {name!r} {text}", name, warn=True)]
 
     if len(used) < len(valid):
-        return column, warning(
+        return column, named + warning(
             f"has labels on some values ({shown}), which are used as numbers like the rest. If a "
             "label means that the value is missing, give it in missing_values= (--missing-value)."
         )
@@ -79,7 +81,7 @@ def apply_labels(
         remarks = warning(
             f"has value labels ({shown}), and its codes are used as amounts. Check that they are."
         )
-    return column.astype("category"), remarks
+    return column.astype("category"), named + remarks
 
 
 def _suspects(present: list[float], known: Mapping[float, str]) -> list[float]:

@@ -14,14 +14,15 @@ class Remark:
     """A sentence about the file, or about one of its columns. ``warn`` marks an assumption.
 
     One about a column's "amounts" matters only if it is used as numbers, and one about its
-    "labels" only if it is used as a category. Two kinds are no sentences: one about "gaps" is a
-    mark that was read as missing, and one about a "code" is the label of a suspect value.
+    "labels" only if it is used as a category. Three kinds are no sentences: one about "gaps" is
+    a mark that was read as missing, one about a "code" is the label of a suspect value, and one
+    about a "value" is the label of an ordinary one, which names its subgroup.
     """
 
     text: str
     column: str | None = None
     warn: bool = False
-    about: Literal["amounts", "labels", "gaps", "code"] = "amounts"
+    about: Literal["amounts", "labels", "gaps", "code", "value"] = "amounts"
     code: float | None = None
 
 

@@ -1,86 +1,160 @@
 """The questions that any fitted curve answers without its rows."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
 
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
-from ivdose.estimators.curve import Curve
-from ivdose.estimators.diagnostics import Diagnostics
-from ivdose.estimators.estimates import median_of, median_p_value
-from ivdose.estimators.record import Record
-from ivdose.estimators.registry import estimator_named, estimators
-from ivdose.estimators.specification import AssumptionTest
-from ivdose.estimators.two_stage.line import TwoStage
+from ivdose.estimators.estimates import median_of
 from ivdose.paper.scoring.average import Over
 from ivdose.paper.testing.sensitivity import Breakdown, bias_bound, breakdown
-from ivdose.results import tables
-from ivdose.results.best_dose import BestDose, best_dose
-from ivdose.results.effects import Estimate, Flatness, as_estimate
+from ivdose.results import risks, tables
+from ivdose.results.average_slope import average_slope
+from ivdose.results.contrasts import as_pairs, contrast_table, single_contrast
+from ivdose.results.curve_answers import CurveAnswers
+from ivdose.results.effects import Estimate, as_estimate
+from ivdose.results.scales import ScaleName, scale_named
 from ivdose.threads import single_blas_thread
 
 
-class Answers:
-    """A record, and a curve for each repeat. All output is made from this much of a `Fit`."""
+class Answers(CurveAnswers):
+    """The curve, and the effects that follow from it. All output is made from this of a `Fit`."""
 
-    def __init__(self, record: Record, curves: Sequence[Curve]) -> None:
-        self.record, self.curves = record, tuple(curves)
+    @overload
+    def contrast(
+        self, a1: float, a0: float, level: float = ..., *, scale: ScaleName = ...
+    ) -> Estimate: ...
 
-    def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
-        """Estimate E[Y(a)], one row per dose, in the order asked.
+    @overload
+    def contrast(
+        self, a1: Sequence[float], a0: ArrayLike, level: float = ..., *, scale: ScaleName = ...
+    ) -> pd.DataFrame: ...
+
+    def contrast(
+        self, a1: ArrayLike, a0: ArrayLike, level: float = 0.95, *, scale: ScaleName = "difference"
+    ) -> Estimate | pd.DataFrame:
+        """Estimate E[Y(a1)] − E[Y(a0)], or their ratio. Both doses must be identified.
+
+        On every scale the interval is an Anderson-Rubin set, which stays valid under a weak
+        instrument. For a difference the weak additive condition is enough, if the effect does not
+        vary with the unmeasured confounder (Theorem B.1). A ratio needs the curve's height too.
 
         Parameters
         ----------
-        at : float or sequence of float, optional
-            By default every level, and 101 doses across the middle 98% of the smoothed ones.
-            They crowd where the rows do if the doses are skewed, and whole numbers stay whole.
+        a1, a0 : float or sequence of float
+            The dose and its reference. Sequences are paired in order, and a single dose goes with
+            each of the other's.
         level : float
+            The confidence level.
+        scale : {"difference", "ratio", "odds"}
+            A ratio needs positive means, and an odds ratio an outcome with two values. They compare
+            the whole population under either dose, so the odds ratio is the marginal one.
+
+        Returns
+        -------
+        Estimate, or DataFrame
+            For several pairs, the table of `contrasts`.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> effect = fit.contrast(0.5, -0.5)
+        >>> round(effect.estimate), effect.p_value < 0.001
+        (1, True)
+        >>> fit.contrast([0, 0.5], -0.5).reference.tolist()
+        [-0.5, -0.5]
+        """
+        check_probability("level", level)
+        doses, references = as_doses(a1), as_doses(a0)
+        if len(doses) == len(references) == 1:
+            comparison = scale_named(scale, self.record)
+            return single_contrast(self.curves, np.r_[doses, references], level, comparison)
+        if len(doses) != len(references) and min(len(doses), len(references)) > 1:
+            raise DataError(
+                f"There are {len(doses)} doses and {len(references)} references. Give as many of "
+                "each, or one reference for all."
+            )
+        pairs = np.column_stack(np.broadcast_arrays(doses, references))
+        return self.contrasts(pairs, level, scale=scale)
+
+    def contrasts(
+        self, pairs: ArrayLike, level: float = 0.95, *, scale: ScaleName = "difference"
+    ) -> pd.DataFrame:
+        """`contrast` for each of several pairs of doses.
+
+        Each interval and p-value is for its own pair. For limits that hold over many doses at
+        once, use the band of `curve` with ``reference``.
+
+        Parameters
+        ----------
+        pairs : sequence of (dose, reference)
+        level : float
+            The confidence level.
+        scale : {"difference", "ratio", "odds"}
 
         Returns
         -------
         DataFrame
-            ``dose``, ``estimate``; ``lower`` and ``upper``, the Fieller interval;
-            ``band_lower`` and ``band_upper``, which hold at all doses at once; ``identified``;
-            ``std_error``; ``confounded``, the curve if there were no unmeasured confounding;
-            ``strength``, the t statistic of the instrument; ``unreached``, the share
-            of the population whose part rests on the fitted model; ``rows`` at or near the dose;
-            ``effective_rows``; the ``reason`` why a dose is not identified, which leaves it a
-            NaN estimate and infinite limits; ``confounded_lower`` and ``confounded_upper``.
-        """
-        return tables.curve_table(self.record, self.curves, at, level, derivative=0)
+            ``dose``, ``reference``, ``estimate``, ``lower``, ``upper``, ``std_error``,
+            ``p_value``, ``identified`` and ``reason``; and for a difference of risks, ``cut``.
 
-    def derivative(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
-        """Estimate the curve's slope, with the columns of `curve`.
-
-        The weak additive condition is enough if the slope does not vary with the unmeasured
-        confounder (Corollary B.1). A level-by-level fit gives the step from each level to the
-        next, per unit of dose. A point mass among continuous doses has no slope: use `contrast`.
-        """
-        return tables.curve_table(self.record, self.curves, at, level, derivative=1)
-
-    def contrast(self, a1: float, a0: float, level: float = 0.95) -> Estimate:
-        """Estimate E[Y(a1)] − E[Y(a0)]. Both doses must be identified.
-
-        The weak additive condition is enough if the effect does not vary with the unmeasured
-        confounder (Theorem B.1), even though the curve's height is then biased.
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> fit.contrasts([(0.5, -0.5), (9, 0)]).identified.tolist()
+        [True, False]
         """
         check_probability("level", level)
-        doses = np.r_[as_doses(a1), as_doses(a0)]
-        if len(doses) != 2:
-            raise DataError("A contrast takes two single doses, such as contrast(12, 10).")
-        first, second = self.curves[0].bins.snap(doses)
-        found = median_of([curve.contrast(first, second, level) for curve in self.curves])
-        label = f"E[Y({first:g})] - E[Y({second:g})]"
-        return as_estimate(label, found.rescaled(self.record.spread), level)
+        return contrast_table(self.curves, as_pairs(pairs), level, scale_named(scale, self.record))
+
+    def average_slope(self, over: Over | None = None, level: float = 0.95) -> Estimate:
+        """Estimate the mean of the curve's slope over the rows' doses: the effect of one more unit.
+
+        This is the number to set beside the slope of `two_stage`. The two agree on a straight line.
+        On a curve they weight the doses differently: this one by how many rows have each, and
+        two-stage least squares by how much the instrument moves them.
+
+        Between levels, and across doses that are not identified, the slope is the chord's. A point
+        mass among continuous doses has no slope, and is left out.
+
+        Parameters
+        ----------
+        over : (lower, upper), or a function of an array of doses, optional
+            The doses to average over, or their weights. The least and the greatest must be
+            identified. By default they are the outermost identified ones in the middle 90% of the
+            rows, and the label names them.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> round(fit.average_slope().estimate)
+        1
+        """
+        check_probability("level", level)
+        with single_blas_thread():
+            return average_slope(self.record, self.curves, over, level)
 
     def average_effect(self, over: Over | None = None, level: float = 0.95) -> Estimate:
-        """Estimate ψ of Theorem 3.2: the curve's average over the observed doses in a range.
+        """Estimate ψ of Theorem 3.2: the curve's average height over the observed doses in a range.
+
+        It is a mean outcome, and no effect of a change in the dose. For that, see `average_slope`.
 
         Parameters
         ----------
@@ -89,6 +163,19 @@ class Answers:
             with any weight must be identified. By default they are the identified doses among
             the middle 90%, and the label names them.
         level : float
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> fit.average_effect((0.2, 0.8)).label
+        'Average of E[Y(a)] over doses from 0.2 to 0.8'
         """
         check_probability("level", level)
         with single_blas_thread():
@@ -97,53 +184,10 @@ class Answers:
             else:
                 label, emphasis = tables.emphasis(self.curves[0].bins, over)
             found = median_of([each.average(emphasis, level) for each in self.curves])
-        return as_estimate(label, found.rescaled(self.record.spread, self.record.centre), level)
-
-    def best_dose(
-        self,
-        goal: Literal["highest", "lowest"] = "highest",
-        at: ArrayLike | None = None,
-        level: float = 0.95,
-    ) -> BestDose:
-        """The identified dose with the highest or lowest mean, and those that may be as good.
-
-        The candidates are ``at``, by default the doses of `curve`.
-        """
-        if goal not in ("highest", "lowest"):
-            raise DataError(f'`goal` must be "highest" or "lowest", not {goal!r}.')
-        table = self.curve(at, level).drop_duplicates("dose").sort_values("dose")
-        with single_blas_thread():
-            return best_dose(self.curves, table, goal, level, at is None, self.record.seed)
-
-    def assumption_test(self) -> AssumptionTest:
-        """The test of what ``assume`` says, pooled over the doses. It was run with the fit.
-
-        A rejection may also mean that the instrument is invalid. With a binary instrument, the
-        test of additivity assumes that the curve is smooth, across levels too.
-        """
-        return self.record.test
-
-    def two_stage(self) -> TwoStage:
-        """`ivdose.two_stage` on this fit's rows and roles, with a 95% interval."""
-        if self.record.line is None:
-            raise DataError(
-                "This fit holds no two-stage line: it was saved by a release without one, or has "
-                "no instrument that a line can use. Call ivdose.two_stage on the data."
-            )
-        return self.record.line
-
-    def flatness(self) -> Flatness:
-        """Test that E[Y(a)] is the same at every dose."""
-        with single_blas_thread():
-            tests = np.array([curve.flatness() for curve in self.curves])
-        p_value = float(median_p_value(chdtrc(tests[:, 1:], tests[:, :1]))[0])
-        if np.isnan(p_value):
-            few = self.curve()["identified"].sum() < 2
-            narrow = "the identified doses are too close together, or hold too few rows, to compare"
-            return Flatness(
-                np.nan, 0, np.nan, "fewer than two doses are identified" if few else narrow
-            )
-        return Flatness(float(np.nanmedian(tests[:, 0])), int(tests[:, 1].max()), p_value, "")
+        bounds = self.record.outcome_values
+        found = risks.possible(found.rescaled(self.record.spread, self.record.centre), bounds)
+        table = risks.cut_table(tables.estimate_table(found), bounds)
+        return as_estimate(label, table.iloc[0], level, risks.cut_note(table, bounds))
 
     def sensitivity(
         self,
@@ -157,71 +201,58 @@ class Answers:
 
         Parameters
         ----------
+        at : float or sequence of float, optional
+            As in `curve`.
         outcome_variance : float
             E Var{E[Y(a) | U, L] | L}: how much of the outcome's variance U explains.
         omega_variance : float
             E Var{ω | L}: how much the instrument's pull varies with U. It is 0 under additivity.
+        level : float
+            The confidence level.
 
         Returns
         -------
         DataFrame
             ``dose``, ``estimate``, ``identified``; ``bound_lower`` and ``bound_upper``, the
             estimate give or take the largest bias; and `curve`'s limits, widened by as much.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> table = fit.sensitivity(0.5, outcome_variance=1, omega_variance=0.04)
+        >>> (table.bound_upper - table.estimate).round(3).tolist()
+        [0.2]
         """
         self._check_supported("sensitivity")
         bias = bias_bound(outcome_variance, omega_variance)
-        return tables.widened(self.curve(at, level), bias)
+        return tables.widened(self.curve(at, level), bias, self.record.outcome_values)
 
     def breakdown(self, a1: float, a0: float, level: float = 0.95) -> Breakdown:
-        """How large the two variance terms of `sensitivity` must be to overturn a contrast."""
+        """How large the two variance terms of `sensitivity` must be to overturn a contrast.
+
+        Parameters
+        ----------
+        a1, a0 : float
+            The dose and its reference.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Breakdown
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles)
+        >>> fit.breakdown(0.5, -0.5).interval_product > 0
+        True
+        """
         self._check_supported("breakdown")
         effect = self.contrast(a1, a0, level)
+        if not isinstance(effect, Estimate):
+            raise DataError("`breakdown` takes two single doses, such as breakdown(12, 10).")
         return breakdown(effect.estimate, effect.lower, effect.upper)
-
-    @property
-    def assume(self) -> str:
-        """The route: ``"additive"`` or ``"triangular"``."""
-        return self.record.test.assumption
-
-    @property
-    def bandwidth(self) -> float | None:
-        """The kernel's half-width, the median over repeats; None if there is no kernel.
-
-        One chosen for skewed doses holds at the median dose, and grows where they thin out.
-        """
-        bandwidth = float(np.median([curve.bandwidth for curve in self.curves]))
-        return None if np.isnan(bandwidth) or self.curves[0].bins.alone.all() else bandwidth
-
-    @property
-    def diagnostics(self) -> Diagnostics:
-        """The nuisances' out-of-fold fit, and how often κ was floored or δ capped."""
-        return self.record.diagnostics
-
-    @property
-    def engines(self) -> dict[str, str]:
-        """What fitted the regressions and the densities."""
-        return dict(self.record.engines)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What to keep in mind about the data."""
-        return self.record.notes
-
-    @property
-    def rows(self) -> int:
-        """How many rows were used."""
-        return self.record.rows
-
-    @property
-    def dropped(self) -> int:
-        """How many incomplete rows were left out, at the caller's request."""
-        return self.record.dropped
-
-    def _check_supported(self, method: str) -> None:
-        """Refuse a method that belongs to another estimator."""
-        if method not in estimator_named(self.record.estimator).answers:
-            owner = next(each for each in estimators() if method in each.answers)
-            raise DataError(
-                f"`{method}` belongs to {owner.arguments} and its local estimator, and this fit is "
-                f"{self.record.estimator}. For the test of its own model, call `assumption_test`."
-            )

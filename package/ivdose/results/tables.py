@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
-from ivdose.estimators.estimates import median_of
+from ivdose.estimators.estimates import Estimates, median_of
 from ivdose.estimators.reasons import Reason, verdicts
 from ivdose.estimators.record import Record
 from ivdose.numerics.fieller import normal_critical
 from ivdose.paper.scoring.average import Over, dose_weights
+from ivdose.results import risks
 from ivdose.threads import single_blas_thread
 
 _DOSES_PER_CHUNK = 2_000
@@ -66,7 +67,8 @@ def _table(
     bins, shift = curves[0].bins, 0.0 if derivative else record.centre
     doses = bins.snap(asked)
     found = median_of([(c.slopes if derivative else c.values)(doses, level) for c in curves])
-    found = found.rescaled(record.spread, shift)
+    bounds = None if derivative else record.outcome_values
+    found = risks.possible(found.rescaled(record.spread, shift), bounds)
     observed = found.reason < Reason.NOT_A_LEVEL
     evidence = [c.evidence(doses) for c in curves]
     confounded, error = np.median([c.confounded(doses, derivative) for c in curves], axis=0)
@@ -74,7 +76,7 @@ def _table(
     reach = normal_critical(level) * error * record.spread
     median = {name: np.median([each[name] for each in evidence], axis=0) for name in evidence[0]}
     verdict = verdicts(found.reason)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "dose": asked,
             "estimate": found.value,
@@ -94,16 +96,29 @@ def _table(
             "confounded_upper": confounded + reach,
         }
     )
+    return risks.cut_table(table, bounds)
 
 
-def widened(curve: pd.DataFrame, bias: float) -> pd.DataFrame:
+def estimate_table(found: Estimates) -> pd.DataFrame:
+    """The columns of estimates that have no band."""
+    numbers = {"estimate": found.value, "lower": found.lower[0], "upper": found.upper[0]}
+    return pd.DataFrame({**numbers, "std_error": found.std_error, **verdicts(found.reason)})
+
+
+def identified(curves: Sequence[Curve], doses: FloatArray, level: float) -> BoolArray:
+    """Whether each dose is identified, in most of the repeats."""
+    return median_of([curve.values(doses, level) for curve in curves]).reason == Reason.NONE
+
+
+def widened(curve: pd.DataFrame, bias: float, bounds: risks.Bounds) -> pd.DataFrame:
     """The table of `Fit.sensitivity`."""
     table = curve[["dose", "estimate"]].copy()
     table["bound_lower"] = (curve["estimate"] - bias).fillna(-np.inf)
     table["bound_upper"] = (curve["estimate"] + bias).fillna(np.inf)
     for name in ("lower", "upper", "band_lower", "band_upper"):
         table[name] = curve[name] + (bias if name.endswith("upper") else -bias)
-    return table.assign(identified=curve["identified"], reason=curve["reason"])
+    table = table.assign(identified=curve["identified"], reason=curve["reason"])
+    return risks.cut_table(table, bounds)
 
 
 def default_emphasis(curves: Sequence[Curve], level: float) -> tuple[str, FloatArray]:

@@ -129,8 +129,8 @@ def test_a_given_bandwidth_is_the_same_at_every_dose():
     given, chosen = (fitted(lognormal, np.log, bandwidth=h) for h in (0.5, None))
     assert given.curve(20).reason[0] == "too few rows"
     assert chosen.curve(20).identified[0]
-    assert "at the median dose" in chosen.summary()
-    assert "at the median dose" not in given.summary()
+    assert "at the median dose" in chosen.summary(details=True)
+    assert "at the median dose" not in given.summary(details=True)
 
 
 def test_only_notably_uneven_doses_are_warped():

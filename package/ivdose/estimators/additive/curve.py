@@ -106,6 +106,14 @@ class AdditiveCurve:
         """The local parabola."""
         return self.narrow(doses).value(degree=2)
 
+    def link_ratio(self, doses: FloatArray) -> Ratio:
+        """See `Curve`. The link is the identity."""
+        return self.ratio(doses)
+
+    def inverse_link(self, values: FloatArray) -> FloatArray:
+        """See `Curve`."""
+        return values
+
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
         found = self._estimates(
