@@ -45,6 +45,14 @@ def tables() -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], list[str] | No
         person=[f"p{row}" for row in range(ROWS)],
     )
     yield "A million rows with gaps, quoted labels and ids", survey, {}, None
+    five = short.assign(age=counts["A"])
+    labels = rng.choice(["Nord", "Süd", "Île-de-France"], ROWS)
+    yield "A million rows of 5 numbers and an accented label", five.assign(t=labels), {}, None
+    yield "The first 100,000 of those rows", five.assign(t=labels)[:100_000], {}, None
+    gaps = five.mask(rng.random(five.shape) < 0.03).assign(t=labels)
+    yield "A million rows of 5 numbers, each with gaps, and a label", gaps, {}, None
+    codes = [f"{code:06x}" for code in rng.integers(0, 2**24, ROWS)]
+    yield "A million rows of 5 numbers and a hexadecimal id", five.assign(t=codes), {}, None
     wide = pd.DataFrame(rng.normal(size=(10_000, 1_000)).round(4)).add_prefix("x")
     yield "4 columns of 1,000, in 10,000 rows, against `usecols`", wide, {}, list(wide)[::250]
 

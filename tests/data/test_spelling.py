@@ -48,7 +48,7 @@ def test_one_stray_spelling_is_named_though_it_leaves_as_a_singleton(with_ids, s
 
 
 @pytest.mark.parametrize("role", ["cluster", "fixed_effects"])
-@pytest.mark.parametrize("mark", ["NULL", "\\N", "nan", "(blank)", "-", -999])
+@pytest.mark.parametrize("mark", ["NULL", "\\N", "nan", "(blank)", "-", "-99", -999])
 def test_a_mark_for_no_id_is_named_and_both_remedies_work(with_ids, sample_of, role, mark):
     ids = [f"F{firm}" if isinstance(mark, str) else firm for firm in FIRMS]
     table, roles = with_ids([mark] * 45 + ids[45:]), {role: "firm"}

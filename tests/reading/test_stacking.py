@@ -45,3 +45,11 @@ def test_another_order_of_columns_is_refused(clean, refusal, tmp_path):
 def test_a_value_that_is_its_columns_name_stays(tmp_path):
     frame = pd.DataFrame({"treatment": ["control", "treatment"] * 5, "y": range(10)})
     assert len(read_table(stacked(tmp_path / "all", [frame]), columns=["treatment"])) == 10
+
+
+def test_names_in_capitals_and_the_units_under_them(clean, assert_clean, tmp_path):
+    header, *rows = clean.to_csv(index=False).splitlines()
+    units = "EUR,mg,km,years,"
+    lines = [header, units, *rows[:300], header.upper(), units, *rows[300:]]
+    (tmp_path / "all").write_text("\n".join(lines), "utf-8")
+    assert "skipped in rows 301 and 302" in assert_clean(tmp_path / "all").notes[1]

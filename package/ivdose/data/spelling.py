@@ -20,7 +20,10 @@ _OTHER_NUMBER = re.compile(
     r"-?[0-9]+\.[0-9]+|[0-9](\.[0-9]+)?e\+[0-9]{1,2}|[1-9][0-9]{0,2}(,[0-9]{3})+"
 )
 _SECTION = re.compile(r"(?P<chapter>[0-9]+)\.(?P<section>[1-9][0-9]{0,8}0)")
-_NO_ID = rf"{GAP}|[-–—?*]+|[(<\[]?(?:null|none|missing|unknown|undefined|blank|empty|nil|nat|-9{1, 6}|-1)[)>\]]?"
+_NO_ID = GAP + (
+    r"|[-–—?*]+|-1|-9+"
+    r"|[(<\[]?(?:null|none|missing|unknown|undefined|blank|empty|nil|nat)[)>\]]?"
+)
 _CONSEQUENCES = {
     "cluster": "which can make the intervals too narrow",
     "fixed effect": "and each has its own effect",

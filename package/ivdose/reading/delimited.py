@@ -69,7 +69,9 @@ def read_delimited(
         limits.check_shape(0, len(row[1]))
         head.append(row)
     position, first, remarks = layout.find_header(head, header_row)
-    header, head = head[position][1], head[first:]
+    header = head[position][1]
+    subtitles = head[position + 1 : first]
+    head = head[first:]
     if not head:
         raise DataError(
             "There are no rows below the column names. Check that it is the right file."
@@ -81,7 +83,9 @@ def read_delimited(
         header = header[:-1]
     fields = selection.fields(layout.column_names(header))
     body, footnotes = _find_body(content, separator, head[0][0], len(header))
-    cells, repeats = _observations(body, header, head, [field.position for field in fields])
+    cells, repeats = _observations(
+        body, header, subtitles, head, [field.position for field in fields]
+    )
     first_rows = [(line, row) for line, row in head if line <= body.last and row != header]
     columns, more = type_columns(
         zip(fields, cells, strict=True),
@@ -130,9 +134,10 @@ def _sniff(content: Text, offset: int) -> str:
     """The separator that leaves the most numbers; on a tie, the one that is rarer in prose."""
     end = skip_lines(content, 2 * layout.END_ROWS, offset)
 
-    def merit(separator: str) -> tuple[bool, int]:
+    def cells_with(separator: str) -> list[str]:
+        """The cells of some rows of data, or none unless the separator splits most of them."""
         if content.find(separator.encode(), offset, end) < 0:
-            return False, 0
+            return []
         head: list[list[str]] = []
         try:
             for _, cells in _first_rows(content, separator, 1, offset):
@@ -141,13 +146,18 @@ def _sniff(content: Text, offset: int) -> str:
             # If this is the separator, the same error comes again when the file is read.
             pass
         body = head[len(head) // 2 :][:20]
-        if 2 * sum(len(cells) > 1 for cells in body) <= len(body):
-            return False, 0
-        return True, int(layout.classify(list(chain.from_iterable(body)))[0].sum())
+        splits_most = 2 * sum(len(cells) > 1 for cells in body) > len(body)
+        return list(chain.from_iterable(body)) if splits_most else []
 
-    merits = {separator: merit(separator) for separator in "\t;|,"}
-    best = max(merits, key=lambda separator: merits[separator])
-    return best if merits[best][0] else " " if merit(" ")[1] else ","
+    def count_numbers(cells: list[str]) -> int:
+        return int(layout.classify(cells)[0].sum())
+
+    candidates = {separator: cells for separator in "\t;|," if (cells := cells_with(separator))}
+    if not candidates:
+        return " " if count_numbers(cells_with(" ")) else ","
+    if len(candidates) == 1:
+        return next(iter(candidates))
+    return max(candidates, key=lambda separator: count_numbers(candidates[separator]))
 
 
 def _has_row_names(header: Sequence[str], head: Sequence[Row], separator: str) -> bool:
@@ -200,7 +210,11 @@ def _line_above(content: Text, offset: int) -> int:
 
 
 def _observations(
-    body: _Body, header: Sequence[str], head: Sequence[Row], selected: list[int]
+    body: _Body,
+    header: Sequence[str],
+    subtitles: Sequence[Row],
+    head: Sequence[Row],
+    selected: list[int],
 ) -> tuple[list[Cells], list[Remark]]:
     """The cells of the selected columns, without the rows that repeat the header."""
     telltale = telltale_column(header, head, selected)
@@ -209,7 +223,7 @@ def _observations(
     if telltale is None:
         return split, []
     columns = dict(zip(positions, split, strict=True))
-    repeats, remarks = repeated_headers(header, columns, telltale)
+    repeats, remarks = repeated_headers(header, subtitles, columns, telltale)
     if not len(repeats):
         return [columns[position] for position in selected], []
     observed = np.ones(len(columns[telltale]), dtype=bool)
@@ -245,7 +259,7 @@ def _split_regular(
         columns = _arrow(text, separator, padded, wanted, block, quoted)
         if quoted and len(columns[0]) != body.last - body.first + 1:
             return None
-        if all(pc.min(pc.binary_length(cells)).as_py() == 0 for cells in columns):
+        if _has_empty_row(columns):
             empty_row = rb'\n(?:[ \t%s]|"")+(?=\r?\n|\Z)' % re.escape(separator.encode())
             shorter, count = re.subn(empty_row, b"", text)
             if count:
@@ -257,6 +271,15 @@ def _split_regular(
         return None
     overflow = any(pc.max(pc.binary_length(cells)).as_py() for cells in columns[len(positions) :])
     return None if overflow else columns[: len(positions)]
+
+
+def _has_empty_row(columns: Sequence[Cells]) -> bool:
+    empty = np.ones(len(columns[0]), dtype=bool)
+    for cells in columns:
+        empty &= np.asarray(pc.binary_length(cells)) == 0
+        if not empty.any():
+            return False
+    return True
 
 
 def _arrow(

@@ -9,7 +9,16 @@ import pandas as pd
 
 from ivdose.arrays import BoolArray
 from ivdose.errors import DataError
-from ivdose.reading.numerals import Cells, among, as_cells, matching, parse_numbers, stripped
+from ivdose.reading.numerals import (
+    GAP,
+    Cells,
+    among,
+    as_cells,
+    matching,
+    numeral_pattern,
+    stripped,
+    with_ascii_numerals,
+)
 from ivdose.reading.remarks import Remark
 from ivdose.reading.selection import Field
 from ivdose.reading.units import SIGNED_AMOUNT
@@ -25,18 +34,16 @@ _TOTAL = re.compile(
     r"(grand )?(total[ei]?s?|sum|summe|(ins)?gesamt|totaal|mean|average|итого|合计|合計):?", re.I
 )
 _NOTE = re.compile(r"[*#†©]|\(?\w\) |[^\W\d][^:]*:( |$)|(sources?|notes?|quelle|fuente)\b", re.I)
+_ANY_NUMBER = "|".join([numeral_pattern(".", ", '"), numeral_pattern(",", ". '"), SIGNED_AMOUNT])
 _NOTE_CELLS = 10
 _QUALTRICS = '{"ImportId"'
 
 
 def classify(cells: Sequence[str]) -> tuple[BoolArray, BoolArray]:
     """Which cells are numbers with either decimal mark, and which are words."""
-    text = stripped(as_cells(cells))
-    point = parse_numbers(text, ".", ", '")
-    numbers, rest = ~np.isnan(point.values), text.filter(point.words)
-    comma = parse_numbers(rest, ",", ". '")
-    numbers[point.words] = ~comma.words | matching(rest, SIGNED_AMOUNT)
-    return numbers, point.words & ~numbers
+    text = with_ascii_numerals(stripped(as_cells(cells)))
+    numbers = matching(text, _ANY_NUMBER)
+    return numbers, ~(numbers | matching(text, GAP))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import pyarrow.compute as pc
 
-from ivdose.reading.numerals import GAP, Cells, factorize, matching, probe
+from ivdose.reading.numerals import GAP, Cells, factorize, greatest_byte, holds, matching, probe
 from ivdose.reading.units import Stripped, strip_unit
 
 _BRACKETED = r"\( *([^()+\-−]*\d(?:[eE][+-]\d+)?[^()+\-−]*?) *\)"
@@ -32,6 +32,8 @@ def bare_numbers(cells: Cells, units: bool = True) -> Stripped | None:
 
 def _with_minus_signs(cells: Cells) -> Stripped | None:
     if not matching(probe(cells), _ROUGHLY_AN_AMOUNT).all():
+        return None
+    if not (holds(cells, "(") or holds(cells, "-") or greatest_byte(cells) > 127):
         return None
     distinct, rows = factorize(cells)
     negative = matching(distinct, _NEGATIVE)

@@ -25,6 +25,7 @@ from ivdose.reading.numerals import (
     matching,
     parse_numbers,
     probe,
+    shows_decimal_point,
     without,
 )
 from ivdose.reading.remarks import Remark
@@ -54,6 +55,11 @@ class Notation:
         """The cells under each decimal mark that fits them best. Plain words have none."""
         marks = [self.decimal] if self.decimal else [m for m in ".," if m != self.thousands]
         few = probe(cells)
+        # The commonest case needs no trial of the other mark.
+        if "." in marks and shows_decimal_point(few):
+            parsed = self._parse(cells, ".")
+            if not parsed.words.any():
+                return {".": parsed}
         trial = {mark: self._parse(few, mark) for mark in marks}
         if all(found.words.any() and np.isnan(found.values).all() for found in trial.values()):
             return {}

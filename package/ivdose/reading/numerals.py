@@ -26,7 +26,7 @@ GAP = (
 # Excel writes a number of twelve digits or more with six at most, as 1.23457E+11.
 SHORTENED_ID = r"[1-9]\.\d{1,5}(?-i:E)\+[1-9]\d"
 _ASCII = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-", "．": "."}
-_ASCII |= dict(zip("－０１２３４５６７８９", "-0123456789", strict=True))
+_ASCII |= dict(zip("–－０１２３４５６７８９", "--0123456789", strict=True))
 _PROBED_CELLS = 128
 
 
@@ -78,10 +78,14 @@ def holds(cells: Cells, character: str) -> bool:
     return any((part == ord(character)).any() for part in _bytes(cells))
 
 
+def greatest_byte(cells: Cells) -> int:
+    """No text with a greater byte in its UTF-8 is among the cells."""
+    return max((int(part.view(np.uint8).max()) for part in _bytes(cells)), default=0)
+
+
 def has_marks(cells: Cells) -> bool:
     """Whether any cell has a possible decimal or thousands mark, or a character beyond ASCII."""
-    beyond_ascii = any(part.min() < 0 for part in _bytes(cells))
-    return beyond_ascii or any(holds(cells, mark) for mark in ".,' _")
+    return greatest_byte(cells) > 127 or any(holds(cells, mark) for mark in ".,' _")
 
 
 def stripped(cells: Cells) -> Cells:
@@ -121,14 +125,17 @@ def parse_numbers(cells: Sequence[str] | Cells, decimal: str = ".", thousands: s
     """Read stripped cells, correctly rounded. Each character of ``thousands`` may group digits."""
     cells = as_cells(cells)
     # A failed conversion is slow, so a few cells go first.
-    if _plain(probe(cells), decimal) is not None and (values := _plain(cells, decimal)) is not None:
+    few = probe(cells)
+    expect_gaps = bool(among(few, MISSING).any())
+    values = _plain(few, decimal, expect_gaps)
+    if values is not None and few is not cells:
+        values = _plain(cells, decimal, expect_gaps)
+    if values is not None:
         return Parsed(values, np.zeros(len(cells), dtype=bool))
     distinct, rows = factorize(cells)
     thousands = "".join(_ASCII.get(mark, mark) for mark in thousands)
-    if not pc.all(pc.string_is_ascii(distinct)).as_py():
-        for foreign, plain in _ASCII.items():
-            distinct = pc.replace_substring(distinct, foreign, plain)
-    numerals = matching(distinct, _numeral(decimal, thousands))
+    distinct = with_ascii_numerals(distinct)
+    numerals = matching(distinct, numeral_pattern(decimal, thousands))
     words = ~(numerals | matching(distinct, GAP))
     distinct = without(distinct, ~numerals)
     for mark in thousands:
@@ -136,15 +143,34 @@ def parse_numbers(cells: Sequence[str] | Cells, decimal: str = ".", thousands: s
     return Parsed(_floats(distinct, decimal)[rows], words[rows])
 
 
-def _plain(cells: Cells, decimal: str) -> FloatArray | None:
+def with_ascii_numerals(cells: Cells) -> Cells:
+    """The cells with ASCII in place of typographic digits, signs and marks."""
+    if greatest_byte(cells) > 127:
+        present = b"".join(part.tobytes() for part in _bytes(cells))
+        for foreign, plain in _ASCII.items():
+            if foreign.encode() in present:
+                cells = pc.replace_substring(cells, foreign, plain)
+    return cells
+
+
+def shows_decimal_point(cells: Cells) -> bool:
+    """Whether some cell has a point that cannot group thousands, as 1.5 has and 1.500 has not."""
+    point = np.asarray(pc.find_substring(cells, "."))
+    decimals = np.asarray(pc.binary_length(cells)) - point - 1
+    unlike_a_group = (point > 0) & (decimals > 0) & (decimals != 3)
+    return bool(unlike_a_group.any()) and not holds(cells, ",") and greatest_byte(cells) <= ord("9")
+
+
+def _plain(cells: Cells, decimal: str, expect_gaps: bool) -> FloatArray | None:
     """The values, if every cell is a number without grouped digits, or a common gap."""
     if decimal != "." and holds(cells, "."):
         return None
-    if not among(probe(cells), MISSING).any():
+    if not expect_gaps:
         with suppress(pa.ArrowInvalid):
             return _floats(cells, decimal)
-    with suppress(pa.ArrowInvalid):
-        return _floats(without(cells, among(cells, MISSING)), decimal)
+    if (gaps := among(cells, MISSING)).any():
+        with suppress(pa.ArrowInvalid):
+            return _floats(without(cells, gaps), decimal)
     return None
 
 
@@ -163,7 +189,8 @@ def _floats(cells: Cells, decimal: str) -> FloatArray:
     return values
 
 
-def _numeral(decimal: str, thousands: str) -> str:
+def numeral_pattern(decimal: str, thousands: str) -> str:
+    """A number with this decimal mark. Each character of ``thousands`` may group digits."""
     # Groups of three, or of two before the last, as in India.
     groups = [
         rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+|[1-9]\d?(?:[{mark}]\d{{2}})+[{mark}]\d{{3}}"
@@ -194,4 +221,7 @@ def _padded(cells: Cells, length: np.ndarray, values: FloatArray) -> bool:
     """Whether a cell is all digits, and more of them than its value has."""
     least = np.r_[0, 0, 10.0 ** np.arange(1, 20)]
     short = values < least.take(length, mode="clip")
-    return bool(short.any() and matching(cells.filter(short), r"0\d+").any())
+    if not short.any():
+        return False
+    suspects = cells.filter(short)
+    return bool(matching(suspects.filter(pc.starts_with(suspects, "0")), r"0\d+").any())

@@ -3,18 +3,16 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pyarrow.compute as pc
 
 from ivdose.arrays import IntArray
 from ivdose.errors import DataError
 from ivdose.reading.layout import Row, classify
-from ivdose.reading.names import listing
-from ivdose.reading.numerals import Cells, among
+from ivdose.reading.names import fold_name, listing
+from ivdose.reading.numerals import Cells, among, greatest_byte
 from ivdose.reading.remarks import Remark
 
-# Each part may bring its own byte-order mark, which hides the quotation marks after it.
-_AROUND_A_NAME = '\ufeff" '
-_ROWS_TRIED, _COLUMNS_TRIED = 8, 100
+_ROWS_TRIED = 8
+_COLUMNS_TRIED = 100
 
 
 def telltale_column(
@@ -34,39 +32,61 @@ def telltale_column(
 
 
 def repeated_headers(
-    header: Sequence[str], columns: Mapping[int, Cells], telltale: int
+    header: Sequence[str], subtitles: Sequence[Row], columns: Mapping[int, Cells], telltale: int
 ) -> tuple[IntArray, list[Remark]]:
-    """The rows that repeat the header in these ``columns``, which are given by position.
+    """The rows that repeat the header, in any letter case, or the ``subtitles`` under it.
+
+    The ``columns`` are given by their positions in the header.
 
     Raises
     ------
     DataError
         If a row has the names in another order, so that the values below it are misplaced.
     """
-    names = [name.strip(_AROUND_A_NAME) for name in header]
-    words = [name for name, is_word in zip(names, classify(names)[1], strict=True) if is_word]
-    forms = [form.format(word) for word in words for form in ("{}", "\ufeff{}", '\ufeff"{}"')]
-    rows = np.flatnonzero(among(columns[telltale], forms))
+    rows = _rows_with_a_name(columns[telltale], header)
     if not len(rows):
         return rows, []
-    found = {
-        position: np.array(pc.utf8_trim(cells.take(rows), _AROUND_A_NAME).to_pylist())
-        for position, cells in columns.items()
-    }
-    all_names = np.all([np.isin(cells, names) for cells in found.values()], axis=0)
-    in_place = np.all([cells == names[position] for position, cells in found.items()], axis=0)
-    if (all_names & ~in_place).any():
-        first = int((all_names & ~in_place).argmax())
+    found = _cells_at(columns, rows)
+    names = [_plain(name) for name in header]
+    in_place = (found == [names[position] for position in columns]).all(axis=1)
+    reordered = np.isin(found, names).all(axis=1) & ~in_place
+    if reordered.any():
         raise DataError(
-            f"Row {rows[first] + 1:,} repeats the column names in another order, so the rows below "
-            "it have their values in other columns. Read each export by itself and join them by "
-            "name, as pandas.concat does."
+            f"Row {rows[reordered][0] + 1:,} repeats the column names in another order, so the "
+            "rows below it have their values in other columns. Read each export by itself and join "
+            "them by name, as pandas.concat does."
         )
-    rows = rows[in_place]
-    if not len(rows):
-        return rows, []
+    repeats = below = rows[in_place]
+    if not len(repeats):
+        return repeats, []
+    for _, subtitle in subtitles:
+        expected = [_plain(subtitle[j]) if j < len(subtitle) else "" for j in columns]
+        below = below[below + 1 < len(columns[telltale])] + 1
+        below = below[(_cells_at(columns, below) == expected).all(axis=1)]
+        repeats = np.union1d(repeats, below)
     text = (
         "The column names come again, as in exports that were joined end to end. They were skipped "
-        f"in {'row' if len(rows) == 1 else 'rows'} {listing((rows + 1).tolist())}."
+        f"in {'row' if len(repeats) == 1 else 'rows'} {listing((repeats + 1).tolist())}."
     )
-    return rows, [Remark(text)]
+    return repeats, [Remark(text)]
+
+
+def _plain(cell: str) -> str:
+    return fold_name(cell).strip('"')
+
+
+def _rows_with_a_name(cells: Cells, header: Sequence[str]) -> IntArray:
+    """The rows of a column of numbers that hold one of the header's words."""
+    if greatest_byte(cells) <= ord("9"):
+        return np.zeros(0, dtype=np.intp)
+    words = {name.strip() for name, word in zip(header, classify(header)[1], strict=True) if word}
+    words |= {change(word) for word in words for change in (str.lower, str.upper, str.capitalize)}
+    # Each part may bring its own byte-order mark, which hides the quotation marks after it.
+    forms = [form.format(word) for word in words for form in ("{}", "\ufeff{}", '\ufeff"{}"')]
+    return np.flatnonzero(among(cells, forms))
+
+
+def _cells_at(columns: Mapping[int, Cells], rows: IntArray) -> np.ndarray:
+    """An array of (rows, columns), without the differences that people overlook."""
+    cells = [list(map(_plain, column.take(rows).to_pylist())) for column in columns.values()]
+    return np.array(cells, dtype=object).T

@@ -79,11 +79,13 @@ def _load(stream: Any, size: int) -> Text:
         with suppress(OSError):  # not every file system can
             return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     # A pipe or a device has no size to check beforehand.
-    content = io.BytesIO()
-    while block := stream.read(2**22):
-        content.write(block)
-        _check_size(content.tell())
-    return content.getvalue()
+    blocks = []
+    total = 0
+    while block := stream.read(max(size, 2**22)):
+        blocks.append(block)
+        total += len(block)
+        _check_size(total)
+    return b"".join(blocks)
 
 
 def _drain(opener: Callable[[], Any]) -> bytes:
@@ -145,8 +147,7 @@ def to_utf8(source: Text, encoding: str | None) -> tuple[Text, list[Remark]]:
     That assumption can garble letters but not digits, so it earns a warning and not a refusal.
     """
     stated = encoding or _marked_encoding(source[:4096])
-    # As signed bytes, NUL and all that is not ASCII are below 1.
-    if not stated and np.frombuffer(source, np.int8).min(initial=1) > 0 and source[-1:] != b"\x1a":
+    if not stated and _is_clean_utf8(source):
         return source, []
     content, remarks = source[:], []
     try:
@@ -176,9 +177,22 @@ def to_utf8(source: Text, encoding: str | None) -> tuple[Text, list[Remark]]:
         raise DataError(
             f"Line {line:,} has a NUL byte, so this is not plain text, nor is it an Excel, "
             "Parquet, Feather, Stata, SPSS, SAS or R file. Save it in one of those formats, or "
-            "give encoding= (--encoding)."
+            "give encoding= (--encoding). If NUL bytes only pad its cells, remove them."
         )
     return content.removesuffix(b"\x1a"), remarks
+
+
+def _is_clean_utf8(source: Text) -> bool:
+    """Whether the text can be split as it is. Arrow checks that without making a copy."""
+    if source.find(b"\0") >= 0 or source[-1:] == b"\x1a":
+        return False
+    offsets = pa.py_buffer(np.array([0, len(source)], dtype=np.int64))
+    whole = pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(source)])
+    try:
+        whole.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -37,13 +37,15 @@ def read_workbook(
     ]
     head = _as_text(rows[: layout.END_ROWS])
     position, first, title = layout.find_header(head, header_row)
-    header, rows = head[position][1], rows[first:]
+    header = head[position][1]
+    subtitles = head[position + 1 : first]
+    rows = rows[first:]
     count, footnotes = layout.count_footnotes(_as_text(rows[-layout.END_ROWS :]), len(header))
     if len(rows) == count:
         raise DataError("There are no rows below the column names. Check sheet= (--sheet).")
     rows = rows[: len(rows) - count]
     fields = selection.fields(layout.column_names(header))
-    rows, repeats = _observations(rows, header, [field.position for field in fields])
+    rows, repeats = _observations(rows, header, subtitles, [field.position for field in fields])
     columns = {field: [cells[field.position] for _, cells in rows] for field in fields}
 
     # Only cells stored as text have a notation to settle.
@@ -63,7 +65,7 @@ def read_workbook(
 
 
 def _observations(
-    rows: list[_Row], header: Sequence[str], selected: list[int]
+    rows: list[_Row], header: Sequence[str], subtitles: Sequence[layout.Row], selected: list[int]
 ) -> tuple[list[_Row], list[Remark]]:
     """The rows that do not repeat the header."""
     telltale = telltale_column(header, _as_text(rows[: layout.END_ROWS]), selected)
@@ -76,7 +78,10 @@ def _observations(
         for j in suspects:
             texts[j] = _shown(rows[j][1][position])
     repeats, remarks = repeated_headers(
-        header, {position: as_cells(texts) for position, texts in columns.items()}, telltale
+        header,
+        subtitles,
+        {position: as_cells(texts) for position, texts in columns.items()},
+        telltale,
     )
     skipped = set(repeats.tolist())
     return [row for j, row in enumerate(rows) if j not in skipped], remarks
