@@ -23,7 +23,7 @@ def telltale_column(
     A selected column is preferred, since it is read anyway.
     """
     rows = [cells for _, cells in head if len(cells) >= len(header)]
-    rows = [header, *rows[:: len(rows) // _ROWS_TRIED + 1]]
+    rows = [list(header), *rows[:: len(rows) // _ROWS_TRIED + 1]]
     tried = list(dict.fromkeys([*selected, *range(len(header))]))[:_COLUMNS_TRIED]
     numbers, words = classify([cells[j] for cells in rows for j in tried])
     numbers, words = numbers.reshape(len(rows), -1), words.reshape(len(rows), -1)
