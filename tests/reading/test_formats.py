@@ -257,7 +257,9 @@ def test_int96_dates_beyond_the_range_of_nanoseconds(tmp_path):
     dates = np.array(["9999-12-31", "2020-03-01T12:30", "0001-01-01"], dtype="datetime64[us]")
     table = pyarrow.table({"until": dates})
     parquet.write_table(table, tmp_path / "spark", use_deprecated_int96_timestamps=True)
-    np.testing.assert_array_equal(read_table(tmp_path / "spark")["until"], dates)
+    # As text, since NumPy would compare in nanoseconds, and wrap the expected dates too.
+    found = np.datetime_as_string(read_table(tmp_path / "spark")["until"].to_numpy(), "m")
+    assert found.tolist() == ["9999-12-31T00:00", "2020-03-01T12:30", "0001-01-01T00:00"]
 
 
 @pytest.mark.parametrize(
