@@ -25,6 +25,7 @@ nav:
       - Save a fit: saved-fits.md
       - Export tables: export.md
       - Change the backend: backends.md
+      - Use ivdose from R: r-package.md
       - Work with R: r-bridge.md
       - Contribute: contributing.md
   - Explanation:

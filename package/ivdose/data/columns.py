@@ -29,6 +29,7 @@ from ivdose.reading.numerals import (
     parse_numbers,
 )
 
+_R_INTEGER_NA = -(2**31)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER_TYPES: tuple[type[Any], ...] = (numbers.Real, Decimal, np.bool_)
 
@@ -100,6 +101,19 @@ def numeric_column(frame: pd.DataFrame, name: Any, role: str) -> FloatArray:
 
 def read_column(frame: pd.DataFrame, assignment: Assignment) -> Column:
     """Convert a column of any dtype, leaving its gaps in place."""
+    column = _converted(frame, assignment)
+    values = column.values if column.labels is None else column.labels
+    if (values == _R_INTEGER_NA).any():
+        raise DataError(
+            f"The {column.title} holds {_R_INTEGER_NA}, which is how R's integer NA arrives "
+            "through reticulate. If it means missing, give it in missing_values= "
+            "(--missing-value). Better, call ivdose through its R package: reticulate also turns "
+            "a logical NA into TRUE, which cannot be seen from here."
+        )
+    return column
+
+
+def _converted(frame: pd.DataFrame, assignment: Assignment) -> Column:
     series = frame.iloc[:, assignment.position]
     name, role = assignment.name, assignment.role
     as_labels = assignment.categorical or role == "cluster"

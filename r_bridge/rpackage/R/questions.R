@@ -1,0 +1,20 @@
+# The methods of a Python fit that papers need most, as R functions. `$` reaches all the others.
+
+asker <- function(name) {
+  force(name)
+  function(object, ...) {
+    if (!inherits(object, "ivdose_object")) {
+      refuse(name, "() takes a result of ivdose, not a ", class(object)[1], ".")
+    }
+    ask(object, name, list(...))
+  }
+}
+
+assumption_test <- asker("assumption_test")
+average_slope <- asker("average_slope")
+best_dose <- asker("best_dose")
+contrast <- asker("contrast")
+direct_effect <- asker("direct_effect")
+first_stage <- asker("first_stage")
+linearity <- asker("linearity")
+subgroups <- asker("subgroups")

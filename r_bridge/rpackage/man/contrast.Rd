@@ -1,0 +1,54 @@
+\name{contrast}
+\alias{contrast}
+\alias{average_slope}
+\alias{best_dose}
+\alias{subgroups}
+\alias{linearity}
+\alias{assumption_test}
+\alias{first_stage}
+\alias{direct_effect}
+\title{Effects and Tests from a Fit}
+\description{
+Each calls the Python method of the same name, so \code{contrast(fit, 16, 12)} is
+\code{fit$contrast(16, 12)}.
+}
+\usage{
+contrast(object, ...)
+average_slope(object, ...)
+best_dose(object, ...)
+subgroups(object, ...)
+linearity(object, ...)
+assumption_test(object, ...)
+first_stage(object, ...)
+direct_effect(object, ...)
+}
+\arguments{
+\item{object}{A fit from \code{\link{ivdose}}. \code{contrast} also takes a comparison.}
+\item{...}{The method's arguments, as below. Those with an interval take \code{level}.}
+}
+\details{
+\describe{
+\item{\code{contrast(fit, a1, a0, scale = "difference")}}{The effect of dose \code{a1} against
+  \code{a0}, with its p-value. The scale may be \code{"ratio"} or \code{"odds"}. Vectors of doses
+  give a data frame.}
+\item{\code{average_slope(fit)}}{The number to set beside a two-stage least squares slope.}
+\item{\code{best_dose(fit, "highest")}}{The dose with the highest or \code{"lowest"} mean, and those
+  that may be as good.}
+\item{\code{subgroups(fit, "region")}}{A curve for each level of a covariate.}
+\item{\code{linearity(fit)}}{The test that the curve is a straight line.}
+\item{\code{assumption_test(fit)}}{The specification test of the fit's route.}
+\item{\code{first_stage(fit)}}{The instruments' coefficients, the reduced form, and the doses that
+  they move.}
+\item{\code{direct_effect(fit, bound)}}{Limits that allow the instrument a direct effect on the
+  outcome, up to \code{bound}.}
+}
+}
+\value{An \code{\link{ivdose_object}}, or a data frame where Python returns a table.}
+\examples{
+if (ivdose_available()) withAutoprint({
+  d <- ivdose_call("simulate", "curved", n = 1000)$frame
+  fit <- ivdose(Y ~ L | A ~ Z, data = d)
+  contrast(fit, 0.5, -0.5)
+  assumption_test(fit)$p_value
+})
+}

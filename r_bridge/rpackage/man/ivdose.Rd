@@ -1,0 +1,80 @@
+\name{ivdose}
+\alias{ivdose}
+\alias{ivdose-package}
+\alias{two_stage}
+\alias{compare}
+\alias{cross_fit}
+\title{Estimate a Dose-Response Curve with an Instrument}
+\description{
+\code{ivdose} estimates the curve \eqn{E[Y(a)]} of a continuous treatment under unmeasured
+confounding, and tests the assumption that it rests on. \code{compare} fits it under several
+assumptions, with limits that hold if any one does. \code{two_stage} estimates one slope by
+two-stage least squares. \code{cross_fit} computes the cross-fitted scores of Chen, Zhang and Cui.
+}
+\usage{
+ivdose(formula, data, ...)
+two_stage(formula, data, ...)
+compare(formula, data, ...)
+cross_fit(formula, data, ...)
+}
+\arguments{
+\item{formula}{\code{outcome ~ covariates | fixed effects | treatment ~ instruments}, as in
+  \pkg{fixest}. The fixed effects may be left out, and \code{1} stands for no covariates. Terms may
+  call any R function, and \code{i()}. Among the fixed effects, \code{state^year} is an effect for
+  each combination.}
+\item{data}{A data frame or a tibble.}
+\item{...}{Named arguments of the Python functions \code{ivdose.fit}, \code{ivdose.two_stage},
+  \code{ivdose.compare} and \code{ivdose.cross_fit}. The commonest are below.}
+}
+\section{Common arguments}{
+\describe{
+\item{\code{assume}}{For \code{ivdose}. \code{"additive"}, the default: the instrument and the
+  confounder add in the dose's density. \code{"triangular"}: the dose rises with one disturbance, as
+  in a linear first stage. \code{"separable"}: the confounder only adds to the outcome, as in
+  nonparametric instrumental variables.}
+\item{\code{pooled}}{With \code{TRUE}, the additive curve is fitted as one smooth function.}
+\item{\code{varying_effect}, \code{link}}{For the triangular route: whether the dose's effect may
+  vary with the disturbance, and a link such as \code{"logit"}.}
+\item{\code{routes}}{For \code{compare}, the assumptions to fit under. By default, all three.}
+\item{\code{missing}}{A row with an \code{NA} is an error, unless this is \code{"drop"}.}
+\item{\code{missing_values}}{Codes that mean missing, such as \code{-999} or
+  \code{list(income = c(98, 99))}.}
+\item{\code{cluster}, \code{sample_weight}}{Column names, or one-sided formulas such as
+  \code{~firm + year}.}
+\item{\code{seed}}{The only source of randomness. \code{set.seed} has no effect.}
+\item{\code{recipe}, \code{weighting}}{An \code{\link{ivdose_recipe}}; and the weighting function of
+  the paper, as a column's name or a one-sided formula.}
+}
+}
+\section{Data}{
+\code{NA} of every type is missing. Factors, text and logicals are categories. Dates and times are
+days since 1970. A labelled column from \pkg{haven} is a category if all its values have words as
+labels, and the values that it declares missing are missing. A numeric covariate or instrument with
+under five values is a category too.
+}
+\section{Conditions}{
+Errors have the class \code{ivdose_error}, and one of \code{ivdose_data_error},
+\code{ivdose_backend_error}, \code{ivdose_setup_error} and \code{ivdose_python_error}. Warnings have
+the class \code{ivdose_warning}.
+}
+\value{
+An \code{\link{ivdose_object}}, whose first class is \code{ivdose_fit}, \code{ivdose_two_stage} or
+\code{ivdose_comparison}. \code{cross_fit} returns a data frame of six scores, with the row names
+of \code{data}.
+}
+\references{
+Chen, S., Zhang, P. and Cui, Y. \emph{Double Machine Learning of Continuous Treatment Effects with
+Additive Instrumental Variables}. arXiv:2601.01471.
+}
+\seealso{\code{\link{contrast}} for effects and tests; \code{\link{ivdose_available}} for setting up.}
+\examples{
+if (ivdose_available()) withAutoprint({
+  d <- ivdose_call("simulate", "curved", n = 1000)$frame
+  d$Y[1:10] <- NA
+  fit <- ivdose(Y ~ L | A ~ Z, data = d, missing = "drop", seed = 1)
+  fit
+  two_stage(Y ~ poly(L, 2) | A ~ Z, data = d, missing = "drop")
+  glance(compare(Y ~ L | A ~ Z, data = d, missing = "drop"))
+  head(cross_fit(Y ~ L | A ~ Z, data = d, missing = "drop"))
+})
+}

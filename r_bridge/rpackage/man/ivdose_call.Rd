@@ -1,0 +1,38 @@
+\name{ivdose_call}
+\alias{ivdose_call}
+\alias{ivdose_load}
+\alias{ivdose_recipe}
+\alias{ivdose_table}
+\title{Tables of Several Fits, Recipes, Saved Fits, and the Rest of the Python Package}
+\description{
+\code{ivdose_table} sets fits side by side, for a paper. \code{ivdose_recipe} says how the nuisances
+are fitted. \code{ivdose_load} opens a fit that \code{fit$save(path)} wrote, in R or in Python.
+\code{ivdose_call} calls any other public function of the Python package.
+}
+\usage{
+ivdose_table(fits, ...)
+ivdose_recipe(..., paper = FALSE)
+ivdose_load(path)
+ivdose_call(.name, ...)
+}
+\arguments{
+\item{fits}{A list of fits. Its names head the columns.}
+\item{paper}{Start from the settings of the paper, and not from the default.}
+\item{path}{A file.}
+\item{.name}{A function's name, such as \code{"relevance_test"}.}
+\item{...}{Arguments of the Python function. A table takes \code{contrasts = list(c(16, 12))}, and
+  a recipe \code{folds} or \code{basis_size}, among others.}
+}
+\value{
+An \code{\link{ivdose_object}}, or a data frame where Python returns one. A table's
+\code{$save(path)} writes LaTeX, Word, Markdown, HTML or CSV, by the ending of the path.
+}
+\examples{
+if (ivdose_available()) withAutoprint({
+  d <- ivdose_call("simulate", "curved", n = 1000)$frame
+  fit <- ivdose(Y ~ L | A ~ Z, data = d, recipe = ivdose_recipe(folds = 3))
+  path <- tempfile(fileext = ".ivdose")
+  fit$save(path)
+  contrast(ivdose_load(path), 0.5, -0.5)
+})
+}

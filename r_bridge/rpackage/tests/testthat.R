@@ -1,0 +1,4 @@
+library(testthat)
+library(ivdose)
+
+test_check("ivdose")

@@ -1,0 +1,47 @@
+test_that("terms mean what they mean to lm()", {
+  d <- study()
+  cutoff <- 0.3
+  controls <- c(
+    "g * x", "factor(k):x + g", "x:I(k > 3)", "poly(x, 3)", "cut(x, 4)", "log(k + 1) + I(-x^2)",
+    "splines::ns(x, 3) * g", "(x + k + g)^2 - x:k", "I(g %in% c('north', 'NA'))", "g / x"
+  )
+  for (each in controls) {
+    expect_equal(slope(sprintf("y ~ %s | a ~ z", each), d), slope_by_lm(d, each), label = each)
+  }
+  expect_equal(slope(y ~ pmax(x, cutoff) | a ~ z, d), slope_by_lm(d, "pmax(x, 0.3)"))
+  expect_equal(slope(y ~ g | a ~ z * g, d), slope_by_lm(d, "g", "z * g"))
+})
+
+test_that("fixest's additions work without fixest", {
+  d <- study()
+  expect_equal(slope(y ~ x^2 | firm + g^k | a ~ z, d), slope_by_lm(d, "I(x^2) + factor(firm) + g:factor(k)"))
+  expect_equal(
+    slope(y ~ i(g, x, ref = "south") | a ~ z, d),
+    slope_by_lm(d, "I(x * (g == 'north')) + I(x * (g == 'NA'))")
+  )
+})
+
+test_that("clusters and weights are names or formulas", {
+  d <- transform(study(), cell = paste(firm, g), w = 1 / k)
+  by_name <- two_stage(y ~ x | a ~ z, d, cluster = "cell", sample_weight = "w")
+  by_formula <- two_stage(y ~ x | a ~ z, d, cluster = ~ firm^g, sample_weight = ~ I(1 / k))
+  expect_equal(tidy(by_formula), tidy(by_name))
+  expect_false(isTRUE(all.equal(vcov(by_name), vcov(two_stage(y ~ x | a ~ z, d, sample_weight = ~w)))))
+})
+
+test_that("a refusal names its cause", {
+  d <- study()
+  refused <- function(call, cause) expect_error(call, cause, fixed = TRUE, class = "ivdose_error")
+  refused(ivdose(y ~ a + x | z + x, d), "treatment ~ instruments")
+  refused(ivdose(y ~ x | a + u ~ z + k, d), "one endogenous variable")
+  refused(ivdose(y ~ I(a^2) | a ~ z, d), "second endogenous variable")
+  refused(ivdose(y ~ cut(a, 3) | a ~ z, d), "second endogenous variable")
+  refused(ivdose(y ~ frim | a ~ z, d), "Did you mean 'firm'")
+  refused(ivdose(y ~ offset(x) | a ~ z, d), "no offset")
+  refused(ivdose(y ~ x | firm[k] | a ~ z, d), "Varying slopes")
+  refused(ivdose(log(y) ~ x | a ~ z, d), "undefined")
+  refused(ivdose(y ~ x | a ~ z, d, weights = ~k), "sample_weight")
+  refused(ivdose(y ~ x | a ~ z, d, cluster = d$firm), "one-sided formula")
+  refused(ivdose(y ~ x | a ~ z, d, smooth = NA), "NA")
+  refused(ivdose(y ~ x | a ~ z, d, sede = 1), "sede")
+})
