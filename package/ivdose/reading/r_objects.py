@@ -135,6 +135,9 @@ def _vector(values: Any, classes: set[str], attributes: Mapping[str, Any]) -> pd
     if "integer64" in classes:
         whole = array.astype(float).view(np.int64)
         return pd.Series(pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min))
+    if array.dtype.kind == "f":
+        # R's NA is a signalling NaN, on which NumPy's arithmetic would warn.
+        array = np.where(np.isnan(array), np.nan, array)
     column = pd.Series(array, dtype="boolean" if array.dtype == bool else None).mask(absent)
     if classes & {"Date", "POSIXct"}:
         return from_count(column, _SECONDS["days" if "Date" in classes else "secs"], "1970-01-01")

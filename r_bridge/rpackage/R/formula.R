@@ -177,7 +177,7 @@ add_variable <- function(node, model, predictor = TRUE) {
   name <- variable_name(node)
   value <- if (is.name(node)) look_up(name, model) else evaluate(node, model, predictor)
   if (NROW(value) != nrow(model$data) || !is.atomic(value) && !inherits(value, "POSIXlt")) {
-    refuse("The variable ", name, " must have one number or label for each of the ", nrow(model$data), " rows.")
+    refuse("The variable ", name, " must have one number or label in each row of the data.")
   }
   if (!is.matrix(value)) {
     model$columns[[name]] <- value

@@ -9,7 +9,8 @@ test_that("NA of every type is missing", {
     d$w <- covariates[[type]]
     d$w[1:50] <- NA
     expect_error(two_stage(y ~ w | a ~ z, d), "'w' has 50 missing", class = "ivdose_data_error")
-    expect_equal(slope(y ~ w | a ~ z, d), slope_by_lm(d, "w"), label = type)
+    expect_silent(found <- slope(y ~ w | a ~ z, d))
+    expect_equal(found, slope_by_lm(d, "w"), label = type)
   }
 })
 

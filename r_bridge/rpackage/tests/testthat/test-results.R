@@ -18,7 +18,8 @@ test_that("the generics agree with each other, and with the truth", {
 
 test_that("a dose outside the data has NA, infinite limits and a reason", {
   far <- predict(fit, 100)
-  expect_identical(far[c("estimate", "upper", "identified")], data.frame(estimate = NA_real_, upper = Inf, identified = FALSE))
+  expected <- data.frame(estimate = NA_real_, upper = Inf, identified = FALSE)
+  expect_identical(far[names(expected)], expected)
   expect_match(far$reason, "[a-z]")
 })
 
@@ -37,7 +38,8 @@ test_that("the line has the methods of a regression", {
 })
 
 test_that("a comparison holds fits", {
-  expect_equal(predict(both$fits$triangular, 0), predict(ivdose(y ~ x + g | a ~ z, d, assume = "triangular"), 0))
+  alone <- ivdose(y ~ x + g | a ~ z, d, assume = "triangular")
+  expect_equal(predict(both$fits$triangular, 0), predict(alone, 0))
   expect_equal(glance(both)$fit, names(both[["fits"]]))
   expect_equal(nobs(both), 600)
 })
@@ -64,8 +66,10 @@ test_that("the scores keep the data's row names", {
   some$y[2] <- NA
   scores <- cross_fit(y ~ x | a ~ z, some, missing = "drop", recipe = ivdose_recipe(folds = 3))
   expect_equal(row.names(scores), row.names(some)[-2])
-  expect_equal(scores, cross_fit(y ~ x | a ~ z, some[-2, ], recipe = ivdose_recipe(folds = 3)), ignore_attr = "dropped")
-  paper <- cross_fit(y ~ x | a ~ z, d, weighting = ~ I(z > 0), recipe = ivdose_recipe(basis_size = 4, integral_rows = 50, paper = TRUE))
+  complete <- cross_fit(y ~ x | a ~ z, some[-2, ], recipe = ivdose_recipe(folds = 3))
+  expect_equal(scores, complete, ignore_attr = "dropped")
+  recipe <- ivdose_recipe(basis_size = 4, integral_rows = 50, paper = TRUE)
+  paper <- cross_fit(y ~ x | a ~ z, d, weighting = ~ I(z > 0), recipe = recipe)
   expect_equal(dim(paper), c(600, 6))
 })
 
@@ -83,7 +87,9 @@ test_that("results survive saveRDS into a new session", {
     predict(fit, 1), format(fit), confint(line, level = 0.9), predict(both, 1), predict(part, 1),
     format(effect), predict(subgroups(fit, "g"), 1)
   ))
-  results <- list(fit = fit, line = line, both = both, part = both$fits$additive, effect = contrast(fit, 1, 0))
+  results <- list(
+    fit = fit, line = line, both = both, part = both$fits$additive, effect = contrast(fit, 1, 0)
+  )
   path <- tempfile()
   saveRDS(list(results = results, questions = questions), path)
   printed <- in_new_session(
