@@ -6,6 +6,7 @@ what it uses. ``...`` in the shown output stands for any text.
 
 import doctest
 import inspect
+import pydoc
 from functools import cached_property
 
 import matplotlib.pyplot as plt
@@ -67,3 +68,18 @@ def test_the_examples_print_what_they_show(label, text, tmp_path, monkeypatch):
     plt.close("all")
     assert results.attempted > 0
     assert results.failed == 0, "".join(report)
+
+
+def test_help_opens_with_a_short_signature_that_lists_every_argument():
+    opening = pydoc.render_doc(ivdose.fit, renderer=pydoc.plaintext).split("Estimate the")[0]
+    assert len(" ".join(opening.split())) < 600
+    parameters = inspect.signature(ivdose.fit).parameters
+    assert list(parameters) == ["frame", *ivdose.fit.__kwdefaults__]
+    assert [name for name in parameters if name not in opening] == []
+    assert parameters["seed"].annotation in (int, "int")
+
+
+def test_no_public_function_prints_a_long_signature():
+    functions = {label: value for label, value in PUBLIC.items() if inspect.isroutine(value)}
+    lengths = {label: len(str(inspect.signature(value))) for label, value in functions.items()}
+    assert {label: length for label, length in lengths.items() if length > 500} == {}

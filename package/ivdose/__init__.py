@@ -8,4 +8,13 @@ import lazy_loader
 
 __version__ = "0.1.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    from ivdose.signatures import shorten_signatures
+
+    value = _load(name)
+    shorten_signatures(value)
+    globals()[name] = value
+    return value

@@ -1,8 +1,10 @@
 """Simulated designs with a known dose-response curve."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,10 @@ from scipy.special import expit
 
 from ivdose.arrays import FloatArray
 from ivdose.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 DESIGNS = (
     "paper",
@@ -49,6 +55,66 @@ class Simulation:
     confounder: FloatArray
     truth: Callable[[ArrayLike], FloatArray]
 
+    def summary(self) -> str:
+        """The number of rows, and the role of each column.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> print(ivdose.simulate("paper", 500).summary())
+        A simulated sample of 500 rows
+        outcome: Y
+        treatment: A
+        instruments: Z
+        covariates: L
+        """
+        lines = [f"A simulated sample of {len(self.frame):,} rows"]
+        for role, columns in self.roles.items():
+            names = [columns] if isinstance(columns, str) else columns
+            lines.append(f"{role}: {', '.join(names)}")
+        return "\n".join(lines)
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """Draw the true curve over the rows. Confounding is why the rows do not follow it.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The one that holds the axes.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> ivdose.simulate("curved", 500).plot().savefig("draw.png")
+        """
+        from ivdose.shared.figure import axes_to_draw_on  # matplotlib is slow to load
+
+        ax = axes_to_draw_on(ax)
+        treatment, outcome = self.roles["treatment"], self.roles["outcome"]
+        dose = self.frame[treatment]
+        ax.plot(dose, self.frame[outcome], ".", color="0.7", markersize=2, label="rows")
+        grid = np.linspace(dose.min(), dose.max(), 200)
+        ax.plot(grid, self.truth(grid), color="#0072B2", linewidth=2, label="true curve")
+        ax.set(xlabel=treatment, ylabel=outcome)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+        return cast("Figure", ax.figure)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return f"<ivdose.Simulation of {len(self.frame):,} rows>"
+
 
 def simulate(
     design: str = "paper",
@@ -82,6 +148,20 @@ def simulate(
     seed : int or SeedSequence
     share : float, optional
         The share of rows that the instrument moves; 0.7 in the paper.
+
+    Returns
+    -------
+    Simulation
+        The rows, their roles and the true curve.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000, seed=1)
+    >>> list(draw.frame.columns)
+    ['L', 'Z', 'A', 'Y']
+    >>> draw.truth([-0.5, 0.5])
+    array([-0.5,  0.5])
     """
     if design not in DESIGNS:
         raise DataError(f"There is no design {design!r}. Choose from: {', '.join(DESIGNS)}.")
@@ -158,12 +238,12 @@ def _many_covariates(rng: np.random.Generator, n: int, design: str) -> _World:
     covariates["region"] = pd.Categorical.from_codes(region, ["east", "north", "south", "west"])
     covariates["group"] = pd.Categorical.from_codes(group, ["a", "b"])
     linear = np.array([-0.5, 0.5, 0.0, 0.0, 0.6, -0.4]) @ x
-    bends = 0.4 * np.sin(6 * x[2]) + 2 * (x[3] ** 2 - 1 / 12)
+    nonlinear = 0.4 * np.sin(6 * x[2]) + 2 * (x[3] ** 2 - 1 / 12)
     return _World(
         covariates,
         {"Z1": first, "Z2": second},
         push=0.8 * first + 0.6 * second,
-        outcome_shift=linear + bends + by_region + 0.4 * by_group,
+        outcome_shift=linear + nonlinear + by_region + 0.4 * by_group,
         dose_shift=0.6 * x[0] + 0.8 * x[4] - 0.6 * x[5] + by_region + 0.4 * by_group,
         slope=1 + 0.5 * x[4],
     )

@@ -1,9 +1,11 @@
 """The bootstrap, for any statistic of a table."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,13 @@ from ivdose.reading.frames import as_frame
 from ivdose.reading.names import find_column
 from ivdose.shared.progress import progress
 from ivdose.shared.splits import generator
+from ivdose.shared.text import bullets
 from ivdose.shared.workers import check_jobs
+from ivdose.terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SOURCE = "source_id"
 _STREAM = 40
@@ -38,11 +46,73 @@ class Bootstrap:
         A row for each replicate, NaN where it raised an error.
     errors : dict
         The message of each replicate that raised one, by its row.
+    level : float
+        Of the percentile limits.
+    notes : tuple of str
+        What to keep in mind when reading them.
     """
 
     table: pd.DataFrame
     replicates: pd.DataFrame = field(repr=False)
     errors: dict[int, str] = field(repr=False)
+    level: float = 0.95
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> str:
+        """The table and the notes, as text.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate(n=500).frame
+        >>> result = ivdose.bootstrap(frame, lambda rows: {"mean of Y": rows["Y"].mean()}, reps=50)
+        >>> print(result.summary())
+        Bootstrap with 50 replicates and 95% percentile limits
+        <BLANKLINE>
+                   estimate    mean      sd    lower  upper  failed
+        mean of Y   0.02392 0.03231 0.04432 -0.04273 0.1216       0
+        """
+        title = (
+            f"Bootstrap with {len(self.replicates):,} replicates and {100 * self.level:g}% "
+            "percentile limits"
+        )
+        table = printable(self.table.to_string(float_format="{:.4g}".format))
+        return "\n".join([title, "", table, "", *bullets(self.notes)]).rstrip()
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """Draw each value with its limits, or a histogram of the replicates if there is one.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The one that holds the axes.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate(n=500).frame
+        >>> result = ivdose.bootstrap(frame, lambda rows: {"mean of Y": rows["Y"].mean()}, reps=50)
+        >>> result.plot().savefig("bootstrap.png")
+        """
+        from ivdose.output.bootstrap_plot import plot_bootstrap  # matplotlib is slow to load
+
+        return plot_bootstrap(self.table, self.replicates, self.level, ax)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        values = "1 value" if len(self.table) == 1 else f"{len(self.table)} values"
+        return f"<ivdose.Bootstrap of {values}, {len(self.replicates):,} replicates>"
 
 
 def bootstrap(
@@ -76,6 +146,19 @@ def bootstrap(
     jobs : int
         How many processes run the replicates, or -1 for all cores. It changes no result. Inside
         ``joblib.parallel_config(backend="dask")``, a Dask cluster runs them.
+
+    Returns
+    -------
+    Bootstrap
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate(n=500).frame
+    >>> result = ivdose.bootstrap(frame, lambda rows: {"mean of Y": rows["Y"].mean()}, reps=50)
+    >>> result.table[["estimate", "lower", "upper"]].round(2)
+               estimate  lower  upper
+    mean of Y      0.02  -0.04   0.12
     """
     check_count("reps", reps, 2)
     check_probability("level", level)
@@ -114,15 +197,20 @@ def bootstrap(
             "failed": finite.isna().sum(),
         }
     )
+    notes = []
     if failed := int(finite.isna().any(axis=1).sum()):
         example = f" The first error was {next(iter(errors.values()))}" if errors else ""
-        warnings.warn(
+        notes.append(
             f"{failed} of {reps} replicates failed or gave a value that is not finite. The SD and "
-            f"the limits leave them out, and so understate the uncertainty.{example}",
-            IvdoseWarning,
-            stacklevel=2,
+            f"the limits leave them out, and so understate the uncertainty.{example}"
         )
-    return Bootstrap(table, replicates, errors)
+        warnings.warn(notes[0], IvdoseWarning, stacklevel=2)
+    if reps * (1 - level) / 2 < 1:
+        notes.append(
+            f"With {reps} replicates, less than one is expected beyond each limit, so the limits "
+            "are too narrow. Raise `reps`."
+        )
+    return Bootstrap(table, replicates, errors, level, tuple(notes))
 
 
 def _replicate(

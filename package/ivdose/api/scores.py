@@ -74,6 +74,18 @@ def cross_fit(
         In the frame's order and with its index: ``iv_aipw``, ``iv_ipw``, ``iv_or``,
         ``nuc_aipw``, ``nuc_ipw`` and ``nuc_or`` (Appendix E.1). ``attrs["engines"]`` says what
         fitted the nuisances, and ``attrs["dropped"]`` how many incomplete rows were left out.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> scores = ivdose.cross_fit(frame, **roles, weighting="Z")
+    >>> list(scores.columns)
+    ['iv_aipw', 'iv_ipw', 'iv_or', 'nuc_aipw', 'nuc_ipw', 'nuc_or']
+    >>> near = frame["A"].between(0.5, 0.9)
+    >>> scores.loc[near, ["iv_aipw", "nuc_aipw"]].mean().round(1).tolist()
+    [0.8, 0.5]
     """
     sample = prepare(frame, Roles.among(locals()))
     if sample.effects:
@@ -103,7 +115,32 @@ def cross_fit_each(
     seed: int = 0,
     nuisances: bool = False,
 ) -> list[pd.DataFrame]:
-    """`cross_fit` for each of several weights, sharing the splits, the bases, η and δ."""
+    """`cross_fit` for each of several weights, sharing the splits, the bases, η and δ.
+
+    Parameters
+    ----------
+    frame, outcome, treatment, covariates, cluster, categorical, missing
+        As in `ivdose.fit`.
+    weightings : list of column names or functions of the frame
+        The weights π(Z, L).
+    missing_values, keep_labels, splits, recipe, backend, seed, nuisances
+        As in `cross_fit`.
+
+    Returns
+    -------
+    list of DataFrame
+        The table of `cross_fit` for each weight, in order.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> weights = ["Z", lambda rows: rows["Z"] ** 3]
+    >>> tables = ivdose.cross_fit_each(frame, **roles, weightings=weights)
+    >>> [table.shape for table in tables]
+    [(1000, 6), (1000, 6)]
+    """
     sample = prepare(frame, Roles.among(locals()))
     if isinstance(weightings, str) or callable(weightings) or not len(weightings):
         raise DataError("`weightings` must be a list of one or more columns or functions.")
@@ -142,6 +179,19 @@ def average_effect(
     over : (lower, upper), or a function of an array of doses
         The doses to average over, or q itself.
     level : float
+
+    Returns
+    -------
+    Effect
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> effect = ivdose.average_effect(frame, **roles, weighting="Z", over=(0.4, 0.8))
+    >>> round(effect.lower, 1), round(effect.upper, 1)
+    (0.5, 1.0)
     """
     sample = prepare(frame, Roles.among(locals()))
     return average_of_sample(
@@ -185,6 +235,17 @@ def kernel_localized(
     -------
     DataFrame
         A row for each dose: ``dose``, the fields of `Effect`, and ``bandwidth``.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> table = ivdose.kernel_localized(frame, **roles, weighting="Z", at=[-0.7, 0.7])
+    >>> table[["dose", "lower", "upper"]].round(1)
+       dose  lower  upper
+    0  -0.7   -0.8   -0.4
+    1   0.7    0.5    1.1
     """
     sample = prepare(frame, Roles.among(locals()))
     run = _cross_fitting(sample, splits, recipe, backend, seed)

@@ -38,6 +38,12 @@ class Terms:
         The size of the joint spline, or of the lead's own smooth in an additive model.
     exact : bool
         Take no shortcuts in building the basis.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> ivdose.Recipe.paper().terms
+    Terms(kind='joint', basis_size=30, exact=False)
     """
 
     kind: Literal["additive", "joint"] = "additive"
@@ -46,24 +52,97 @@ class Terms:
 
 
 class Regression(ABC):
-    """Fitted conditional means of r responses. A backend need only supply `predict`."""
+    """Fitted conditional means of r responses. A backend need only supply `predict`.
+
+    Parameters
+    ----------
+    learner : Learner
+        The one that fitted it.
+    """
 
     def __init__(self, learner: Learner) -> None:
         self.learner = learner
 
     @abstractmethod
     def predict(self, lead: Features, covariates: Features) -> FloatArray:
-        """Predict at m new points, as an (m, r) array.
+        """Predict at m new points.
 
         A category that no training row held must get a finite, typical prediction.
+
+        Parameters
+        ----------
+        lead, covariates : Features
+            With the columns of the learner's own.
+
+        Returns
+        -------
+        (m, r) array
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> class Sum(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return lead.numeric + covariates.numeric
+        >>> Sum(learner=None).predict(ivdose.Features.of([1]), ivdose.Features.of([10]))
+        array([[11.]])
         """
 
     def at_rows(self, rows: IntArray) -> FloatArray:
-        """Predict at m of the learner's own rows, as an (m, r) array."""
+        """Predict at m of the learner's own rows.
+
+        Parameters
+        ----------
+        rows : (m,) int array
+
+        Returns
+        -------
+        (m, r) array
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class Sum(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return lead.numeric + covariates.numeric
+        >>> class Fixed(ivdose.Learner):
+        ...     def fit(self, rows, responses, binary=False):
+        ...         return Sum(self)
+        >>> learner = Fixed(ivdose.Features.of([1, 2, 3]), ivdose.Features.of([10, 20, 30]))
+        >>> Sum(learner).at_rows(np.array([2]))
+        array([[33.]])
+        """
         return self.predict(self.learner.lead.take(rows), self.learner.covariates.take(rows))
 
     def on_grid(self, lead: Features, rows: IntArray) -> FloatArray:
-        """Cross g values of the lead with the covariates of m rows, as an (r, g, m) array."""
+        """Predict at each of g values of the lead, with the covariates of each of m rows.
+
+        Parameters
+        ----------
+        lead : Features
+            The g values.
+        rows : (m,) int array
+            Of the learner's own.
+
+        Returns
+        -------
+        (r, g, m) array
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class Sum(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return lead.numeric + covariates.numeric
+        >>> class Fixed(ivdose.Learner):
+        ...     def fit(self, rows, responses, binary=False):
+        ...         return Sum(self)
+        >>> learner = Fixed(ivdose.Features.of([1, 2, 3]), ivdose.Features.of([10, 20, 30]))
+        >>> Sum(learner).on_grid(ivdose.Features.of([5]), np.arange(3))
+        array([[[15., 25., 35.]]])
+        """
         step = max(1, _PAIRS_PER_CALL // len(rows))
         blocks = []
         for start in range(0, len(lead), step):
@@ -77,7 +156,13 @@ class Regression(ABC):
 
 
 class Learner(ABC):
-    """The predictors of a whole sample, ready for many fits to subsets of its rows."""
+    """The predictors of a whole sample, ready for many fits to subsets of its rows.
+
+    Parameters
+    ----------
+    lead, covariates : Features
+        The lead is the dose, the instruments, or nothing. Either may have no columns.
+    """
 
     def __init__(self, lead: Features, covariates: Features) -> None:
         self.lead = lead
@@ -85,17 +170,67 @@ class Learner(ABC):
 
     @abstractmethod
     def fit(self, rows: IntArray, responses: FloatArray, binary: bool = False) -> Regression:
-        """Regress an (m, r) array of responses on the predictors of m distinct, sorted rows.
+        """Regress r responses on the predictors of m rows. There may be no predictors.
 
-        A response may be constant, and there may be no predictors. Responses of one call to
-        an additive model are alike, so they may share their smoothing. With ``binary`` they
-        are 0 or 1, and a backend that can makes a binomial fit and predicts probabilities.
+        Parameters
+        ----------
+        rows : (m,) int array
+            Distinct and sorted.
+        responses : (m, r) array
+            One may be constant. Those of one call to an additive model are alike, so they may share
+            their smoothing.
+        binary : bool
+            Whether they are 0 or 1. A backend that can then makes a binomial fit, and predicts
+            probabilities.
+
+        Returns
+        -------
+        Regression
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class Mean(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return np.tile(self.means, (len(lead), 1))
+        >>> class MeanLearner(ivdose.Learner):
+        ...     def fit(self, rows, responses, binary=False):
+        ...         fitted = Mean(self)
+        ...         fitted.means = responses.mean(axis=0)
+        ...         return fitted
+        >>> learner = MeanLearner(ivdose.Features.empty(3), ivdose.Features.empty(3))
+        >>> learner.fit(np.array([0, 1]), np.array([[2.0], [4.0]])).at_rows(np.array([2]))
+        array([[3.]])
         """
 
     def for_folds(self, folds: Sequence[IntArray]) -> Learner:
-        """A learner with the same fits, told that each will leave out one of these sets of rows.
+        """Tell the learner that each fit will leave out one of these sets of rows.
 
-        It may use that to save work. By default it is this learner.
+        It may use that to save work.
+
+        Parameters
+        ----------
+        folds : sequence of int arrays
+
+        Returns
+        -------
+        Learner
+            One that gives the same fits. By default it is this one.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class Sum(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return lead.numeric + covariates.numeric
+        >>> class Fixed(ivdose.Learner):
+        ...     def fit(self, rows, responses, binary=False):
+        ...         return Sum(self)
+        >>> learner = Fixed(ivdose.Features.of([1, 2, 3]), ivdose.Features.of([10, 20, 30]))
+        >>> learner.for_folds([np.array([0]), np.array([1, 2])]) is learner
+        True
         """
         return self
 
@@ -134,15 +269,74 @@ class ReweightedLearner(Learner):
 
 
 class Backend(ABC):
-    """A source of regressions and densities. Subclass it to plug in a method of your own."""
+    """A source of regressions and densities. Subclass it to plug in a method of your own.
+
+    Examples
+    --------
+    Least squares on the predictors and their squares, in place of the splines:
+
+    >>> import numpy as np
+    >>> import ivdose
+    >>> def design(lead, covariates):
+    ...     columns = lead.join(covariates).one_hot()
+    ...     return np.column_stack([np.ones(len(columns)), columns, columns**2])
+    >>> class Quadratic(ivdose.Regression):
+    ...     def predict(self, lead, covariates):
+    ...         return design(lead, covariates) @ self.coefficients
+    >>> class QuadraticLearner(ivdose.Learner):
+    ...     def fit(self, rows, responses, binary=False):
+    ...         fitted = Quadratic(self)
+    ...         columns = design(self.lead, self.covariates)[rows]
+    ...         fitted.coefficients = np.linalg.lstsq(columns, responses)[0]
+    ...         return fitted
+    >>> class QuadraticBackend(ivdose.Backend):
+    ...     name = "quadratic"
+    ...     def learner(self, lead, covariates, terms, seed):
+    ...         return QuadraticLearner(lead, covariates)
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> ivdose.fit(draw.frame, **draw.roles, backend=QuadraticBackend()).engines["regression"]
+    'quadratic'
+    """
 
     name: str
 
     @abstractmethod
     def learner(self, lead: Features, covariates: Features, terms: Terms, seed: int) -> Learner:
-        """Prepare regressions on ``lead`` and ``covariates``, either of which may be empty.
+        """Prepare regressions on some predictors.
 
-        The same seed must give the same fits.
+        Parameters
+        ----------
+        lead, covariates : Features
+            The predictors of all n rows. Either may have no columns.
+        terms : Terms
+            The shape of the model, which a backend without splines may ignore.
+        seed : int
+            The same seed must give the same fits.
+
+        Returns
+        -------
+        Learner
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class Mean(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return np.tile(self.means, (len(lead), 1))
+        >>> class MeanLearner(ivdose.Learner):
+        ...     def fit(self, rows, responses, binary=False):
+        ...         fitted = Mean(self)
+        ...         fitted.means = responses.mean(axis=0)
+        ...         return fitted
+        >>> class MeanBackend(ivdose.Backend):
+        ...     name = "mean"
+        ...     def learner(self, lead, covariates, terms, seed):
+        ...         return MeanLearner(lead, covariates)
+        >>> nothing = ivdose.Features.empty(2)
+        >>> learner = MeanBackend().learner(nothing, nothing, ivdose.Terms(), seed=0)
+        >>> learner.fit(np.arange(2), np.array([[2.0], [4.0]])).means
+        array([3.])
         """
 
     def learner_for(
@@ -162,11 +356,41 @@ class Backend(ABC):
 
         Parameters
         ----------
+        lead, covariates, terms, seed
+            As in `learner`.
         weights : (n,) float array, optional
-            Positive, with mean one. Fits estimate E[wY | X]/E[w | X]. A heavy row stands for
-            more of the population, and is no more precise than another.
+            Positive, with mean one. Fits estimate E[wY | X]/E[w | X]. A heavy row stands for more
+            of the population, and is no more precise than another.
         groups : (n,) int array, optional
             Each row's cluster, for a learner that tunes itself by splitting its rows.
+
+        Returns
+        -------
+        Learner
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class Mean(ivdose.Regression):
+        ...     def predict(self, lead, covariates):
+        ...         return np.tile(self.means, (len(lead), 1))
+        >>> class MeanLearner(ivdose.Learner):
+        ...     def fit(self, rows, responses, binary=False):
+        ...         fitted = Mean(self)
+        ...         fitted.means = responses.mean(axis=0)
+        ...         return fitted
+        >>> class MeanBackend(ivdose.Backend):
+        ...     name = "mean"
+        ...     def learner(self, lead, covariates, terms, seed):
+        ...         return MeanLearner(lead, covariates)
+        >>> nothing = ivdose.Features.empty(1000)
+        >>> outcome = np.tile([0.0, 1.0], 500)
+        >>> learner = MeanBackend().learner_for(
+        ...     nothing, nothing, ivdose.Terms(), 0, weights=0.4 + 1.2 * outcome
+        ... )
+        >>> learner.fit(np.arange(1000), outcome[:, None]).means.round(1)
+        array([0.8])
         """
         learner = self.learner(lead, covariates, terms, seed)
         return learner if weights is None else ReweightedLearner(learner, weights)
@@ -174,8 +398,33 @@ class Backend(ABC):
     def density(self, dose: FloatArray, given: Features, exact: bool = False) -> Density:
         """Fit the density of the dose given some covariates, or given none.
 
-        The result maps m doses and their covariates to m densities. Unless a backend has its
-        own, this is a Gaussian kernel estimate with np's normal-reference bandwidths.
+        Unless a backend has its own, this is a Gaussian kernel estimate with np's normal-reference
+        bandwidths.
+
+        Parameters
+        ----------
+        dose : (n,) array
+        given : Features
+            The covariates, which may have no columns.
+        exact : bool
+            Do not interpolate.
+
+        Returns
+        -------
+        function
+            From m doses and their covariates to m densities.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import ivdose
+        >>> class DensitiesOnly(ivdose.Backend):
+        ...     def learner(self, lead, covariates, terms, seed):
+        ...         raise NotImplementedError
+        >>> dose = np.linspace(0, 2, 500)
+        >>> density = DensitiesOnly().density(dose, ivdose.Features.empty(500))
+        >>> density(np.array([1.0]), ivdose.Features.empty(1)).round(2)
+        array([0.5])
         """
         return kernel_density(dose, given, exact)
 

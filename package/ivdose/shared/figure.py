@@ -2,6 +2,7 @@
 
 import io
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
@@ -12,3 +13,8 @@ class NotebookFigure(Figure):
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=110)
         return picture.getvalue()
+
+
+def axes_to_draw_on(ax: Axes | None, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
+    """The caller's axes, or else those of a new figure of this size in inches."""
+    return NotebookFigure(figsize=size, layout="constrained").add_subplot() if ax is None else ax

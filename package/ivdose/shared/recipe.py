@@ -41,6 +41,14 @@ class Recipe:
         The least |κ| in the additive model, in standard deviations of the weight.
     density_ratio_cap : float
         The greatest δ in the additive model.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles, recipe=ivdose.Recipe(folds=3))
+    >>> sorted(set(fit.splits.fold.tolist()))
+    [0, 1, 2]
     """
 
     folds: int = 5
@@ -85,7 +93,25 @@ class Recipe:
         integral_rows: int | None = 500,
         inner_folds: int | None = None,
     ) -> Recipe:
-        """The settings behind the paper's tables. The basis size is 30 in Section 6, 4 in 7."""
+        """The settings behind the paper's tables. The basis size is 30 in Section 6, 4 in 7.
+
+        Parameters
+        ----------
+        basis_size, exact, folds, integral_rows, inner_folds
+            As the attributes of `Recipe`.
+
+        Returns
+        -------
+        Recipe
+            For `cross_fit` and its kin. `ivdose.fit` does not take it.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> recipe = ivdose.Recipe.paper(basis_size=4)
+        >>> recipe.model, recipe.integral_rows
+        ('joint', 500)
+        """
         return cls(
             folds=folds,
             integral_rows=integral_rows,

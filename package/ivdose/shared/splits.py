@@ -95,6 +95,12 @@ class Splits:
         For each fold, the rows outside it that stand for P_O; the other rows outside it train
         the nuisances (Algorithm 3.1). Without masks, all rows outside a fold train, and each
         scored row's integral is over the fold's other rows or clusters (Algorithm E.1).
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> ivdose.Splits([0, 1, 0, 1, 0, 1])
+    <ivdose.Splits of 6 rows into 2 folds>
     """
 
     fold: IntArray
@@ -114,6 +120,11 @@ class Splits:
         object.__setattr__(self, "fold", ids.astype(np.intp))
         object.__setattr__(self, "integral", masks)
 
+    def __repr__(self) -> str:
+        masks = "" if self.integral is None else ", with rows set aside for the integral"
+        folds = len(np.unique(self.fold))
+        return f"<ivdose.Splits of {len(self.fold):,} rows into {folds} folds{masks}>"
+
     @classmethod
     def draw(
         cls,
@@ -126,8 +137,27 @@ class Splits:
     ) -> Splits:
         """Draw the splits of a recipe at random.
 
-        Rows of one ``cluster`` stay together, in the folds and in the integral. Without
-        clusters, each of the ``strata`` is spread evenly over the folds.
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        recipe : Recipe, optional
+            It gives the folds and the rows of the integral. By default, ``Recipe()``.
+        seed : int
+        cluster : (n,) array, optional
+            Labels. The rows of one cluster stay together, in the folds and in the integral.
+        strata : (n,) int array, optional
+            Without clusters, each stratum is spread evenly over the folds.
+
+        Returns
+        -------
+        Splits
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> ivdose.Splits.draw(2000, ivdose.Recipe.paper(), seed=1)
+        <ivdose.Splits of 2,000 rows into 5 folds, with rows set aside for the integral>
         """
         recipe, rng = recipe or Recipe(), generator(seed)
         codes = None if cluster is None else pd.factorize(np.asarray(cluster))[0]

@@ -65,6 +65,16 @@ def select_bandwidth(
     -----
     IvdoseWarning
         If isolated doses, and not the scores, set the lower limit of the bandwidth.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ivdose
+    >>> rng = np.random.default_rng(0)
+    >>> dose = rng.uniform(-1, 1, 500)
+    >>> score = np.sin(3 * dose) + rng.normal(0, 0.3, 500)
+    >>> ivdose.select_bandwidth(dose, score, candidates=[0.05, 0.2, 1.0])
+    0.2
     """
     rows = scored_rows(dose, score, region=None if borrow else region, several=True)
     judged = in_region(rows.dose, region)

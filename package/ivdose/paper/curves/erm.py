@@ -43,6 +43,17 @@ def minimize_risk(
     DataFrame
         ``dose``, ``estimate`` and ``supported``, in the order asked. Beyond the doses of the
         rows used, ``supported`` is false and the estimate NaN.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> score = ivdose.cross_fit(frame, **roles, weighting="Z")["iv_aipw"]
+    >>> ivdose.minimize_risk(frame["A"], score, [0.0, 0.7], region=(0.3, 1)).round(1)
+       dose  estimate  supported
+    0   0.0       NaN      False
+    1   0.7       0.8       True
     """
     rows = scored_rows(dose, score, region=region)
     targets = rows.targets(at)

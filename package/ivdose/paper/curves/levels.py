@@ -36,6 +36,18 @@ def level_means(
     DataFrame
         ``dose``, ``estimate``, ``std_error``, ``lower``, ``upper``, ``supported`` and ``rows``.
         A level with under ten rows, or ten clusters, is not supported, and its numbers are NaN.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("discrete", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> score = ivdose.cross_fit(frame, **roles, weighting="Z")["iv_aipw"]
+    >>> means = ivdose.level_means(frame["A"], score, [-0.875, 0.875])
+    >>> means[["lower", "upper", "rows"]].round(1)
+       lower  upper  rows
+    0   -1.0   -0.6   185
+    1    0.8    1.2   198
     """
     rows = scored_rows(dose, score, cluster=cluster)
     targets = np.unique(rows.dose) if at is None else rows.targets(at)

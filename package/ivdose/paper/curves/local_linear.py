@@ -49,6 +49,18 @@ def local_linear(
         ``upper``, ``supported``, ``rows`` (in the window) and ``bandwidth``. A dose is supported
         if its window holds ten rows, or ten clusters, and they are not all to one side of it.
         Otherwise its numbers are NaN: nothing is extrapolated.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+    >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+    >>> score = ivdose.cross_fit(frame, **roles, weighting="Z")["iv_aipw"]
+    >>> curve = ivdose.local_linear(frame["A"], score, [0.5, 0.8], bandwidth=0.3, region=(0.3, 1))
+    >>> curve[["dose", "lower", "upper"]].round(1)
+       dose  lower  upper
+    0   0.5    0.3    0.8
+    1   0.8    0.7    1.1
     """
     rows = scored_rows(dose, score, region=region, cluster=cluster)
     targets = rows.targets(at)

@@ -21,6 +21,17 @@ class Region:
 
     The weight π(Z, L) is a column name or a function of the frame. It should be relevant
     throughout the region (Definition 2.2).
+
+    Parameters
+    ----------
+    lower, upper : float
+    weighting : column name or function of the frame
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> ivdose.Region(0.2, 1.0, "Z")
+    Region(lower=0.2, upper=1.0, weighting='Z')
     """
 
     lower: float
@@ -42,6 +53,15 @@ class Cover:
         Where they overlap, a dose belongs to the first that holds it.
     uncovered : sequence of float
         Doses that were tested, and for which no weight was found relevant.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> cover = ivdose.Cover([ivdose.Region(-1, -0.2, "Z"), ivdose.Region(0.2, 1, "Z")])
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles, weighting=cover)
+    >>> fit.curve([0.0, 0.7])["identified"].tolist()
+    [False, True]
     """
 
     regions: Sequence[Region]
@@ -54,7 +74,24 @@ class Cover:
             raise DataError("A cover is a list of ivdose.Region(lower, upper, weighting).")
 
     def locate(self, doses: ArrayLike) -> IntArray:
-        """The position of each dose's region, or −1 for a dose in none."""
+        """The position of each dose's region, or −1 for a dose in none.
+
+        Parameters
+        ----------
+        doses : float or array
+
+        Returns
+        -------
+        int array
+            Of the same shape: positions in ``regions``.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> cover = ivdose.Cover([ivdose.Region(-1, -0.2, "Z"), ivdose.Region(0.2, 1, "Z")])
+        >>> cover.locate([-0.5, 0.0, 0.5]).tolist()
+        [0, -1, 1]
+        """
         values = np.asarray(doses, dtype=float)
         which = np.full(values.shape, -1, dtype=np.intp)
         for j, region in reversed(list(enumerate(self.regions))):

@@ -69,16 +69,29 @@ def learn_weight(
         Of the bump. The default is 1.06 · sd(A) · n^(−1/5), or the indicator of A = a for a
         treatment with few levels.
     basis_size : int
+        The size of the thin-plate spline.
     backend : str, Backend or scikit-learn regressor
     seed : int
+    missing_values, keep_labels
+        As in `ivdose.fit`.
 
     Returns
     -------
-    list of callables
+    list of LearnedWeight
         One for each centre, in order. Each maps a frame with the same instruments and
         covariates to an array, and can be passed as ``weighting``. Where the fitted p(a | L) is
         under 5% of p(a) it is held there, with a warning. That rescales the weight by a
         function of L, which does not change what it identifies.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> pilot = ivdose.simulate("paper", 1000, seed=1).frame
+    >>> low, high = ivdose.learn_weight(
+    ...     pilot, treatment="A", instruments=["Z"], centres=[-0.7, 0.7]
+    ... )
+    >>> high({"Z": [-1.0, 1.0]}).round(1)  # a high Z makes a high dose likelier
+    array([0.4, 2. ])
     """
     check_positive(half_width=half_width)
     check_count("basis_size", basis_size, 3)

@@ -33,6 +33,13 @@ class Population:
     Each method takes a ``weighting``: ``"Z"``, or a function of a frame with columns Z and L.
     The quadrature is exact to about eight digits for a smooth weight, and only rough for one
     with a jump. Quantities that divide by κ are NaN where it is zero.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> ivdose.Population("paper").curve(0.5)[["truth", "functional", "confounded"]].round(3)
+       truth  functional  confounded
+    0    0.5         0.5       0.345
     """
 
     def __init__(self, design: str = "paper", *, share: float | None = None) -> None:
@@ -44,13 +51,40 @@ class Population:
         if design == "gaussian":
             self._law = GaussianLaw() if share is None else GaussianLaw(share)
 
+    def __repr__(self) -> str:
+        return f"<ivdose.Population of the design {self.design!r}>"
+
     def simulate(self, n: int = 5000, *, seed: int = 0) -> Simulation:
-        """Draw a sample from the design."""
+        """Draw a sample from the design.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        seed : int
+
+        Returns
+        -------
+        Simulation
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> ivdose.Population("gaussian").simulate(500)
+        <ivdose.Simulation of 500 rows>
+        """
         check_count("n", n, 1)
         return self._law.simulate(n, seed)
 
     def at(self, dose: ArrayLike, covariate: ArrayLike, weighting: Weighting = "Z") -> pd.DataFrame:
         """The observable functions of (a, l). The arguments broadcast, with a row for each pair.
+
+        Parameters
+        ----------
+        dose, covariate : float or array
+            The values a and l.
+        weighting : "Z" or function of a frame with columns Z and L
+            The weight π.
 
         Returns
         -------
@@ -60,6 +94,12 @@ class Population:
             Assumption 2.6; ``outcome_mean``, η; ``response``, μ; and Appendix C.1's closed form
             ``npiv_0`` and ``npiv_1``, f_a(0, l) and f_a(1, l). That form is averaged over Z, and
             ``npiv_misfit`` is its SD over Z: zero exactly when Equation C.1 has a solution.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> ivdose.Population().at([-0.5, 0.5], 0.0)["relevance"].round(3).tolist()
+        [-0.361, 0.361]
         """
         doses, covariates = self._points(dose, covariate)
         chunks = [slice(j, j + _POINTS_PER_CHUNK) for j in range(0, len(doses), _POINTS_PER_CHUNK)]
@@ -77,7 +117,28 @@ class Population:
         confounder: ArrayLike,
         weighting: Weighting = "Z",
     ) -> FloatArray:
-        """ω_{a,π}(u, l) of Equation 2.1, which is 1 everywhere for an additive instrument."""
+        """ω_{a,π}(u, l) of Equation 2.1, which is 1 everywhere for an additive instrument.
+
+        Parameters
+        ----------
+        dose, covariate, confounder : float or array
+            The values a, l and u, which broadcast.
+        weighting : "Z" or function of a frame with columns Z and L
+            The weight π.
+
+        Returns
+        -------
+        array
+            Of their common shape.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> ivdose.Population("paper").omega(0.5, 0.0, [-1.0, 1.0]).round(3)
+        array([1., 1.])
+        >>> ivdose.Population("weak_additive").omega(0.5, 0.0, [-1.0, 1.0]).round(3)
+        array([0.667, 1.333])
+        """
         doses, covariates, u = self._points(dose, covariate, confounder)
         values = np.empty(len(doses))
         for start in range(0, len(doses), _POINTS_PER_CHUNK):
@@ -90,6 +151,13 @@ class Population:
     def curve(self, at: ArrayLike, weighting: Weighting = "Z") -> pd.DataFrame:
         """Both sides of Theorem 3.1 at each dose.
 
+        Parameters
+        ----------
+        at : float or sequence of float
+            The doses.
+        weighting : "Z" or function of a frame with columns Z and L
+            The weight π.
+
         Returns
         -------
         DataFrame
@@ -98,6 +166,15 @@ class Population:
             3.2; and Remark 3.4's ``outcome_variance`` and ``omega_variance``, whose product
             bounds the squared bias. Where κ(a, l) changes sign in l the weight is not regular,
             and all that depends on it is NaN.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> curve = ivdose.Population("weak_additive").curve([-0.5, 0.5])
+        >>> curve[["dose", "truth", "functional", "bias"]].round(3)
+           dose  truth  functional  bias
+        0  -0.5   -0.5       -0.25  0.25
+        1   0.5    0.5        0.75  0.25
         """
         nodes, mass = self._law.covariate()
         rows = []

@@ -11,9 +11,11 @@ from ivdose.data.features import Features
 from ivdose.data.groups import group_sums
 from ivdose.errors import IvdoseWarning
 from ivdose.numerics.fieller import Fieller
+from ivdose.shared.text import bullets
 
 _MIN_UNITS = 10
 FEW_CLUSTERS = 30
+_STRENGTH_RANGE = (0.5, 2.0)  # outside it, the one-step correction is off by a factor of two
 _STRAY_SHARE = 0.1  # of rows, to which noise alone may give κ the other sign
 
 
@@ -46,6 +48,56 @@ class Effect:
     strength: float = np.nan
     one_step: float = np.nan
     one_step_std_error: float = np.nan
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to keep in mind when reading the numbers."""
+        notes = [] if self.identified else [f"Not identified: {self.reason}."]
+        least, most = _STRENGTH_RANGE
+        if np.isfinite(self.one_step) and not least <= self.strength <= most:
+            notes.append(
+                f"The one-step estimate takes the strength to be 1, and it is {self.strength:.2g}. "
+                "Do not rely on that estimate or its standard error."
+            )
+        return tuple(notes)
+
+    def summary(self) -> str:
+        """The estimate with its interval, the paper's one-step estimate, and the notes.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
+        >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
+        >>> effect = ivdose.average_effect(frame, **roles, weighting="Z", over=(0.4, 0.8))
+        >>> print(effect.summary())
+        Estimate ... with Fieller's interval from ... to ...
+        The paper's one-step estimate is ...
+        """
+        lines = []
+        if self.identified:
+            lines.append(
+                f"Estimate {self.estimate:.4g} (standard error {self.std_error:.3g}), with "
+                f"Fieller's interval from {self.lower:.4g} to {self.upper:.4g}."
+            )
+        if np.isfinite(self.one_step):
+            lines.append(
+                f"The paper's one-step estimate is {self.one_step:.4g} (standard error "
+                f"{self.one_step_std_error:.3g}), at a strength of {self.strength:.2f}."
+            )
+        return "\n".join([*lines, *bullets(self.notes)])
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        if not self.identified:
+            return "<ivdose.Effect: not identified>"
+        return f"<ivdose.Effect: {self.estimate:.4g}, from {self.lower:.4g} to {self.upper:.4g}>"
 
 
 def corrected(

@@ -95,6 +95,23 @@ def relevance_test(
         small.
     backend : str, Backend or scikit-learn regressor
     seed : int
+    missing_values, keep_labels
+        As in `ivdose.fit`.
+
+    Returns
+    -------
+    RelevanceTest
+
+    Examples
+    --------
+    Z raises the dose, so it is relevant on either side of the middle, and not in it.
+
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 2000).frame
+    >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
+    >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)
+    >>> (test.p_values["Z"] < 0.05).tolist()
+    [True, True, False, True, True]
     """
     settings = RelevanceSettings(
         scale=scale,

@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
+from ivdose.shared.figure import axes_to_draw_on
+
 if TYPE_CHECKING:
     from ivdose.paper.testing.relevance_result import RelevanceTest
 
@@ -23,8 +25,7 @@ _LEGEND_ROWS = 16
 def plot_relevance(test: RelevanceTest, alpha: float, ax: Axes | None) -> Figure:
     """One line of p-values for each weight, on a log scale, above the regions of the cover."""
     cover, p_values = test.cover(alpha), test.p_values.sort_index()
-    if ax is None:
-        ax = Figure(figsize=(7.5, 4.2), layout="constrained").add_subplot()
+    ax = axes_to_draw_on(ax)
     bottom = max(_SMALLEST, np.nanmin(p_values.to_numpy(), initial=alpha / 10))
     foot: dict[str, Any] = {
         "transform": ax.get_xaxis_transform(),

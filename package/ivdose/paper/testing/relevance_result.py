@@ -12,11 +12,18 @@ from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.settings import check_probability
 from ivdose.paper.identification.cover import Cover, Region, Weighting
 from ivdose.paper.testing.zeta_cells import Zeta
+from ivdose.shared.text import bullets
+from ivdose.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_METHODS = {
+    "cells": "Algorithm 3.2",
+    "covariate": "Algorithm 3.3",
+    "index": "Algorithm 3.3 along a fitted index",
+}
 _GOOD_ENOUGH = 0.8  # of the strongest weight's statistic, so that noise does not split regions
 
 
@@ -107,6 +114,25 @@ class RelevanceTest:
 
         As in the paper, each weight is judged at ``alpha``. Divide it by the number of weights to
         hold at ``alpha`` the chance that a dose is covered when no weight is relevant.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level at which a weight counts as relevant.
+
+        Returns
+        -------
+        Cover
+            To pass as ``weighting``.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate("paper", 2000).frame
+        >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
+        >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)
+        >>> [(region.lower, region.upper) for region in test.cover().regions]
+        [(-0.7, -0.5), (0.5, 0.7)]
         """
         check_probability("alpha", alpha)
         doses, order = np.unique(self.doses, return_index=True)
@@ -118,10 +144,80 @@ class RelevanceTest:
         return Cover(regions, doses[~relevant.any(axis=0)].tolist())
 
     def plot(self, *, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
-        """The p-value plot of Section 4, with the regions of `cover` marked along its foot."""
+        """The p-value plot of Section 4, with the regions of `cover` marked along its foot.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level at which a weight counts as relevant.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The one that holds the axes.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate("paper", 2000).frame
+        >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
+        >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)
+        >>> test.plot().savefig("relevance.png")
+        """
         from ivdose.paper.testing.relevance_plot import plot_relevance  # matplotlib is slow to load
 
         return plot_relevance(self, alpha, ax)
+
+    def summary(self, alpha: float = 0.05) -> str:
+        """The regions of `cover` with their weights, the doses left uncovered, and the notes.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level at which a weight counts as relevant.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> frame = ivdose.simulate("paper", 2000).frame
+        >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
+        >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)
+        >>> print(test.summary())
+        Relevance for A, by Algorithm 3.2, at α = 0.05
+        <BLANKLINE>
+        - From -0.7 to -0.5, the weight Z is relevant.
+        - From 0.5 to 0.7, the weight Z is relevant.
+        - No weight is shown to be relevant at 0.
+        """
+        cover = self.cover(alpha)
+        names = {id(weight): name for name, weight in self.weightings.items()}
+        findings = []
+        for region in cover.regions:
+            doses = f"At {region.lower:.4g}"
+            if region.upper > region.lower:
+                doses = f"From {region.lower:.4g} to {region.upper:.4g}"
+            findings.append(f"{doses}, the weight {names[id(region.weighting)]} is relevant.")
+        if not cover.regions:
+            findings.append("No weight is shown to be relevant at any tested dose.")
+        elif cover.uncovered:
+            listed = ", ".join(f"{dose:.4g}" for dose in cover.uncovered)
+            findings.append(f"No weight is shown to be relevant at {listed}.")
+        title = f"Relevance for {self.treatment}, by {_METHODS[self.method]}, at α = {alpha:g}"
+        return "\n".join([printable(title), "", *bullets([*findings, *self.notes])])
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        weights = "1 weight" if len(self.weightings) == 1 else f"{len(self.weightings)} weights"
+        doses = "1 dose" if len(self.doses) == 1 else f"{len(self.doses)} doses"
+        return f"<ivdose.RelevanceTest of {weights} at {doses}>"
 
     def _stacked(self, name: str) -> FloatArray:
         return np.array([getattr(zeta, name) for zeta in self._zetas])

@@ -34,11 +34,58 @@ class Breakdown:
     interval_product: float
 
     def omega_variance(self, outcome_variance: float) -> float:
-        """The variance of ω that overturns the interval, given the other term."""
+        """The variance of ω that overturns the interval, given the other term.
+
+        Parameters
+        ----------
+        outcome_variance : float
+            E Var{E[Y(a) | U, L] | L}: how much of the outcome's variance the confounder explains.
+
+        Returns
+        -------
+        float
+            E Var{ω | L} at which the interval reaches zero. Additivity makes it 0.
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> breakdown = ivdose.fit(draw.frame, **draw.roles).breakdown(0.5, -0.5)
+        >>> round(breakdown.omega_variance(outcome_variance=0.75), 1)
+        0.2
+        """
         bias_bound(outcome_variance, 0.0)
         if self.interval_product == 0:
             return 0.0
         return self.interval_product / outcome_variance if outcome_variance else math.inf
+
+    def summary(self) -> str:
+        """Both products, in words.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> breakdown = ivdose.fit(draw.frame, **draw.roles).breakdown(0.5, -0.5)
+        >>> print(breakdown.summary())
+        The bounds on the contrast reach zero once the product ...
+        """
+        if math.isnan(self.estimate_product):
+            return "The contrast is not identified, so there is nothing to overturn."
+        estimate = (
+            "The bounds on the contrast reach zero once the product of the two variance terms of "
+            f"Remark 3.4 is {self.estimate_product:.3g}."
+        )
+        if self.interval_product == 0:
+            return f"{estimate} Its interval holds zero already."
+        return f"{estimate} Its interval does at {self.interval_product:.3g}."
+
+    def __str__(self) -> str:
+        return self.summary()
 
 
 def breakdown(estimate: float, lower: float, upper: float) -> Breakdown:
