@@ -11,6 +11,8 @@ from .api.scores import cross_fit as cross_fit
 from .api.scores import cross_fit_each as cross_fit_each
 from .api.scores import kernel_localized as kernel_localized
 from .api.subgroups import Subgroups as Subgroups
+from .api.tabling import Table as Table
+from .api.tabling import table as table
 from .crosschecking.comparison import crosscheck as crosscheck
 from .crosschecking.result import Crosscheck as Crosscheck
 from .data.features import Features as Features

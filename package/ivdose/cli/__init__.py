@@ -13,6 +13,7 @@ from ivdose.cli.crosscheck import crosscheck
 from ivdose.cli.doctor import doctor
 from ivdose.cli.fit import compare, demo, fit, two_stage
 from ivdose.cli.replicate import replicate
+from ivdose.cli.saved import show, table
 from ivdose.errors import BackendError, DataError, IvdoseWarning
 from ivdose.terminal import printable
 
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, fit, compare, two_stage, replicate, crosscheck, doctor):
+for command in (demo, fit, compare, two_stage, show, table, replicate, crosscheck, doctor):
     app.command()(command)
 
 
@@ -65,14 +66,16 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     usual = warnings.showwarning
 
-    def show(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+    def show_warning(
+        message: Warning | str, category: type[Warning], *rest: Any, **more: Any
+    ) -> None:
         if issubclass(category, IvdoseWarning):
             print(f"Warning: {message}", file=sys.stderr)
         else:
             usual(printable(str(message)), category, *rest, **more)
 
     with warnings.catch_warnings():
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show_warning  # type: ignore[assignment]
         try:
             # On Windows, typer would otherwise expand patterns, as in --missing-value "*".
             app(prog_name="ivdose", windows_expand_args=False)

@@ -5,16 +5,23 @@ from typing import Annotated, Any
 from typer import Option
 
 import ivdose
-from ivdose.cli import options
+from ivdose.cli import options, presenting
 from ivdose.cli.options import OUT, Json, Level, Out, Questions, Seed, Study, taking
+from ivdose.cli.presenting import Presentation
 from ivdose.terminal import printable
 
 
-@taking(study=options.study, settings=options.settings, asked=options.questions)
+@taking(
+    study=options.study,
+    settings=options.settings,
+    asked=options.questions,
+    shown=presenting.presentation,
+)
 def fit(
     study: Study,
     settings: dict[str, Any],
     asked: Questions,
+    shown: Presentation,
     assume: Annotated[
         str, Option(metavar="NAME", help="The first stage: additive or triangular.")
     ] = "additive",
@@ -24,9 +31,10 @@ def fit(
     """Estimate a dose-response curve from a file."""
     from ivdose.cli import writing
 
-    folder = writing.checked_folder(out, study.file, asked)
+    folder = writing.checked_folder(out, study.file, asked, shown=shown)
     result = ivdose.fit(study.read(), **{**study.roles, **settings, "assume": assume})
-    print(printable(writing.deliver(result, result.plot(level=asked.level), asked, folder, json)))
+    figure = shown.plot(result, asked.level)
+    print(printable(writing.deliver(result, figure, asked, shown, folder, json)))
 
 
 @taking(study=options.study, settings=options.settings, asked=options.questions)
@@ -63,5 +71,5 @@ def demo(out: Out = OUT, seed: Seed = 0) -> None:
     figure, doses = result.plot(), result.curve()["dose"]
     (truth,) = figure.axes[0].plot(doses, draw.truth(doses), "k:", label="The true curve")
     figure.legend(handles=[truth], loc=(0.12, 0.78), frameon=False, fontsize=9)
-    text = writing.deliver(result, figure, asked, folder, json=False)
+    text = writing.deliver(result, figure, asked, Presentation(), folder, json=False)
     print(f"Simulated data, whose true curve is sin(3a) + a^2.\n\n{text}")

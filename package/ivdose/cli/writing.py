@@ -13,8 +13,15 @@ from ivdose.api.comparing import Comparison, write_comparison
 from ivdose.api.result import Fit
 from ivdose.cli.folder import Folder, Writers
 from ivdose.cli.options import Questions
+from ivdose.cli.presenting import Presentation
 from ivdose.output import comparison
-from ivdose.output.findings import Section, falsification_section, findings, study
+from ivdose.output.findings import (
+    Section,
+    falsification_section,
+    findings,
+    reference_section,
+    study,
+)
 from ivdose.output.report import write_report
 from ivdose.output.strict_json import document, dumps
 from ivdose.output.summary import as_text, summary
@@ -35,13 +42,21 @@ def _file_names(subgroups: bool, routes: Sequence[str] = ()) -> list[str]:
 
 
 def checked_folder(
-    out: Path, source: Path | None, asked: Questions, routes: Sequence[str] = ()
+    out: Path,
+    source: Path | None,
+    asked: Questions,
+    routes: Sequence[str] = (),
+    shown: Presentation | None = None,
 ) -> Folder:
     """The folder for a fit, or for a comparison of ``routes``, if it can take the files."""
-    known = {*_file_names(subgroups=True), *_file_names(subgroups=True, routes=ROUTES)}
-    folder = Folder(out, _PLOT, sorted(known), source)
-    folder.check(_file_names(bool(asked.subgroups), routes))
+    folder = _folder(out, source)
+    folder.check([*_file_names(bool(asked.subgroups), routes), *(shown.files if shown else ())])
     return folder
+
+
+def _folder(out: Path, source: Path | None) -> Folder:
+    known = {*_file_names(subgroups=True), *_file_names(subgroups=True, routes=ROUTES)}
+    return Folder(out, _PLOT, sorted({*known, "contrasts.csv", "covariance.csv"}), source)
 
 
 @dataclass
@@ -53,26 +68,47 @@ class _Further:
     files: Writers = field(default_factory=dict)
 
 
-def _further(fit: Fit, asked: Questions) -> _Further:
+def _effects(fit: Fit, asked: Questions, shown: Presentation) -> _Further:
+    """The contrasts, the curve against a reference and the covariance, where they are asked for."""
     more, at, level = _Further(), asked.at, asked.level
+    if shown.pairs:
+        contrasts = fit.contrasts(shown.pairs, level, scale=shown.scale)
+        sentences = [str(fit.contrast(*pair, level, scale=shown.scale)) for pair in shown.pairs]
+        more.sections.append(Section("Contrasts", sentences))
+        more.values["contrasts"] = contrasts
+        more.files["contrasts.csv"] = partial(write_csv, contrasts)
+    if shown.against:
+        curve = fit.curve(at, level, **shown.against)
+        more.sections.append(reference_section(fit, at, level, **shown.against))
+        more.values |= {"curve": curve, **shown.against}
+        more.files["curve.csv"] = partial(write_csv, curve)
+    if shown.pairs or shown.against:
+        more.values["scale"] = shown.scale
+    if shown.covariance:
+        covariance = fit.covariance(at)
+        more.values["covariance"] = covariance.to_numpy().tolist()
+        more.files["covariance.csv"] = partial(write_csv, covariance.reset_index())
+    return more
+
+
+def _further(fit: Fit, asked: Questions, shown: Presentation | None = None) -> _Further:
+    shown = shown or Presentation()
+    more, at, level = _effects(fit, asked, shown), asked.at, asked.level
     groups = fit.subgroups(asked.subgroups) if asked.subgroups else None
     if asked.falsification:
         more.values["falsification"] = tests = fit.falsification(at)
         more.sections.append(falsification_section(tests))
     if groups:
-        curves, differences = groups.curve(at, level), groups.differences(at, level)
+        tables = {"curve": groups.curve(at, level)}
+        more.files["subgroups.csv"] = partial(write_csv, tables["curve"])
+        if len(groups.fits) > 1:
+            tables["differences"] = groups.differences(at, level)
+            more.files["differences.csv"] = partial(write_csv, tables["differences"])
+        figure = groups.plot(level=level, **shown.style)
+        more.files["subgroups.png"] = partial(figure.savefig, dpi=160)
         more.sections += subgroups.sections(groups, at, level)
         equality = groups.equality_test()
-        more.values["subgroups"] = {
-            "curve": curves,
-            "differences": differences,
-            "equality": equality,
-        }
-        more.files = {
-            "subgroups.csv": partial(write_csv, curves),
-            "differences.csv": partial(write_csv, differences),
-            "subgroups.png": partial(groups.plot(level=level).savefig, dpi=160),
-        }
+        more.values["subgroups"] = {**tables, "equality": equality, "notes": groups.notes}
     if asked.best_dose:
         more.values["best_dose"] = best = fit.best_dose(asked.best_dose, at, level)
         sentences = [str(best)]
@@ -84,19 +120,39 @@ def _further(fit: Fit, asked: Questions) -> _Further:
     return more
 
 
-def deliver(fit: Fit, figure: Figure, asked: Questions, folder: Folder, json: bool) -> str:
+def deliver(
+    fit: Fit, figure: Figure, asked: Questions, shown: Presentation, folder: Folder, json: bool
+) -> str:
     """Write a fit's files, and return what is to be printed."""
-    more = _further(fit, asked)
+    text, files = _reported(fit, figure, asked, shown, json)
+    first = {name: files[name] for name in ("curve.csv", "report.html")}
+    folder.write(figure, first | {"fit.ivdose": fit.save} | files)
+    return text
+
+
+def deliver_saved(
+    fit: Fit, source: Path, asked: Questions, shown: Presentation, out: Path | None, json: bool
+) -> str:
+    """The same for a saved fit. It is not saved again, and without ``out`` nothing is written."""
+    figure = shown.plot(fit, asked.level)
+    text, files = _reported(fit, figure, asked, shown, json)
+    if out is not None:
+        _folder(out, source).write(figure, files)
+    return text
+
+
+def _reported(
+    fit: Fit, figure: Figure, asked: Questions, shown: Presentation, json: bool
+) -> tuple[str, Writers]:
+    more = _further(fit, asked, shown)
     found = findings(fit, asked.at, asked.level, tuple(more.sections))
     table = found.curve if asked.at is None else found.table
-    text = dumps(document(found, table) | more.values) if json else summary(found)
+    text = dumps(document(found, table) | more.values) if json else summary(found, shown.details)
     files: Writers = {
         "curve.csv": partial(write_csv, table),
         "report.html": partial(write_report, found, figure),
-        "fit.ivdose": fit.save,
     }
-    folder.write(figure, files | more.files)
-    return text
+    return text, files | more.files
 
 
 def deliver_both(both: Comparison, asked: Questions, folder: Folder, json: bool) -> str:

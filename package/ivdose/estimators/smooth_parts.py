@@ -9,12 +9,12 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.fieller import normal_critical
-from ivdose.numerics.moments import Moments
+from ivdose.numerics.moments import Moments, Part
 from ivdose.numerics.sandwich import independent_units, sandwich
 
 
 def ratio_moments(
-    values: FloatArray, covariance: FloatArray, parts: Sequence[FloatArray], sign: int = 1
+    values: FloatArray, covariance: FloatArray, parts: Sequence[Part], sign: int = 1
 ) -> Moments:
     """The numerators r·θ(a) and the denominator r of Fieller's ratio.
 

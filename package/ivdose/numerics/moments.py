@@ -4,10 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ivdose.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Factored:
+    """The matrix Σ_j left_j · right_j, kept as its factors. ``numpy.asarray`` multiplies them out.
+
+    A row for each of many clusters and a column for each bin would not fit in memory, but the left
+    factors are sparse or narrow.
+    """
+
+    left: tuple[Any, ...]
+    right: tuple[FloatArray, ...]
+
+    def __matmul__(self, matrix: FloatArray) -> Factored:
+        return Factored(self.left, tuple(right @ matrix for right in self.right))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        products = (left @ right for left, right in zip(self.left, self.right, strict=True))
+        return np.asarray(sum(products), dtype=dtype)
+
+
+Part: TypeAlias = FloatArray | Factored
 
 
 @dataclass(frozen=True)
@@ -22,14 +45,14 @@ class Moments:
     covariance : (k·b, k·b) array
         Second moments about zero, summed over clusters. For a form with mean zero, as under a
         null hypothesis, they give its variance; for any other they overstate it.
-    parts : tuple of (clusters, k·b) arrays
+    parts : tuple of (clusters, k·b) arrays, which may be `Factored`
         Each cluster's part in the totals, for each of `Sample.clusters`. They are kept only to
         relate two fits that share clusters, and never saved.
     """
 
     totals: FloatArray
     covariance: FloatArray
-    parts: tuple[FloatArray, ...] = ()
+    parts: tuple[Part, ...] = ()
 
     def packed(self) -> FloatArray:
         """The covariance's upper triangle, row by row."""

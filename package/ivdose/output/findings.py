@@ -16,7 +16,8 @@ from ivdose.output.numbers import dose_labels, formatted
 from ivdose.results.answers import Answers
 from ivdose.results.effects import Estimate, Flatness, Linearity
 from ivdose.results.quartiles import quartile_doses
-from ivdose.results.risks import cut_note
+from ivdose.results.risks import cut_note, difference_bounds
+from ivdose.results.scales import ScaleName
 from ivdose.results.tables import default_doses
 
 CITATION = (
@@ -149,7 +150,8 @@ def line_sentences(fit: Answers, level: float = 0.95) -> list[str]:
 def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
     """The curve's main columns as text, for an outcome with this SD."""
     widths = (table["upper"] - table["lower"])[table["identified"]]
-    step = min(spread / 300, widths.min() / 10) if (widths > 0).any() else spread / 300
+    widths = widths[widths > 0]
+    step = min(spread / 300, widths.min() / 10) if len(widths) else spread / 300
     step = max(step, spread / 1e5)  # an outcome without noise leaves only rounding error
     names = ("estimate", "lower", "upper", "confounded")
     return pd.DataFrame(
@@ -224,6 +226,19 @@ def study(fit: Answers) -> dict[str, str]:
 def _settings(fit: Answers) -> dict[str, str]:
     estimator = registry.estimator_named(fit.record.estimator)
     return {**study(fit), **estimator.describe_settings(fit.record, fit.curves)}
+
+
+def reference_section(
+    fit: Answers, at: ArrayLike | None, level: float, reference: float, scale: ScaleName
+) -> Section:
+    """A short table of the curve against a reference dose."""
+    doses = default_doses(fit.curves[0].bins, _SHORT_TABLE) if at is None else at
+    table = fit.curve(doses, level, reference=reference, scale=scale)
+    shown = display_table(table, fit.record.spread if scale == "difference" else 1.0)
+    kind = {"difference": "Differences", "ratio": "Ratios", "odds": "Odds ratios"}[scale]
+    heading = f"{kind} against dose {reference:g}, with pointwise {100 * level:g}% intervals"
+    note = cut_note(table, difference_bounds(fit.record))
+    return Section(heading, [note] if note else [], shown.drop(columns=["strength", "rows"]))
 
 
 def falsification_section(tests: pd.DataFrame) -> Section:

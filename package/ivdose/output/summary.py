@@ -16,9 +16,9 @@ from ivdose.output.findings import (
     first_sentence,
     study,
 )
+from ivdose.shared.text import WIDTH
 from ivdose.terminal import printable
 
-_WIDTH = 96
 _SCREEN = 33  # lines
 _FEW_DOSES = 6
 _GLUE = "\0"  # stands for a space at which no line may break
@@ -145,7 +145,7 @@ def _wrapped(text: str, lead: str = "") -> list[str]:
     """Lines that fit the screen, the first after ``lead`` and the others under it."""
     lines = textwrap.wrap(
         re.sub(r"\bp ([<=]) ", f"p{_GLUE}\\1{_GLUE}", _one_line(text)),
-        _WIDTH,
+        WIDTH,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,

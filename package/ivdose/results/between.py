@@ -60,7 +60,7 @@ class _Forms:
         """The parts of some of the group's clusters in each form, as a (clusters, forms) array."""
         flat = self.forms.reshape(len(self.forms), -1)
         padded = np.pad(flat, ((0, 0), (0, self.moments.totals.size - flat.shape[1])))
-        return (self.moments.parts[dimension] @ padded.T)[clusters]
+        return np.asarray(self.moments.parts[dimension] @ padded.T)[clusters]
 
 
 class _Overlap:

@@ -155,10 +155,15 @@ class Relative:
 Scale: TypeAlias = Difference | Relative
 
 
-def scale_named(name: object, record: Record) -> Scale:
-    """The scale that the argument ``scale`` asks for."""
+def check_scale(name: object) -> None:
+    """Refuse what is not the name of a scale."""
     if not isinstance(name, str) or name not in ("difference", "ratio", "odds"):
         raise DataError(f'`scale` must be "difference", "ratio" or "odds", not {name!r}.')
+
+
+def scale_named(name: object, record: Record) -> Scale:
+    """The scale that the argument ``scale`` asks for."""
+    check_scale(name)
     if name == "difference":
         return Difference(record)
     values = record.outcome_values or _zero_and_one(record)

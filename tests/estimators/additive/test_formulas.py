@@ -228,7 +228,7 @@ def test_two_way_variances_are_the_two_ways_less_their_cells(sample):
     clustered = replace(sample, outcome=sample.outcome + shocks, clusters=ways)
     moments = curve_of(clustered, keep_parts=True).scores.moments
     everywhere = np.kron([1, 0, 0], np.ones(moments.totals.shape[1]))
-    first, second, cells = (np.sum((part @ everywhere) ** 2) for part in moments.parts)
+    first, second, cells = (np.sum(np.asarray(part @ everywhere) ** 2) for part in moments.parts)
     assert cells > 0.2 * (first + second - cells)
     found = everywhere @ moments.covariance @ everywhere
     assert found == pytest.approx(first + second - cells, rel=0.05)
@@ -239,7 +239,8 @@ def test_the_parts_add_up_to_the_totals_and_the_covariance(sample):
     weight = np.resize([0.5, 1.0, 1.5], len(sample))
     clustered = replace(sample, clusters=(np.arange(len(sample)) % 70,), weight=weight)
     curve = curve_of(clustered, keep_parts=True)
-    moments, (parts,) = curve.scores.moments, curve.scores.moments.parts
+    moments = curve.scores.moments
+    parts = np.asarray(moments.parts[0])
     np.testing.assert_allclose(parts.sum(axis=0), moments.totals.ravel(), atol=1e-8)
     np.testing.assert_allclose(parts.T @ parts, moments.covariance, atol=1e-8)
     np.testing.assert_allclose(moments.totals[2], curve.bins.mass)

@@ -122,7 +122,7 @@ def test_the_curve(linear, stages_of, noise, monkeypatch):
     frame["Y"] = frame.A * (1 + frame.L) + disturbance * (1 - noise) + frame.L + own
     roles = {"sample_weight": "w", "cluster": "site"}
     fit = stages_of(frame, DOSES, **roles)
-    (parts,) = curve_errors(fit.second, fit.mean, keep_parts=True).parts
+    parts = np.asarray(curve_errors(fit.second, fit.mean, keep_parts=True).parts[0])
     found = [
         weight_derivative(
             lambda data: stages_of(data, DOSES, **roles).mean.values, frame, frame.site == site

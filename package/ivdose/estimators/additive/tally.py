@@ -23,7 +23,7 @@ from ivdose.data.groups import membership
 from ivdose.estimators.additive.local import DENOMINATOR
 from ivdose.estimators.additive.units import Units
 from ivdose.estimators.dose_axis import Placement
-from ivdose.numerics.moments import Moments, combine_cluster_dimensions
+from ivdose.numerics.moments import Factored, Moments, combine_cluster_dimensions
 
 # Past this share of filled entries, a dense product is faster than a sparse one.
 _DENSE_SHARE = 0.02
@@ -217,7 +217,7 @@ class Tally:
             covariances.append(dimension.cross_products().covariance(loading))
             if keep_parts:
                 own, shared = dimension.totals()
-                parts.append(own.toarray() + shared @ loading.T)
+                parts.append(Factored((own, shared), (np.eye(len(loading)), loading.T)))
         covariance = covariances[0] if len(covariances) == 1 else self._two_way(covariances)
         return Moments(self._totals, covariance, tuple(parts))
 

@@ -16,7 +16,7 @@ from ivdose.estimators.triangular.first_stage_errors import first_stage_errors, 
 from ivdose.estimators.triangular.partial_mean import PartialMean
 from ivdose.estimators.triangular.priors import Prior
 from ivdose.estimators.triangular.second_stage import SecondStage
-from ivdose.numerics.moments import Moments
+from ivdose.numerics.moments import Factored, Moments
 from ivdose.numerics.sandwich import (
     cluster_parts,
     row_chunks,
@@ -40,7 +40,7 @@ class CurveErrors:
     """
 
     covariance: FloatArray
-    parts: tuple[FloatArray, ...]
+    parts: tuple[Factored, ...]
 
 
 def coefficient_influence(
@@ -91,7 +91,7 @@ def curve_errors(
     covariance = to_curve @ sandwich(sample, influences()) @ to_curve.T * freedom_factor(design)
     covariance[:-1, :-1] += mean.gradient @ stage.prior_covariance @ mean.gradient.T
     parts = cluster_parts(sample, influences()) if keep_parts else []
-    return CurveErrors(covariance, tuple(part @ to_curve.T for part in parts))
+    return CurveErrors(covariance, tuple(Factored((part,), (to_curve.T,)) for part in parts))
 
 
 def freedom_factor(design: Design) -> float:
