@@ -88,7 +88,10 @@ def fit_blocks(
     least = 1e-14 * np.sum([block.squares for block in blocks], axis=0)[:, None] + 1e-300
     residuals = np.array([spectrum.residual for spectrum in spectra])
     chosen = np.zeros_like(residuals)
+    if len(blocks[0].gram) == free:  # nothing is penalised
+        return [spectrum.free_fit for spectrum in spectra]
     for _ in range(_SWEEPS if len(blocks) > 1 and not known_scale else 1):
+        before = chosen.copy()
         for j, spectrum in enumerate(spectra):
             others = (residuals.sum(axis=0) - residuals[j])[:, None]
             best = np.full((len(others), 1), spectrum.top - 7.0)
@@ -100,6 +103,8 @@ def fit_blocks(
                 winner = (misfit + spectrum.log_determinant(candidates)).argmin(axis=1)
                 best = np.take_along_axis(candidates, winner[:, None], axis=1)
             chosen[j], residuals[j] = best[:, 0], spectrum.penalised_residual(best)[:, 0]
+        if np.array_equal(chosen, before):
+            break
     return [s.coefficients(penalty) for s, penalty in zip(spectra, chosen, strict=True)]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -133,25 +133,32 @@ class PaperNuisances:
             spline = CubicSpline(grid, np.eye(len(grid)))(distinct)
 
         def read(surface: FloatArray, which: IntArray | slice) -> FloatArray:
-            return surface[which] if spline is None else spline[which] @ surface
+            return surface[which].copy() if spline is None else spline[which] @ surface
 
         probe = np.sort(back)
         if not self.model.recipe.exact and len(probe) * len(rows) > _PAIRS_FOR_QUANTILES:
             count = max(_PAIRS_FOR_QUANTILES // len(rows), 100)
             probe = probe[((np.arange(count) + 0.5) * len(probe) / count).astype(int)]
-        means = np.empty((len(self.model.weights), 3, len(distinct)))
+        probed, repeats = np.unique(probe, return_counts=True)
+        parts = list(self._parts(self._on_grid(grid, rows), rows))
+        bounds = [_bounds(read(relevance, probed), repeats) for _, relevance, _, _ in parts]
+        _, _, outcome_mean, _ = parts[0]  # η is the same for every weight
+        means = np.empty((len(parts), 3, len(distinct)))
+        means[:, 2] = read(outcome_mean.mean(axis=1), slice(None))
         step = max(1, _PAIRS_PER_CHUNK // len(rows))
-        for j, parts in enumerate(self._parts(self._on_grid(grid, rows), rows)):
-            residual, relevance, outcome_mean, numerator = parts
-            bounds = _bounds(read(relevance, probe))
-            means[j, 2] = read(outcome_mean.mean(axis=1), slice(None))
-            for start in range(0, len(distinct), step):
-                chunk = slice(start, start + step)
-                inverse = 1 / np.clip(read(relevance, chunk), *bounds)
-                response = read(numerator, chunk) * inverse
-                means[j, 1, chunk] = response.mean(axis=1)
-                inverse *= read(outcome_mean, chunk) - response
-                means[j, 0, chunk] = means[j, 1, chunk] - inverse @ residual / len(rows)
+        average = np.full(len(rows), 1 / len(rows))
+        for start in range(0, len(distinct), step):
+            chunk = slice(start, start + step)
+            outcome_here = read(outcome_mean, chunk)
+            for j, (residual, relevance, _, numerator) in enumerate(parts):
+                # In place, since this is the inner loop of every simulation.
+                kappa, response = read(relevance, chunk), read(numerator, chunk)
+                kappa.clip(*bounds[j], out=kappa)
+                response /= kappa
+                means[j, 1, chunk] = response @ average
+                correction = outcome_here - response
+                correction /= kappa
+                means[j, 0, chunk] = means[j, 1, chunk] - correction @ residual / len(rows)
         return means[:, :, back]
 
     def _on_grid(self, doses: FloatArray, rows: IntArray) -> FloatArray:
@@ -176,11 +183,27 @@ class PaperNuisances:
         return nuisances
 
 
-def _bounds(relevance: FloatArray) -> tuple[float, float]:
-    low, high = np.quantile(relevance, _WINSOR)
+def _bounds(relevance: FloatArray, repeats: IntArray | None = None) -> tuple[float, float]:
+    """The quantiles at which κ is winsorised, with row i of it counted ``repeats[i]`` times."""
+    low, high = _quantiles(relevance, repeats, _WINSOR)
     if low == 0 or high == 0:
         raise DataError(
             "κ is exactly zero for many rows: given the covariates, the weight does not vary with "
             "the treatment. Choose a weight that depends on the instrument."
         )
     return float(low), float(high)
+
+
+def _quantiles(values: FloatArray, repeats: IntArray | None, shares: Sequence[float]) -> FloatArray:
+    """``np.quantile(np.repeat(values, repeats, axis=0), shares)``, without making the copies."""
+    copies = len(values) if repeats is None else repeats.sum()
+    row_size = values[0].size
+    rank = (copies * row_size - 1) * np.asarray(shares)
+    neighbours = np.array([np.floor(rank), np.ceil(rank)], dtype=np.intp)
+    if repeats is None or copies == len(values):
+        below, above = np.sort(values, axis=None)[neighbours]
+    else:
+        order = np.argsort(values, axis=None)
+        reached = np.cumsum(repeats[order // row_size])
+        below, above = values.ravel()[order[np.searchsorted(reached, neighbours, side="right")]]
+    return np.asarray(below + (rank % 1) * (above - below))

@@ -154,7 +154,9 @@ def _gaussian_maxima(covariance: FloatArray, normals: FloatArray) -> tuple[Float
     correlation = covariance / spread / spread[:, None]
     np.fill_diagonal(correlation, 1 + 1e-8)  # few rows or clusters leave it singular
     root = linalg.cholesky(correlation, lower=True, check_finite=False)
-    draws = root.astype(normals.dtype) @ normals
+    # root @ normals, by the routine that skips the zeros of a triangular matrix.
+    multiply = linalg.get_blas_funcs("trmm", dtype=normals.dtype)
+    draws = multiply(1.0, root, normals.T, side=1, lower=1, trans_a=1).T
     return spread, np.abs(draws, out=draws).max(axis=0)
 
 
