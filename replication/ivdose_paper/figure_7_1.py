@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 import ivdose
 from ivdose_paper import jtpa
@@ -30,6 +31,28 @@ def relevance(
     )
 
 
+def curves(run: Run, basis_size: int) -> pd.DataFrame:
+    """The median and the 95% band of the bootstrap's smoothing splines, for each of `CURVES`."""
+    _, splines = jtpa.bootstrap(run, basis_size)
+    tables = []
+    for _, covariate, row in CURVES:
+        samples = splines[:, list(jtpa.COVARIATES).index(covariate), jtpa.SMOOTHED_ROWS.index(row)]
+        lower, median, upper = np.quantile(samples, [0.025, 0.5, 0.975], axis=0)
+        columns = {"education": jtpa.GRID, "median": median, "lower": lower, "upper": upper}
+        tables.append(pd.DataFrame({"covariate": covariate, "row": row, **columns}))
+    return pd.concat(tables)
+
+
+def draw_curves(ax: Axes, table: pd.DataFrame) -> None:
+    """Panel (c), from the table of `curves`."""
+    for j, (label, covariate, row) in enumerate(CURVES):
+        curve, colour = table[(table.covariate == covariate) & (table.row == row)], plots.COLOURS[j]
+        ax.plot(curve.education, curve["median"], plots.DASHES[j], color=colour, label=label)
+        ax.fill_between(curve.education, curve.lower, curve.upper, color=colour, alpha=0.15)
+    ax.set(xlabel="Years of education", ylabel="Earnings in dollars")
+    ax.legend(frameon=False, loc="upper left")
+
+
 def make(run: Run) -> None:
     """Panels (a) and (b) hold the p-values, and (c) the bootstrap's smoothing splines."""
     frame = jtpa.data(run)
@@ -47,21 +70,13 @@ def make(run: Run) -> None:
     plain.set_title("(b) Relevance, no covariate")
     plots.legend_below(figure, plain)
 
-    _, splines = jtpa.bootstrap(run)
-    curves = []
-    for j, (label, covariate, row) in enumerate(CURVES):
-        samples = splines[:, list(jtpa.COVARIATES).index(covariate), jtpa.ROWS.index(row)]
-        lower, median, upper = np.quantile(samples, [0.025, 0.5, 0.975], axis=0)
-        final.plot(jtpa.GRID, median, plots.DASHES[j], color=plots.COLOURS[j], label=label)
-        final.fill_between(jtpa.GRID, lower, upper, color=plots.COLOURS[j], alpha=0.15)
-        columns = {"education": jtpa.GRID, "median": median, "lower": lower, "upper": upper}
-        curves.append(pd.DataFrame({"covariate": covariate, "row": row, **columns}))
-    final.set(xlabel="Years of education", ylabel="Earnings in dollars")
-    final.set_title("(c) Bootstrap median and 95% band")
-    final.legend(frameon=False, loc="upper left")
+    size = run.settings.jtpa_basis_size
+    table = curves(run, size)
+    draw_curves(final, table)
+    final.set_title(f"(c) Median and 95% band, splines of size {size}")
 
     run.save_csv("figure_7_1_relevance", pd.concat(tests))
-    run.save_csv("figure_7_1_curves", pd.concat(curves))
+    run.save_csv("figure_7_1_curves", table)
     run.save_figure("figure_7_1", figure, "Figure 7.1: education and earnings in the JTPA data")
 
 

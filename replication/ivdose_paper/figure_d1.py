@@ -17,6 +17,7 @@ N = 10_000
 # Each kernel's study, its half-width in bandwidths, and its replications. The paper does not say
 # which it used, and its other fits use np's. The narrow one is far enough off to need few samples.
 KERNELS = {"np": ("figure-d1-np", 5**0.5, 200), "unit": ("figure-d1", 1.0, 50)}
+COVARIATES = np.linspace(-0.5, 0.5, 21)  # the whole support of L
 DOSES = np.round(-0.77 + 0.02 * np.arange(1, 77), 2)
 SCALES = (1.5, 2.0, 3.0)  # C, in the bandwidths C · n^(−1/5) · SD
 
@@ -63,8 +64,40 @@ def rates(run: Run, kernel: str) -> pd.DataFrame:
     ).reset_index(names=["scale", "centre", "dose"])
 
 
+def true_relevance(run: Run) -> pd.DataFrame:
+    """The least and the greatest κ(a, l) over l, by quadrature, for each weight and dose.
+
+    Where both have one sign the null of Algorithm 3.3 is false, so a consistent test rejects.
+    """
+    population, tables = ivdose.Population("paper"), []
+    weights = section_6.weights(section_6.CENTRES, run.seed, run.backend)
+    for centre, weight in zip(section_6.CENTRES, weights, strict=True):
+        kappa = population.at(DOSES[:, None], COVARIATES, weight).groupby("dose").relevance
+        tables.append(kappa.agg(least="min", greatest="max").reset_index().assign(centre=centre))
+    return pd.concat(tables)[["centre", "dose", "least", "greatest"]]
+
+
+def draw_relevance(table: pd.DataFrame) -> Figure:
+    """A panel for each weight, with its region shaded."""
+    figure, axes = plots.panels(1, 3, (12, 4.2), sharey=True)
+    for ax, (centre, curve) in zip(axes, table.groupby("centre"), strict=True):
+        ax.axvspan(centre - 0.25, centre + 0.25, color="0.92", label="The weight's region")
+        label = "κ(a, l) over all l"
+        ax.fill_between(curve.dose, curve.least, curve.greatest, color=plots.BLUE, label=label)
+        ax.axhline(0, label="The null: κ = 0 at some l", **plots.GUIDE)
+        ax.set(title=f"π at {centre:g}".replace("-", "−"), xlabel="Dose a")
+        ax.set_xticks([-0.75, -0.25, 0.25, 0.75])
+    axes[0].set_ylabel("True κ(a, l)")
+    plots.legend_below(figure, axes[0])
+    return figure
+
+
 def make(run: Run) -> None:
-    """One figure for each kernel."""
+    """The truth, and then one figure for each kernel."""
+    truth = true_relevance(run)
+    run.save_csv("figure_d1_kappa", truth)
+    title = "The true relevance of the weights that Figure D.1 tests"
+    run.save_figure("figure_d1_kappa", draw_relevance(truth), title)
     for name, kernel, width in ("figure_d1", "np", "√5·h"), ("figure_d1_unit", "unit", "h"):
         table = rates(run, kernel)
         title = f"Figure D.1: the relevance test at n = {N:,}, with a kernel of half-width {width}"

@@ -10,15 +10,16 @@ import pandas as pd
 import ivdose
 from ivdose.arrays import FloatArray
 from ivdose_paper import last_stage
+from ivdose_paper.authors_draws import AUTHORS_SEED, INTEGRAL_ROWS, AuthorsDraws, Draw
 from ivdose_paper.harness.run import Run
 
 SAMPLES = 400
-SETS = 5  # of that many samples, to see how much a set's SD owes to luck
 YEARS = list(range(8, 16))
 LEVELS = [8, 9, 10, 12, 13, 14, 15]  # the paper finds no weight relevant at 11 years
 COVARIATES: dict[str, list[str]] = {"none": [], "sex": ["L"]}
 WEIGHTS = ["pi_9", "pi_12", "pi_15"]
 ROWS = [*WEIGHTS, "merge", "nuc"]  # of Table D.4
+SMOOTHED_ROWS = ["merge", "nuc"]  # in Figure 7.1(c)
 GRID = np.linspace(8, 15, 71)
 
 
@@ -36,65 +37,76 @@ def data(run: Run) -> pd.DataFrame:
 
 
 def scores(
-    frame: pd.DataFrame, weights: list[str], seed: int, integral_rows: int | None = 500, **more: Any
+    frame: pd.DataFrame,
+    weights: list[str],
+    basis_size: int,
+    integral_rows: int | None = INTEGRAL_ROWS,
+    **options: Any,
 ) -> list[pd.DataFrame]:
     """The six scores for each weight, by the recipe of the paper's application."""
-    recipe = ivdose.Recipe.paper(basis_size=4, integral_rows=integral_rows)
+    recipe = ivdose.Recipe.paper(basis_size=basis_size, integral_rows=integral_rows)
     return ivdose.cross_fit_each(
-        frame, outcome="Y", treatment="A", weightings=weights, recipe=recipe, seed=seed, **more
+        frame, outcome="Y", treatment="A", weightings=weights, recipe=recipe, **options
     )
 
 
-def resample(rng: np.random.Generator, frame: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    """A bootstrap sample of the rows, with their weights as fitted, and a seed to split it."""
-    sample = frame.iloc[rng.integers(len(frame), size=len(frame))].reset_index(drop=True)
-    return sample, int(rng.integers(2**31))
+def draws(run: Run, covariate: str) -> AuthorsDraws:
+    """The bootstrap samples of one panel. At the default seed of 0 they are the authors' own."""
+    return AuthorsDraws(len(run.jtpa), AUTHORS_SEED + run.seed, bool(COVARIATES[covariate]))
 
 
-def _resampled_scores(
-    rng: np.random.Generator, frame: pd.DataFrame, backend: str
-) -> tuple[FloatArray, FloatArray]:
-    """A bootstrap sample's doses, and a score for each choice of covariates and each of `ROWS`."""
-    sample, seed = resample(rng, frame)
+def resample(draw: Draw, frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a bootstrap sample, with their weights as fitted on the whole data."""
+    return frame.iloc[draw.rows].reset_index(drop=True)
+
+
+def bootstrap_sample(
+    draw: Draw, frame: pd.DataFrame, covariates: list[str], basis_size: int, backend: str
+) -> FloatArray:
+    """The level means of each of `ROWS`, then the spline of each of `SMOOTHED_ROWS`, end to end."""
+    sample = resample(draw, frame)
+    tables = scores(
+        sample, WEIGHTS, basis_size, covariates=covariates, splits=draw.splits, backend=backend
+    )
     kept = sample.A.isin(LEVELS).to_numpy()  # rows at 11 years train the nuisances, and no more
     dose = sample.A.to_numpy()[kept]
-    results = []
-    for covariates in COVARIATES.values():
-        tables = scores(sample, WEIGHTS, seed, covariates=covariates, backend=backend)
-        low, middle, high = (table.iv_aipw.to_numpy()[kept] for table in tables)
-        merged = np.select([dose <= 10, dose == 12], [low, middle], high)
-        results.append([low, middle, high, merged, tables[0].nuc_aipw.to_numpy()[kept]])
-    return dose, np.array(results)
-
-
-def _level_means(dose: FloatArray, values: FloatArray) -> FloatArray:
-    return np.stack([values[..., dose == a].mean(axis=-1) for a in LEVELS], axis=-1)
-
-
-def bootstrap_sample(rng: np.random.Generator, frame: pd.DataFrame, backend: str) -> FloatArray:
-    """For each choice of covariates and each of `ROWS`: the level means, then the spline."""
-    dose, values = _resampled_scores(rng, frame, backend)
-    splines = [[last_stage.smoothing_spline(dose, s, GRID, backend) for s in v] for v in values]
-    return np.concatenate([_level_means(dose, values), splines], axis=-1)
-
-
-def further_sample(rng: np.random.Generator, frame: pd.DataFrame, backend: str) -> FloatArray:
-    """`bootstrap_sample` without the splines."""
-    return _level_means(*_resampled_scores(rng, frame, backend))
-
-
-def bootstrap(run: Run) -> tuple[FloatArray, FloatArray]:
-    """The level means and the splines, indexed by sample, covariates, row and dose."""
-    results = run.repeat(
-        "jtpa-bootstrap", bootstrap_sample, SAMPLES, frame=data(run), backend=run.backend
+    score = {
+        weight: table.iv_aipw.to_numpy()[kept]
+        for weight, table in zip(WEIGHTS, tables, strict=True)
+    }
+    score["merge"] = np.select(
+        [dose <= 10, dose == 12], [score["pi_9"], score["pi_12"]], score["pi_15"]
     )
-    return results[..., : len(LEVELS)], results[..., len(LEVELS) :]
+    score["nuc"] = tables[0].nuc_aipw.to_numpy()[kept]
+    level = np.searchsorted(LEVELS, dose)
+    means = [np.bincount(level, score[row]) / np.bincount(level) for row in ROWS]
+    splines = [
+        last_stage.smoothing_spline(dose, score[row], GRID, backend) for row in SMOOTHED_ROWS
+    ]
+    return np.concatenate([*means, *splines])
 
 
-def further_means(run: Run) -> FloatArray:
-    """The level means of four more sets of bootstrap samples, indexed as in `bootstrap`."""
-    count = (SETS - 1) * SAMPLES
-    return run.repeat("jtpa-further", further_sample, count, frame=data(run), backend=run.backend)
+def bootstrap(run: Run, basis_size: int) -> tuple[FloatArray, FloatArray]:
+    """The level means and the splines, each indexed by sample, covariate, row and dose."""
+    frame = data(run)
+    panels = [
+        run.repeat(
+            f"jtpa-bootstrap-{covariate}-size-{basis_size}",
+            bootstrap_sample,
+            SAMPLES,
+            draws=draws(run, covariate),
+            frame=frame,
+            covariates=columns,
+            basis_size=basis_size,
+            backend=run.backend,
+        )
+        for covariate, columns in COVARIATES.items()
+    ]
+    means, splines = np.split(np.stack(panels, axis=1), [len(ROWS) * len(LEVELS)], axis=-1)
+    return (
+        means.reshape(-1, len(COVARIATES), len(ROWS), len(LEVELS)),
+        splines.reshape(-1, len(COVARIATES), len(SMOOTHED_ROWS), len(GRID)),
+    )
 
 
 def robust_sd(values: FloatArray) -> FloatArray:

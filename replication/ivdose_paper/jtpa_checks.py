@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 import ivdose
 from ivdose.arrays import FloatArray
 from ivdose_paper import jtpa
+from ivdose_paper.authors_draws import Draw
 from ivdose_paper.figure_7_1 import relevance
 from ivdose_paper.harness.run import Run
 from ivdose_paper.harness.targets import run_alone
 
-SAMPLES, HALVINGS = 400, 40
-INTEGRALS = {"500 rows, as in the paper": 500, "every row, by Algorithm E.1": None}
+HALVINGS = 40
+INTEGRALS = ["500 rows, as in the paper", "every row, by Algorithm E.1"]
 
 
-def at_twelve(rng: np.random.Generator, frame: pd.DataFrame, backend: str) -> FloatArray:
+def at_twelve(draw: Draw, frame: pd.DataFrame, basis_size: int, backend: str) -> FloatArray:
     """One bootstrap sample's estimate at 12 years and its standard error, for each integral."""
-    sample, seed = jtpa.resample(rng, frame)
+    sample = jtpa.resample(draw, frame)
+    with_500_rows: dict[str, Any] = {"splits": draw.splits}
+    with_every_row = {"splits": ivdose.Splits(draw.splits.fold), "integral_rows": None}
     results = []
-    for rows in INTEGRALS.values():
-        [scores] = jtpa.scores(sample, ["pi_12"], seed, rows, backend=backend)
+    for options in with_500_rows, with_every_row:
+        [scores] = jtpa.scores(sample, ["pi_12"], basis_size, backend=backend, **options)
         results.append(ivdose.level_means(sample.A, scores.iv_aipw, 12)[["estimate", "std_error"]])
     return np.concatenate(results)
 
@@ -46,10 +51,18 @@ def make(run: Run) -> None:
     counts = frame.Z.value_counts().sort_index()
     run.save_csv("jtpa_instrument", counts.rename_axis("value").reset_index(name="rows"))
 
-    results = run.repeat("jtpa-integral", at_twelve, SAMPLES, frame=frame, backend=run.backend)
+    results = run.repeat(
+        "jtpa-integral",
+        at_twelve,
+        jtpa.SAMPLES,
+        draws=jtpa.draws(run, "none"),
+        frame=frame,
+        basis_size=run.settings.jtpa_basis_size,
+        backend=run.backend,
+    )
     table = pd.DataFrame(
         {
-            "integral_over": list(INTEGRALS),
+            "integral_over": INTEGRALS,
             "bootstrap_sd": results[..., 0].std(axis=0, ddof=1),
             "robust_sd": jtpa.robust_sd(results[..., 0]),
             "median_standard_error": np.median(results[..., 1], axis=0),

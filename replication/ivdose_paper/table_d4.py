@@ -1,4 +1,4 @@
-"""Table D.4: earnings at each level of education, over 400 bootstrap samples."""
+"""Table D.4: earnings at each level of education, over the authors' 400 bootstrap samples."""
 
 from __future__ import annotations
 
@@ -6,64 +6,32 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ivdose.arrays import BoolArray, FloatArray
 from ivdose_paper import jtpa, published
 from ivdose_paper.harness import plots
 from ivdose_paper.harness.run import Run
+from ivdose_paper.harness.tables import Pair
 from ivdose_paper.harness.targets import run_alone
 
 KEYS = ["covariate", "row", "education"]
-STABLE_SD = 1_000  # above this, a few wild samples can decide a cell's mean and SD
 WITHHELD_SD = 10_000  # the paper prints nothing for a cell above this
-TOLERANCE = 0.25
-SPREAD = (0.005, 0.995)  # wide, since there are 42 cells
-_DRAWN_SETS = 2_000
+CLOSE, TOLERANCE = 0.05, 0.25  # as shares of the published SD
+EXACT, WITHHELD, DIFFERS = "to the dollar", f"both over {WITHHELD_SD:,}", "differs"
+VERDICTS = [EXACT, f"within {CLOSE:.0%}", f"within {TOLERANCE:.0%}", WITHHELD, DIFFERS]
+ROW_NAMES = {
+    "pi_9": "IV, π at 9",
+    "pi_12": "IV, π at 12",
+    "pi_15": "IV, π at 15",
+    "merge": "IV, merge",
+    "nuc": "NUC",
+}
+_PANEL_NAMES = {"none": "No confounder", "sex": "Confounder: sex"}
 _KINDS = {"merge": "copy", "nuc": "confounded"}  # the merged row repeats cells of the other three
+_WIDEST_GAP_DRAWN = 0.5
 
 
-def spread(pool: FloatArray, size: int, seed: int) -> FloatArray:
-    """The limits of the mean and of the SD, over sets of ``size`` samples drawn from a pool.
-
-    The result is indexed by limit, mean or SD, and cell.
-    """
-    rng = np.random.default_rng(seed)
-    sets = (pool[rng.integers(len(pool), size=size)] for _ in range(_DRAWN_SETS))
-    return np.quantile([_figures(each) for each in sets], SPREAD, axis=0)
-
-
-def _figures(samples: FloatArray) -> FloatArray:
-    return np.array([samples.mean(axis=0), samples.std(axis=0, ddof=1)])
-
-
-def within_luck(figures: FloatArray, limits: FloatArray) -> BoolArray:
-    """Whether a mean and an SD both lie within their limits, or we too could have withheld them."""
-    inside = ((limits[0] <= figures) & (figures <= limits[1])).all(axis=0)
-    return np.where(figures[1] <= WITHHELD_SD, inside, limits[1, 1] > WITHHELD_SD)
-
-
-def verdicts(cells: pd.DataFrame, limits: FloatArray) -> pd.DataFrame:
-    """A stable cell must be close to ours. Any other must lie within the spread of our sets."""
-    mean, sd = cells.published_estimate, cells.published_sd
-    close = (cells.estimate - mean).abs() <= TOLERANCE * sd
-    close &= (cells.sd / sd - 1).abs() <= TOLERANCE
-    stable, lucky = sd <= STABLE_SD, within_luck(np.array([mean, sd]), limits)
-    verdict = np.select([stable & close, ~stable & lucky], ["agrees", "within luck"], "differs")
-    return cells.assign(least_sd=limits[0, 1], most_sd=limits[1, 1], verdict=verdict)
-
-
-def control(pool: FloatArray, size: int, seed: int) -> pd.DataFrame:
-    """How many cells luck alone puts outside: each of our sets plays the paper against the rest."""
-    outside = []
-    for own in np.arange(len(pool) // size * size).reshape(-1, size):
-        limits = spread(np.delete(pool, own, axis=0), size, seed)
-        outside.append(np.sum(~within_luck(_figures(pool[own]), limits)))
-    return pd.DataFrame({"set": np.arange(len(outside)) + 1, "cells_outside": outside})
-
-
-def make(run: Run) -> None:
-    """The paper's mean and SD, with the median, a robust SD and the SD's range beside them."""
-    means, _ = jtpa.bootstrap(run)
-    pool = np.concatenate([means, jtpa.further_means(run)])
+def cells(run: Run, basis_size: int) -> pd.DataFrame:
+    """Our mean and SD beside the paper's, with the gaps in dollars, the median and a robust SD."""
+    means, _ = jtpa.bootstrap(run, basis_size)
     ours = pd.DataFrame(
         {
             "estimate": means.mean(axis=0).ravel(),
@@ -74,39 +42,97 @@ def make(run: Run) -> None:
         pd.MultiIndex.from_product([list(jtpa.COVARIATES), jtpa.ROWS, jtpa.LEVELS], names=KEYS),
     ).reset_index()
     both = published.beside(ours, "table_d4", KEYS)
-    both = both[
-        [*KEYS, "estimate", "published_estimate", "median", "sd", "published_sd", "robust_sd"]
-    ].assign(kind=both.row.map(_KINDS).fillna("IV"))
-    pool = pool.reshape(len(pool), -1)
-    both = verdicts(both, spread(pool, len(means), run.seed))
-    counts = both.verdict[both.kind == "IV"].value_counts()
+    both["estimate_gap"] = both.estimate - both.published_estimate
+    both["sd_gap"] = both.sd - both.published_sd
+    both["kind"] = both.row.map(_KINDS).fillna("IV")
+    estimates = ["estimate", "published_estimate", "estimate_gap"]
+    return both[[*KEYS, *estimates, "sd", "published_sd", "sd_gap", "median", "robust_sd", "kind"]]
+
+
+def verdicts(table: pd.DataFrame) -> pd.Series:
+    """Grade each cell by the larger of its two gaps. The samples are the same, so none is luck."""
+    gap = np.maximum(table.estimate_gap.abs(), table.sd_gap.abs())
+    grades = [
+        gap <= 1,
+        gap <= CLOSE * table.published_sd,
+        gap <= TOLERANCE * table.published_sd,
+        table.published_sd.isna() & (table.sd > WITHHELD_SD),
+    ]
+    return pd.Series(np.select(grades, VERDICTS[:-1], DIFFERS), table.index)
+
+
+def on_the_papers_samples(run: Run) -> bool:
+    """Whether the run drew the authors' 400 samples and no others, so that verdicts apply."""
+    return run.gives_verdicts and run.seed == 0 and run.settings.reps in (None, jtpa.SAMPLES)
+
+
+def layout(table: pd.DataFrame) -> pd.DataFrame:
+    """As the paper prints it, with the second panel under the first and not beside it."""
+    lines = []
+    for (covariate, row), years in table.groupby(["covariate", "row"], sort=False):
+        shown = years.sd <= WITHHELD_SD
+        for label, figure in ("EST", "estimate"), ("SD", "sd"):
+            pairs = Pair.each(years[figure].where(shown), years[f"published_{figure}"], digits=0)
+            lines.append([_PANEL_NAMES[covariate], f"{label} ({ROW_NAMES[row]})", *pairs])
+    return pd.DataFrame(lines, columns=["Panel", "Years of education", *map(str, jtpa.LEVELS)])
+
+
+def save_layout(run: Run, name: str, table: pd.DataFrame, basis_size: int) -> None:
+    """Print and write the table in the paper's layout."""
     caption = (
-        f"Table D.4: earnings in dollars. Of the {counts.sum()} distinct IV cells, "
-        f"{counts.get('agrees', 0)} agree, {counts.get('within luck', 0)} are within luck and "
-        f"{counts.get('differs', 0)} differ. A cell with a published SD of at most {STABLE_SD:,} "
-        f"agrees if ours is within {TOLERANCE:.0%} of that SD in both estimate and SD. Any other "
-        f"is within luck if both lie in the middle 99% of sets of {len(means)} drawn from our "
-        f"{len(pool):,} samples. The paper withholds cells whose SD is over {WITHHELD_SD:,}."
+        f"Table D.4: earnings in dollars, with splines of size {basis_size}. The published figure "
+        f"is in parentheses. A dash stands for a cell whose SD is over {WITHHELD_SD:,}."
     )
-    run.save_table("table_d4", both, caption, digits=0, published_columns=[*KEYS, "estimate", "sd"])
-    heavy = (both.kind == "IV") & ~(both.published_sd <= STABLE_SD)
-    run.save_csv("table_d4_luck", control(pool[:, heavy], len(means), run.seed))
-    run.save_figure("table_d4", draw(both[heavy]), "Table D.4: the heavy-tailed cells")
+    run.show_table(name, layout(table), caption)
 
 
-def draw(cells: pd.DataFrame) -> Figure:
-    """Each published SD beside the range of ours."""
-    figure, ax = plots.panels(1, 1, (8, 7))
-    place, withheld = np.arange(len(cells)), cells.published_sd.isna()
-    ax.hlines(place, cells.least_sd, cells.most_sd, color=plots.BLUE, lw=4, label="Our sets, 99%")
-    ax.plot(cells.published_sd, place, "o", color=plots.VERMILION, label="Published")
-    limit = np.where(withheld, WITHHELD_SD, np.nan)
-    ax.plot(limit, place, ">", color=plots.VERMILION, label=f"Published as over {WITHHELD_SD:,}")
-    weights = cells.row.str.replace("pi_", "π at ")
-    names = weights + ", " + cells.education.astype(str) + " years, " + cells.covariate
-    ax.set_yticks(place, names)
-    ax.set(xscale="log", xlabel="SD over a set of bootstrap samples, in dollars")
-    ax.set(ylabel="Weight, dose and covariate", ylim=(len(cells), -1))
+def make(run: Run) -> None:
+    """The table in two forms, and a figure of its gaps."""
+    size = run.settings.jtpa_basis_size
+    table = cells(run, size)
+    caption = (
+        f"Table D.4: earnings in dollars, with splines of size {size}. A gap is ours less the "
+        f"published figure. The paper withholds cells whose SD is over {WITHHELD_SD:,}."
+    )
+    if on_the_papers_samples(run):
+        table = table.assign(verdict=verdicts(table))
+        distinct = table.verdict[table.kind == "IV"]
+        caption += (
+            " A verdict goes by a cell's larger gap, in dollars or as a share of its published SD. "
+            f"Of the {len(distinct)} distinct IV cells, {(distinct == DIFFERS).sum()} differ."
+        )
+    elif run.gives_verdicts:
+        caption += " These are not the paper's bootstrap samples, so there are no verdicts."
+    run.save_table(
+        "table_d4", table, caption, digits=0, published_columns=[*KEYS, "estimate", "sd"]
+    )
+    save_layout(run, "table_d4_layout", table, size)
+    title = (
+        f"Table D.4: the gaps of the IV cells that the paper prints, with splines of size {size}"
+    )
+    run.save_figure("table_d4", draw(table.query("kind == 'IV' and published_sd > 0")), title)
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    """Each gap as a share of the published SD."""
+    figure, ax = plots.panels(1, 1, (8, 8))
+    place = np.arange(len(table))
+    for label, gap, marker, colour in (
+        ("Estimate", table.estimate_gap, "o", plots.BLUE),
+        ("SD", table.sd_gap, "x", plots.VERMILION),
+    ):
+        share = (gap / table.published_sd).clip(-_WIDEST_GAP_DRAWN, _WIDEST_GAP_DRAWN)
+        ax.plot(100 * share, place, marker, color=colour, label=label)
+    ax.axvline(100 * TOLERANCE, label=f"±{TOLERANCE:.0%}", **plots.GUIDE)
+    ax.axvline(-100 * TOLERANCE, **plots.GUIDE)
+    weights = table.row.str.replace("pi_", "π at ")
+    ax.set_yticks(
+        place, weights + ", " + table.education.astype(str) + " years, " + table.covariate
+    )
+    ax.set_xlabel(
+        f"Ours less the published, in % of the published SD, cut at ±{_WIDEST_GAP_DRAWN:.0%}"
+    )
+    ax.set(ylabel="Weight, dose and covariate", ylim=(len(table), -1))
     ax.grid(axis="y", color="0.92")
     plots.legend_below(figure, ax)
     return figure

@@ -36,6 +36,8 @@ def make(run: Run) -> None:
         }
         for name, group in groups.items()
     )
+    if not run.gives_verdicts:
+        table = table.drop(columns=["within_noise", "agree"])
     caption = "Gaps to Tables D.1-D.3, of bias and of RMSE, in Monte Carlo standard errors."
     run.save_table("table_gaps", table, caption, digits=1)
 

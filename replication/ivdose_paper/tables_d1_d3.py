@@ -11,9 +11,11 @@ import ivdose
 from ivdose.arrays import FloatArray
 from ivdose_paper import published, section_6
 from ivdose_paper.harness.run import Run
+from ivdose_paper.harness.tables import Pair
 from ivdose_paper.harness.targets import run_alone
 
 KEYS = ["table", "n", "framework", "score", "at"]
+VERDICT_COLUMNS = ["agrees", "within_noise"]
 BIAS_TOLERANCE, RMSE_TOLERANCE = 0.015, 0.2
 MOST_ERRORS = 3  # Monte Carlo standard errors; chance alone exceeds it in 1 cell of 370
 TABLES = {
@@ -68,19 +70,40 @@ def judged(ours: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def layout(table: pd.DataFrame) -> pd.DataFrame:
+    """As the paper prints it: a line for each estimator, with four biases and then four RMSEs."""
+    lines = []
+    for (n, framework, score), rows in table.groupby(["n", "framework", "score"], sort=False):
+        line: dict[str, object] = {"n": f"{n:,}", "Method": f"{framework} {score}".upper()}
+        for figure in "bias", "rmse":
+            pairs = Pair.each(rows[figure], rows[f"published_{figure}"], digits=4)
+            line |= zip(f"{figure.upper()} " + rows["at"], pairs, strict=True)
+        lines.append(line)
+    return pd.DataFrame(lines)
+
+
 def make(run: Run, table: str) -> None:
-    """One table."""
+    """One table, row by row and then in the paper's layout."""
     both, centre = judged(our_rows(run, table)), TABLES[table][0]
+    title = f"Table {table}: absolute bias and RMSE on [{centre - 0.25}, {centre + 0.25}]."
     caption = (
-        f"Table {table}: absolute bias and RMSE on [{centre - 0.25}, {centre + 0.25}]. A gap is "
-        "ours less the published, in Monte Carlo standard errors of that difference. Of "
-        f"{len(both)} rows, {both.within_noise.sum()} have both gaps within {MOST_ERRORS}, and "
-        f"{both.agrees.sum()} agree within {BIAS_TOLERANCE} in bias and "
-        f"{RMSE_TOLERANCE:.0%} in RMSE."
+        f"{title} A gap is ours less the published, in Monte Carlo standard errors of that "
+        "difference."
     )
+    if run.gives_verdicts:
+        caption += (
+            f" Of {len(both)} rows, {both.within_noise.sum()} have both gaps within {MOST_ERRORS}, "
+            f"and {both.agrees.sum()} agree within {BIAS_TOLERANCE} in bias and "
+            f"{RMSE_TOLERANCE:.0%} in RMSE."
+        )
+    else:
+        both = both.drop(columns=VERDICT_COLUMNS)
     digits = {name: 1 if name.endswith("gap") else 4 for name in both}
     name = f"table_d{table[-1]}"
     run.save_table(name, both, caption, digits=digits, published_columns=[*KEYS, "bias", "rmse"])
+    run.show_table(
+        f"{name}_layout", layout(both), f"{title} The published figure is in parentheses."
+    )
 
 
 make_d1, make_d2, make_d3 = (partial(make, table=table) for table in TABLES)

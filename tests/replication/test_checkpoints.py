@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from ivdose import DataError
+from ivdose_paper.authors_draws import AuthorsDraws
 from ivdose_paper.harness import software
 from ivdose_paper.harness.checkpoints import Checkpoint, Store
 from ivdose_paper.harness.run import Run, Settings
@@ -77,6 +78,21 @@ def test_other_data_or_engines_are_other_settings(tmp_path, monkeypatch):
     assert reused([1.0]) == 0
 
 
+def test_other_draws_are_other_settings_and_a_gap_gets_its_own_draw(tmp_path):
+    def first_rows(draws):
+        run = Run(Settings(out=tmp_path))
+        rows = run.repeat("toy", lambda draw: draw.rows[:5], 4, draws=draws)
+        return rows.tolist(), run.studies["toy"]["reused"]
+
+    whole, _ = first_rows(AuthorsDraws(900, 1, False))
+    next(tmp_path.glob("checkpoints/*/00002.json")).unlink()
+    assert first_rows(AuthorsDraws(900, 1, False)) == (whole, 3)
+    for other in AuthorsDraws(900, 2, False), AuthorsDraws(900, 1, True):
+        rows, reused = first_rows(other)
+        assert reused == 0
+        assert rows != whole
+
+
 def test_other_code_is_trusted_only_if_it_gave_the_same_numbers(tmp_path, monkeypatch):
     before, _ = repeat(tmp_path)
     monkeypatch.setattr(software, "source_digest", lambda: "a later release")
@@ -110,6 +126,6 @@ def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, stand_in):
     for folder in out, tmp_path / "whole":
         replicate(["table-d5"], Settings(out=folder, reps=finished + 3, jobs=1, data=stand_in))
     study = json.loads((out / "run.json").read_text())["targets"]["table-d5"]["studies"]
-    assert study["jtpa-splits"]["reused"] == finished
+    assert study["jtpa-splits-size-8"]["reused"] == finished
     name = "table_d5_comparison.csv"
     assert (out / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()

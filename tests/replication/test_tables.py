@@ -26,6 +26,12 @@ def test_markdown_keeps_its_columns():
     ]
 
 
+def test_a_pair_is_side_by_side_in_markdown_and_stacked_in_latex():
+    table = pd.DataFrame({"a": tables.Pair.each([-1234.4, 2], [np.nan, 3], digits=0)})
+    assert tables.markdown(table).splitlines()[2:] == ["| -1,234 (—) |", "|      2 (3) |"]
+    assert r"\shortstack[r]{\strut $-$1,234\\(---)} \\" in tables.latex(table, "")
+
+
 def test_names_and_labels_stay_text_in_latex():
     lines = tables.latex(AWKWARD, "25% of π_9", 1).splitlines()
     assert r"\caption{25\% of $\pi$\_9} \\" in lines

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 
@@ -47,19 +49,75 @@ def test_the_record_names_the_commit(tiny, request):
 
 def test_every_figure_is_drawn_in_both_formats(tiny):
     images = list(tiny.out.glob("*.png"))
-    assert len(images) == 10
+    assert len(images) == 12
     for image in images:
         assert np.mean(np.ptp(imread(image)[..., :3], axis=2) > 0.3) > 0.002  # coloured ink
         assert image.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_output_says_that_it_is_reduced_and_on_other_data(tiny):
-    label = "Reduced run: 3 of 400 and 3 of 1600 replications. Not the paper's JTPA file."
+    label = "Reduced run: 3 of 400 replications. Not the paper's JTPA file."
     for suffix in "md", "tex":
         assert label in (tiny.out / f"table_d4.{suffix}").read_text(encoding="utf-8")
     assert label in tiny.stdout
     assert "3/3, 0:00:00 left" in tiny.stderr
     assert "3/3" not in tiny.stdout
+
+
+def test_a_reduced_run_says_so_first_and_gives_no_verdicts(tiny):
+    for path in tiny.out.glob("table_*.md"):
+        assert path.read_text(encoding="utf-8").startswith("Reduced run: 3 of "), path.name
+    for path in [*tiny.out.glob("*.md"), *tiny.out.glob("*.csv")]:
+        words = re.findall(r"verdict|agree|differs?\b|within", path.read_text(encoding="utf-8"))
+        assert not words, path.name
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "as_printed"),
+    [
+        ("table_d1", 2, ".0539 .0339 .0025 .0445 .0897 .0787 .0774 .0920"),
+        ("table_d1", 9, ".1221 .1578 .1909 .1667 .1258 .1606 .1931 .1782"),
+        ("table_d4", 2, "231 -156 -1476 8010 4444 — 4358"),
+        ("table_d4", 15, "553 726 — — 8741 847 732"),
+        ("table_d5", 1, ".278 .198 .791 .402 .315 .383 .799"),
+    ],
+)
+def test_a_line_of_a_layout_is_that_line_of_the_paper(tiny, name, line, as_printed):
+    text = (tiny.out / f"{name}_layout.md").read_text(encoding="utf-8")
+    assert text in tiny.stdout
+    body = text.splitlines()[4:]
+    found = re.findall(r"\(0?([-\d.—]+)\)", body[line].replace(",", ""))
+    assert found == as_printed.split()
+
+
+def test_a_layout_puts_our_figure_beside_the_published_one(tiny):
+    for name, row, figure, digits in ("table_d2", 13, "rmse", 4), ("table_d4", 30, "sd", 0):
+        cell = tiny.read(f"{name}_comparison").iloc[row]
+        pair = f" {cell[figure]:,.{digits}f} ({cell[f'published_{figure}']:,.{digits}f}) |"
+        assert pair in (tiny.out / f"{name}_layout.md").read_text(encoding="utf-8")
+
+
+def test_the_spline_size_is_an_option_and_sizes_never_share_checkpoints(tiny, stand_in, tmp_path):
+    checkpoints = shutil.copytree(tiny.out / "checkpoints", tmp_path / "checkpoints")
+    options = {"reps": 3, "jobs": 1, "seed": 5, "data": stand_in, "checkpoints": checkpoints}
+    for size, reused in (4, 3), (5, 0):
+        out = tmp_path / str(size)
+        replicate(["table-d4"], Settings(out=out, jtpa_basis_size=size, **options))
+        studies = json.loads((out / "run.json").read_text())["targets"]["table-d4"]["studies"]
+        assert [study["reused"] for study in studies.values()] == [reused, reused]
+        assert (pd.read_csv(out / "table_d4.csv").estimate != tiny.read("table_d4").estimate).any()
+    at_four = (tmp_path / "4" / "table_d4_layout.md").read_bytes()
+    assert at_four == (tiny.out / "table_d4_size_4_layout.md").read_bytes()
+
+
+def test_the_true_relevance_is_a_simulated_covariance(tiny):
+    frame = ivdose.simulate("paper", 400_000, seed=1).frame.query("abs(L) < 0.1")
+    weight = section_6.weights(section_6.CENTRES, 5, "spline")[2](frame)
+    truth = tiny.read("figure_d1_kappa").query("centre == 0.5").set_index("dose")
+    for dose in -0.71, 0.51:
+        kappa = weight[(frame.A - dose).abs() < 0.03].mean() - weight.mean()
+        assert truth.least[dose] - 0.03 < kappa < truth.greatest[dose] + 0.03
+        assert truth.least[dose] * truth.greatest[dose] > 0
 
 
 @pytest.mark.parametrize(
@@ -126,7 +184,11 @@ def test_the_outer_weights_are_relevant_at_their_centres_and_opposite(tiny):
 def test_the_jtpa_scripts_recover_the_stand_in_s_curve(tiny):
     merged = tiny.read("table_d4").query("row == 'merge' and education in (8, 12, 15)")
     np.testing.assert_allclose(merged.estimate, 300 * merged.education, atol=200)
-    splines = tiny.read("figure_7_1_curves").query("education in (8, 15)")
+    by_size = tiny.read("jtpa_size_curves")
+    drawn = tiny.read("figure_7_1_curves")["median"]
+    np.testing.assert_array_equal(by_size.query("size == 8")["median"], drawn)
+    # Here π at 15 has κ near zero at 13 years. Splines of size 8 find that zero, and go wild.
+    splines = by_size.query("size == 4 and education in (8, 15)")
     slope = splines.groupby(["row", "covariate"])["median"].agg(np.ptp) / 7
     assert (slope["merge"] - 300).abs().max() < 30 < slope["nuc", "sex"] - 300
     default = tiny.read("jtpa_default").query("identified")
@@ -167,8 +229,12 @@ def test_r_gives_the_same_table(tmp_path, stand_in):
     tables, small = [], tmp_path / "small.csv"
     pd.read_csv(stand_in)[:1200].to_csv(small)
     for backend in "r", "spline":
-        replicate(["table-d4"], Settings(out=tmp_path, reps=2, jobs=1, data=small, backend=backend))
-        tables.append(pd.read_csv(tmp_path / "table_d4.csv").query("row in ('merge', 'nuc')"))
+        # At size 8, REML can have several optima, and the two need not find the same one.
+        options = {"data": small, "backend": backend, "jtpa_basis_size": 4}
+        replicate(["table-d4"], Settings(out=tmp_path, reps=2, jobs=1, **options))
+        # At 13 years the merged weight has κ near zero, which magnifies mgcv's tolerance.
+        steady = "row == 'nuc' or (row == 'merge' and education != 13)"
+        tables.append(pd.read_csv(tmp_path / "table_d4.csv").query(steady))
     assert len(list((tmp_path / "checkpoints").iterdir())) == 4
     np.testing.assert_allclose(tables[0].estimate, tables[1].estimate, rtol=2e-3)
 
@@ -178,6 +244,7 @@ def test_r_gives_the_same_table(tmp_path, stand_in):
     [
         (["table-d9"], {}, "no target 'table-d9'"),
         (["table-d1"], {"reps": 1}, "--reps must be at least 2"),
+        (["table-d4"], {"jtpa_basis_size": 9}, "--jtpa-basis-size must be from 3 to 8"),
         (["table-d1"], {"jobs": 0}, "--jobs must be at least 1"),
         (["table-d1"], {"seed": -1}, "--seed must be at least 0"),
         (["table-d1"], {"jobs": 2, "scheduler": "never used"}, "not both"),

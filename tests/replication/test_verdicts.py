@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ivdose_paper import published, section_6, table_d4, tables_d1_d3
+from ivdose_paper import jtpa, published, section_6, table_d4, tables_d1_d3
 from ivdose_paper.harness.run import Run, Settings
 
 
@@ -31,26 +31,34 @@ def test_a_bias_inside_the_tolerance_can_lie_outside_the_noise(shift, within):
 
 
 @pytest.mark.parametrize(
-    ("our_sd", "estimate", "sd", "verdict"),
+    ("estimate_gap", "sd", "published_sd", "verdict"),
     [
-        (500, 50, 520, "agrees"),
-        (500, 300, 520, "differs"),
-        (3_000, 50, 3_100, "within luck"),
-        (3_000, 50, 4_000, "differs"),
-        (3_000, 1_000, 3_100, "differs"),
-        (3_000, np.nan, np.nan, "differs"),
-        (20_000, np.nan, np.nan, "within luck"),
+        (-0.9, 1_000.9, 1_000, "to the dollar"),
+        (1.1, 1_000, 1_000, "within 5%"),
+        (0, 951, 1_000, "within 5%"),
+        (-51, 1_000, 1_000, "within 25%"),
+        (0, 1_249, 1_000, "within 25%"),
+        (-251, 1_000, 1_000, "differs"),
+        (0, 749, 1_000, "differs"),
+        (0, 20_000, 9_000, "differs"),
+        (np.nan, 9_000, np.nan, "differs"),
+        (np.nan, 20_000, np.nan, "both over 10,000"),
+        (np.nan, np.nan, 1_000, "differs"),
     ],
 )
-def test_every_kind_of_earnings_cell_can_differ(our_sd, estimate, sd, verdict):
-    pool = our_sd * np.random.default_rng(0).normal(size=(2000, 1))
-    cell = {"estimate": 0, "sd": our_sd, "published_estimate": estimate, "published_sd": sd}
-    found = table_d4.verdicts(pd.DataFrame([cell]), table_d4.spread(pool, 400, 0))
-    assert found.verdict[0] == verdict
+def test_an_earnings_cell_is_graded_by_its_larger_gap(estimate_gap, sd, published_sd, verdict):
+    cell = {"estimate_gap": estimate_gap, "sd": sd, "published_sd": published_sd}
+    assert table_d4.verdicts(pd.DataFrame([cell]).assign(sd_gap=sd - published_sd))[0] == verdict
 
 
-def test_the_control_finds_a_set_that_is_unlike_the_rest():
-    pool = np.random.default_rng(0).normal(size=(500, 4))
-    assert table_d4.control(pool, 100, 0).cells_outside.sum() <= 2
-    pool[100:200] *= 2
-    assert table_d4.control(pool, 100, 0).cells_outside[1] == 4
+@pytest.mark.parametrize(
+    ("options", "judged"),
+    [({}, True), ({"reps": 400}, True), ({"reps": 401}, False), ({"seed": 1}, False)],
+)
+def test_earnings_are_judged_only_on_the_papers_samples(tmp_path, monkeypatch, options, judged):
+    means = np.random.default_rng(0).normal(size=(5, 2, 5, 7))
+    monkeypatch.setattr(jtpa, "bootstrap", lambda run, size: (means, None))
+    monkeypatch.setattr(Run, "save_figure", lambda *_: None)
+    table_d4.make(Run(Settings(out=tmp_path, **options)))
+    assert ("verdict" in pd.read_csv(tmp_path / "table_d4_comparison.csv")) == judged
+    assert ("no verdicts" in (tmp_path / "table_d4.md").read_text(encoding="utf-8")) != judged

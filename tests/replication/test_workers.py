@@ -1,7 +1,10 @@
 import json
 import os
 import socket
+import subprocess
 import sys
+import time
+from contextlib import suppress
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -54,9 +57,36 @@ def test_tasks_run_elsewhere_on_one_blas_thread(engine, monkeypatch):
         return os.getpid(), max((pool["num_threads"] for pool in pools), default=1)
 
     with workers.workers(**engine, backend="spline"):
-        results = dict(workers.compute(task, [0], range(4)))
+        done = list(workers.compute(task, workers.Generators([0]), range(4)))
+    results = {replication.index: replication.values for replication in done}
     assert sorted(results) == [0, 1, 2, 3]
     assert all(pid != os.getpid() and threads == 1 for pid, threads in results.values())
+
+
+def test_the_workers_end_when_the_run_is_killed(tmp_path, stand_in):
+    psutil = pytest.importorskip("psutil", reason="comes with the dask extra")
+    options = ["--reps", "100000", "--jobs", "2", "--data", stand_in, "--out", tmp_path]
+    with subprocess.Popen([sys.executable, "-m", "ivdose_paper.table_d5", *options]) as process:
+        try:
+            while not list(tmp_path.glob("checkpoints/*/0*.json")):
+                assert process.poll() is None
+                time.sleep(0.02)
+            children = psutil.Process(process.pid).children(recursive=True)
+        finally:
+            process.kill()
+
+    def is_running(child):
+        with suppress(psutil.NoSuchProcess):
+            return child.is_running() and child.status() != psutil.STATUS_ZOMBIE
+
+    assert len(children) >= 2
+    for _ in range(1200):  # a limit on the wait for a failure, and no measure of speed
+        if not (left := list(filter(is_running, children))):
+            break
+        time.sleep(0.05)
+    for child in left:
+        child.kill()
+    assert not left
 
 
 def test_a_cluster_with_other_code_is_refused(cluster, monkeypatch):

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 _TARGETS = (
     "all (the default), table-d1 ... table-d5, figure-2.1, figure-2.2, figure-6.1, figure-7.1, "
-    "figure-d1, figure-d2, table-gaps, jtpa-default or jtpa-checks."
+    "figure-d1, figure-d2, table-gaps, jtpa-basis-size, jtpa-default or jtpa-checks."
 )
 
 
@@ -39,6 +39,13 @@ def replicate(
         Option(metavar="DIR", help="Where to keep finished replications; by default under --out."),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="The seed of all random draws.")] = 0,
+    jtpa_basis_size: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="The splines' size on JTPA. The authors' scripts say 4; Table D.4 matches 8.",
+        ),
+    ] = 8,
 ) -> None:
     """Recompute the paper's tables and figures, beside the published numbers.
 
@@ -53,6 +60,7 @@ def replicate(
         jobs=jobs,
         scheduler=scheduler,
         data=data,
+        jtpa_basis_size=jtpa_basis_size,
         checkpoints=checkpoints and checkpoints.expanduser(),
     )
     import_module("ivdose_paper.harness.targets").replicate(targets or [], settings)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,16 @@ from ivdose import DataError
 from ivdose.arrays import FloatArray
 from ivdose.output.atomic import atomic_path
 from ivdose.output.tables import write_csv
+from ivdose_paper.authors_draws import AuthorsDraws
 from ivdose_paper.harness import progress, software, tables, workers
 from ivdose_paper.harness.checkpoints import Checkpoint, Store, digest
 from ivdose_paper.harness.jtpa_file import JtpaFile
 
+SCRIPTS_BASIS_SIZE = 4  # of the JTPA splines, in the authors' scripts
+INFERRED_BASIS_SIZE = 8  # which the printed Table D.4 matches; eight doses allow no more
+_LEAST_BASIS_SIZE = 3  # a straight line and one bend
 _QUICK_DIVISOR = 10
+_ROUNDING = 1e-6  # relative; a score with κ near zero magnifies the error of floating point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,11 +43,17 @@ class Settings:
     scheduler: str | None = None
     data: Path | None = None
     checkpoints: Path | None = None
+    jtpa_basis_size: int = INFERRED_BASIS_SIZE
 
     def __post_init__(self) -> None:
         for name, least in ("reps", 2), ("jobs", 1), ("seed", 0):
             if (value := getattr(self, name)) is not None and value < least:
                 raise DataError(f"--{name} must be at least {least}, not {value}.")
+        if not _LEAST_BASIS_SIZE <= self.jtpa_basis_size <= INFERRED_BASIS_SIZE:
+            raise DataError(
+                f"--jtpa-basis-size must be from {_LEAST_BASIS_SIZE} to {INFERRED_BASIS_SIZE}, the "
+                f"number of levels of education, not {self.jtpa_basis_size}."
+            )
         if self.jobs is not None and self.scheduler is not None:
             raise DataError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
 
@@ -54,6 +65,7 @@ class Run:
         self.settings, self.backend, self.seed = settings, settings.backend, settings.seed
         self.studies: dict[str, dict[str, Any]] = {}
         self.files: list[str] = []
+        self.worker_seconds = 0.0  # of CPU time, in other processes than this one
         self._jtpa = jtpa
 
     @property
@@ -63,24 +75,32 @@ class Run:
         return self._jtpa.frame
 
     def repeat(
-        self, study: str, task: Callable[..., Any], count: int, **arguments: Any
+        self,
+        study: str,
+        task: Callable[..., Any],
+        count: int,
+        *,
+        draws: AuthorsDraws | None = None,
+        **arguments: Any,
     ) -> FloatArray:
-        """Stack the arrays from ``count`` calls of ``task(rng, **arguments)``.
+        """Stack the arrays from ``count`` calls of ``task(draw, **arguments)``.
 
-        Each call has its own random generator. ``--quick`` and ``--reps`` change the count.
-        Calls run in parallel, and those that an earlier run finished are read back.
+        Each call gets the next of ``draws``, or else a NumPy generator of its own. ``--quick`` and
+        ``--reps`` change the count. Calls run in parallel, and those that an earlier run finished
+        are read back.
         """
         settings, full = self.settings, count
         count = settings.reps or (max(2, count // _QUICK_DIVISOR) if settings.quick else count)
         described = {name: _describe(value) for name, value in arguments.items()}
+        if draws is not None:
+            described["draws"] = asdict(draws)
         store = Store(
             settings.checkpoints or settings.out / "checkpoints",
             study,
             {"study": study, "seed": self.seed, **software.engines(self.backend), **described},
         )
-        compute = partial(
-            workers.compute, partial(task, **arguments), [self.seed, zlib.crc32(study.encode())]
-        )
+        source = draws or workers.Generators((self.seed, zlib.crc32(study.encode())))
+        compute = partial(self._compute, partial(task, **arguments), source)
         code = digest([software.source_digest(), software.versions()])[:16]
         results = _resume(store, count, code, compute)
         missing = [index for index in range(count) if index not in results]
@@ -91,10 +111,22 @@ class Run:
             results[index] = values
         return np.stack([results[index] for index in range(count)])
 
+    def _compute(
+        self, task: workers.Task, source: Iterable[Any], indices: list[int]
+    ) -> Iterator[tuple[int, FloatArray]]:
+        for replication in workers.compute(task, source, indices):
+            self.worker_seconds += replication.worker_seconds
+            yield replication.index, replication.values
+
     @property
     def reduced(self) -> bool:
         """Whether any study had fewer replications than it has at full size."""
         return any(study["replications"] < study["full"] for study in self.studies.values())
+
+    @property
+    def gives_verdicts(self) -> bool:
+        """Only a full-size run on the paper's data says whether the paper reproduces."""
+        return not self.warning
 
     @property
     def warning(self) -> str:
@@ -130,7 +162,13 @@ class Run:
         else:
             self.save_csv(name, table[published_columns])
             self.save_csv(f"{name}_comparison", table)
-        caption = f"{caption} {self.warning}".strip()
+        self.show_table(name, table, caption, digits=digits)
+
+    def show_table(
+        self, name: str, table: pd.DataFrame, caption: str, *, digits: tables.Digits = 3
+    ) -> None:
+        """Print a table for reading, and write it as Markdown and LaTeX."""
+        caption = f"{self.warning} {caption}".strip()
         text = f"{caption}\n\n{tables.markdown(table, digits)}"
         for suffix, content in ("md", text), ("tex", tables.latex(table, caption, digits)):
             with atomic_path(self._path(f"{name}.{suffix}")) as draft:
@@ -168,7 +206,7 @@ def _resume(
         if stored.software not in trusted:
             [(_, again)] = compute([index])
             trusted[stored.software] = again.shape == stored.values.shape and np.allclose(
-                again, stored.values, rtol=1e-9, atol=0, equal_nan=True
+                again, stored.values, rtol=_ROUNDING, atol=0, equal_nan=True
             )
         if trusted[stored.software]:
             results[index] = stored.values

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,35 @@ _LATEX = str.maketrans(
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}  # after \\, LaTeX reads [ and * as options
     | {"π": r"$\pi$", "κ": r"$\kappa$", "ζ": r"$\zeta$", "−": "$-$", "±": r"$\pm$", "²": "$^2$"}
+    | {"—": "---"}
 )
 Digits = int | Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A cell with our figure, and the published one in parentheses. A dash stands for none."""
+
+    ours: str
+    published: str
+
+    @classmethod
+    def each(cls, ours: Iterable[float], published: Iterable[float], digits: int) -> list[Pair]:
+        """Pair two sequences of figures, rounded alike."""
+        return [
+            cls(_cell(mine, digits) or "—", _cell(theirs, digits) or "—")
+            for mine, theirs in zip(ours, published, strict=True)
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.ours} ({self.published})"
 
 
 def markdown(table: pd.DataFrame, digits: Digits = 3) -> str:
     """A pipe table, padded so that it also reads well in a terminal."""
     columns = []
-    for cells, right in _columns(table, digits):
-        cells = [re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", c).replace("\n", " ") for c in cells]
+    for contents, right in _columns(table, digits):
+        cells = [_markdown_cell(str(content)) for content in contents]
         width = max(3, *map(len, cells))
         cells = [cell.rjust(width) if right else cell.ljust(width) for cell in cells]
         columns.append([cells[0], "-" * (width - 1) + (":" if right else "-"), *cells[1:]])
@@ -33,8 +54,7 @@ def latex(table: pd.DataFrame, caption: str, digits: Digits = 3) -> str:
     """A table to ``\\input``, which may run over several pages."""
     columns, alignment = [], ""
     for cells, right in _columns(table, digits):
-        cells = [cell.translate(_LATEX) for cell in cells]
-        columns.append([re.sub(r"^-(?=\d)", "$-$", cell) for cell in cells])
+        columns.append([_latex_cell(cell) for cell in cells])
         alignment += "r" if right else "l"
     names, *rows = zip(*columns, strict=True)
     header = [r"\shortstack{" + name.replace(" ", r"\\") + "}" for name in names]
@@ -51,13 +71,25 @@ def latex(table: pd.DataFrame, caption: str, digits: Digits = 3) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _columns(table: pd.DataFrame, digits: Digits) -> list[tuple[list[str], bool]]:
+def _markdown_cell(text: str) -> str:
+    return re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", text).replace("\n", " ")
+
+
+def _latex_cell(content: str | Pair) -> str:
+    if isinstance(content, Pair):  # one above the other, to keep the table as narrow as the paper's
+        ours, published = _latex_cell(content.ours), _latex_cell(content.published)
+        return rf"\shortstack[r]{{\strut {ours}\\({published})}}"
+    return re.sub(r"^-(?=\d)", "$-$", content.translate(_LATEX))
+
+
+def _columns(table: pd.DataFrame, digits: Digits) -> list[tuple[list[str | Pair], bool]]:
     """Each column's heading and cells, and whether it holds numbers."""
     columns = []
     for name, values in table.items():
         places = digits if isinstance(digits, int) else digits.get(str(name), 3)
-        cells = [str(name).replace("_", " "), *(_cell(value, places) for value in values)]
-        columns.append((cells, values.dtype.kind in "iuf"))
+        cells = [value if isinstance(value, Pair) else _cell(value, places) for value in values]
+        numeric = values.dtype.kind in "iuf" or any(isinstance(cell, Pair) for cell in cells)
+        columns.append(([str(name).replace("_", " "), *cells], numeric))
     return columns
 
 

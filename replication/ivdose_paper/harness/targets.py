@@ -37,6 +37,7 @@ ON_JTPA = {
     "table-d4": "table_d4:make",
     "table-d5": "table_d5:make",
     "figure-7.1": "figure_7_1:make",
+    "jtpa-basis-size": "jtpa_basis_size:make",
     "jtpa-default": "jtpa_default:make",
     "jtpa-checks": "jtpa_checks:make",
 }
@@ -72,12 +73,14 @@ def replicate(names: Sequence[str], settings: Settings) -> None:
             # An entry must never outlive the files that it describes, even if this run dies.
             _record(settings.out, name, None)
             data = jtpa if name in ON_JTPA else None
-            run, start = Run(settings, data), time.perf_counter()
+            run = Run(settings, data)
+            start, cpu_start = time.perf_counter(), time.process_time()
             script, function = TARGETS[name].split(":")
             getattr(import_module(f"ivdose_paper.{script}"), function)(run)
             entry = {
                 "reduced": run.reduced,
                 "seconds": round(time.perf_counter() - start, 1),
+                "cpu_seconds": round(time.process_time() - cpu_start + run.worker_seconds, 1),
                 "files": run.files,
                 "studies": run.studies,
                 "data_sha256": data and data.sha256,
@@ -106,6 +109,7 @@ def _provenance(settings: Settings) -> dict[str, Any]:
         "quick": settings.quick,
         "reps": settings.reps,
         "backend": settings.backend,
+        "jtpa_basis_size": settings.jtpa_basis_size,
         "engines": software.engines(settings.backend) | last_stage.engines(settings.backend),
         "versions": software.versions(),
         "source_digest": software.source_digest(),

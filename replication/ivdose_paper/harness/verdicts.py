@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ivdose_paper.harness.tables import markdown
-from ivdose_paper.table_d4 import STABLE_SD
 from ivdose_paper.tables_d1_d3 import BIAS_TOLERANCE, MOST_ERRORS, RMSE_TOLERANCE
 
+STABLE_SD = 1_000
 _LEVEL = 0.05
 _NEAR_ONE = 0.9  # a mean rejection rate that may be said to approach one
 _CLEARLY_OVER = 0.25  # a rate that noise would not make of 5%, even at the worst of many doses
