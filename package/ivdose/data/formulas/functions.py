@@ -170,7 +170,7 @@ def _basis(name: str, values: Any, **options: Any) -> Block:
 
 
 def _count(number: Any) -> int:
-    if number not in range(1, 31):
+    if np.ndim(number) or number not in range(1, 31):
         raise ValueError("a degree, or degrees of freedom, must be a whole number from 1 to 30")
     return int(number)
 

@@ -36,7 +36,8 @@ def _triangular_factor(columns: Sequence[Column]) -> FloatArray:
     """R of the design's QR decomposition. Its columns have the design's lengths and angles."""
     rows = len(columns[0].values)
     centres = [column.values.mean() for column in columns]
-    factor = None
+    width = 1 + sum(1 if c.labels is None else len(c.labels) - 1 for c in columns)
+    factor = np.empty((0, width))
     for start in range(0, rows, _CHUNK_ROWS):
         span = slice(start, min(start + _CHUNK_ROWS, rows))
         blocks = [np.ones(span.stop - start)]
@@ -45,7 +46,5 @@ def _triangular_factor(columns: Sequence[Column]) -> FloatArray:
                 blocks.append(column.values[span] - centre)
             else:
                 blocks.append(column.values[span, None] == np.arange(1, len(column.labels)))
-        chunk = np.column_stack(blocks)
-        factor = np.linalg.qr(chunk if factor is None else np.vstack([factor, chunk]), mode="r")
-    assert factor is not None
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, np.column_stack(blocks)]), mode="r"))
     return factor

@@ -9,7 +9,7 @@ import inspect
 import io
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -135,29 +135,20 @@ def text(value: Any) -> str:
     return str(value)
 
 
-def _through_a_file(use: Callable[[Path], Any]) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        return use(Path(folder) / "fit.ivdose")
-
-
 def saved(fit: ivdose.Fit) -> bytearray:
     """The file that `Fit.save` writes."""
-
-    def write(path: Path) -> bytearray:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "fit.ivdose"
         fit.save(path)
         return bytearray(path.read_bytes())
 
-    return _through_a_file(write)
 
-
-def loaded(content: bytearray) -> ivdose.Fit:
+def loaded(content: bytearray) -> Any:
     """The fit in such a file."""
-
-    def read(path: Path) -> ivdose.Fit:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "fit.ivdose"
         path.write_bytes(content)
         return ivdose.load(path)
-
-    return _through_a_file(read)
 
 
 def picture(figure: Any, width: float, height: float, dpi: float) -> dict[str, Any]:
