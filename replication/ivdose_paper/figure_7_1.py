@@ -73,7 +73,7 @@ def make(run: Run) -> None:
     size = run.settings.jtpa_basis_size
     table = curves(run, size)
     draw_curves(final, table)
-    final.set_title(f"(c) Median and 95% band, splines of size {size}")
+    final.set_title(f"(c) Median and 95% band, size {size}")
 
     run.save_csv("figure_7_1_relevance", pd.concat(tests))
     run.save_csv("figure_7_1_curves", table)
