@@ -39,6 +39,7 @@ nav:
       - The paper, function by function: paper-map.md
       - Calibration: calibration.md
       - Performance: performance.md
+      - Glossary: glossary.md
       - Constants: constants.md
       - API: api.md
 validation:

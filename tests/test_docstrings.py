@@ -7,6 +7,7 @@ what it uses. ``...`` in the shown output stands for any text.
 import doctest
 import inspect
 import pydoc
+import re
 from functools import cached_property
 
 import matplotlib.pyplot as plt
@@ -15,7 +16,10 @@ import pytest
 import ivdose
 import ivdose_r
 
-NEEDS_R = ("ivdose_r.", 'backend="r"', "crosscheck(")
+NEEDS = {
+    r"""ivdose_r\.|["']r["']|crosscheck\((?!.*backends=)""": pytest.mark.mgcv,
+    r"ivdose_r\.local_linear": pytest.mark.np,
+}
 OPTIONS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -52,8 +56,8 @@ def examples():
         if ">>>" in text and text not in seen:
             seen.add(text)
             code = "".join(each.source for each in doctest.DocTestParser().get_examples(text))
-            needs_r = any(sign in code for sign in NEEDS_R)
-            yield pytest.param(label, text, id=label, marks=[pytest.mark.mgcv] if needs_r else [])
+            marks = [mark for pattern, mark in NEEDS.items() if re.search(pattern, code)]
+            yield pytest.param(label, text, id=label, marks=marks)
 
 
 @pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")

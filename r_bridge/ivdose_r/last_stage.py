@@ -36,6 +36,9 @@ class SmoothedScores:
     half_width: float | None = None
     degrees_of_freedom: float | None = None
 
+    def __repr__(self) -> str:
+        return f"<ivdose_r.SmoothedScores at {len(self.dose):,} doses, by {self.engine}>"
+
 
 def local_linear(
     dose: ArrayLike, score: ArrayLike, at: ArrayLike, *, half_width: float | None = None
@@ -50,6 +53,18 @@ def local_linear(
     half_width : float, optional
         Of the kernel, which is √5 times np's bandwidth. By default ``np::npregbw`` chooses it by
         leave-one-out cross-validation, at a cost that grows as n².
+
+    Returns
+    -------
+    SmoothedScores
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ivdose_r
+    >>> dose = np.linspace(0, 1, 50)
+    >>> ivdose_r.local_linear(dose, 2 * dose, [0.25, 0.5], half_width=0.2).estimate.round(2)
+    array([0.5, 1. ])
     """
     doses, scores, points = _checked(dose, score, at)
     if half_width is not None and not 0 < half_width < np.inf:
@@ -72,6 +87,18 @@ def smoothing_spline(dose: ArrayLike, score: ArrayLike, at: ArrayLike) -> Smooth
     dose, score : (n,) arrays
     at : float or (m,) array
         Outside the range of the doses, the estimate is NaN.
+
+    Returns
+    -------
+    SmoothedScores
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ivdose_r
+    >>> dose = np.linspace(0, 1, 50)
+    >>> ivdose_r.smoothing_spline(dose, dose**2, [0.5, 2.0]).estimate.round(2)
+    array([0.25,  nan])
     """
     doses, scores, points = _checked(dose, score, at)
     engine = f"smooth.spline (R {session.package_version('stats')})"

@@ -43,7 +43,28 @@ class AssumptionTest:
         """Whether the p-value is below 0.05."""
         return bool(self.p_value < _LEVEL)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The ``reason``, if there is one."""
+        return (self.reason,) if self.reason else ()
+
     def __str__(self) -> str:
+        return self.summary()
+
+    def summary(self) -> str:
+        """Whether the assumption is rejected, and what follows from that.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("non_additive", 2000)
+        >>> print(ivdose.fit(draw.frame, **draw.roles).assumption_test().summary())
+        Additivity is rejected (p ...
+        """
         if self.reason:
             return f"{headline(self)}: {self.reason}."
         assumption = assumptions()[self.assumption]

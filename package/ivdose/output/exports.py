@@ -28,6 +28,14 @@ def export(table: pd.DataFrame | Splits, path: str | os.PathLike[str]) -> None:
     ------
     DataError
         If the table or the suffix is of another kind, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> ivdose.export(ivdose.fit(draw.frame, **draw.roles).curve([-0.5, 0.5]), "curve.rds")
+    >>> ivdose.read_table("curve.rds")["dose"].tolist()
+    [-0.5, 0.5]
     """
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".rds"):

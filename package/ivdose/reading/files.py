@@ -97,6 +97,16 @@ def read_table(
     ------
     DataError
         With the file, the cause and the remedy.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import ivdose
+    >>> _ = Path("study.csv").write_text("dose;income\\n1,5;200\\n2,5;-999\\n")
+    >>> ivdose.read_table("study.csv", missing_values=-999)
+       dose  income
+    0   1.5   200.0
+    1   2.5     NaN
     """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise DataError(f"Expected the path of a file, but got {path!r:.80}.")
