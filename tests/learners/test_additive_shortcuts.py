@@ -209,12 +209,12 @@ def test_a_smooth_is_the_thin_plate_spline_on_its_knots():
     values = np.exp(np.random.default_rng(11).normal(size=400))
     smooth = Smooth.of(values, 10)
     plate = ThinPlate.on((smooth.knots + smooth.origin)[:, None], 10).design(values[:, None])
-    line, bends = plate[:, :2], plate[:, 2:]
-    bends = bends - line @ np.linalg.lstsq(line, bends)[0]
+    line, nonlinear = plate[:, :2], plate[:, 2:]
+    nonlinear = nonlinear - line @ np.linalg.lstsq(line, nonlinear)[0]
     found = smooth.columns(values)
     np.testing.assert_allclose(found[0], (values - values.mean()) / values.std(), atol=1e-10)
     np.testing.assert_allclose(
-        np.abs(found[1:].T), np.abs(bends) / np.sqrt(bends.var(axis=0).sum()), atol=1e-7
+        np.abs(found[1:].T), np.abs(nonlinear) / np.sqrt(nonlinear.var(axis=0).sum()), atol=1e-7
     )
 
 

@@ -19,7 +19,7 @@ _MAX_INTERACTING_LEVELS = 20
 
 @dataclass(frozen=True)
 class Smooth:
-    """A line, then the bends of a one-dimensional thin-plate spline; centred and scaled.
+    """A line, then the nonlinear terms of a thin-plate spline in one column; centred and scaled.
 
     Attributes
     ----------
@@ -50,9 +50,9 @@ class Smooth:
         origin = float(knots.sum() / len(knots))
         knots = knots - origin
         span = knots[-1] - knots[0] or 1.0
-        bends = _bends(knots / span) / span**3
-        mixing = np.zeros((1 + len(bends), 2 + len(knots)))
-        mixing[0, 1], mixing[1:, 2:] = 1 / span, bends
+        nonlinear = _nonlinear_terms(knots / span) / span**3
+        mixing = np.zeros((1 + len(nonlinear), 2 + len(knots)))
+        mixing[0, 1], mixing[1:, 2:] = 1 / span, nonlinear
         smooth = cls(origin, knots, mixing)
 
         spaced = np.linspace(0, ranks[-1], min(len(probe), _SAMPLE_FOR_SCALES))
@@ -60,12 +60,12 @@ class Smooth:
         means = design.mean(axis=1)
         mixing[:, 0] -= means
         design -= means[:, None]
-        line, bends = design[0], design[1:]
-        slopes = bends @ line / (line @ line or 1.0)
+        line, nonlinear = design[0], design[1:]
+        slopes = nonlinear @ line / (line @ line or 1.0)
         mixing[1:] -= slopes[:, None] * mixing[0]
-        bends -= slopes[:, None] * line
+        nonlinear -= slopes[:, None] * line
         mixing[0] /= np.sqrt(line @ line / len(line)) or 1.0
-        mixing[1:] /= np.sqrt(max(np.vdot(bends, bends) / len(line), 1e-12))
+        mixing[1:] /= np.sqrt(max(np.vdot(nonlinear, nonlinear) / len(line), 1e-12))
         return smooth
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -98,7 +98,7 @@ class Smooth:
 _Smooth = Smooth  # its name in the first release's pickled weights
 
 
-def _bends(knots: FloatArray) -> FloatArray:
+def _nonlinear_terms(knots: FloatArray) -> FloatArray:
     """The penalised columns of `ThinPlate` on centred knots, which here need no truncation.
 
     Returns each one's coefficients on the cubed distances, the smoothest first.
@@ -110,9 +110,9 @@ def _bends(knots: FloatArray) -> FloatArray:
         beyond_lines @ np.abs(knots[:, None] - knots) ** 3 @ beyond_lines
     )
     usable = np.flatnonzero(penalty > 1e-13 * penalty[-1])[::-1][: len(knots) - 2]
-    # Projected again, or rounding would leave a rough bend a cubic tail.
-    bends: FloatArray = (vectors[:, usable] / np.sqrt(penalty[usable])).T @ beyond_lines
-    return bends
+    # Projected again, or rounding would leave a rough term a cubic tail.
+    nonlinear: FloatArray = (vectors[:, usable] / np.sqrt(penalty[usable])).T @ beyond_lines
+    return nonlinear
 
 
 class Block:
@@ -123,7 +123,7 @@ class Block:
     owner : int array
         The predictor behind each column.
     rank : int array
-        0 for a line, 1, 2, … for ever rougher bends, and −1 for an indicator.
+        0 for a line, 1, 2, … for ever rougher nonlinear terms, and −1 for an indicator.
     sparse : bool array
         The indicators of factors with many categories. They interact with nothing, so the
         intercept can stand in for their centring, and they stay 0 or 1.
@@ -150,9 +150,9 @@ class Block:
         parts += map(indicators, self.shares, features.factors.T)
         return np.concatenate(parts)
 
-    def coarse(self, bends: int, factors: bool = True) -> IntArray:
-        """The columns that may interact: lines, the smoothest bends, and small factors."""
-        smooth = (self.rank >= 0) & (self.rank <= bends)
+    def coarse(self, nonlinear_terms: int, factors: bool = True) -> IntArray:
+        """The columns that may interact: lines, the smoothest nonlinear terms, and small factors."""
+        smooth = (self.rank >= 0) & (self.rank <= nonlinear_terms)
         return np.flatnonzero(smooth | ((self.rank < 0) & self._small & factors))
 
 
@@ -197,9 +197,9 @@ class AdditiveBasis:
     def _interactions(self) -> tuple[IntArray, IntArray]:
         """The richest set of products that fits the budget."""
         ladder = [(3, 2, True), (3, 0, True), (2, 0, True), (2, 0, False), (0, 0, False)]
-        for lead_bends, covariate_bends, factors in ladder:
-            by_lead = self.lead.coarse(lead_bends, factors or not self.lead.smooths)
-            by_covariate = self.covariates.coarse(covariate_bends)
+        for lead_terms, covariate_terms, factors in ladder:
+            by_lead = self.lead.coarse(lead_terms, factors or not self.lead.smooths)
+            by_covariate = self.covariates.coarse(covariate_terms)
             if not len(by_lead) * len(by_covariate):
                 return by_lead[:0], by_covariate[:0]
             if len(by_lead) * len(by_covariate) <= _MAX_INTERACTIONS:

@@ -21,7 +21,7 @@ Rows: TypeAlias = IntArray | slice
 _MOST_DOUBLE_ROWS = 30_000
 # Past either, columns are looked up in tables: slower, but at most 8 bytes a row and predictor.
 _MOST_LISTED_ROWS, _MOST_LISTED_ENTRIES = 2_000_000, 120_000_000
-# Between neighbouring knots. Rounding to them moves a fit by about 1/1,000 of its bends.
+# Between neighbouring knots. Rounding to them moves a fit by about 1/1,000 of its curvature.
 _BINS = 128
 # Far from any simple fraction, so that round values never lie on the edge of a bin.
 _BIN_SHIFT = 2**0.5 - 1
@@ -116,7 +116,7 @@ class Store:
 
 
 def _discretised(smooth: Smooth, values: FloatArray) -> tuple[NDArray[Any], FloatArray]:
-    """Each value's bin, and the bends at each bin's mean, after mgcv's ``bam(discrete = TRUE)``.
+    """Each value's bin, and the nonlinear terms at each bin's mean, after mgcv's discrete ``bam``.
 
     A value beyond the outer knots has a bin to itself, however far out it lies. The line is
     never discretised, so a linear effect is fitted as it is.

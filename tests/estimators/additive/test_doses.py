@@ -115,7 +115,7 @@ def test_levels_that_double_can_be_smoothed():
     np.testing.assert_allclose(table.estimate, np.log(table.dose), atol=0.2)
 
 
-def test_a_warped_fit_follows_a_change_of_units_and_survives_saving(tmp_path):
+def test_a_transformed_fit_follows_a_change_of_units_and_survives_saving(tmp_path):
     fit = fitted(lognormal, np.log)
     moved = fitted(lambda index: 5 + 1e3 * lognormal(index), lambda a: np.log((a - 5) / 1e3))
     np.testing.assert_allclose(moved.curve().upper, fit.curve().upper, atol=1e-5)
@@ -133,7 +133,7 @@ def test_a_given_bandwidth_is_the_same_at_every_dose():
     assert "at the median dose" not in given.summary(details=True)
 
 
-def test_only_notably_uneven_doses_are_warped():
+def test_only_notably_uneven_doses_are_transformed():
     normal, ones = ndtri(np.arange(1, 2000) / 2000), np.ones(1999, dtype=int)
     assert not AsinhTransform.of(normal, ones)
     assert not AsinhTransform.of(normal + 20 * (normal > 0.7), ones)

@@ -221,11 +221,11 @@ def test_an_offsets_shape_reaches_the_curve_as_a_change_in_the_outcome_does(samp
     np.testing.assert_allclose(found.std_error(), error * np.abs(doses + doses**2), rtol=0.15)
 
 
-def test_two_way_variances_are_the_two_ways_less_their_cells(sample):
+def test_a_two_way_variance_is_each_dimensions_less_their_intersections(sample):
     rng = np.random.default_rng(4)
-    ways = crossed([rng.integers(count, size=len(sample)) for count in (200, 150)])
-    shocks = sum(rng.normal(0, 0.5, 200)[codes] for codes in ways[:2])
-    clustered = replace(sample, outcome=sample.outcome + shocks, clusters=ways)
+    dimensions = crossed([rng.integers(count, size=len(sample)) for count in (200, 150)])
+    shocks = sum(rng.normal(0, 0.5, 200)[codes] for codes in dimensions[:2])
+    clustered = replace(sample, outcome=sample.outcome + shocks, clusters=dimensions)
     moments = curve_of(clustered, keep_parts=True).scores.moments
     everywhere = np.kron([1, 0, 0], np.ones(moments.totals.shape[1]))
     first, second, cells = (np.sum(np.asarray(part @ everywhere) ** 2) for part in moments.parts)

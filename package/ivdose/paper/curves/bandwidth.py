@@ -96,8 +96,8 @@ def select_bandwidth(
     best = np.argmax(risk <= risk.min(axis=0) + slack, axis=0)
     if criterion == "loo" and not feasible.all():
         # One row without neighbours rules a bandwidth out for leave-one-out, but not for GCV.
-        rival = criterion_values(rows, judged, widths, "gcv").argmin(axis=0)
-        if np.any(~feasible[rival] & (widths[rival] < widths[best] / 2)):
+        by_gcv = criterion_values(rows, judged, widths, "gcv").argmin(axis=0)
+        if np.any(~feasible[by_gcv] & (widths[by_gcv] < widths[best] / 2)):
             warnings.warn(
                 "Isolated doses ruled out the narrower bandwidths, so the curve may be too "
                 'smooth. Pass a `region` that leaves them out, or use criterion="gcv".',
@@ -157,10 +157,10 @@ def _fit_at_levels(
     ``totals`` holds the number of rows at each dose, and under it the sums of their scores.
     """
     windows = _Windows.of(levels, width)
-    bend = (windows.unit / width) ** 2
+    kernel_curvature = (windows.unit / width) ** 2
     count, score = windows.moments(totals[:1], 4)[:, 0], windows.moments(totals[1:], 3)
-    s0, s1, s2 = count[:3] - bend * count[2:]
-    t0, t1 = score[:2] - bend * score[2:]
+    s0, s1, s2 = count[:3] - kernel_curvature * count[2:]
+    t0, t1 = score[:2] - kernel_curvature * score[2:]
     # A window that holds a single dose has no slope, and its fit is the mean.
     sloped = s2 > _SINGULAR
     tilt = np.divide(s1, s2, out=np.zeros_like(s1), where=sloped)

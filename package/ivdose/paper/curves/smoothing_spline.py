@@ -52,9 +52,9 @@ def smoothing_spline(dose: FloatArray, score: FloatArray) -> Callable[[FloatArra
         return directions @ (shrink * projection), float(fit @ shrink)
 
     def gcv(spar: float) -> float:
-        coefficients, freedom = solve(spar)
+        coefficients, degrees_of_freedom = solve(spar)
         squares = within + counts @ (means - design @ coefficients) ** 2
-        return squares / max(1 - freedom / len(dose), 1e-12) ** 2
+        return squares / max(1 - degrees_of_freedom / len(dose), 1e-12) ** 2
 
     best = minimize_scalar(gcv, bounds=_SPAR_LIMITS, method="bounded").x
     spline = BSpline(knots, solve(best)[0], 3)

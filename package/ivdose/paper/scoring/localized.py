@@ -98,8 +98,8 @@ def _score_terms(
         inverse = (kernel[rows] / np.maximum(density, least)).T
         for j, grid in enumerate(fitted.crossed(doses, rows)):
             leverage = grid.residual / grid.relevance
-            surprise = inverse * leverage * (sample.outcome[rows] - grid.response)
-            correction = surprise + grid.integrand() - grid.response
+            weighted_residual = inverse * leverage * (sample.outcome[rows] - grid.response)
+            correction = weighted_residual + grid.integrand() - grid.response
             values = np.array([grid.response, correction, (inverse - 1) * leverage])
             terms[np.ix_(np.arange(3), which == j, rows)] = values[:, which == j]
             positive += (which == j) * np.sum(grid.relevance > 0, axis=1) / len(sample)
