@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import paper_tests
+import reporting_studies
 import route_studies
 import stress_designs
 import study_designs
@@ -103,6 +104,8 @@ TABLES: dict[str, tuple[Callable[[str, int], Measures] | None, list[str]]] = {
     "compare": (route_studies.compared, route_studies.COMPARED),
     "studies": (route_studies.studied, route_studies.STUDIES),
     "effects": (effects, ["curved", "clustered", "weak 0.2", "weak_additive", "paper"]),
+    "reporting": (reporting_studies.shapes, reporting_studies.SHAPES),
+    "ratios": (reporting_studies.ratios, reporting_studies.RATIOS),
     "tests": (tests, [*NULLS, "curved", "non_additive"]),
     "paper-tests": (None, ["paper tests"]),
 }

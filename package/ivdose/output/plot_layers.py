@@ -31,12 +31,15 @@ class Pen:
     dashes: str = "-"
     marker: str = "o"
     width: float = 2.0
+    opacity: float = 0.25  # of its interval
 
 
 def pens(count: int, greyscale: bool = False) -> list[Pen]:
     """Pens that tell up to twelve curves apart, by colour or else by dashes and marks."""
     if greyscale:
-        return [Pen(_GREYS[j // 4], _DASHES[j % 4], _MARKERS[j % 4]) for j in range(count)]
+        return [
+            Pen(_GREYS[j // 4], _DASHES[j % 4], _MARKERS[j % 4], opacity=0.1) for j in range(count)
+        ]
     colours = COLOURS if count <= len(COLOURS) else matplotlib.color_sequences["tab20"]
     return [Pen(to_hex(colour)) for colour in colours[:count]]
 
@@ -53,7 +56,7 @@ def draw_curve(
     """Draw the estimate and interval of a table like `Fit.curve`'s, where it is identified."""
     if "interval" not in hide:
         limits = curve[["lower", "upper"]].where(curve["identified"])
-        draw_range(ax, curve["dose"], limits, bins, pen.colour, 0.25, interval_label)
+        draw_range(ax, curve["dose"], limits, bins, pen.colour, pen.opacity, interval_label)
     if "estimate" not in hide:
         draw_line(ax, curve["dose"], curve["estimate"], bins, pen, label)
 
