@@ -28,6 +28,11 @@ def test_the_p_value_is_the_anderson_rubin_one(made_up, weak_covariance):
     assert np.isnan(fit.contrast(9, 2).p_value)
 
 
+def test_a_tiny_p_value_follows_the_normal_tail(made_up):
+    effect = made_up(RISKS, 2e-4 * np.eye(5)).contrast(4, 0)
+    assert norm.isf(effect.p_value / 2) == pytest.approx(15, rel=1e-4)
+
+
 def test_the_interval_at_one_minus_p_ends_at_no_effect(any_fit):
     effect = any_fit.contrast(0.3, 0.2)
     assert 1e-11 < effect.p_value < 1

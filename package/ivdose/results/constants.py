@@ -14,8 +14,8 @@ RANK_TOLERANCE = 1e-10
 fit's model fixed it, so it adds no degree of freedom to a test."""
 
 LARGEST_Z = 7.0
-"""A contrast's p-value is sought among normal critical values up to this one, so none is under
-2.6e-12. Beyond it a confidence level cannot be told well from 1 in double precision."""
+"""A contrast's p-value is sought among normal critical values up to this one, and one under 2.6e-12
+is extrapolated. Beyond it a confidence level cannot be told well from 1 in double precision."""
 
 BEST_DOSE_DRAWS = 2_000
 """How many normal vectors give the critical values of the set for the best dose. The coverage then

@@ -35,7 +35,9 @@ def inverted_p_value(estimate_at: Callable[[float], Estimates], null: float) -> 
         return float(distance / max(found.std_error[0], 1e-100))
 
     if clearance(LARGEST_Z) > 0:
-        return float(2 * ndtr(-LARGEST_Z))
+        # Beyond it, the nearer limit is taken to go on moving at the rate that it has there.
+        rate = max(clearance(LARGEST_Z - 1) - clearance(LARGEST_Z), 1e-100)
+        return float(2 * ndtr(-LARGEST_Z - clearance(LARGEST_Z) / rate))
     if clearance(_SMALLEST_Z) <= 0:
         return 1.0
     return float(2 * ndtr(-brentq(clearance, _SMALLEST_Z, LARGEST_Z, xtol=1e-6)))
