@@ -151,7 +151,7 @@ class Block:
         return np.concatenate(parts)
 
     def coarse(self, nonlinear_terms: int, factors: bool = True) -> IntArray:
-        """The columns that may interact: lines, the smoothest nonlinear terms, and small factors."""
+        """The columns that may interact: lines, the smoothest other terms, and small factors."""
         smooth = (self.rank >= 0) & (self.rank <= nonlinear_terms)
         return np.flatnonzero(smooth | ((self.rank < 0) & self._small & factors))
 
