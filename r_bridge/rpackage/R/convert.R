@@ -108,13 +108,19 @@ as_list <- function(described, origin) {
   stats::setNames(items, unlist(described$names))
 }
 
-# An index other than 0, 1, 2, ... becomes the row names.
+# An index other than 0, 1, 2, ... becomes the row names, or with repeats the column `term`.
 as_data_frame <- function(described) {
   table <- list2DF(stats::setNames(lapply(described$columns, from_python), unlist(described$names)))
   index <- from_python(described$index)
-  if (!identical(index, seq_along(index) - 1)) {
-    row.names(table) <- make.unique(as.character(index))
+  if (anyDuplicated(index)) {
+    table <- cbind(term = index, table)
+  } else if (!identical(index, seq_along(index) - 1)) {
+    row.names(table) <- format_index(index)
   }
   attributes(table) <- c(attributes(table), from_python(described$attributes, list()))
   table
+}
+
+format_index <- function(index) {
+  if (is.numeric(index)) sprintf("%.17g", index) else as.character(index)
 }

@@ -88,6 +88,12 @@ quoted <- function(name) {
 # One part of the formula as text for Python. The columns that it needs are added to `model`.
 translate <- function(node, model, predictor = TRUE) {
   name <- called(node)
+  if (name == "^" && called(node[[2]]) == "(" && is.numeric(node[[3]])) {
+    refuse(
+      "To lm(), ", deparse1(node), " means the terms and their interactions, and to fixest a ",
+      "power. Write the interactions with * or :, or the power inside I()."
+    )
+  }
   if (name %in% FORMULA_OPERATORS) {
     operands <- vapply(as.list(node)[-1], translate, "", model = model, predictor = predictor)
     return(with_operator(name, operands))

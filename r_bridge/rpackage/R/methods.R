@@ -36,7 +36,7 @@ as.data.frame.ivdose_object <- function(x, row.names = NULL, optional = FALSE, .
   if ("curve" %in% source$methods) {
     return(stats::predict(x, ...))
   }
-  fields <- unclass(x)
+  fields <- unclass(x)[names(x) != "notes"]
   tables <- Filter(is.data.frame, fields)
   if (length(tables)) {
     return(tables[[1]])
@@ -54,9 +54,13 @@ BROOM_NAMES <- c(
 )
 
 in_broom_names <- function(table) {
-  known <- names(table) %in% names(BROOM_NAMES)
-  names(table)[known] <- BROOM_NAMES[names(table)[known]]
-  table
+  renamed(table, BROOM_NAMES)
+}
+
+renamed <- function(items, new_names) {
+  known <- names(items) %in% names(new_names)
+  names(items)[known] <- new_names[names(items)[known]]
+  items
 }
 
 # Intervals are always given. `conf.int` is there because tools that call tidy() pass it.
@@ -102,6 +106,7 @@ glance.ivdose_fit <- function(x, ...) {
   data.frame(
     assume = x$assume,
     assumption.p.value = test$p_value,
+    linearity.p.value = x$linearity()$p_value,
     flatness.p.value = x$flatness()$p_value,
     two.stage.estimate = line$estimate %or% NA_real_,
     two.stage.std.error = line$std_error %or% NA_real_,
@@ -150,7 +155,7 @@ vcov.ivdose_two_stage <- function(object, ...) {
 
 vcov.ivdose_fit <- function(object, ...) {
   covariance <- as.matrix(ask(object, "covariance", list(...)))
-  rownames(covariance) <- colnames(covariance)
+  dimnames(covariance) <- rep(list(as.numeric(colnames(covariance))), 2)
   covariance
 }
 

@@ -1,10 +1,11 @@
 # Python's figures on R's graphics device.
 
 plot.ivdose_object <- function(x, ..., file = NULL) {
+  options <- renamed(list(...), c(xlab = "xlabel", ylab = "ylabel", main = "title"))
   if (is.null(file)) {
-    ask(x, "plot", list(...))
+    ask(x, "plot", options)
   } else {
-    figure <- describe_member(attr(x, "source"), "plot", list(...))$object
+    figure <- describe_member(attr(x, "source"), "plot", options)$object
     attempt(figure, "savefig", list(path.expand(file), dpi = PRINT_DPI))
   }
   invisible(x)

@@ -13,7 +13,7 @@ python <- function() {
 load_modules <- function() {
   ivdose <- reticulate::import("ivdose", convert = FALSE)
   # Run from a folder that has a subfolder called ivdose, Python imports that as an empty package.
-  if (!reticulate::py_has_attr(ivdose, "two_stage")) {
+  if (!reticulate::py_has_attr(ivdose, "table")) {
     stop("The ivdose that Python found is incomplete, or older than this R package.")
   }
   folder <- system.file("python", package = "ivdose", mustWork = TRUE)
@@ -77,6 +77,7 @@ attempt <- function(target, name, arguments = list(), quiet = FALSE) {
 in_r_terms <- function(text) {
   respellings <- c(
     "\\s\\(--[^()]*\\)" = "",
+    ",\\sor\\s--[a-z-]+" = "",
     "\\s\\(index\\s\\d+\\)" = "",
     "\\s\\(ivdose\\stwo-stage\\)" = "",
     "\\bivdose\\.(fit|table)\\b" = "ivdose_\\1",

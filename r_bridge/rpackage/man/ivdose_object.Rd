@@ -43,8 +43,8 @@ attribute and method of the Python object, as in \code{fit$rows} and \code{fit$q
 \item{...}{Arguments of the Python method. \code{predict}, \code{tidy}, \code{confint} and
   \code{as.data.frame} take \code{reference}, a dose to subtract the curve's value at, and
   \code{scale}. \code{summary} takes \code{details = TRUE}. \code{vcov} takes the doses.
-  \code{plot} takes \code{reference}, \code{slopes}, \code{line}, \code{dose_axis}, \code{xlabel},
-  \code{ylabel}, \code{title}, \code{hide} and \code{greyscale}.}
+  \code{plot} takes \code{reference}, \code{slopes}, \code{line}, \code{dose_axis}, \code{xlab},
+  \code{ylab}, \code{main}, \code{hide} and \code{greyscale}.}
 }
 \details{
 A dose that the data cannot answer for has \code{identified = FALSE}, an \code{NA} estimate,

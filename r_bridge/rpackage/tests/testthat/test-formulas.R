@@ -3,7 +3,7 @@ test_that("terms mean what they mean to lm()", {
   cutoff <- 0.3
   controls <- c(
     "g * x", "factor(k):x + g", "x:I(k > 3)", "poly(x, 3)", "cut(x, 4)", "log(k + 1) + I(-x^2)",
-    "splines::ns(x, 3) * g", "(x + k + g)^2 - x:k", "I(g %in% c('north', 'NA'))", "g / x"
+    "splines::ns(x, 3) * g", "(x + k) * g - k", "I(g %in% c('north', 'NA'))", "g / x"
   )
   for (each in controls) {
     expect_equal(slope(sprintf("y ~ %s | a ~ z", each), d), slope_by_lm(d, each), label = each)
@@ -37,6 +37,7 @@ test_that("a refusal names its cause", {
   refused(ivdose(y ~ I(a^2) | a ~ z, d), "second endogenous variable")
   refused(ivdose(y ~ cut(a, 3) | a ~ z, d), "second endogenous variable")
   refused(ivdose(y ~ frim | a ~ z, d), "Did you mean 'firm'")
+  refused(ivdose(y ~ (x + k)^2 | a ~ z, d), "to fixest a power")
   refused(ivdose(y ~ offset(x) | a ~ z, d), "no offset")
   refused(ivdose(y ~ x | firm[k] | a ~ z, d), "Varying slopes")
   refused(ivdose(log(y) ~ x | a ~ z, d), "undefined")
