@@ -41,6 +41,7 @@ def fit(
     missing_values: Any = (),
     keep_labels: Any = (),
     jobs: int = 1,
+    varying_effect: bool | None = None,
 ) -> Fit:
     """Estimate the dose-response curve E[Y(a)] with an instrument.
 
@@ -65,6 +66,11 @@ def fit(
         3.1), or that the dose rises with one disturbance, as in a linear first stage. The second
         is estimated by a control function, with no splits or nuisances: it refuses ``backend``,
         ``bandwidth``, ``repeats``, ``weighting``, ``splits`` and ``recipe``.
+    varying_effect : bool, optional
+        On the triangular route, whether the dose's effect may vary with the confounder. False
+        assumes that it does not, which is far more precise. True allows for it even with a binary
+        instrument, where a prior then bounds it. The default is True unless the
+        instrument is binary.
     cluster : str or list of one or two, optional
         Columns whose rows may share shocks. Folds, intervals, bands and tests respect them.
     sample_weight : str, optional

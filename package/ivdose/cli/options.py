@@ -136,6 +136,13 @@ def settings(
     backend: Annotated[str, Option(metavar="NAME", help="spline, pygam or r.")] = "spline",
     seed: Seed = 0,
     jobs: Annotated[int, Option(metavar="N", help="How many cores to use.")] = 1,
+    varying_effect: Annotated[
+        bool | None,
+        Option(
+            "--varying-effect/--constant-effect",
+            help="Triangular route: whether the effect may vary with the confounder.",
+        ),
+    ] = None,
 ) -> dict[str, Any]:
     """The other arguments of `ivdose.fit`."""
     return dict(locals())

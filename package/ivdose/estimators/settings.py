@@ -34,6 +34,7 @@ class Settings:
     splits: Splits | None = None
     recipe: Recipe | None = None
     jobs: int = 1
+    varying_effect: bool | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -61,6 +62,10 @@ class Settings:
         check_positive(bandwidth=self.bandwidth)
         if self.smooth is not None and not isinstance(self.smooth, bool):
             raise DataError(f"`smooth` must be True, False or None, not {self.smooth!r}.")
+        if self.varying_effect is not None and not isinstance(self.varying_effect, bool):
+            raise DataError(
+                f"`varying_effect` must be True, False or None, not {self.varying_effect!r}."
+            )
         recipe, splits = self.recipe, self.splits
         if not isinstance(recipe, Recipe | None) or not isinstance(splits, Splits | None):
             raise DataError("`recipe` must be an ivdose.Recipe, and `splits` an ivdose.Splits.")

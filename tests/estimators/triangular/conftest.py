@@ -9,6 +9,7 @@ from ivdose.data.roles import Roles
 from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.dose_basis import DoseBasis
+from ivdose.estimators.triangular.first_stage_errors import first_stage_effects
 from ivdose.estimators.triangular.location_scale import fit_first_stage
 from ivdose.estimators.triangular.partial_mean import linear_partial_mean
 from ivdose.estimators.triangular.second_stage import Regression
@@ -37,9 +38,14 @@ def stages_of(first_stage_of):
         sample, no_levels = first.controls.sample, np.empty(0)
         bins = bin_doses(sample.dose, no_levels, True, sample.weight)[0]
         untested = np.empty((0, len(sample)))
-        design = Design(first, bins, DoseBasis(bins, no_levels, False), untested)
+        design = Design(
+            first, bins, DoseBasis(bins, no_levels, False), untested, varying_effect=True
+        )
         second = Regression(design, first.controls, sample.outcome).fit(design.untested)
+        effects = first_stage_effects(design, second.coefficients)
         mean = linear_partial_mean(second, doses)
-        return SimpleNamespace(first=first, design=design, second=second, mean=mean)
+        return SimpleNamespace(
+            first=first, design=design, second=second, effects=effects, mean=mean
+        )
 
     return fit

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.triangular import first_stage_errors as errors
 from ivdose.estimators.triangular import second_stage
-from ivdose.estimators.triangular.design import Block
-from ivdose.estimators.triangular.first_stage import ControlTerms
+from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.variance import curve_errors
 
 DOSES = np.array([-1.0, 0.0, 1.0])
@@ -67,15 +67,6 @@ def test_the_scale(linear, first_stage_of):
     assert weight_derivative(slope, frame, direction) == pytest.approx(expected, rel=0.05)
 
 
-def test_how_the_parameters_shift_the_disturbance(linear, first_stage_of):
-    first = first_stage_of(heteroscedastic(linear()))
-    steeper = replace(first, slope=first.slope * (1 + 1e-7))
-    scale = replace(first.scale, values=first.scale.values * np.exp(1e-7 * first.scale.terms[0]))
-    moved = [stage.disturbance.lower for stage in (steeper, replace(first, scale=scale))]
-    shifts = (moved - first.disturbance.lower) / 1e-7
-    assert errors.first_stage_errors(first).shifts[:2] == pytest.approx(shifts, abs=1e-5)
-
-
 def test_the_transform(linear, first_stage_of):
     """More weight on skewed rows bends T, by the first of the polynomials."""
     frame = weighted(linear(20_000, push=0.8))
@@ -93,20 +84,42 @@ def test_the_transform(linear, first_stage_of):
     assert weight_derivative(bend, frame, direction) == pytest.approx(expected, rel=0.25)
 
 
-def test_how_the_fitted_outcome_moves_with_the_disturbance(linear, stages_of):
-    frame = linear()
-    design = stages_of(frame.assign(A=frame.A + frame.L / 2), DOSES).design
-    coefficients = np.random.default_rng(0).normal(size=len(design))
-    before, expected = design.columns(slice(None)), design.disturbance_slope(coefficients)
+def test_the_direction_of_the_index(linear, first_stage_of):
+    frame = weighted(linear()).assign(Z2=np.random.default_rng(5).normal(size=3000))
+    roles = {"instruments": ["Z", "Z2"], "sample_weight": "w"}
+    first = first_stage_of(frame, **roles)
+    other = first.index.other_directions()
+    (influence,) = errors.location_errors(first, other).influence
 
-    first, step = design.first, 1e-6
-    terms, derivatives = first.terms, first.derivatives
-    vars(first)["terms"] = ControlTerms(
-        terms.disturbance + step, terms.hermite + step * derivatives.hermite
-    )
-    design.products[Block.DOSE_BY_RANK].modifiers[:] += step * derivatives.hermite[:2]
-    found = coefficients @ (design.columns(slice(None)) - before) / step
-    assert found == pytest.approx(expected, abs=0.01)
+    def slope(data):
+        stage = first_stage_of(data, **roles)
+        return first.controls.mean(other[0] * stage.location)
+
+    direction = np.sign(influence)
+    expected = first.controls.mean(influence * direction)
+    assert weight_derivative(slope, frame, direction) == pytest.approx(expected, rel=0.02)
+
+
+def test_how_the_first_stage_moves_the_fit(linear, stages_of):
+    """The slope, the scale and a rival's slope, against the design rebuilt after a small step."""
+    frame = heteroscedastic(linear())
+    fit = stages_of(frame.assign(A=frame.A + frame.L / 2), DOSES)
+    first, step = replace(fit.first, rival=fit.first), 1e-6
+
+    def design_of(stage):
+        vars(stage)["_normal_score"] = fit.first._normal_score  # V's own error is not counted
+        bins = bin_doses(stage.controls.sample.dose, np.empty(0), True)[0]
+        return Design(stage, bins, fit.design.basis, fit.design.tested, varying_effect=True)
+
+    design = design_of(first)
+    coefficients = np.random.default_rng(0).normal(size=len(design))
+    steeper = replace(first, slope=first.slope * (1 + step))
+    scale = replace(first.scale, values=first.scale.values * np.exp(step * first.scale.terms[0]))
+    stages = steeper, replace(first, scale=scale), replace(first, rival=steeper)
+    expected = errors.first_stage_effects(design, coefficients).on_fit
+    for stage, on_fit in zip(stages, expected, strict=True):
+        moved = design_of(stage).columns(slice(None)) - design.columns(slice(None))
+        assert np.median(np.abs(coefficients @ moved / step - on_fit)) < 0.02 * on_fit.std()
 
 
 @pytest.mark.parametrize("noise", [0.0, 1.0], ids=["first stage", "second stage"])
@@ -122,7 +135,7 @@ def test_the_curve(linear, stages_of, noise, monkeypatch):
     frame["Y"] = frame.A * (1 + frame.L) + disturbance * (1 - noise) + frame.L + own
     roles = {"sample_weight": "w", "cluster": "site"}
     fit = stages_of(frame, DOSES, **roles)
-    parts = np.asarray(curve_errors(fit.second, fit.mean, keep_parts=True).parts[0])
+    parts = np.asarray(curve_errors(fit.second, fit.mean, fit.effects, keep_parts=True).parts[0])
     found = [
         weight_derivative(
             lambda data: stages_of(data, DOSES, **roles).mean.values, frame, frame.site == site

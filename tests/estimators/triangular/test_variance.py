@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from ivdose.estimators.triangular.design import Block
-from ivdose.estimators.triangular.first_stage_errors import first_stage_errors
 from ivdose.estimators.triangular.priors import Prior
 from ivdose.estimators.triangular.variance import CurveErrors, curve_errors, fieller_moments
 
@@ -28,9 +27,8 @@ def dense_covariance(fit, frame, sites):
     coefficients = bread @ columns.T @ (weight * frame.Y)
     residual = frame.Y.to_numpy() - columns @ coefficients
 
-    errors = first_stage_errors(first)
-    slope = design.disturbance_slope(coefficients[: len(design)])
-    sensitivity = columns.T * (weight * slope) @ errors.shifts.T / rows
+    errors = fit.effects
+    sensitivity = columns.T * weight @ errors.on_fit.T / rows
     scores = (columns * residual[:, None] - errors.influence.T @ sensitivity.T) * weight[:, None]
 
     influence, gradients = [], []
@@ -69,7 +67,7 @@ def test_the_curve_and_its_covariance_equal_the_matrix_formulas(linear, stages_o
     fit = stages_of(frame, DOSES, sample_weight="w", cluster=cluster)
     sites = frame.site if cluster else np.arange(1500)
     values, sampling, prior = dense_covariance(fit, frame, sites)
-    found = curve_errors(fit.second, fit.mean).covariance[:-1, :-1]
+    found = curve_errors(fit.second, fit.mean, fit.effects).covariance[:-1, :-1]
     assert fit.mean.values == pytest.approx(values, abs=1e-6)
     assert np.abs(found - sampling - prior).max() < 0.005 * sampling.max()
     assert prior.max() > 0.05 * sampling.max()

@@ -20,7 +20,7 @@ SELECTION_T = 3.0
 square grows by 2 log k, so that noise seldom enters and the selection can be left out of the
 variance."""
 
-UNITS_PER_SELECTED_TERM = 10
+ROWS_PER_SELECTED_TERM = 10
 """Forward selection takes at most one term for this many rows."""
 
 NONLINEAR_INSTRUMENTS = 3
@@ -29,9 +29,18 @@ NONLINEAR_INSTRUMENTS = 3
 TERMS_PER_INSTRUMENT = 4
 """The nonlinear terms of each: enough for a cubic spline with two inner knots."""
 
+INDEX_DIRECTIONS = 10
+"""The variance counts the error in the index's direction along at most this many other
+combinations of the instruments. Beyond them, each adds little and they are counted together."""
+
 MODEL_PENALTY = 8.0
 """The χ² of lack of fit that each added term, or a fitted transform, must remove for a richer first
 stage to be chosen. It is about the 0.5% point of χ² on one degree of freedom."""
+
+CLEAR_CHOICE = 2.0
+"""A transform of the dose is a clear choice if it divides the penalised lack of fit by this much.
+Otherwise the second stage also holds the untransformed dose's residual, so that the intervals allow
+for either."""
 
 SCALE_TERM_LIMIT = 3.0
 """The SDs at which the candidate terms of log s are winsorised, so that s cannot explode."""
@@ -112,6 +121,10 @@ AVERAGED_ROWS = 100
 disturbance is averaged at each dose."""
 
 # Diagnostics
+
+TESTED_DIRECTIONS = 2
+"""With several instruments, how many combinations besides the index the specification test tries.
+More would spread its power thin."""
 
 UNITS_PER_MOMENT = 2
 """The specification test needs this many rows or clusters for each of its moments."""

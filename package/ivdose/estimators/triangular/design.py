@@ -16,7 +16,6 @@ from ivdose.estimators.triangular.constants import COVARIATE_INDEX_LIMIT, UNPENA
 from ivdose.estimators.triangular.dose_basis import DoseBasis
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.estimators.triangular.priors import Prior
-from ivdose.numerics.instruments import is_binary
 
 
 class Block(Enum):
@@ -36,6 +35,13 @@ class Block(Enum):
     """The polynomial terms times V, and the dose times H₂(V): an effect that varies with V."""
     CONTROL_FUNCTION = auto()
     """e, H₁(V), H₂(V) and so on."""
+    RESIDUAL = auto()
+    """s e, where the scale varies. The confounder may follow the residual in the dose's own units
+    and not e. With e alone, the fit would have to explain the instruments' part by z / s, and the
+    fitted scale would then set the size of the effect."""
+    RIVAL_RESIDUAL = auto()
+    """The untransformed dose's residual, where T was chosen only narrowly. The confounding has the
+    shape of T, which the outcome cannot check. This keeps a doubtful T from deciding the curve."""
     RANK_BY_INDEX = auto()
     """V c. With this and c², no quadratic in (a, V, c) needs the instruments to be left out."""
     COVARIATE_TERMS = auto()
@@ -76,6 +82,8 @@ class Products:
 class Design:
     """The second stage's columns for one first stage.
 
+    Without ``varying_effect``, the block `DOSE_BY_RANK` is empty.
+
     Attributes
     ----------
     first : FirstStage
@@ -87,21 +95,32 @@ class Design:
         Where each block lies among the columns, and so among the coefficients.
     priors : (p,) int array
         The `Prior` of each column.
+    tested : (k, n) array
+        The block `TESTED`.
     """
 
-    def __init__(self, first: FirstStage, bins: Bins, basis: DoseBasis, tested: FloatArray) -> None:
+    def __init__(
+        self,
+        first: FirstStage,
+        bins: Bins,
+        basis: DoseBasis,
+        tested: FloatArray,
+        varying_effect: bool,
+    ) -> None:
         self.first = first
         self.basis = basis
         self._index = np.clip(first.covariate_index, -COVARIATE_INDEX_LIMIT, COVARIATE_INDEX_LIMIT)
         self.products = {
             Block.DOSE_BY_INDEX: self._dose_by_index(),
             Block.DOSE_BY_COVARIATES: self._dose_by_covariates(),
-            Block.DOSE_BY_RANK: self._dose_by_rank(),
+            Block.DOSE_BY_RANK: self._dose_by_rank(varying_effect),
         }
         self.median_dose = bins.dose[[np.searchsorted(np.cumsum(bins.mass), bins.mass.sum() / 2)]]
         self._null_at_median = first.null_disturbance(first.transform.apply(self.median_dose))
         self._null_disturbance = first.null_disturbance(first.transformed) - self._null_at_median
-        self._tested = tested
+        self.tested = tested
+        self._residual = [first.residual] if len(first.scale.terms) else []
+        self._rival_residual = [first.rival.residual] if first.rival else []
 
         degrees = range(1, len(first.terms.hermite) + 1)
         polynomials = [Prior.FREE if k <= UNPENALISED_DEGREE else Prior.ROUGHNESS for k in degrees]
@@ -110,6 +129,8 @@ class Design:
             Block.DOSE: basis.priors,
             **{block: products.priors for block, products in self.products.items()},
             Block.CONTROL_FUNCTION: [Prior.FREE, *polynomials],
+            Block.RESIDUAL: [Prior.FREE] * len(self._residual),
+            Block.RIVAL_RESIDUAL: [Prior.VARYING_SLOPE] * len(self._rival_residual),
             Block.RANK_BY_INDEX: [Prior.VARYING_SLOPE],
             Block.COVARIATE_TERMS: [Prior.VARYING_SLOPE, Prior.FREE],
             Block.TESTED: [Prior.FREE] * len(tested),
@@ -145,21 +166,26 @@ class Design:
             Block.DOSE: [dose_terms],
             **{block: [each.columns(dose_terms, rows)] for block, each in self.products.items()},
             Block.CONTROL_FUNCTION: [terms.disturbance[rows], terms.hermite[:, rows]],
+            Block.RESIDUAL: [column[rows] for column in self._residual],
+            Block.RIVAL_RESIDUAL: [column[rows] for column in self._rival_residual],
             Block.RANK_BY_INDEX: [index * terms.score[rows]],
             Block.COVARIATE_TERMS: [index**2, self._null_at_median[rows]],
-            Block.TESTED: [self._tested[:, rows]],
+            Block.TESTED: [self.tested[:, rows]],
         }
         return np.vstack([part for block in Block for part in blocks[block]])
 
-    def disturbance_slope(self, coefficients: FloatArray) -> FloatArray:
-        """∂(x′β)/∂e in each row, through the three blocks that hold e or V."""
-        derivatives, controls = self.first.derivatives, self.first.controls
-        of_control_terms = np.vstack([derivatives.disturbance, derivatives.hermite])
-        slope = coefficients[self.at[Block.CONTROL_FUNCTION]] @ of_control_terms
-        index = self._index - controls.mean(self._index)
-        slope += coefficients[self.at[Block.RANK_BY_INDEX]] * index * derivatives.score
+    def disturbance_slope(self, coefficients: FloatArray, dose: FloatArray) -> FloatArray:
+        """∂(x′β)/∂e in each row, through the three blocks that hold e or V.
+
+        ``dose`` holds each row's dose, or one for all.
+        """
+        derivatives = self.first.derivatives
+        of_control_terms = coefficients[self.at[Block.CONTROL_FUNCTION]]
+        slope = of_control_terms[0] * derivatives.disturbance
+        slope += of_control_terms[1:] @ derivatives.hermite
+        slope += coefficients[self.at[Block.RANK_BY_INDEX]] * self._index * derivatives.score
         matrix = self.product_matrix(Block.DOSE_BY_RANK, coefficients)
-        of_modifiers = matrix.T @ self.basis.polynomial_terms(controls.sample.dose)
+        of_modifiers = matrix.T @ self.basis.polynomial_terms(dose)
         return slope + (of_modifiers * derivatives.degrees(1, 2)).sum(axis=0)
 
     def product_matrix(self, block: Block, coefficients: FloatArray) -> FloatArray:
@@ -187,9 +213,9 @@ class Design:
         pairs = [(j, k) for j in terms for k in range(len(covariates))]
         return Products(covariates, pairs, [Prior.MODIFICATION] * len(pairs))
 
-    def _dose_by_rank(self) -> Products:
+    def _dose_by_rank(self, varying_effect: bool) -> Products:
         modifiers = self._centred(self.first.terms.degrees(1, 2))
-        if is_binary(self.first.controls.sample):
+        if not varying_effect:
             return Products(modifiers, [], [])
         score, square = range(len(modifiers))
         priors = {(j, score): Prior.VARYING_SLOPE for j in self.basis.linear}

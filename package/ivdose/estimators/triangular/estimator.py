@@ -12,6 +12,8 @@ from ivdose.estimators.reasons import MIN_STRENGTH
 from ivdose.estimators.record import Record
 from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.triangular.fitting import fit_control
+from ivdose.estimators.triangular.notes import assumption_notes, effect_notes, model_name
+from ivdose.numerics.instruments import is_binary
 
 TRIANGULAR_MODEL = Assumption(
     name="triangular",
@@ -29,28 +31,28 @@ TRIANGULAR_MODEL = Assumption(
         "covariate's form."
     ),
     next_step="see ivdose.compare",
+    if_not_rejected=(
+        "Nor can it see an instrument whose effect on the dose varies with the confounder. The "
+        "curve's height is then wrong at any sample size, though contrasts often hold."
+    ),
 )
 
 
 def estimate(problem: Problem) -> Estimation:
     """Fit both stages to all rows."""
     sample = problem.sample
-    found = fit_control(
-        problem.controls,
-        problem.bins,
-        problem.row_bin,
-        problem.axis.levels,
-        problem.settings.smooth is False,
-        problem.keep_parts,
-    )
+    asked = problem.settings.varying_effect
+    varying_effect = not is_binary(sample) if asked is None else asked
+    found = fit_control(problem, varying_effect)
     return Estimation(
         curves=[found.curve],
         outcome=sample.outcome,
         test=found.test,
         diagnostics=Diagnostics(effective_rows=min(found.curve.strength**2, len(sample))),
-        engines=dict.fromkeys(("regression", "density"), found.model),
+        engines=dict.fromkeys(("regression", "density"), model_name(found.first)),
+        options={"varying_effect": varying_effect},
         cautions=design_cautions(sample) + instrument_cautions(sample),
-        notes=found.notes,
+        notes=effect_notes(sample, asked) + assumption_notes(found.first, problem.bins),
     )
 
 
@@ -77,4 +79,5 @@ ESTIMATOR = Estimator(
     restore=SmoothCurve.restore,
     describe_settings=describe_settings,
     describe_diagnostics=describe_diagnostics,
+    takes=("varying_effect",),
 )

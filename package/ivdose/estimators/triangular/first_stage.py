@@ -116,6 +116,8 @@ class FirstStage:
         c(L), with any fixed effects.
     scale : Scale
         s(Z, L).
+    rival : FirstStage, optional
+        The model of the untransformed dose, if T was chosen over it only narrowly.
     """
 
     controls: Controls
@@ -125,6 +127,7 @@ class FirstStage:
     slope: float
     covariate_part: FloatArray
     scale: Scale
+    rival: FirstStage | None = None
 
     @property
     def location(self) -> FloatArray:
@@ -152,6 +155,11 @@ class FirstStage:
     def terms(self) -> ControlTerms:
         """e and the Hermite polynomials of V."""
         return self._terms_at(self.disturbance)
+
+    @property
+    def residual(self) -> FloatArray:
+        """s e = T(A) − α z − c: the residual before it is divided by the scale."""
+        return self.scale.values * self.terms.disturbance
 
     @cached_property
     def derivatives(self) -> ControlTerms:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.triangular.constants import HERMITE_DEGREE
+from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.first_stage import FirstStage, scale_residual
 from ivdose.estimators.triangular.hermite import hermite
 from ivdose.numerics.controls import pseudo_inverse, standardise
@@ -24,19 +25,70 @@ class ParameterErrors:
     shifts : (j, n) array
         ∂e/∂γ: how each row's disturbance moves with each parameter.
     influence : (j, n) array
+    moves_residual : bool
+        Whether they move the residual s e too, as all do but those of the scale.
     """
 
     shifts: FloatArray
     influence: FloatArray
+    moves_residual: bool = True
 
 
-def first_stage_errors(first: FirstStage) -> ParameterErrors:
-    """Those of the slope, of the scale, and of the transform where it is fitted to exact doses."""
-    parts = [slope_error(first), scale_errors(first)]
+@dataclass(frozen=True)
+class FirstStageEffects:
+    """How j parameters γ of the first stage reach a fitted second stage. Each array is (j, n).
+
+    Attributes
+    ----------
+    on_disturbance : array
+        ∂e/∂γ.
+    on_fit : array
+        ∂(x′β)/∂γ.
+    influence : array
+        ψ, each row's influence on γ̂.
+    """
+
+    on_disturbance: FloatArray
+    on_fit: FloatArray
+    influence: FloatArray
+
+
+def first_stage_effects(design: Design, coefficients: FloatArray) -> FirstStageEffects:
+    """Those of the slope, the index's direction, the scale, a fitted T and a rival's slope."""
+    first = design.first
+    errors = [
+        slope_error(first),
+        location_errors(first, first.index.other_directions()),
+        scale_errors(first),
+    ]
     if first.transform.fitted and not first.transformed.censored.any():
-        parts.append(transform_errors(first))
-    return ParameterErrors(
-        np.vstack([part.shifts for part in parts]), np.vstack([part.influence for part in parts])
+        errors.append(transform_errors(first))
+    effects = [effects_of(each, design, coefficients) for each in errors]
+    if first.rival:
+        error = slope_error(first.rival)
+        on_residual = error.shifts * first.rival.scale.values
+        on_fit = coefficients[design.at[Block.RIVAL_RESIDUAL]] * on_residual
+        effects.append(FirstStageEffects(np.zeros(on_fit.shape), on_fit, error.influence))
+    return together(*effects)
+
+
+def effects_of(
+    errors: ParameterErrors, design: Design, coefficients: FloatArray
+) -> FirstStageEffects:
+    """∂(x′β)/∂γ = (∂(x′β)/∂e + s · the residual's coefficient) · ∂e/∂γ, by the chain rule."""
+    first = design.first
+    slope = design.disturbance_slope(coefficients, first.controls.sample.dose)
+    if errors.moves_residual:
+        slope += coefficients[design.at[Block.RESIDUAL]].sum() * first.scale.values
+    return FirstStageEffects(errors.shifts, errors.shifts * slope, errors.influence)
+
+
+def together(*effects: FirstStageEffects) -> FirstStageEffects:
+    """The effects of several sets of parameters as one."""
+    return FirstStageEffects(
+        np.vstack([each.on_disturbance for each in effects]),
+        np.vstack([each.on_fit for each in effects]),
+        np.vstack([each.influence for each in effects]),
     )
 
 
@@ -52,12 +104,23 @@ def slope_error(first: FirstStage) -> ParameterErrors:
     return ParameterErrors((-first.slope * index / scale)[None], influence[None])
 
 
+def location_errors(first: FirstStage, columns: FloatArray) -> ParameterErrors:
+    """Slopes b of columns t in the location: ∂e/∂b = −t / s, and the influence is t s e / E[t² e′].
+
+    The columns must be orthogonal to one another, to z and to the controls.
+    """
+    scale = first.scale.values
+    information = first.controls.mean(columns**2 * first.derivatives.disturbance)
+    influence = columns * (first.terms.disturbance * scale) / information[:, None]
+    return ParameterErrors(-columns / scale, influence)
+
+
 def scale_errors(first: FirstStage) -> ParameterErrors:
     """δ in log s = δ′t: ∂e/∂δ = −e t, and the influence is E[t t′]⁻¹ t (|e| / E|e| − 1)."""
     controls, terms, disturbance = first.controls, first.scale.terms, first.terms.disturbance
     inverse = pseudo_inverse(controls.weighted(terms) @ terms.T / len(disturbance))
     influence = inverse @ terms * scale_residual(controls, disturbance)
-    return ParameterErrors(-disturbance * terms, influence)
+    return ParameterErrors(-disturbance * terms, influence, moves_residual=False)
 
 
 def transform_errors(first: FirstStage) -> ParameterErrors:

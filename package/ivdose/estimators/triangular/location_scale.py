@@ -39,8 +39,12 @@ def fit_first_stage(controls: Controls) -> FirstStage:
     others = [_with_fitted_transform(instruments, _rank_scores(values, shares, heavy_ties=False))]
     if values[0] > 0:
         others.append(_with_known_transform(instruments, "the dose's logarithm", np.log))
-    criteria = [linear_criterion, *map(_criterion, others)]
-    return [linear, *others][int(np.argmin(criteria))]
+    criteria = [_criterion(stage) for stage in others]
+    best = int(np.argmin(criteria))
+    if linear_criterion <= criteria[best]:
+        return linear
+    is_clear = linear_criterion > constants.CLEAR_CHOICE * criteria[best]
+    return others[best] if is_clear else replace(others[best], rival=linear)
 
 
 def _criterion(stage: FirstStage) -> float:

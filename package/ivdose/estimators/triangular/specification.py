@@ -4,23 +4,34 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.specification import AssumptionTest, tested, untested
-from ivdose.estimators.triangular.constants import UNITS_PER_MOMENT
+from ivdose.estimators.triangular.constants import TESTED_DIRECTIONS, UNITS_PER_MOMENT
 from ivdose.estimators.triangular.design import Block
 from ivdose.estimators.triangular.first_stage import FirstStage
+from ivdose.estimators.triangular.first_stage_errors import (
+    FirstStageEffects,
+    effects_of,
+    location_errors,
+    together,
+)
 from ivdose.estimators.triangular.hermite import hermite
 from ivdose.estimators.triangular.independence import independence_moments
 from ivdose.estimators.triangular.second_stage import SecondStage
-from ivdose.estimators.triangular.variance import coefficient_influence, freedom_factor
-from ivdose.numerics.controls import pseudo_inverse
-from ivdose.numerics.instruments import WINSOR_LIMIT, InstrumentBasis, is_binary
+from ivdose.estimators.triangular.variance import (
+    coefficient_influence,
+    equation_shifts,
+    freedom_factor,
+)
+from ivdose.numerics.constants import WINSOR_LIMIT
+from ivdose.numerics.instruments import is_binary, whitened
+from ivdose.numerics.linear_algebra import pseudo_inverse
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
 
 
-def specification_test(stage: SecondStage) -> AssumptionTest:
+def specification_test(stage: SecondStage, effects: FirstStageEffects) -> AssumptionTest:
     """That V is independent of the instruments, and that they have no other part in Y."""
     first = stage.regression.design.first
     sample = first.controls.sample
-    exclusion, columns = exclusion_statistic(stage)
+    exclusion, columns = exclusion_statistic(stage, effects)
     moments = independence_moments(first, first.index.values)
     if independent_units(sample) < UNITS_PER_MOMENT * (columns + len(moments)):
         return untested("triangular", "there are too few clusters for its moments")
@@ -28,34 +39,58 @@ def specification_test(stage: SecondStage) -> AssumptionTest:
     return tested("triangular", exclusion + independence, columns + rank)
 
 
-def tested_columns(first: FirstStage) -> FloatArray:
+def tested_columns(first: FirstStage, varying_effect: bool) -> FloatArray:
     """Functions of the instruments that the model leaves no part for, as a (k, n) array.
 
-    They are H₃, H₄ and H₅ of the index, since the second stage spans its lower powers; and, with
-    several instruments, up to two other combinations. A binary instrument has none.
+    They are H₃, H₄ and H₅ of the index; H₂ as well, unless the product of the dose and V spans it;
+    and other combinations of several instruments. A binary instrument has none.
     """
-    controls, index = first.controls, first.index.values
-    if is_binary(controls.sample):
-        return np.empty((0, len(index)))
-    powers = hermite(np.clip(index, -WINSOR_LIMIT, WINSOR_LIMIT))[2:]
-    others = InstrumentBasis.of(controls).trailing(2) if first.index.columns > 1 else powers[:0]
-    others = others - np.outer(controls.mean(others * index), index)
-    return np.vstack([powers, others])
+    index = first.index
+    if is_binary(first.controls.sample):
+        return np.empty((0, len(index.values)))
+    # A leave-out index holds a trace of each row's own dose. Its projection does not.
+    projected = index.basis.fitted(index.values[None])[0]
+    polynomials = hermite(np.clip(projected, -WINSOR_LIMIT, WINSOR_LIMIT))
+    lowest_degree = 3 if varying_effect else 2
+    return np.vstack(
+        [polynomials[lowest_degree - 1 :], index.other_directions()[:TESTED_DIRECTIONS]]
+    )
 
 
-def exclusion_statistic(stage: SecondStage) -> tuple[float, int]:
-    """The Wald statistic of the tested columns, when they are added to a fit, and their number."""
+def exclusion_statistic(stage: SecondStage, effects: FirstStageEffects) -> tuple[float, int]:
+    """The Wald statistic of the tested columns, when they are added to a fit, and their number.
+
+    A tested column that moves the dose, but is missing from the index, would reach the outcome
+    through e although the model holds. So the columns join the first stage too, by one Newton step
+    b, which changes their second-stage coefficients by −H⁻¹ D b.
+    """
     regression, design = stage.regression, stage.regression.design
     added = design.mask(Block.TESTED)
     if not added.any():
         return 0.0, 0
-    sample = design.first.controls.sample
+    controls = design.first.controls
     wider = regression.fit(np.full(len(design), True), for_test=True)
+    inverse = wider.inverse[added]
+
+    omitted = location_errors(design.first, _beyond_index(design.first, design.tested))
+    omitted_effects = effects_of(omitted, design, stage.coefficients)
+    step = controls.mean(omitted.influence)
+    coefficients = (
+        wider.coefficients[added] - inverse @ equation_shifts(stage, omitted_effects) @ step
+    )
+
     # The null model's residuals keep a few far-out rows from hiding their own noise.
-    influence = coefficient_influence(stage, wider.inverse[added])
-    covariance = sandwich(sample, map(influence, row_chunks(len(sample)))) * freedom_factor(design)
-    covariance += wider.prior_covariance[np.ix_(added, added)]
-    return _quadratic_form(wider.coefficients[added], covariance)[0], int(added.sum())
+    influence = coefficient_influence(stage, inverse, together(effects, omitted_effects))
+    covariance = sandwich(controls.sample, map(influence, row_chunks(len(controls.sample))))
+    covariance = covariance * freedom_factor(design) + wider.prior_covariance[np.ix_(added, added)]
+    return _quadratic_form(coefficients, covariance)[0], int(added.sum())
+
+
+def _beyond_index(first: FirstStage, columns: FloatArray) -> FloatArray:
+    """Orthonormal columns for what the first stage's regressors leave of these."""
+    residuals = first.controls.residual(columns)
+    residuals -= first.index.basis.fitted(residuals)
+    return whitened(first.controls, residuals[first.controls.mean(residuals**2) > 1e-8])
 
 
 def _quadratic_form(values: FloatArray, covariance: FloatArray) -> tuple[float, int]:

@@ -12,7 +12,7 @@ from ivdose.arrays import FloatArray
 from ivdose.estimators.smooth_parts import few_units_factor, learned_index_factor, ratio_moments
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.first_stage import FirstStage
-from ivdose.estimators.triangular.first_stage_errors import first_stage_errors, slope_error
+from ivdose.estimators.triangular.first_stage_errors import FirstStageEffects, slope_error
 from ivdose.estimators.triangular.partial_mean import PartialMean
 from ivdose.estimators.triangular.priors import Prior
 from ivdose.estimators.triangular.second_stage import SecondStage
@@ -44,30 +44,38 @@ class CurveErrors:
 
 
 def coefficient_influence(
-    stage: SecondStage, inverse: FloatArray, two_stages: bool = True
+    stage: SecondStage, inverse: FloatArray, effects: FirstStageEffects | None
 ) -> Influence:
     """Each row's influence on β̂: H⁻¹ (W x̃ u − D w ψ / n).
 
     u is the row's residual. ψ is its influence on the first stage's parameters γ, and
-    D = Σ W x̃ (∂x′β/∂e) (∂e/∂γ)′ is how they move the normal equations. ``inverse`` is the rows of
-    H⁻¹ that are wanted. Without ``two_stages`` the term in D is left out, for a fit without V.
+    D = Σ W x̃ (∂x′β/∂γ)′ is how they move the normal equations. ``inverse`` is the rows of H⁻¹ that
+    are wanted. ``effects`` is None for a fit that takes nothing from the first stage.
     """
-    regression, design = stage.regression, stage.regression.design
+    regression = stage.regression
 
     def second_stage(rows: slice) -> FloatArray:
         weighted = regression.residuals(stage.coefficients, rows) * regression.controls.weight[rows]
         return regression.partialled(inverse, rows) * weighted
 
-    if not two_stages:
+    if effects is None:
         return second_stage
-    errors, weight = first_stage_errors(design.first), design.first.controls.weight
-    slope = regression.controls.weighted(design.disturbance_slope(stage.coefficients))
-    sensitivity = inverse @ regression.partialled_products(errors.shifts * slope) / len(weight)
-    return lambda rows: second_stage(rows) - sensitivity @ errors.influence[:, rows] * weight[rows]
+    weight = regression.design.first.controls.weight
+    sensitivity = inverse @ equation_shifts(stage, effects) / len(weight)
+    return lambda rows: second_stage(rows) - sensitivity @ effects.influence[:, rows] * weight[rows]
+
+
+def equation_shifts(stage: SecondStage, effects: FirstStageEffects) -> FloatArray:
+    """D = Σ W x̃ (∂x′β/∂γ)′, a (p, j) array."""
+    regression = stage.regression
+    return regression.partialled_products(regression.controls.weighted(effects.on_fit))
 
 
 def curve_errors(
-    stage: SecondStage, mean: PartialMean, two_stages: bool = True, keep_parts: bool = False
+    stage: SecondStage,
+    mean: PartialMean,
+    effects: FirstStageEffects | None,
+    keep_parts: bool = False,
 ) -> CurveErrors:
     """Var θ̂ = f · Σ φ φ′ + G P G′.
 
@@ -79,7 +87,7 @@ def curve_errors(
     # The sandwich is taken of the few quantities that θ̂ is linear in, and not of each dose.
     needed = mean.gradient.any(axis=0)
     gradient = mean.gradient[:, needed]
-    of_coefficients = coefficient_influence(stage, stage.inverse[needed], two_stages)
+    of_coefficients = coefficient_influence(stage, stage.inverse[needed], effects)
     of_means = np.vstack([mean.row_terms, slope_error(design.first).influence])
     of_means *= weight / len(sample)
     to_curve = block_diag(np.hstack([gradient, mean.loadings]), 1)
@@ -104,6 +112,6 @@ def freedom_factor(design: Design) -> float:
 def fieller_moments(first: FirstStage, values: FloatArray, errors: CurveErrors) -> Moments:
     """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
     factor = few_units_factor(first.controls.sample)
-    factor *= learned_index_factor(first.index.columns, errors.covariance[-1, -1])
+    factor *= learned_index_factor(len(first.index.basis), errors.covariance[-1, -1])
     sign = 1 if first.slope > 0 else -1
     return ratio_moments(values, factor * errors.covariance, errors.parts, sign)

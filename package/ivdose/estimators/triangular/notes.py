@@ -1,0 +1,71 @@
+"""What a fit says of its model, and of what more it had to assume."""
+
+from ivdose.data.sample import Sample
+from ivdose.estimators.bins import Bins
+from ivdose.estimators.triangular.constants import HEAVY_TIES
+from ivdose.estimators.triangular.first_stage import FirstStage
+from ivdose.numerics.instruments import is_binary
+from ivdose.paper.scoring.nuisances import is_two_valued
+
+
+def model_name(first: FirstStage) -> str:
+    """The model in words."""
+    modelled = "location and spread" if len(first.scale.terms) else "location"
+    return f"control function, from the {modelled} of {first.transform.name}"
+
+
+def effect_notes(sample: Sample, varying_effect: bool | None) -> list[str]:
+    """What was assumed of how the effect varies with the confounder, given what was asked for."""
+    if not is_binary(sample):
+        if varying_effect is None:
+            return []
+        if varying_effect:
+            return ["The dose's effect may vary with the confounder (varying_effect=True)."]
+        return [
+            "The fit assumes that the dose's effect does not vary with the confounder "
+            "(varying_effect=False). If it does, the curve is biased and its intervals too narrow."
+        ]
+    limit = (
+        "A binary instrument cannot tell a bend in the curve from an effect that varies with the "
+        "confounder."
+    )
+    if varying_effect:
+        return [
+            f"{limit} The fit allows for one (varying_effect=True), so a prior on its size sets "
+            "much of the intervals' width, and more rows will not narrow that part. Contrasts "
+            "between doses either side of the middle depend on it least."
+        ]
+    return [
+        f"{limit} The fit assumes that it does not vary so (varying_effect=False). To allow for "
+        "it, pass varying_effect=True (--varying-effect)."
+    ]
+
+
+def assumption_notes(first: FirstStage, bins: Bins) -> list[str]:
+    """What the fit assumes for these data, beyond the triangular model."""
+    sample = first.controls.sample
+    notes = []
+    if first.rival:
+        notes.append(
+            f"The first stage fits {first.transform.name} only a little better than the dose "
+            "itself. The two imply different shapes for the confounding, and the intervals allow "
+            "for both."
+        )
+    if first.transformed.censored.any():
+        notes.append(
+            "Many rows share a dose, so their ranks are known only within limits. The fit assumes "
+            "that such a dose is an interval of a latent normal one, which the instrument shifts "
+            "alike everywhere, as in an ordered probit."
+        )
+    elif (bins.mass * (bins.low == bins.high)).max() >= HEAVY_TIES * len(sample):
+        notes.append(
+            "Many rows share a dose. With fixed effects their ranks cannot be modelled as "
+            "intervals, so the fit takes the dose as continuous, which is rough if it has few "
+            "values."
+        )
+    if is_two_valued(sample.outcome):
+        notes.append(
+            "The outcome takes two values. The fit assumes that their chance is smooth in the dose "
+            "and the rank, with no link function, so an estimate near either value can pass it."
+        )
+    return notes

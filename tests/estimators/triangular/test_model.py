@@ -1,0 +1,115 @@
+"""What the first stage's form, the clusters and `varying_effect` may and may not decide."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr
+
+import ivdose
+from ivdose.estimators.triangular import constants
+
+pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+
+
+def shift_share(seed, rows):
+    """The instrument and the disturbance both vary most where L is large. The slope is −1/2."""
+    z, error, covariate, noise = np.random.default_rng(seed).normal(size=(4, rows))
+    size = np.exp(0.7 * np.clip(covariate, -2.5, 2.5))
+    dose = size * (z / 2 + error)
+    outcome = -dose / 2 + size * error + noise
+    return pd.DataFrame({"Y": outcome, "A": dose, "Z": size * z, "L": covariate})
+
+
+def test_a_fitted_scale_does_not_set_the_size_of_the_effect(fit_to):
+    fit = fit_to(shift_share(0, 20_000))
+    effect = fit.contrast(0.5, -0.5)
+    assert "spread" in fit.engines["regression"]
+    assert abs(effect.estimate + 0.5) < 3 * effect.std_error < 0.2
+
+
+def test_a_doubtful_transform_widens_the_intervals_and_says_so(linear, fit_to, monkeypatch):
+    frame = linear(5000)
+    frame["A"] = np.exp(frame.A)
+    clear = fit_to(frame)
+    monkeypatch.setattr(constants, "CLEAR_CHOICE", np.inf)
+    doubtful = fit_to(frame)
+    assert doubtful.contrast(2, 0.5).std_error > 1.5 * clear.contrast(2, 0.5).std_error
+    assert ["only a little better" in " ".join(fit.notes) for fit in (clear, doubtful)] == [0, 1]
+
+
+def test_clusters_change_the_errors_alone(fit_to):
+    """With 15 clusters, and a first stage that takes nonlinear terms and a scale."""
+    frame = shift_share(1, 3000).assign(state=np.arange(3000) % 15)
+    frame["A"] += np.abs(frame.Z) / 2
+    robust, clustered = (fit_to(frame, cluster=name).curve([0, 1]) for name in (None, "state"))
+    assert clustered.estimate.to_numpy() == pytest.approx(robust.estimate.to_numpy(), abs=1e-6)
+    assert (np.abs(clustered.std_error / robust.std_error - 1) > 0.01).all()
+
+
+def idle_instrument(z, error, noise, other):
+    dose = z + error
+    return {"Z": z, "L": other[::-1], "Z2": other, "A": dose, "Y": dose + 2 * error + noise / 5}
+
+
+def percentile_instrument(z, error, noise, other):
+    dose = z + error
+    return {"Z": ndtr(z), "L": other, "A": dose, "Y": dose + 2 * error + noise / 2}
+
+
+def slightly_curved_first_stage(z, error, noise, other):
+    dose = z + np.sin(3 * z) / 12 + error
+    return {"Z": z, "L": other, "A": dose, "Y": dose + 2 * error + noise / 5}
+
+
+@pytest.mark.parametrize(
+    "design", [idle_instrument, percentile_instrument, slightly_curved_first_stage]
+)
+def test_an_imperfect_index_does_not_reject_a_true_model(fit_to, design):
+    rejections = 0
+    for seed in range(20):
+        frame = pd.DataFrame(design(*np.random.default_rng(seed).normal(size=(4, 2000))))
+        instruments = list(frame.filter(like="Z"))
+        rejections += fit_to(frame, instruments=instruments).assumption_test().rejected
+    assert rejections <= 4  # a test at 5% passes with the probability 0.997
+
+
+def test_a_second_instrument_with_an_effect_of_its_own_is_rejected(fit_to):
+    frame = pd.DataFrame(idle_instrument(*np.random.default_rng(0).normal(size=(4, 2000))))
+    fit = fit_to(frame.assign(Y=frame.Y + frame.Z2 / 2), instruments=["Z", "Z2"])
+    assert fit.assumption_test().p_value < 1e-3
+
+
+def with_gains(frame):
+    return frame.assign(Y=frame.A * (1 + frame.U / 2) + frame.U)
+
+
+def test_a_binary_instrument_admits_a_varying_effect_on_request(linear, fit_to):
+    frame, doses = with_gains(linear(5000, binary=True)), np.array([-1.5, 0, 1.5])
+    default, varying = (fit_to(frame, varying_effect=asked) for asked in (None, True))
+    covered = [fit.curve(doses).eval("lower < dose < upper").all() for fit in (default, varying)]
+    assert covered == [False, True]
+    assert [fit.record.options["varying_effect"] for fit in (default, varying)] == [False, True]
+    assert "a prior on its size" in " ".join(varying.notes)
+
+
+def test_a_constant_effect_is_more_precise_and_is_tested(linear, fit_to, tmp_path):
+    frame = linear(5000)
+    default, constant = (fit_to(frame, varying_effect=asked) for asked in (None, False))
+    assert constant.contrast(1.5, 0).std_error < 0.8 * default.contrast(1.5, 0).std_error
+    constant.save(tmp_path / "fit")
+    loaded = ivdose.load(tmp_path / "fit")
+    assert loaded.record.options["varying_effect"] is False
+    assert "does not vary with the confounder" in " ".join(loaded.notes)
+    wrong = fit_to(with_gains(linear(20_000, push=1)), varying_effect=False)
+    assert wrong.assumption_test().p_value < 1e-3
+
+
+def test_varying_effect_is_checked(linear, fit_to, roles):
+    with pytest.raises(ivdose.DataError, match="True, False or None"):
+        fit_to(linear(200), varying_effect="no")
+    with pytest.raises(ivdose.DataError, match="takes no `varying_effect`"):
+        ivdose.fit(linear(200), **roles, varying_effect=False)
+
+
+def test_a_pass_says_what_it_cannot_see(linear, fit_to):
+    assert "height is then wrong" in str(fit_to(linear()).assumption_test())
