@@ -29,7 +29,18 @@ NONLINEAR_INSTRUMENTS = 3
 TERMS_PER_INSTRUMENT = 4
 """The nonlinear terms of each: enough for a cubic spline with two inner knots."""
 
-INDEX_DIRECTIONS = 10
+STEPS_PER_INSTRUMENT = 24
+"""Once the first stage proves nonlinear, a step at each of this many quantiles of an instrument is
+a candidate too, as is a power of the index. An eligibility cutoff needs them."""
+
+FINER_TERMS_PER_INSTRUMENT = 8
+"""The nonlinear terms of the finer spline that is then tried too, as one block."""
+
+FINER_TERMS_LEVEL = 0.05
+"""The level of the test that admits that block. It is lenient, because what the index misses biases
+the curve, while a needless term only adds a little variance."""
+
+INDEX_DIRECTIONS = 16
 """The variance counts the error in the index's direction along at most this many other
 combinations of the instruments. Beyond them, each adds little and they are counted together."""
 
@@ -104,6 +115,10 @@ ROUGHNESS_PRIOR_SD = 0.1
 
 INTERACTION_PRIOR_SD = 0.05
 """Where REML starts for the SDs of the nonlinear products with V, and of those with covariates."""
+
+MOST_VARYING_SHAPE_SD = 0.3
+"""The ceiling of the SD that REML fits for the nonlinear products of the dose and V. With huge
+coefficients that all but cancel, they could mimic any small misfit of the first stage."""
 
 LEAST_PRIOR_SD = 0.01
 """The floor of each SD that REML fits. A small sample cannot rule out that much, and an SD of zero

@@ -31,17 +31,16 @@ def group_priors(variance: float, for_test: bool = False) -> list[GroupPrior]:
     def fixed(sd: float) -> GroupPrior:
         return GroupPrior.fixed(sd**2 * variance)
 
-    def fitted(start: float, inflation: float = 1.0) -> GroupPrior:
+    def fitted(start: float, most: float, inflation: float = 1.0) -> GroupPrior:
         least = constants.LEAST_PRIOR_SD**2 * variance
-        most = constants.FREE_PRIOR_SD**2 * variance
-        return GroupPrior(start**2 * variance, least, most, inflation)
+        return GroupPrior(start**2 * variance, least, most**2 * variance, inflation)
 
     priors = {
         Prior.FREE: fixed(constants.FREE_PRIOR_SD),
         Prior.VARYING_SLOPE: fixed(constants.VARYING_SLOPE_PRIOR_SD),
-        Prior.ROUGHNESS: fitted(constants.ROUGHNESS_PRIOR_SD, constants.UNDERSMOOTHING),
-        Prior.VARYING_SHAPE: fitted(constants.INTERACTION_PRIOR_SD),
-        Prior.MODIFICATION: fitted(constants.INTERACTION_PRIOR_SD),
+        Prior.ROUGHNESS: fitted(constants.ROUGHNESS_PRIOR_SD, constants.FREE_PRIOR_SD, constants.UNDERSMOOTHING),
+        Prior.VARYING_SHAPE: fitted(constants.INTERACTION_PRIOR_SD, constants.MOST_VARYING_SHAPE_SD),
+        Prior.MODIFICATION: fitted(constants.INTERACTION_PRIOR_SD, constants.FREE_PRIOR_SD),
     }
     if for_test:
         priors[Prior.VARYING_SHAPE] = priors[Prior.VARYING_SLOPE]

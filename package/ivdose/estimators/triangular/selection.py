@@ -9,22 +9,27 @@ from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from ivdose.arrays import FloatArray
 from ivdose.data.groups import mid_ranks
 from ivdose.estimators.triangular.constants import (
+    FINER_TERMS_LEVEL,
+    FINER_TERMS_PER_INSTRUMENT,
     INDEX_DIRECTIONS,
     NONLINEAR_INSTRUMENTS,
     ROWS_PER_SELECTED_TERM,
     SELECTION_T,
+    STEPS_PER_INSTRUMENT,
     TERMS_PER_INSTRUMENT,
     TESTED_DIRECTIONS,
 )
+from ivdose.estimators.triangular.hermite import hermite
 from ivdose.numerics.columns import nonlinear_terms, standardise
+from ivdose.numerics.constants import WINSOR_LIMIT
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis, whitened
-from ivdose.numerics.linear_algebra import sums_of_squares
+from ivdose.numerics.linear_algebra import pseudo_inverse, sums_of_squares
 from ivdose.numerics.sandwich import row_chunks
 
 
@@ -45,6 +50,17 @@ class InstrumentIndex:
     values: FloatArray
     basis: InstrumentBasis
     selected: int
+
+    def extended(self, columns: FloatArray, response: FloatArray) -> InstrumentIndex:
+        """The index for a response, once more orthonormal columns have joined the basis."""
+        basis = self.basis.extended(columns)
+        return InstrumentIndex(basis.leave_out_index(response), basis, self.selected + len(columns))
+
+    def polynomials(self) -> FloatArray:
+        """H₂, …, H₅ of the winsorised index, as a (4, n) array."""
+        # A leave-out index holds a trace of each row's own dose. Its projection does not.
+        projected = self.basis.fitted(self.values[None])[0]
+        return hermite(np.clip(projected, -WINSOR_LIMIT, WINSOR_LIMIT))[1:]
 
     def other_directions(self) -> FloatArray:
         """Up to `INDEX_DIRECTIONS` orthonormal combinations of the basis, orthogonal to z.
@@ -72,37 +88,69 @@ class Instruments:
             unclustered = copy(controls)
             unclustered.sample = replace(controls.sample, clusters=())
             self.linear = replace(self.linear, controls=unclustered)
-        numeric = standardise(controls.sample.instruments.numeric.T[:NONLINEAR_INSTRUMENTS])
-        splines = [nonlinear_terms(column, TERMS_PER_INSTRUMENT) for column in numeric]
-        scores = [_normal_scores(column) for column in numeric]
-        none = np.empty((0, len(controls.sample)))
-        self._nonlinear = self._beyond_linear(np.vstack([none, *splines, *scores]))
+        self._numeric = standardise(controls.sample.instruments.numeric.T[:NONLINEAR_INSTRUMENTS])
+        splines = [nonlinear_terms(column, TERMS_PER_INSTRUMENT) for column in self._numeric]
+        scores = [_normal_scores(column) for column in self._numeric]
+        self._smooth_terms = np.vstack([self._numeric[:0], *splines, *scores, self._numeric**2])
 
     def index(self, response: FloatArray) -> InstrumentIndex:
         """The index that best predicts a response.
 
-        The candidates are splines in each instrument and its normal scores; and the linear index
-        times each covariate, and times the covariates' fit of the response.
+        The first candidates are each instrument's splines, normal scores and square; and the linear
+        index times each covariate, and times the covariates' fit of the response. If any enters,
+        steps, a finer spline and powers of the index follow, since the second stage would mistake
+        what the index misses for an effect that varies with V.
         """
         controls = self.controls
-        residual = controls.residual(response[None])
-        linear_index = self.linear.leave_out_index(residual[0])
+        residual = controls.residual(response[None])[0]
+        index = InstrumentIndex(self.linear.leave_out_index(residual), self.linear, selected=0)
         modifiers = np.vstack([controls.modifiers, standardise(controls.fitted(response[None]))])
-        candidates = np.vstack([self._nonlinear, self._beyond_linear(modifiers * linear_index)])
-        chosen = forward_selection(controls, candidates, self._beyond_linear(residual)[0])
-        if not chosen:
-            return InstrumentIndex(linear_index, self.linear, selected=0)
-        added = whitened(controls, candidates[chosen])
-        basis = self.linear.extended(added)
-        return InstrumentIndex(basis.leave_out_index(residual[0]), basis, selected=len(added))
+        candidates = np.vstack([self._smooth_terms, modifiers * index.values])
+        index = _with_selected(index, candidates, residual)
+        if not index.selected:
+            return index
+        for column in self._numeric:
+            spline = np.vstack([column**2, nonlinear_terms(column, FINER_TERMS_PER_INSTRUMENT)])
+            index = _with_block(_with_selected(index, _steps(column), residual), spline, residual)
+        return _with_selected(index, index.polynomials(), residual)
 
-    def _beyond_linear(self, columns: FloatArray) -> FloatArray:
-        """Residuals from the controls and the linear instruments, or zero if nothing is left."""
-        residuals = self.controls.residual(columns)
-        before = sums_of_squares(residuals)
-        residuals -= self.linear.fitted(residuals)
-        residuals[sums_of_squares(residuals) < 1e-12 * before] = 0
-        return residuals
+
+def _with_selected(
+    index: InstrumentIndex, candidates: FloatArray, response: FloatArray
+) -> InstrumentIndex:
+    """The index with the candidates that forward selection takes."""
+    controls = index.basis.controls
+    candidates = _beyond(index.basis, candidates)
+    chosen = forward_selection(controls, candidates, _beyond(index.basis, response[None])[0])
+    return index.extended(whitened(controls, candidates[chosen]), response) if chosen else index
+
+
+def _with_block(index: InstrumentIndex, block: FloatArray, response: FloatArray) -> InstrumentIndex:
+    """The index with a whole block of columns, if their robust score test rejects."""
+    controls = index.basis.controls
+    columns = whitened(controls, _beyond(index.basis, block))
+    if not 0 < len(columns) <= len(response) // ROWS_PER_SELECTED_TERM - index.selected:
+        return index
+    scores = columns * controls.weighted(_beyond(index.basis, response[None])[0])
+    totals = scores.sum(axis=1)
+    statistic = totals @ pseudo_inverse(scores @ scores.T) @ totals
+    is_needed = chdtrc(len(columns), statistic) < FINER_TERMS_LEVEL
+    return index.extended(columns, response) if is_needed else index
+
+
+def _beyond(basis: InstrumentBasis, columns: FloatArray) -> FloatArray:
+    """Residuals from the controls and a basis, or zero where only rounding error is left."""
+    residuals = basis.controls.residual(columns)
+    before = sums_of_squares(residuals)
+    residuals -= basis.fitted(residuals)
+    residuals[sums_of_squares(residuals) < 1e-12 * before] = 0
+    return residuals
+
+
+def _steps(column: FloatArray) -> FloatArray:
+    """Indicators that a column is above each of `STEPS_PER_INSTRUMENT` quantiles."""
+    shares = np.linspace(0, 1, STEPS_PER_INSTRUMENT + 2)[1:-1]
+    return column > np.unique(np.quantile(column, shares))[:, None]
 
 
 def _normal_scores(column: FloatArray) -> FloatArray:

@@ -13,7 +13,6 @@ from ivdose.estimators.triangular.first_stage_errors import (
     location_errors,
     together,
 )
-from ivdose.estimators.triangular.hermite import hermite
 from ivdose.estimators.triangular.independence import independence_moments
 from ivdose.estimators.triangular.second_stage import SecondStage
 from ivdose.estimators.triangular.variance import (
@@ -21,7 +20,6 @@ from ivdose.estimators.triangular.variance import (
     equation_shifts,
     freedom_factor,
 )
-from ivdose.numerics.constants import WINSOR_LIMIT
 from ivdose.numerics.instruments import is_binary, whitened
 from ivdose.numerics.linear_algebra import pseudo_inverse
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
@@ -48,13 +46,9 @@ def tested_columns(first: FirstStage, varying_effect: bool) -> FloatArray:
     index = first.index
     if is_binary(first.controls.sample):
         return np.empty((0, len(index.values)))
-    # A leave-out index holds a trace of each row's own dose. Its projection does not.
-    projected = index.basis.fitted(index.values[None])[0]
-    polynomials = hermite(np.clip(projected, -WINSOR_LIMIT, WINSOR_LIMIT))
-    lowest_degree = 3 if varying_effect else 2
-    return np.vstack(
-        [polynomials[lowest_degree - 1 :], index.other_directions()[:TESTED_DIRECTIONS]]
-    )
+    square, *higher = index.polynomials()
+    polynomials = higher if varying_effect else [square, *higher]
+    return np.vstack([*polynomials, index.other_directions()[:TESTED_DIRECTIONS]])
 
 
 def exclusion_statistic(stage: SecondStage, effects: FirstStageEffects) -> tuple[float, int]:
