@@ -27,13 +27,16 @@ def test_a_fitted_scale_does_not_set_the_size_of_the_effect(fit_to):
     assert abs(effect.estimate + 0.5) < 3 * effect.std_error < 0.2
 
 
-def test_a_doubtful_transform_widens_the_intervals_and_says_so(linear, fit_to, monkeypatch):
+def test_a_doubtful_transform_does_not_decide_the_curve(linear, fit_to, monkeypatch):
+    """The logarithm fits the first stage, but the confounder is the dose's own residual."""
     frame = linear(5000)
     frame["A"] = np.exp(frame.A)
+    frame["Y"] = frame.A + (frame.A - np.exp(frame.Z / 2)) / 2 + frame.U / 10
     clear = fit_to(frame)
     monkeypatch.setattr(constants, "CLEAR_CHOICE", np.inf)
     doubtful = fit_to(frame)
-    assert doubtful.contrast(2, 0.5).std_error > 1.5 * clear.contrast(2, 0.5).std_error
+    misses = [abs(fit.contrast(2, 0.5).estimate - 1.5) for fit in (clear, doubtful)]
+    assert misses[1] < 3 * doubtful.contrast(2, 0.5).std_error < misses[0]
     assert ["only a little better" in " ".join(fit.notes) for fit in (clear, doubtful)] == [0, 1]
 
 
@@ -113,3 +116,21 @@ def test_varying_effect_is_checked(linear, fit_to, roles):
 
 def test_a_pass_says_what_it_cannot_see(linear, fit_to):
     assert "height is then wrong" in str(fit_to(linear()).assumption_test())
+
+
+def test_a_cutoff_in_the_instrument_is_not_taken_for_a_varying_effect(fit_to):
+    z, error, noise, covariate = np.random.default_rng(0).normal(size=(4, 2000))
+    dose = (z > 0) + error
+    frame = pd.DataFrame({"Z": z, "L": covariate, "A": dose, "Y": dose + error + noise / 2})
+    effect = fit_to(frame).contrast(1, 0)
+    assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.75
+
+
+def test_a_narrow_peak_in_a_covariate_is_followed(linear, fit_to):
+    """The peak moves the dose, the outcome and the instrument, so missing it would confound."""
+    frame = linear(5000)
+    peak = 3 * np.exp(-40 * (frame.L - 0.3) ** 2)
+    dose = frame.A + 1.5 * peak
+    frame = frame.assign(Z=frame.Z + peak, A=dose, Y=dose + frame.U + 2 * peak)
+    effect = fit_to(frame).contrast(1, 0)
+    assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.3

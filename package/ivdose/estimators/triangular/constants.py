@@ -40,6 +40,13 @@ FINER_TERMS_LEVEL = 0.05
 """The level of the test that admits that block. It is lenient, because what the index misses biases
 the curve, while a needless term only adds a little variance."""
 
+FINER_COVARIATE_SPLINES = 30
+"""The size of the spline basis of a covariate whose part in the dose the usual terms miss."""
+
+COVARIATE_SPLINE_LEVEL = 0.001
+"""The level, over all covariates together, of the test that finds such a misfit. It is strict, as
+the columns are many."""
+
 INDEX_DIRECTIONS = 16
 """The variance counts the error in the index's direction along at most this many other
 combinations of the instruments. Beyond them, each adds little and they are counted together."""

@@ -8,6 +8,7 @@ from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.estimators.triangular.constants import LEVELS_TO_SMOOTH
+from ivdose.estimators.triangular.covariate_splines import refine_controls
 from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.diagnostics import unreached_share
 from ivdose.estimators.triangular.dose_basis import DoseBasis
@@ -35,6 +36,7 @@ def fit_control(problem: Problem, varying_effect: bool) -> ControlFit:
     """Fit both stages, and take the curve at each bin's dose."""
     sample, controls, bins = problem.sample, problem.controls, problem.bins
     stepwise = problem.settings.smooth is False or len(bins) < LEVELS_TO_SMOOTH
+    refine_controls(controls)
     first = fit_first_stage(controls)
     basis = DoseBasis(bins, problem.axis.levels, stepwise)
     design = Design(first, bins, basis, tested_columns(first, varying_effect), varying_effect)

@@ -38,8 +38,12 @@ def group_priors(variance: float, for_test: bool = False) -> list[GroupPrior]:
     priors = {
         Prior.FREE: fixed(constants.FREE_PRIOR_SD),
         Prior.VARYING_SLOPE: fixed(constants.VARYING_SLOPE_PRIOR_SD),
-        Prior.ROUGHNESS: fitted(constants.ROUGHNESS_PRIOR_SD, constants.FREE_PRIOR_SD, constants.UNDERSMOOTHING),
-        Prior.VARYING_SHAPE: fitted(constants.INTERACTION_PRIOR_SD, constants.MOST_VARYING_SHAPE_SD),
+        Prior.ROUGHNESS: fitted(
+            constants.ROUGHNESS_PRIOR_SD, constants.FREE_PRIOR_SD, constants.UNDERSMOOTHING
+        ),
+        Prior.VARYING_SHAPE: fitted(
+            constants.INTERACTION_PRIOR_SD, constants.MOST_VARYING_SHAPE_SD
+        ),
         Prior.MODIFICATION: fitted(constants.INTERACTION_PRIOR_SD, constants.FREE_PRIOR_SD),
     }
     if for_test:

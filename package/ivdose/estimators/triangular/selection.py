@@ -5,8 +5,8 @@ Selection ignores any clusters, so that naming them changes the errors and not t
 
 from __future__ import annotations
 
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
@@ -42,7 +42,8 @@ class InstrumentIndex:
     values : (n,) array
         Orthogonal to the controls, with a mean square of one.
     basis : InstrumentBasis
-        The columns that it combines. With several, each row's index leaves that row out.
+        The columns that it combines. With several instruments, each row's index leaves out that
+        row or its cluster. The terms of a single one entered on strong evidence, and do not.
     selected : int
         How many of those are nonlinear terms or interactions that forward selection added.
     """
@@ -54,13 +55,21 @@ class InstrumentIndex:
     def extended(self, columns: FloatArray, response: FloatArray) -> InstrumentIndex:
         """The index for a response, once more orthonormal columns have joined the basis."""
         basis = self.basis.extended(columns)
-        return InstrumentIndex(basis.leave_out_index(response), basis, self.selected + len(columns))
+        if len(self.basis) - self.selected > 1:
+            values = basis.leave_out_index(response)
+        else:
+            fitted = basis.fitted(response[None])[0]
+            values = fitted / np.sqrt(basis.controls.mean(fitted**2))
+        return InstrumentIndex(values, basis, self.selected + len(columns))
+
+    @cached_property
+    def projected(self) -> FloatArray:
+        """The index within the basis, without the trace of its own dose that leaving out leaves."""
+        return self.basis.fitted(self.values[None])[0]
 
     def polynomials(self) -> FloatArray:
         """H₂, …, H₅ of the winsorised index, as a (4, n) array."""
-        # A leave-out index holds a trace of each row's own dose. Its projection does not.
-        projected = self.basis.fitted(self.values[None])[0]
-        return hermite(np.clip(projected, -WINSOR_LIMIT, WINSOR_LIMIT))[1:]
+        return hermite(np.clip(self.projected, -WINSOR_LIMIT, WINSOR_LIMIT))[1:]
 
     def other_directions(self) -> FloatArray:
         """Up to `INDEX_DIRECTIONS` orthonormal combinations of the basis, orthogonal to z.
@@ -84,10 +93,6 @@ class Instruments:
     def __init__(self, controls: Controls) -> None:
         self.controls = controls
         self.linear = InstrumentBasis.of(controls)
-        if len(self.linear) == 1:  # so the few terms that may join it leave out rows, not clusters
-            unclustered = copy(controls)
-            unclustered.sample = replace(controls.sample, clusters=())
-            self.linear = replace(self.linear, controls=unclustered)
         self._numeric = standardise(controls.sample.instruments.numeric.T[:NONLINEAR_INSTRUMENTS])
         splines = [nonlinear_terms(column, TERMS_PER_INSTRUMENT) for column in self._numeric]
         scores = [_normal_scores(column) for column in self._numeric]

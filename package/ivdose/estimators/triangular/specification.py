@@ -54,9 +54,9 @@ def tested_columns(first: FirstStage, varying_effect: bool) -> FloatArray:
 def exclusion_statistic(stage: SecondStage, effects: FirstStageEffects) -> tuple[float, int]:
     """The Wald statistic of the tested columns, when they are added to a fit, and their number.
 
-    A tested column that moves the dose, but is missing from the index, would reach the outcome
-    through e although the model holds. So the columns join the first stage too, by one Newton step
-    b, which changes their second-stage coefficients by −H⁻¹ D b.
+    A function of the instruments that moves the dose, but is missing from the index, would reach
+    the outcome through e although the model holds. So the index's powers join the first stage too,
+    by one Newton step b, which changes the tested coefficients by −H⁻¹ D b.
     """
     regression, design = stage.regression, stage.regression.design
     added = design.mask(Block.TESTED)
@@ -66,7 +66,7 @@ def exclusion_statistic(stage: SecondStage, effects: FirstStageEffects) -> tuple
     wider = regression.fit(np.full(len(design), True), for_test=True)
     inverse = wider.inverse[added]
 
-    omitted = location_errors(design.first, _beyond_index(design.first, design.tested))
+    omitted = location_errors(design.first, _omitted_columns(design.first))
     omitted_effects = effects_of(omitted, design, stage.coefficients)
     step = controls.mean(omitted.influence)
     coefficients = (
@@ -80,9 +80,14 @@ def exclusion_statistic(stage: SecondStage, effects: FirstStageEffects) -> tuple
     return _quadratic_form(coefficients, covariance)[0], int(added.sum())
 
 
-def _beyond_index(first: FirstStage, columns: FloatArray) -> FloatArray:
-    """Orthonormal columns for what the first stage's regressors leave of these."""
-    residuals = first.controls.residual(columns)
+def _omitted_columns(first: FirstStage) -> FloatArray:
+    """Orthonormal columns for what the first stage's regressors leave of the index's powers.
+
+    The square and cube stand beside the winsorised polynomials, as the second stage spans them.
+    """
+    projected = first.index.projected
+    powers = np.vstack([first.index.polynomials(), projected**2, projected**3])
+    residuals = first.controls.residual(powers)
     residuals -= first.index.basis.fitted(residuals)
     return whitened(first.controls, residuals[first.controls.mean(residuals**2) > 1e-8])
 
