@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from ivdose.api.memory import check_memory
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError, IvdoseWarning
-from ivdose.estimators.cautions import design_cautions
 from ivdose.estimators.two_stage.fitting import fit_line
 from ivdose.estimators.two_stage.line import TwoStage
+from ivdose.estimators.two_stage.regressions import Regressions
 from ivdose.limits import MIN_ROWS_FOR_A_LINE
 from ivdose.numerics.controls import Controls
 from ivdose.threads import single_blas_thread
@@ -39,10 +40,12 @@ def two_stage(
     lines, and categories as indicators.
     """
     check_probability("level", level)
-    sample = prepare(frame, Roles.among(locals()), MIN_ROWS_FOR_A_LINE)
+    sample = prepare(frame, Roles.among(locals()), MIN_ROWS_FOR_A_LINE, linear=True)
     if not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`.")
-    for caution in design_cautions(sample):
-        warnings.warn(caution, IvdoseWarning, stacklevel=2)
+    check_memory(sample, curve=False)
     with single_blas_thread():
-        return fit_line(Controls(sample), level)
+        line, cautions = fit_line(Regressions.of(Controls(sample)), level)
+    for caution in cautions:
+        warnings.warn(caution, IvdoseWarning, stacklevel=2)
+    return line

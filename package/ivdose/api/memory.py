@@ -31,7 +31,7 @@ def free_bytes(root: Path = Path("/")) -> int | None:
     return min([*_machine(root), *_control_groups(root), *_limits(root)], default=None)
 
 
-def check_memory(sample: Sample, threads: int = 1) -> None:
+def check_memory(sample: Sample, threads: int = 1, curve: bool = True) -> None:
     """Refuse a sample whose fit cannot be held, naming the size that could."""
     needed = needed_bytes(sample, threads)
     if needed < _TRIFLE or (free := free_bytes()) is None or needed <= free:

@@ -1,6 +1,6 @@
 """From a sample to a curve, a specification test and the two-stage least squares line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import ivdose
 from ivdose.api.memory import check_memory
@@ -13,8 +13,7 @@ from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.interface import Problem, RowQuestions
 from ivdose.estimators.record import Record
 from ivdose.estimators.settings import Settings
-from ivdose.estimators.two_stage.fitting import fit_line
-from ivdose.estimators.two_stage.line import TwoStage
+from ivdose.estimators.two_stage.for_curves import LinearFindings, linear_findings
 from ivdose.numerics.controls import Controls
 from ivdose.results.risks import two_values
 from ivdose.shared.recipe import Recipe
@@ -38,9 +37,11 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
     """Run the estimator that the settings ask for. ``keep_parts`` is as in `Problem`."""
     outcome_values = two_values(sample.outcome)
     with single_blas_thread():
-        problem, line = _set_up(sample, settings, keep_parts)
+        problem, linear = _set_up(sample, settings, keep_parts)
         found = settings.estimator.estimate(problem)
     sample = problem.sample
+    alerts = linear.alerts + found.alerts
+    cautions = linear.cautions + found.cautions
     record = Record(
         estimator=settings.estimator.name,
         roles=sample.roles,
@@ -55,20 +56,18 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
         centre=float(found.outcome.mean()),
         spread=float(found.outcome.std()),
         diagnostics=found.diagnostics,
-        notes=(*found.alerts, *sample.notes, *found.notes, *found.cautions),
+        notes=(*alerts, *sample.notes, *found.notes, *cautions),
         test=found.test,
-        line=line,
-        alerts=tuple(found.alerts),
+        line=linear.line,
+        alerts=tuple(alerts),
         outcome_values=outcome_values,
     )
     rejection = [str(found.test)] if found.test.rejected else []
-    warnings = rejection + found.cautions
+    warnings = rejection + linear.alerts + cautions
     return Run(sample, settings, record, list(found.curves), warnings, found.refits)
 
 
-def _set_up(
-    sample: Sample, settings: Settings, keep_parts: bool
-) -> tuple[Problem, TwoStage | None]:
+def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Problem, LinearFindings]:
     """The problem, and the line, which is fitted before the controls gain their nonlinear terms."""
     if settings.weighting is None and not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`, or give a `weighting`.")
@@ -79,18 +78,9 @@ def _set_up(
     settings.check_smoothing(axis)
 
     controls = Controls(sample)
-    line = _line(controls)
-    controls.sample = sample = clustered_by_effects(sample)
+    sample = clustered_by_effects(sample)
+    linear = linear_findings(controls, sample)
+    controls.sample = sample = replace(sample, effective_units=linear.effective_units)
     bins, row_bin = bin_doses(sample.dose, axis.levels, not settings.smooth, sample.weight)
     controls.add_flexible_terms()
-    return Problem(sample, settings, controls, axis, bins, row_bin, keep_parts), line
-
-
-def _line(controls: Controls) -> TwoStage | None:
-    """None where only the curve can use the instruments, as with a weighting function alone."""
-    try:
-        return fit_line(controls, 0.95) if controls.sample.instruments.width else None
-    except DataError:
-        if controls.sample.effects:
-            raise
-        return None
+    return Problem(sample, settings, controls, axis, bins, row_bin, keep_parts), linear

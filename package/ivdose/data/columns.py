@@ -51,6 +51,7 @@ class Column:
     marks: tuple[str, ...] = ()  # the text that was read as missing
     declared: frozenset[str] = frozenset()  # the codes that the caller gave for missing
     is_date: bool = False
+    is_amount: bool = False  # whether it has labels only because its numbers are so few
     kept: frozenset[str] = frozenset()  # the words that the caller gave as real labels
 
     @property
@@ -75,7 +76,7 @@ class Column:
                 codes = np.zeros(len(values), dtype=np.int8)
                 for value in few[1:]:
                     codes += values >= value
-                return replace(self, values=codes, labels=few)
+                return replace(self, values=codes, labels=few, is_amount=True)
         return replace(self, values=values)
 
 

@@ -5,7 +5,7 @@ all of them only to confirm a finding: clean data costs next to nothing, and no 
 on a subset.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.collinearity import find_combination
 from ivdose.data.columns import Column
+from ivdose.data.polynomials import orthogonal_powers
 from ivdose.errors import DataError
 from ivdose.reading.names import listing
 
@@ -26,8 +27,8 @@ _MOST_TURNS = 30
 _CONSEQUENCES = {
     "covariate": "Leave it out; it adds nothing to the others.",
     "instrument": (
-        "It has no variation left to move the treatment. Leave out the covariate or choose "
-        "another instrument."
+        "It has no variation left to move the treatment. Choose another instrument. Leave the "
+        "covariate out only if it merely restates the instrument, or is unrelated to the outcome."
     ),
     "treatment": (
         "Doses cannot be compared among rows with the same covariates. Leave out any covariate "
@@ -36,44 +37,119 @@ _CONSEQUENCES = {
 }
 
 
-def check_dependence(columns: Sequence[Column]) -> list[str]:
+def check_dependence(
+    columns: Sequence[Column], linear: bool = False
+) -> tuple[list[Column], list[str]]:
     """Refuse redundant covariates, and instruments or doses that the covariates determine.
 
-    Returns cautions about cases that are doubtful but may be sound.
+    With ``linear``, as in two-stage least squares, the instrument may be a nonlinear function of
+    the covariates: a cutoff rule, or the interaction of a group with a period.
+
+    Returns the columns, with `orthogonal_powers` in place of any that only seem collinear, and
+    cautions about cases that are doubtful but may be sound.
     """
-    covariates = [column for column in columns if column.role == "covariate"]
-    instruments = [column for column in columns if column.role == "instrument"]
-    treatment = [column for column in columns if column.role == "treatment"]
     landmarks = _landmarks(columns)
-    if found := find_combination(covariates, instruments + treatment, landmarks):
+    covariates, instruments, treatment = (
+        [column for column in columns if column.role == role]
+        for role in ("covariate", "instrument", "treatment")
+    )
+    covariates, found = _collinearity(covariates, instruments + treatment, landmarks)
+    if found:
         raise _determined(*found, "is collinear with" if found[0].role == "covariate" else "")
     if found := find_combination(instruments, [], landmarks):
         raise DataError(
             f"The {found[0].title} is collinear with {listing(c.name for c in found[1])}. "
-            "Leave it out; it adds nothing to the other instruments."
+            "Leave it out; it adds nothing to the other instruments. If it is a power of a column "
+            "far from zero, such as a year, subtract that column's mean before taking powers."
         )
     rows = np.union1d(_spread(len(columns[0].values), _SCREEN_ROWS), landmarks[: 2 * len(columns)])
     _check_outcome(columns, rows)
-    if not covariates:
-        return []
-    ordered = [column for column in covariates if column.labels is None]
-    orders = [np.argsort(column.values[rows], kind="stable") for column in ordered]
-    factors = [column for column in covariates if column.labels is not None]
+
     cautions = []
-    for target in instruments + treatment:
+    for target, causes, is_learnable in _functions(instruments + treatment, covariates, rows):
+        if not is_learnable:
+            cautions.append(_constant_in_cells(target, causes))
+        elif target.role == "treatment":
+            raise _determined(target, causes, "")
+        elif linear:
+            cautions.append(_identified_by_form(target, causes))
+        else:
+            raise _no_curve(target, causes)
+    outcome = [column for column in columns if column.role == "outcome"]
+    return outcome + treatment + instruments + covariates, cautions
+
+
+def _collinearity(
+    basis: list[Column], targets: list[Column], rows: IntArray
+) -> tuple[list[Column], tuple[Column, list[Column]] | None]:
+    """``basis`` with orthogonal polynomials where it needs them, and what is then collinear."""
+    while found := find_combination(basis, targets, rows):
+        involved = {column.name for column in (found[0], *found[1])}
+        first = next((column for column in basis if column.name in involved), None)
+        mended = first and found[0].role == first.role and orthogonal_powers(basis, first)
+        if not mended:
+            break
+        basis = mended
+    return basis, found
+
+
+def _functions(
+    targets: Sequence[Column], covariates: Sequence[Column], rows: IntArray
+) -> Iterator[tuple[Column, list[Column], bool]]:
+    """Each target that is a function of covariates, those, and whether a fit could learn it."""
+    numeric = [column for column in covariates if column.labels is None]
+    orders = [np.argsort(column.values[rows], kind="stable") for column in numeric]
+    factors = [column for column in covariates if column.labels is not None]
+    for target in targets if covariates else ():
         ranks = _ranks(target.values[rows])
-        for covariate, order in zip(ordered, orders, strict=True):
-            if _roughness(ranks[order]) < 0.6 and _follows(target, covariate, rows):
-                raise _determined(target, [covariate], "")
-        if len(factors) > 1 and _cells_fixing(target, factors, rows):
-            cautions += _check_cells(target, factors)
-    return cautions
+        causes = (
+            covariate
+            for covariate, order in zip(numeric, orders, strict=True)
+            if _roughness(ranks[order]) < 0.6 and _follows(target, covariate, rows)
+        )
+        if cause := next(causes, None):
+            yield target, [cause], True
+        elif len(factors) > 1 and (needed := _factors_fixing(target, factors, rows)):
+            yield target, needed, _cells_fixing(target, needed, slice(None)) <= _FEW_GROUPS
+
+
+def _named(covariates: Sequence[Column]) -> str:
+    noun = "covariate" if len(covariates) == 1 else "covariates"
+    return f"the {noun} {listing(each.name for each in covariates)}"
 
 
 def _determined(column: Column, others: Sequence[Column], verb: str) -> DataError:
-    names = f"covariate{'s' * (len(others) > 1)} {listing(other.name for other in others)}"
     verb = verb or "is determined by"
-    return DataError(f"The {column.title} {verb} the {names}. {_CONSEQUENCES[column.role]}")
+    return DataError(f"The {column.title} {verb} {_named(others)}. {_CONSEQUENCES[column.role]}")
+
+
+def _no_curve(instrument: Column, covariates: Sequence[Column]) -> DataError:
+    return DataError(
+        f"The {instrument.title} is determined by {_named(covariates)}, as under a cutoff rule or "
+        "in a difference in differences. A curve adjusts for covariates flexibly, which leaves "
+        "nothing of such an instrument. Estimate one slope with ivdose.two_stage (ivdose "
+        "two-stage) and the same covariates, which it takes as separate straight lines and "
+        "indicators. Do not just leave a covariate out: if it is related to the outcome, the "
+        "instrument is invalid without it."
+    )
+
+
+def _identified_by_form(instrument: Column, covariates: Sequence[Column]) -> str:
+    return (
+        f"The {instrument.title} is a function of {_named(covariates)}, as under a cutoff rule or "
+        "in a difference in differences. The slope is right only if the covariates act on the "
+        "outcome just as they are entered, with no other bend or interaction. With a cutoff, keep "
+        "the rows near it and let the running variable's slope differ on the two sides."
+    )
+
+
+def _constant_in_cells(target: Column, factors: Sequence[Column]) -> str:
+    """A policy set by state and year is like this, and so are columns measured by cluster."""
+    return (
+        f"The {target.title} never varies among rows with the same "
+        f"{listing(factor.name for factor in factors)}. The effect is identified only if those "
+        "covariates act separately, without interactions."
+    )
 
 
 def _spread(rows: int, count: int) -> IntArray:
@@ -181,19 +257,13 @@ def _cells_fixing(target: Column, factors: Sequence[Column], rows: IntArray | sl
     return len(distinct) if repeated and (example[cell] == values).all() else 0
 
 
-def _check_cells(target: Column, factors: Sequence[Column]) -> list[str]:
-    if not _cells_fixing(target, factors, slice(None)):
+def _factors_fixing(target: Column, factors: Sequence[Column], screened: IntArray) -> list[Column]:
+    """The fewest factors in whose cells the target is constant, or none if there are no such."""
+    if not all(_cells_fixing(target, factors, rows) for rows in (screened, slice(None))):
         return []
     needed = list(factors)
     for factor in factors:
         rest = [other for other in needed if other is not factor]
         if _cells_fixing(target, rest, slice(None)):
             needed = rest
-    if _cells_fixing(target, needed, slice(None)) <= _FEW_GROUPS:
-        raise _determined(target, needed, "")
-    # A policy set by state and year is like this, and so are columns measured by cluster.
-    return [
-        f"The {target.title} never varies among rows with the same "
-        f"{listing(factor.name for factor in needed)}. The curve is identified only if those "
-        "covariates act separately, without interactions."
-    ]
+    return needed

@@ -14,13 +14,14 @@ from ivdose.data.checks import check_columns, check_size, complete_rows, informa
 from ivdose.data.columns import FEW_VALUES, Column, read_column
 from ivdose.data.dependence import check_dependence
 from ivdose.data.far_out import code_cautions
-from ivdose.data.features import Features
 from ivdose.data.formulas.syntax import Formula
 from ivdose.data.formulas.terms import model_columns, with_columns
 from ivdose.data.formulas.variables import Variables
 from ivdose.data.groups import crossed, unit_mean
+from ivdose.data.predictors import as_features, as_line
 from ivdose.data.roles import Roles, assign_roles
 from ivdose.data.sample import Sample
+from ivdose.data.source import Source
 from ivdose.data.spelling import id_cautions
 from ivdose.data.totals import without_totals
 from ivdose.errors import DataError, IvdoseWarning
@@ -39,7 +40,9 @@ def read_for(path: str | os.PathLike[str], roles: Roles, **options: Any) -> pd.D
     return read_table(path, **vars(roles.selection()), **options)
 
 
-def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sample:
+def prepare(
+    data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS, *, linear: bool = False
+) -> Sample:
     """Check a table and take from it the columns of one analysis.
 
     Parameters
@@ -49,6 +52,9 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
         `read_table` reads. It is never changed, and columns without a role are not looked at.
     roles : Roles
     least_rows : int
+    linear : bool
+        Whether it is for two-stage least squares. Numeric columns then stay numeric however few
+        their values, and an instrument may be a nonlinear function of the covariates.
 
     Raises
     ------
@@ -82,12 +88,16 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
     else:
         for j, column in enumerate(columns):
             columns[j] = column.settle(slice(None) if whole else kept)
+    as_read = variables.settled_sources(kept) if variables else [(each, kept) for each in columns]
+    if linear:
+        columns = [as_line(column) for column in columns]
     cautions += check_columns(columns)
-    cautions += check_dependence([c for c in columns if c.role not in _DESIGN_ROLES])
+    model, doubts = check_dependence([c for c in columns if c.role not in _DESIGN_ROLES], linear)
+    columns = model + [column for column in columns if column.role in _DESIGN_ROLES]
+    cautions += doubts
     remarks = recall(frame, [column.name for column in sources])
     # The reader has already warned about the file as a whole.
     notes += [remark.text for remark in remarks if remark.column is None]
-    as_read = variables.settled_sources(kept) if variables else [(each, kept) for each in columns]
     for column, rows in as_read:
         own = [remark for remark in remarks if remark.column == column.name]
         cautions += code_cautions(column, own, rows, frame.index)
@@ -106,11 +116,13 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
 
     clusters = [pd.factorize(column.values)[0] for column in of("cluster")]
     weight = next((column.values for column in of("sample weight")), None)
+    instruments, instrument_names = as_features(of("instrument"), len(kept))
+    covariates, covariate_names = as_features(of("covariate"), len(kept))
     return Sample(
         outcome=np.array(of("outcome")[0].values) if of("outcome") else np.zeros(len(kept)),
         dose=np.array(of("treatment")[0].values),
-        instruments=_features(of("instrument"), len(kept)),
-        covariates=_features(of("covariate"), len(kept)),
+        instruments=instruments,
+        covariates=covariates,
         roles=Roles(
             outcome=next(iter(names("outcome")), ""),
             treatment=names("treatment")[0],
@@ -134,6 +146,9 @@ def prepare(data: Any, roles: Roles, least_rows: int = limits.MIN_ROWS) -> Sampl
         effects=tuple(column.values for column in of("fixed effect")),
         dropped=dropped,
         notes=tuple(notes),
+        instrument_names=instrument_names,
+        covariate_names=covariate_names,
+        source=Source.of(data, frame),
     )
 
 
@@ -172,14 +187,3 @@ def _relevant(column: Column, remarks: Sequence[Remark]) -> list[Remark]:
     many = len(column.labels) >= FEW_VALUES and column.role not in _DESIGN_ROLES
     own = own if many or not column.is_date else []
     return own + [remark for remark in remarks if remark.about == "labels" and many]
-
-
-def _features(columns: Sequence[Column], rows: int) -> Features:
-    """Copy the columns into two blocks, each in the order given."""
-    numeric = [column.values for column in columns if column.labels is None]
-    factors = [column.values for column in columns if column.labels is not None]
-    return Features(
-        np.array(numeric, dtype=float).reshape(-1, rows).T,
-        np.array(factors, dtype=np.intp).reshape(-1, rows).T,
-        tuple(len(column.labels) for column in columns if column.labels is not None),
-    )

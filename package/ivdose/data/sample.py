@@ -1,12 +1,18 @@
 """The validated sample that every estimator starts from."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.columns import Column
 from ivdose.data.features import Features
+from ivdose.data.predictors import Predictor, as_columns, as_features
 from ivdose.data.roles import Roles
+from ivdose.data.source import Source
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,12 @@ class Sample:
         How many incomplete rows were left out, at the caller's request.
     notes : tuple of str
         Sentences about the data that the result should repeat.
+    instrument_names, covariate_names : tuple of Predictor
+        What the columns of ``instruments`` and ``covariates`` are, in the order of the roles.
+    source : Source or None
+    effective_units : float or None
+        How many clusters or rows carry the instrument's variation, if a fit found them to be so
+        few that its intervals must be widened.
     """
 
     outcome: FloatArray
@@ -69,6 +81,10 @@ class Sample:
     offset: Offset | None = None
     dropped: int = 0
     notes: tuple[str, ...] = ()
+    instrument_names: tuple[Predictor, ...] = ()
+    covariate_names: tuple[Predictor, ...] = ()
+    source: Source | None = None
+    effective_units: float | None = None
 
     @property
     def cluster(self) -> IntArray | None:
@@ -80,11 +96,29 @@ class Sample:
         roles = self.roles
         if name in roles.fixed_effects:
             return self.effects[roles.fixed_effects.index(name)]
-        factors = [each for each in roles.covariates if each in roles.categorical]
-        if name in factors:
-            return self.covariates.factors[:, factors.index(name)]
-        numeric = [each for each in roles.covariates if each not in factors]
-        return self.covariates.numeric[:, numeric.index(name)]
+        return next(each.values for each in self.covariate_columns() if each.name == name)
+
+    def instrument_columns(self) -> list[Column]:
+        """The instruments, one by one and with their names."""
+        return as_columns(self.instruments, self.instrument_names, "instrument")
+
+    def covariate_columns(self) -> list[Column]:
+        """The covariates, one by one and with their names."""
+        return as_columns(self.covariates, self.covariate_names, "covariate")
+
+    def with_predictors(
+        self, instruments: Sequence[Column], covariates: Sequence[Column]
+    ) -> Sample:
+        """The same rows with other instruments and covariates."""
+        instrument_features, instrument_names = as_features(instruments, len(self))
+        covariate_features, covariate_names = as_features(covariates, len(self))
+        return replace(
+            self,
+            instruments=instrument_features,
+            covariates=covariate_features,
+            instrument_names=instrument_names,
+            covariate_names=covariate_names,
+        )
 
     def __len__(self) -> int:
         return len(self.dose)

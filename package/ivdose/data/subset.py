@@ -8,7 +8,7 @@ import pandas as pd
 from ivdose import limits
 from ivdose.arrays import IntArray
 from ivdose.data.checks import check_size
-from ivdose.data.features import Features
+from ivdose.data.columns import Column
 from ivdose.data.groups import unit_mean, without_singletons
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
@@ -24,9 +24,6 @@ def subset(sample: Sample, rows: IntArray) -> Sample:
         sample,
         outcome=sample.outcome[rows],
         dose=sample.dose[rows],
-        instruments=_varying(sample.instruments.take(rows)),
-        covariates=_varying(sample.covariates.take(rows)),
-        roles=_varying_roles(sample, rows),
         frame=sample.frame.take(rows),
         kept=sample.kept[rows],
         clusters=tuple(pd.factorize(codes[rows])[0] for codes in sample.clusters),
@@ -34,6 +31,8 @@ def subset(sample: Sample, rows: IntArray) -> Sample:
         effects=tuple(pd.factorize(codes[rows])[0] for codes in sample.effects),
         dropped=0,
         notes=tuple(notes),
+    ).with_predictors(
+        _varying(sample.instrument_columns(), rows), _varying(sample.covariate_columns(), rows)
     )
     varies = {
         "outcome": np.ptp(found.outcome) > 0,
@@ -44,29 +43,27 @@ def subset(sample: Sample, rows: IntArray) -> Sample:
         raise DataError(f"The {role} is constant. Leave these rows out.")
     if any(codes.max() + 1 < limits.MIN_CLUSTERS for codes in found.clusters):
         raise DataError(f"There are under {limits.MIN_CLUSTERS} clusters. Use broader groups.")
-    return found
+    return replace(found, roles=_remaining_roles(found))
 
 
-def _varying_roles(sample: Sample, rows: IntArray) -> Roles:
-    """The roles without the covariates and instruments that `_varying` leaves out."""
-    roles = sample.roles
-
-    def varying(names: tuple[str, ...], features: Features) -> tuple[str, ...]:
-        numeric_first = sorted(names, key=lambda name: name in roles.categorical)
-        columns = dict(zip(numeric_first, [*features.numeric.T, *features.factors.T], strict=True))
-        return tuple(name for name in names if np.ptp(columns[name][rows]) > 0)
-
-    covariates = varying(roles.covariates, sample.covariates)
-    instruments = varying(roles.instruments, sample.instruments)
-    categorical = tuple(name for name in roles.categorical if name in covariates + instruments)
-    return replace(roles, covariates=covariates, instruments=instruments, categorical=categorical)
-
-
-def _varying(features: Features) -> Features:
-    codes = [np.unique(column, return_inverse=True)[1] for column in features.factors.T]
-    codes = [column for column in codes if column.any()]
-    return Features(
-        features.numeric[:, np.ptp(features.numeric, axis=0) > 0],
-        np.array(codes, dtype=np.intp).reshape(-1, len(features)).T,
-        tuple(int(column.max()) + 1 for column in codes),
+def _remaining_roles(sample: Sample) -> Roles:
+    """The roles without the covariates and instruments that `_varying` left out."""
+    covariates = tuple(each.name for each in sample.covariate_names)
+    instruments = tuple(each.name for each in sample.instrument_names)
+    categorical = tuple(
+        name for name in sample.roles.categorical if name in covariates + instruments
     )
+    return replace(
+        sample.roles, covariates=covariates, instruments=instruments, categorical=categorical
+    )
+
+
+def _varying(columns: list[Column], rows: IntArray) -> list[Column]:
+    """Those that vary among the rows, with only the categories that occur there."""
+    taken = [
+        replace(column, values=column.values[rows])
+        if column.labels is None
+        else column.settle(rows)
+        for column in columns
+    ]
+    return [column for column in taken if np.ptp(column.values) > 0]

@@ -5,12 +5,10 @@ import numpy as np
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.limits import MIN_CLUSTERS
-from ivdose.numerics.controls import standardise
 from ivdose.paper.scoring.one_step import FEW_CLUSTERS
 
 _FEW_INSTRUMENT_VALUES = 30
 _LARGE_CLUSTER_SHARE = 0.2
-_COPY_CORRELATION = 0.995
 # How far weights raise a row's share of its level. Where the outcome decides who is sampled, this
 # much moves the curve by about a fiftieth of the outcome's SD.
 _UNEVEN_SHARES = 0.003
@@ -64,20 +62,10 @@ def _uneven_levels(sample: Sample) -> list[str]:
 
 
 def instrument_cautions(sample: Sample, binary_falls_short: bool = False) -> list[str]:
-    """About a copy of the treatment, and an instrument with few values."""
+    """About an instrument with few values."""
     found: list[str] = []
     if not sample.instruments.width:
         return found
-    rows = slice(None, None, max(1, len(sample) // 5_000))
-    instruments = sample.instruments.take(rows)
-    columns = standardise(
-        np.vstack([sample.dose[rows], instruments.numeric.T, instruments.factors.T])
-    )
-    if np.abs(columns[1:] @ columns[0]).max() > _COPY_CORRELATION * len(instruments):
-        found.append(
-            "An instrument is all but a copy of the treatment, so this is the confounded curve. "
-            "It is causal only if the treatment itself is as good as random."
-        )
     values = distinct_values(sample.instruments, _FEW_INSTRUMENT_VALUES)
     if values == 2 and binary_falls_short:
         found.append(

@@ -10,7 +10,7 @@ from ivdose.data.sample import Sample
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.fieller import normal_critical
 from ivdose.numerics.moments import Moments, Part
-from ivdose.numerics.sandwich import independent_units, sandwich
+from ivdose.numerics.sandwich import effective_degrees_of_freedom, sandwich
 
 
 def ratio_moments(
@@ -42,7 +42,7 @@ def ratio_moments(
 
 def few_units_factor(sample: Sample) -> float:
     """(t / z)², which gives a 95% interval Student's t on G − 1 degrees of freedom."""
-    student = stdtrit(independent_units(sample) - 1, 0.975)
+    student = stdtrit(effective_degrees_of_freedom(sample), 0.975)
     return float(student / normal_critical(0.95)) ** 2
 
 

@@ -1,9 +1,11 @@
 """Fixed effects, taken out of columns without ever forming their indicators."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ivdose.arrays import FloatArray, IntArray
@@ -29,11 +31,14 @@ class Absorber:
     Attributes
     ----------
     effects : list of (n,) int arrays
-        The codes of each set, from the largest to the smallest.
+        The codes of each set, from the largest to the smallest, but for those that another spans.
     """
 
     def __init__(self, effects: Sequence[IntArray], weight: FloatArray) -> None:
-        self.effects = sorted(effects, key=lambda codes: -codes.max())
+        self.effects: list[IntArray] = []
+        for codes in sorted(effects, key=lambda codes: -codes.max()):
+            if not any(_spans(larger, codes) for larger in self.effects):
+                self.effects.append(codes)
         self._weight = weight
         self._masses = [np.bincount(codes, weight) for codes in self.effects]
         if len(self.effects) > 1:
@@ -42,14 +47,21 @@ class Absorber:
             self._cross = weighted @ indicators(self.effects[:1]).T
             self._own = weighted @ self._others.T
 
-    def parameters(self, cluster: IntArray | None = None) -> int:
-        """How many effects are fitted beyond one mean, leaving out sets nested in the clusters."""
+    def parameters(self, clusters: Sequence[IntArray] = ()) -> int:
+        """How many effects are fitted beyond one mean.
+
+        A set that is nested in any dimension of the clusters counts as none, since the factor for
+        the number of clusters already allows for it. Any other loses one level for each connected
+        component that it forms with an earlier set. That is the exact rank for two sets, and an
+        upper bound for more.
+        """
+        nested = [any(_spans(codes, each) for each in clusters) for codes in self.effects]
+        earlier = list(compress(self.effects, nested))
         count = 0
-        for codes, mass in zip(self.effects, self._masses, strict=True):
-            example = np.zeros(len(mass), dtype=np.intp)
-            if cluster is not None:
-                example[codes] = cluster
-            count += (len(mass) - 1) * (cluster is None or bool((example[codes] != cluster).any()))
+        for codes in compress(self.effects, np.logical_not(nested)):
+            redundant = max((_components(codes, other) for other in earlier), default=1)
+            count += int(codes.max()) + 1 - redundant
+            earlier.append(codes)
         return count
 
     def own_share(self) -> FloatArray:
@@ -105,3 +117,18 @@ class Absorber:
                 "keep only the rows that connect them."
             )
         return solution
+
+
+def _spans(fine: IntArray, coarse: IntArray) -> bool:
+    """Whether each level of ``fine`` lies within one level of ``coarse``."""
+    example = np.zeros(fine.max() + 1, dtype=np.intp)
+    example[fine] = coarse
+    return bool((example[fine] == coarse).all())
+
+
+def _components(first: IntArray, second: IntArray) -> int:
+    """Into how many groups the levels of two sets fall, if those that share a row are joined."""
+    offset = int(first.max()) + 1
+    size = offset + int(second.max()) + 1
+    links = sparse.coo_array((np.ones(len(first)), (first, second + offset)), shape=(size, size))
+    return int(connected_components(links, directed=False, return_labels=False))

@@ -7,7 +7,7 @@ from ivdose.data.features import Features
 from ivdose.numerics.constants import MOST_INDICATORS, SPLINE_TAIL
 from ivdose.numerics.linear_algebra import sums_of_squares
 
-_PROBE_ROWS = 20_000
+_SPLINE_ROWS = 16_384  # at a time, so that the intermediate arrays stay in the processor's cache
 
 
 def standardise(values: FloatArray) -> FloatArray:
@@ -18,25 +18,27 @@ def standardise(values: FloatArray) -> FloatArray:
     return centred
 
 
-def nonlinear_terms(values: FloatArray, count: int) -> FloatArray:
+def nonlinear_terms(values: FloatArray, count: int, out: FloatArray | None = None) -> FloatArray:
     """What a cubic spline adds to a line: the first ``count`` of x², x³, (x − t₁)₊³, (x − t₂)₊³, …
 
     x is the value, winsorised to the middle 99% and scaled to run from −½ to ½. The knots t are at
-    evenly spaced quantiles.
+    evenly spaced quantiles. The terms are written into ``out``, if that is given.
     """
-    probe = values[:: max(1, len(values) // _PROBE_ROWS)]
-    quantiles = np.quantile(probe, np.linspace(SPLINE_TAIL, 1 - SPLINE_TAIL, max(count, 2)))
+    shares = np.linspace(SPLINE_TAIL, 1 - SPLINE_TAIL, max(count, 2))
+    quantiles = np.quantile(np.sort(values), shares, overwrite_input=True)
     low, high = quantiles[0], quantiles[-1]
-    span = (high - low) or 1.0
-    x = (np.clip(values, low, high) - low) / span - 0.5
-    knots = (quantiles[1:-1] - low) / span - 0.5
+    width = (high - low) or 1.0
+    knots = (quantiles[1:-1] - low) / width - 0.5
 
-    terms = np.empty((count, len(values)))
-    terms[:1] = x * x
-    terms[1:2] = terms[:1] * x
-    for term, knot in zip(terms[2:], knots, strict=True):
-        beyond = np.maximum(x - knot, 0)
-        np.multiply(beyond * beyond, beyond, out=term)
+    terms = np.empty((count, len(values))) if out is None else out
+    for start in range(0, len(values), _SPLINE_ROWS):
+        span = slice(start, start + _SPLINE_ROWS)
+        x = (np.clip(values[span], low, high) - low) / width - 0.5
+        terms[:1, span] = square = x * x
+        terms[1:2, span] = square * x
+        for term, knot in zip(terms[2:, span], knots, strict=True):
+            beyond = np.maximum(x - knot, 0)
+            np.multiply(beyond * beyond, beyond, out=term)
     return terms
 
 
@@ -50,7 +52,8 @@ def linear_columns(features: Features, most_levels: float = np.inf) -> FloatArra
         for codes, count in zip(features.factors.T, features.levels, strict=True)
         if count <= most_levels
     ]
-    return np.vstack([standardise(features.numeric.T), *indicators])
+    numeric = standardise(np.ascontiguousarray(features.numeric.T))
+    return np.vstack([numeric, *indicators]) if indicators else numeric
 
 
 def large_factors(features: Features) -> list[IntArray]:

@@ -22,13 +22,19 @@ from ivdose.numerics.constants import (
     MOST_MODIFIERS,
     MOST_NONLINEAR_COLUMNS,
     MOST_NONLINEAR_TERMS,
+    MOST_PRODUCT_COLUMNS,
     ROWS_PER_CONTROL,
     ROWS_PER_MODIFIER,
+    ROWS_PER_PRODUCT,
+    SCREENED_INSTRUMENTS,
 )
 from ivdose.numerics.linear_algebra import pseudo_inverse, sums_of_squares
+from ivdose.numerics.products import add_products, screened_large_factors
+from ivdose.numerics.sandwich import row_chunks
 
 _ROUNDING_ERROR = 1e-14  # the share of a column's sum of squares below which nothing is left of it
 _ROOM_FOR_INDEX_TERMS = 9
+_SPARE_COLUMNS = 4
 
 
 class Controls:
@@ -55,52 +61,87 @@ class Controls:
         effects = [*sample.effects, *large_factors(sample.covariates)]
         self.absorber = Absorber(effects, self.weight) if effects else None
         self.lines = linear_columns(sample.covariates, MOST_INDICATORS)
-        self.columns = np.empty((0, len(sample)))
+        self.columns = self._storage = np.empty((0, len(sample)))
         self._gram = np.empty((0, 0))
         self.add(self.lines)
 
     def add(self, *blocks: FloatArray) -> None:
         """Control for more columns."""
+        np.concatenate(blocks, out=self._new_columns(sum(map(len, blocks))))
+        self._update()
+
+    def _new_columns(self, count: int, spare: int = 0) -> FloatArray:
+        """Lengthen `columns`, and return the new ones, to be filled before `_update`.
+
+        Copying a million rows is slow, so ``spare`` columns may be set aside for later.
+        """
         known = len(self.columns)
-        self.columns = np.vstack([self.columns, *blocks])
+        if known + count > len(self._storage):
+            self._storage = np.empty((known + count + spare, len(self.weight)))
+            self._storage[:known] = self.columns
+        self.columns = self._storage[: known + count]
+        return self.columns[known:]
+
+    def _update(self) -> None:
+        """Centre the new columns, and extend XWX' and its inverse to them."""
+        known = len(self._gram)
         added = self.centre(self.columns[known:])
         gram = np.zeros((len(self.columns),) * 2)
         gram[:known, :known] = self._gram
-        gram[known:] = self.weighted(added) @ self.columns.T
-        gram[:, known:] = gram[known:].T.copy()
+        for span in row_chunks(len(self.weight)):
+            block = added[:, span]
+            weighted = block if self.sample.weight is None else block * self.weight[span]
+            gram[known:, :known] += weighted @ self.columns[:known, span].T
+            gram[known:, known:] += weighted @ block.T
+        gram[:known, known:] = gram[known:, :known].T
         self._gram = gram
         self._inverse = pseudo_inverse(gram)
 
     def add_flexible_terms(self) -> Controls:
         """Add splines in the numeric covariates, and products, as far as the rows allow.
 
-        A few covariates get all their products. Many get the terms of `_index_terms`.
+        A few covariates get all their products. Many get the terms of `_index_terms`, and then the
+        products that `add_products` finds to matter.
         """
-        width = len(self.lines)
-        room = len(self.sample) // ROWS_PER_CONTROL - width
-        blocks = self._spline_terms(min(room // 2, MOST_NONLINEAR_COLUMNS))
-        room -= sum(map(len, blocks))
-        if 1 < width <= MOST_FULLY_CROSSED and room >= width**2 / 2:
-            blocks.append(np.array([a * b for a, b in combinations(self.lines, 2)]))
-        elif width > 1 and room >= _ROOM_FOR_INDEX_TERMS:
-            blocks += self._index_terms()
-        if blocks:
-            self.add(*blocks)
+        sample, width = self.sample, len(self.lines)
+        room = len(sample) // ROWS_PER_CONTROL - width
+        numeric = self.lines[: sample.covariates.numeric.shape[1]]
+        spline_room = max(min(room // 2, MOST_NONLINEAR_COLUMNS), 0)
+        count = min(MOST_NONLINEAR_TERMS, spline_room // max(len(numeric), 1))
+        room -= count * len(numeric)
+
+        is_fully_crossed = width <= 1 or (width <= MOST_FULLY_CROSSED and room >= width**2 / 2)
+        is_screened = not is_fully_crossed or (width and screened_large_factors(sample.covariates))
+        if is_fully_crossed:
+            products = [first * second for first, second in combinations(self.lines, 2)]
+        else:
+            products = self._index_terms() if room >= _ROOM_FOR_INDEX_TERMS else []
+        spare = _SPARE_COLUMNS if is_screened else 0
+        new = self._new_columns(count * len(numeric) + len(products), spare)
+        for j, column in enumerate(numeric if count else []):
+            nonlinear_terms(column, count, out=new[j * count : (j + 1) * count])
+        for column, product in zip(new[count * len(numeric) :], products, strict=True):
+            column[:] = product
+        self._update()
+
+        if is_screened:
+            allowed = max(room, len(sample) // ROWS_PER_PRODUCT)
+            instruments = self._leading_instruments(SCREENED_INSTRUMENTS)
+            targets = standardise(np.array([sample.outcome, sample.dose, *instruments]))
+            add_products(self, targets, min(allowed, MOST_PRODUCT_COLUMNS))
         return self
 
-    def _spline_terms(self, most_columns: int) -> list[FloatArray]:
-        """As many nonlinear terms for each numeric covariate as ``most_columns`` allows."""
-        numeric = self.lines[: self.sample.covariates.numeric.shape[1]]
-        count = min(MOST_NONLINEAR_TERMS, most_columns // max(len(numeric), 1))
-        return [nonlinear_terms(column, count) for column in numeric] if count > 0 else []
+    def _leading_instruments(self, count: int) -> list[np.ndarray]:
+        """The first few instruments, the numeric ones first. A factor stands as its codes."""
+        instruments = self.sample.instruments
+        return [*instruments.numeric.T, *instruments.factors.T][:count]
 
     def _index_terms(self) -> list[FloatArray]:
         """The squares, cubes and product of the fitted dose and the fitted first instrument."""
-        instruments = self.sample.instruments
-        first_instrument = np.vstack([instruments.numeric.T[:1], instruments.factors.T[:1]])[:1]
-        targets = standardise(np.vstack([self.sample.dose, first_instrument]))
+        targets = standardise(np.array([self.sample.dose, *self._leading_instruments(1)]))
         indices = standardise(self.fitted(targets))
-        return [*(nonlinear_terms(index, 2) for index in indices), indices[:1] * indices[1:]]
+        powers = [term for index in indices for term in nonlinear_terms(index, 2)]
+        return [*powers, *(indices[:1] * indices[1:])]
 
     @cached_property
     def modifiers(self) -> FloatArray:
@@ -117,7 +158,8 @@ class Controls:
             association = (np.abs(products).max(axis=1) / sizes).round(6)
             lines = lines[np.sort(np.argsort(-association, kind="stable")[:MOST_MODIFIERS])]
         lines = standardise(lines[: len(self.sample) // ROWS_PER_MODIFIER])
-        return lines - self.mean(lines)[:, None]
+        lines -= self.mean(lines)[:, None]
+        return lines
 
     def weighted(self, values: FloatArray) -> FloatArray:
         """Times the sampling weights."""
@@ -147,7 +189,7 @@ class Controls:
     def parameters(self) -> int:
         """How many were fitted, but for effects nested in the clusters."""
         rank = round(float(np.vdot(self._gram, self._inverse)))
-        absorbed = self.absorber.parameters(self.sample.cluster) if self.absorber else 0
+        absorbed = self.absorber.parameters(self.sample.clusters) if self.absorber else 0
         return 1 + rank + absorbed
 
     def centre(self, values: FloatArray) -> FloatArray:

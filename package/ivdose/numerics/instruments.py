@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -128,6 +129,41 @@ class InstrumentBasis:
                 index[span] -= np.einsum("kn,kn->n", block, block) * weighted[span]
         index = controls.residual(index[None])[0]
         return index / (np.sqrt(controls.mean(index**2)) or 1.0)
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of `instrument_residuals`.
+
+    Attributes
+    ----------
+    name : str
+        The instrument's.
+    category : object or None
+        That which the column indicates, if it is not numeric.
+    unit : float
+        How much of the instrument one unit of the column is: the SD of a numeric one, the distance
+        between the values of a two-valued one, and 1 for a category.
+    """
+
+    name: str
+    category: Any
+    unit: float
+
+
+def instrument_terms(sample: Sample) -> list[Term]:
+    """What each column of `instrument_residuals` is."""
+    numeric, small, large = [], [], []
+    for column in sample.instrument_columns():
+        labels = column.labels
+        if labels is None:
+            numeric.append(Term(column.name, None, float(column.values.std())))
+        elif column.is_amount and len(labels) == 2:
+            small.append(Term(column.name, None, float(labels[1] - labels[0])))
+        else:
+            terms = [Term(column.name, label, 1.0) for label in labels[1:]]
+            (small if len(labels) <= MOST_INDICATORS else large).extend(terms)
+    return numeric + small + large
 
 
 def instrument_residuals(controls: Controls) -> FactoredColumns:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.numerics.constants import TWO_WAY_FLOOR
 
 
 @dataclass(frozen=True)
@@ -98,11 +99,20 @@ def combine_cluster_dimensions(covariances: Sequence[FloatArray]) -> FloatArray:
     """One covariance from those within each of `Sample.clusters`.
 
     For two dimensions it is V = V₁ + V₂ − V₁₂, where V₁₂ clusters on their intersection (Cameron,
-    Gelbach and Miller 2011). Any negative eigenvalues of V are set to zero.
+    Gelbach and Miller 2011). A difference can be nearly zero or negative, so with F the
+    `two_way_floor`, any negative eigenvalues of V − F are set to zero. No linear combination then
+    has a variance below the floor's.
     """
     if len(covariances) == 1:
         return covariances[0]
     first, second, cells = covariances
-    scale = np.sqrt(np.diag(first + second)) + 1e-150
-    values, vectors = np.linalg.eigh((first + second - cells) / np.outer(scale, scale))
-    return (vectors * np.maximum(values, 0)) @ vectors.T * np.outer(scale, scale)
+    floor = two_way_floor(first, second)
+    sizes = np.sqrt(np.diag(first + second)) + 1e-150
+    scale = np.outer(sizes, sizes)
+    values, vectors = np.linalg.eigh((first + second - cells - floor) / scale)
+    return floor + (vectors * np.maximum(values, 0)) @ vectors.T * scale
+
+
+def two_way_floor(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The least that a two-way covariance is allowed to be, given the two one-way ones."""
+    return TWO_WAY_FLOOR * (first + second) / 2

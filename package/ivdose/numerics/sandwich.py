@@ -12,6 +12,7 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.data.groups import group_sums
 from ivdose.data.sample import Sample
+from ivdose.numerics.constants import LEAST_DEGREES_OF_FREEDOM
 from ivdose.numerics.moments import combine_cluster_dimensions
 
 _CHUNK_ROWS = 4_096
@@ -56,6 +57,12 @@ def small_sample_factor(sample: Sample, parameters: int) -> float:
     """n/(n − k), or with G clusters G/(G − 1) · (n − 1)/(n − k)."""
     rows, units = len(sample), independent_units(sample)
     return units / (units - 1) * (rows - 1) / max(rows - parameters, 1)
+
+
+def effective_degrees_of_freedom(sample: Sample) -> float:
+    """G − 1 for G independent units, or for their effective number if that was found to be few."""
+    units = sample.effective_units or independent_units(sample)
+    return max(units - 1, LEAST_DEGREES_OF_FREEDOM)
 
 
 def residual_degrees_of_freedom(sample: Sample, parameters: int) -> int:

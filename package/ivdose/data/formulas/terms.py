@@ -54,7 +54,7 @@ def model_columns(variables: Variables, kept: IntArray) -> tuple[list[Column], l
     columns = [outcome.settle(kept), treatment.settle(kept), *predictors]
     columns += [column.settle(kept) for column in variables.design]
     _refuse_repeats(columns)
-    notes = _few_values_note(instruments + covariates, predictors)
+    notes = []
     if repeated:
         names = listing(":".join(each.text for each in term) for term in repeated)
         notes.append(f"As covariates, these are not counted among the instruments: {names}.")
@@ -167,18 +167,3 @@ def _refuse_repeats(columns: Sequence[Column]) -> None:
         if count > 1:
             roles = " and as ".join(column.role for column in named if column.name == name)
             raise DataError(f"The formula has {name!r:.80} twice, as {roles}. Give it once.")
-
-
-def _few_values_note(before: Sequence[Column], after: Sequence[Column]) -> list[str]:
-    """With two values a category is a line. With three or four, fixest would fit another model."""
-    names = [
-        old.name
-        for old, new in zip(before, after, strict=True)
-        if old.labels is None and new.labels is not None and len(new.labels) > 2
-    ]
-    if not names:
-        return []
-    return [
-        "A numeric term with three or four values is a category here, where fixest would give it "
-        f"one slope: {listing(names)}."
-    ]

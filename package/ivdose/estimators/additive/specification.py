@@ -16,9 +16,8 @@ from ivdose.estimators.specification import AssumptionTest, tested, untested
 from ivdose.numerics.controls import Controls, pseudo_inverse, standardise
 from ivdose.numerics.instruments import (
     WINSOR_LIMIT,
-    excluded_instruments,
+    InstrumentBasis,
     is_binary,
-    leave_out_index,
     whitened,
 )
 from ivdose.numerics.residuals import Residuals
@@ -153,11 +152,11 @@ def _whitener(gram: FloatArray, part: IntArray) -> FloatArray:
 
 def _movers(controls: Controls, rank: FloatArray) -> FloatArray:
     """The functions g: the instruments' best combination, a bend in it, and a rival to it."""
-    columns = excluded_instruments(controls)
-    index = leave_out_index(controls, columns, controls.residual(rank[None])[0])
+    basis = InstrumentBasis.of(controls)
+    index = basis.leave_out_index(controls.residual(rank[None])[0])
     if is_binary(controls.sample):
         return index[None]
-    tame = np.clip([index, *columns[1:][-1:]], -WINSOR_LIMIT, WINSOR_LIMIT)
+    tame = np.clip([index, *basis.trailing(1)], -WINSOR_LIMIT, WINSOR_LIMIT)
     first, *others = controls.residual(np.vstack([tame, tame[0] ** 2]))
     first /= np.sqrt(controls.mean(first**2)) or 1.0
     rivals = np.array([other - controls.mean(other * first) * first for other in others])

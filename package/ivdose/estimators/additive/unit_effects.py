@@ -8,8 +8,8 @@ from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Offset, Sample
 from ivdose.estimators.additive import constants
-from ivdose.numerics.controls import Controls, linear_columns, pseudo_inverse, standardise
-from ivdose.numerics.instruments import excluded_instruments, leave_out_index
+from ivdose.numerics.controls import Controls, pseudo_inverse, standardise
+from ivdose.numerics.instruments import InstrumentBasis, instrument_residuals
 
 
 def without_effects(
@@ -64,10 +64,11 @@ def _leave_one_out_effects(controls: Controls, columns: FloatArray) -> FloatArra
 
 def _instrument_residuals(controls: Controls) -> FloatArray:
     """The instruments' leave-one-out residuals, or those of one index if there are many."""
-    sample = controls.sample
-    instruments = controls.residual(linear_columns(sample.instruments))
-    instruments = instruments[instruments.any(axis=1)]
-    if len(instruments) > constants.MAX_SEPARATE_INSTRUMENTS:
-        target = controls.residual(standardise(sample.dose)[None])[0]
-        instruments = leave_out_index(controls, excluded_instruments(controls), target)[None]
+    basis = InstrumentBasis.of(controls)
+    is_used = basis.whitener.any(axis=0)
+    if is_used.sum() > constants.MAX_SEPARATE_INSTRUMENTS:
+        target = controls.residual(standardise(controls.sample.dose)[None])[0]
+        instruments = basis.leave_out_index(target)[None]
+    else:
+        instruments = instrument_residuals(controls).combine(np.eye(len(is_used))[is_used])
     return instruments / _one_less_leverage(controls)

@@ -7,6 +7,9 @@ and Rubin (1949) is the Wald statistic of that restriction:
 
 A slope is handled as the angle arctan β, so that an infinite one is like any other. There AR is the
 Wald statistic of the first stage, which is why weak instruments leave the set unbounded.
+
+The covariance is estimated, with ν degrees of freedom, so AR is referred to Hotelling's T²: with k
+instruments and m = ν − k + 1, AR·m/(kν) is F with k and m degrees of freedom.
 """
 
 from __future__ import annotations
@@ -39,7 +42,9 @@ class AndersonRubin:
         γ and π, on orthonormal instruments, for the standardised outcome and dose.
     covariance : (2k, 2k) array
     degrees_of_freedom : float
-        Those of the covariance: n less the parameters, or one less than the number of clusters.
+        ν: n less the parameters, or one less than the number of clusters.
+    denominator : float
+        The F distribution's second parameter: m, or less if the effective clusters are few.
     slope_unit : float
         What turns a standardised slope into the units of the data.
     """
@@ -47,6 +52,7 @@ class AndersonRubin:
     coefficients: FloatArray
     covariance: FloatArray
     degrees_of_freedom: float
+    denominator: float
     slope_unit: float
 
     @property
@@ -79,18 +85,24 @@ class AndersonRubin:
         """That of a slope of zero."""
         if not self.is_possible:
             return np.nan
-        return hotelling_p_value(self._statistic(0.0), self.instruments, self.degrees_of_freedom)
+        return float(fdtrc(self.instruments, self.denominator, self._statistic(0.0) / self._scale))
 
     def confidence_set(self, level: float) -> Intervals:
         """The slopes that are not rejected, as disjoint intervals in increasing order."""
         if not self.is_possible:
             return ((-np.inf, np.inf),)
-        critical = _hotelling_critical(level, self.instruments, self.degrees_of_freedom)
+        critical = self._scale * float(fdtri(self.instruments, self.denominator, level))
         ends = self._roots(critical) if self.instruments == 1 else self._searched_ends(critical)
         if self._statistic(_INFINITE_SLOPE) <= critical:
             ends = [-np.inf, *ends, np.inf]
         ends = [float(end * self.slope_unit) for end in ends]
         return tuple(zip(ends[::2], ends[1::2], strict=True))
+
+    @property
+    def _scale(self) -> float:
+        """kν/m."""
+        count = self.instruments
+        return count * self.degrees_of_freedom / (self.degrees_of_freedom - count + 1)
 
     def _statistic(self, angle: float) -> float:
         """AR at the slope tan(angle)."""
@@ -146,18 +158,3 @@ class AndersonRubin:
             for left, right in pairwise(sorted(tried))
             if (tried[left] <= 0) != (tried[right] <= 0)
         ]
-
-
-def hotelling_p_value(statistic: float, count: int, degrees_of_freedom: float) -> float:
-    """The p-value of a Wald statistic T² in k terms, whose covariance has ν degrees of freedom.
-
-    By Hotelling's distribution, T²·(ν − k + 1)/(kν) is F with k and ν − k + 1 degrees of freedom.
-    """
-    denominator = degrees_of_freedom - count + 1
-    return float(fdtrc(count, denominator, statistic * denominator / (count * degrees_of_freedom)))
-
-
-def _hotelling_critical(level: float, count: int, degrees_of_freedom: float) -> float:
-    """The statistic whose `hotelling_p_value` is 1 − level."""
-    denominator = degrees_of_freedom - count + 1
-    return float(count * degrees_of_freedom / denominator * fdtri(count, denominator, level))

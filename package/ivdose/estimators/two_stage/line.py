@@ -148,6 +148,8 @@ class TwoStage:
         test = inputs.test
         confidence_set = test.confidence_set(level)
         ends = [end for interval in confidence_set for end in interval]
+        if not ends and test.effective_f() < WEAK_EFFECTIVE_F:
+            ends = [-np.inf, np.inf]
         if self.instruments > 1 and test.is_possible:
             margin = t_critical(self, level) * self.std_error
             ends += [self.estimate - margin, self.estimate + margin]
@@ -172,9 +174,9 @@ class TwoStage:
     @property
     def finding(self) -> str:
         """The slope, its confidence set, the strength of the instruments and ``note``, in words."""
-        strength = f"first-stage F {self.first_stage_f:,.1f}"
+        strength = f"first-stage F {f_text(self.first_stage_f)}"
         if self.instruments > 1 and not np.isnan(self.effective_f):
-            strength += f", effective F {self.effective_f:,.1f}"
+            strength += f", effective F {f_text(self.effective_f)}"
         return printable(
             f"Two-stage least squares: slope {self.estimate:.4g} (standard error "
             f"{self.std_error:.3g}; {self._limits()}); {strength}. {self.note}"
@@ -209,9 +211,9 @@ class TwoStage:
             slope.append(f"Anderson-Rubin test of a slope of zero: p = {line.p_value:.2g}.")
         if line.least_squares:
             slope.append(f"{line.least_squares} It ignores confounding.")
-        strength = [f"First-stage F {line.first_stage_f:,.1f}."]
+        strength = [f"First-stage F {f_text(line.first_stage_f)}."]
         if line.instruments > 1:
-            strength += [f"Effective F {line.effective_f:,.1f}.", str(line.overidentification)]
+            strength += [f"Effective F {f_text(line.effective_f)}.", str(line.overidentification)]
         instruments = "1 instrument" if line.instruments == 1 else f"{line.instruments} instruments"
         lines = [f"Two-stage least squares, from {line.rows:,} rows and {instruments}"]
         lines += ["", "The slope", *bullets(slope), "", "The instruments", *bullets(strength)]
@@ -271,7 +273,9 @@ def inputs_of(line: TwoStage) -> Inputs | None:
 def t_critical(line: TwoStage, level: float) -> float:
     """How many standard errors the usual interval reaches to each side."""
     inputs = inputs_of(line)
-    degrees_of_freedom = inputs.test.degrees_of_freedom if inputs else line.rows
+    degrees_of_freedom: float = line.rows
+    if inputs is not None:
+        degrees_of_freedom = inputs.test.denominator + line.instruments - 1
     return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
 
 
@@ -291,15 +295,19 @@ def _in_words(intervals: Intervals) -> str:
 def _instrument_notes(test: AndersonRubin, confidence_set: Intervals) -> list[str]:
     if not test.is_possible:
         return ["There are too few clusters to test this many instruments: use fewer instruments."]
-    notes = []
-    if not confidence_set:
-        notes.append(
-            "No one slope fits all the instruments, so the interval is the usual one: an "
-            "instrument is invalid, or they average a varying effect differently."
-        )
-    if test.effective_f() < WEAK_EFFECTIVE_F:
-        advice = "quote the interval, not the standard error"
-        if not confidence_set:
-            advice = "neither that interval nor the standard error can be trusted"
-        notes.append(f"The instruments are weak: {advice}.")
-    return notes
+    is_weak = test.effective_f() < WEAK_EFFECTIVE_F
+    if confidence_set:
+        advice = "The instruments are weak: quote the interval, not the standard error."
+        return [advice] if is_weak else []
+    causes = "an instrument is invalid, or they average a varying effect differently"
+    if is_weak:
+        return [
+            f"No one slope fits all the instruments: {causes}. They are also weak, so the standard "
+            "error gives no interval either. Try them one at a time."
+        ]
+    return [f"No one slope fits all the instruments, so the interval is the usual one: {causes}."]
+
+
+def f_text(statistic: float) -> str:
+    """An F statistic. That of an exact fit is rounding error, and gets no digits."""
+    return "over 10,000,000" if statistic > 1e7 else f"{statistic:,.1f}"

@@ -62,7 +62,7 @@ def hansen_j(regressions: Regressions) -> Overidentification:
     errors = regressions.outcome - regressions.slope * regressions.dose
     if np.mean(errors**2) < _NO_NOISE:
         return not_tested("the line fits the outcome exactly")
-    mixing = whitener(regressions.basis.covariance(errors[None]))
+    mixing = whitener(regressions.basis.covariance(errors[None], regressions.sample))
     # J can never exceed the number of clusters, so it needs many more of them than instruments.
     if len(mixing) < count or independent_units(regressions.sample) < 2 * count:
         units = "clusters" if regressions.sample.clusters else "rows"

@@ -22,12 +22,18 @@ from ivdose.numerics.instruments import InstrumentBasis
 from ivdose.numerics.sandwich import sandwich, small_sample_factor
 
 
+class NothingToExplain(DataError):
+    """The controls determine the outcome, which rules out a curve as well as a line."""
+
+
 @dataclass(frozen=True)
 class Regressions:
     """The reduced form and the first stage of one sample.
 
     Attributes
     ----------
+    sample : Sample
+        Its clusters are those of every variance.
     basis : InstrumentBasis
     outcome, dose : (n,) arrays
         y and a.
@@ -39,6 +45,7 @@ class Regressions:
         Those of the controls.
     """
 
+    sample: Sample
     basis: InstrumentBasis
     outcome: FloatArray
     dose: FloatArray
@@ -62,6 +69,13 @@ class Regressions:
                 f"Nothing is left of the treatment {sample.roles.treatment!r} once the fixed "
                 "effects and covariates are adjusted for. Leave out those that determine it."
             )
+        if not outcome.any():
+            raise NothingToExplain(
+                f"Nothing is left of the outcome {sample.roles.outcome!r} once the fixed effects "
+                "and covariates are adjusted for, so any effect would be 0 with no error. If it "
+                "is measured once for each level of a fixed effect, leave that effect out and "
+                "give it as the cluster. Leave out any covariates that add up to it."
+            )
         parameters = controls.parameters()
         if len(sample) <= parameters + len(basis) + 1:
             raise DataError(
@@ -71,13 +85,16 @@ class Regressions:
         reduced_form, first_stage = basis.coefficients(residuals)
         outcome_unit, dose_unit = units.tolist()
         return cls(
-            basis, outcome, dose, reduced_form, first_stage, outcome_unit, dose_unit, parameters
+            sample,
+            basis,
+            outcome,
+            dose,
+            reduced_form,
+            first_stage,
+            outcome_unit,
+            dose_unit,
+            parameters,
         )
-
-    @property
-    def sample(self) -> Sample:
-        """The rows."""
-        return self.basis.controls.sample
 
     @property
     def slope(self) -> float:
@@ -92,6 +109,10 @@ class Regressions:
     def fitted_dose(self) -> FloatArray:
         """The part of the dose that the instruments move, â = π'Q."""
         return self.basis.combine(self.first_stage[None])[0]
+
+    def partial_r_squared(self) -> float:
+        """The share of a's variance that the instruments explain, π'π / ⟨a, a⟩."""
+        return float(self.first_stage @ self.first_stage / self.basis.controls.mean(self.dose**2))
 
     def slope_influence(self) -> FloatArray:
         """Each row's part in the error of β."""
@@ -116,5 +137,6 @@ class Regressions:
     def coefficient_covariance(self) -> FloatArray:
         """The (2k, 2k) covariance of γ and then π."""
         fitted = self.basis.combine(np.array([self.reduced_form, self.first_stage]))
-        covariance = self.basis.covariance(np.array([self.outcome, self.dose]) - fitted)
+        errors = np.array([self.outcome, self.dose]) - fitted
+        covariance = self.basis.covariance(errors, self.sample)
         return covariance * small_sample_factor(self.sample, self.parameters + len(self.basis))

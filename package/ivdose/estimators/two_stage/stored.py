@@ -23,6 +23,7 @@ def stored_line(line: TwoStage | None) -> tuple[dict[str, Any] | None, dict[str,
     fields = asdict(line)
     fields["inputs"] = {
         "degrees_of_freedom": test.degrees_of_freedom,
+        "denominator": test.denominator,
         "slope_unit": test.slope_unit,
         "remarks": inputs.remarks,
         "data_notes": inputs.data_notes,
@@ -49,6 +50,7 @@ def restored_line(
             coefficients=np.reshape(read("line/coefficients"), (2, count)),
             covariance=np.reshape(read("line/covariance"), (2 * count, 2 * count)),
             degrees_of_freedom=inputs["degrees_of_freedom"],
+            denominator=inputs["denominator"],
             slope_unit=inputs["slope_unit"],
         )
         fields["_inputs"] = Inputs(test, tuple(inputs["remarks"]), tuple(inputs["data_notes"]))
