@@ -1,6 +1,7 @@
 """The projection on the controls, against least squares on dense indicators."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ivdose.numerics import residuals
@@ -28,3 +29,22 @@ def test_streamed_residuals_equal_those_held_whole(cases, sample_with, monkeypat
     np.testing.assert_allclose(streamed.combine(np.eye(3), slice(None)), whole, atol=1e-10)
     np.testing.assert_allclose(streamed.products(columns), whole @ columns.T)
     np.testing.assert_allclose(streamed.means, np.average(columns, 1, cases.w))
+
+
+@pytest.mark.parametrize(
+    "effects",
+    [["judge"], ["judge", "court"], ["judge", "month"], ["court", "court_month", "judge"]],
+)
+def test_the_parameters_are_the_rank_of_the_design(cases, sample_with, effects):
+    frame = cases.assign(court_month=cases.court * 10 + cases.month % 4)
+    design = np.column_stack([frame.L, *(pd.get_dummies(frame[name]) for name in effects)])
+    found = Controls(sample_with(frame, fixed_effects=effects)).parameters()
+    assert found == np.linalg.matrix_rank(design.astype(float))
+
+
+@pytest.mark.parametrize(("effect", "count"), [("town", 0), ("month", 0), ("judge", 29)])
+def test_effects_nested_in_either_dimension_of_the_clusters_are_not_counted(
+    sample_with, effect, count
+):
+    sample = sample_with(fixed_effects=effect, cluster=["town", "month"])
+    assert Controls(sample).parameters() == 2 + count

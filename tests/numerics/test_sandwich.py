@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import eigh
 
+from ivdose.numerics.moments import combine_cluster_dimensions
 from ivdose.numerics.sandwich import residual_degrees_of_freedom, sandwich, small_sample_factor
 
 
@@ -24,3 +26,11 @@ def test_the_smaller_dimension_decides_the_corrections(sample_with):
     assert small_sample_factor(two_way, 4) == pytest.approx(25 / 24 * 899 / 896)
     assert residual_degrees_of_freedom(plain, 4) == 896
     assert residual_degrees_of_freedom(two_way, 4) == 24
+
+
+def test_no_combination_has_a_two_way_variance_near_zero():
+    first, second = np.array([[1.0, 0.2], [0.2, 1.0]]), np.eye(2)
+    cells = np.array([[1.0, 1.2], [1.2, 1.5]])
+    assert np.linalg.eigvalsh(first + second - cells)[0] < 0
+    found = combine_cluster_dimensions([first, second, cells])
+    assert eigh(found, (first + second) / 2, eigvals_only=True)[0] == pytest.approx(0.5)

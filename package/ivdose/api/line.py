@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from ivdose.api.memory import check_memory
+from ivdose.api.memory import within_memory
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
@@ -43,8 +43,7 @@ def two_stage(
     sample = prepare(frame, Roles.among(locals()), MIN_ROWS_FOR_A_LINE, linear=True)
     if not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`.")
-    check_memory(sample, curve=False)
-    with single_blas_thread():
+    with within_memory(sample, curve=False), single_blas_thread():
         line, cautions = fit_line(Regressions.of(Controls(sample)), level)
     for caution in cautions:
         warnings.warn(caution, IvdoseWarning, stacklevel=2)

@@ -3,27 +3,57 @@
 import os
 import re
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from ivdose.arrays import IntArray
+from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
+from ivdose.numerics.columns import large_factors
+from ivdose.numerics.constants import MOST_INDICATORS, MOST_MODIFIERS
 
-# The growth of the process during a spline fit, in bytes, as measured at a million rows and more.
-# They err low: a fit that might succeed is not refused.
-_PER_ROW, _PER_ROW_AND_COLUMN = 200, 35
+# The growth of the process, in bytes, as measured at a million rows and more. All of these err low:
+# a fit that might succeed is not refused.
+_LINE_PER_ROW, _LINE_PER_COLUMN = 70, 16
+_CURVE_PER_ROW, _CURVE_PER_COLUMN = 200, 35
 _PER_ROW_AND_THREAD = 100
+# With fixed effects, a curve holds its regressors and moments whole, and their residuals too.
+_ABSORBING_PER_ROW, _ABSORBING_PER_MODIFIER = 300, 80
 _PER_CLUSTER = 400
+_PER_CATEGORY_AND_EFFECT = 24  # for an instrument's categories, and the levels that are absorbed
 # Less than this is never refused, so that small fits need not ask the system.
 _TRIFLE = 100e6
 _HEADROOM = 0.6  # of the free memory, for the size that the refusal advises
 
 
-def needed_bytes(sample: Sample, threads: int = 1) -> int:
-    """About how much a fit takes beside its table."""
-    columns = sample.covariates.width + sample.instruments.width
-    per_row = _PER_ROW + _PER_ROW_AND_COLUMN * columns + _PER_ROW_AND_THREAD * (threads - 1)
-    clusters = sum(int(codes.max()) + 1 for codes in sample.clusters)
-    return len(sample) * per_row + clusters * _PER_CLUSTER
+def needed_bytes(sample: Sample, threads: int = 1, curve: bool = True) -> int:
+    """About how much a curve takes beside its table, by any route, or else a line."""
+    covariates = _dense_columns(sample.covariates)
+    columns = covariates + _dense_columns(sample.instruments)
+    effects = [*sample.effects, *large_factors(sample.covariates)]
+    if curve:
+        per_row = _CURVE_PER_ROW + _CURVE_PER_COLUMN * columns + _PER_ROW_AND_THREAD * (threads - 1)
+        if effects:
+            per_row += _ABSORBING_PER_ROW + _ABSORBING_PER_MODIFIER * min(
+                covariates, MOST_MODIFIERS
+            )
+    else:
+        per_row = _LINE_PER_ROW + _LINE_PER_COLUMN * columns
+    loadings = _levels(large_factors(sample.instruments)) * _levels(effects)
+    clusters = _levels(sample.clusters) if curve else 0
+    return len(sample) * per_row + clusters * _PER_CLUSTER + loadings * _PER_CATEGORY_AND_EFFECT
+
+
+def _dense_columns(features: Features) -> int:
+    """A factor has an indicator for each category but the first, unless it is held as codes."""
+    indicators = (count - 1 if count <= MOST_INDICATORS else 1 for count in features.levels)
+    return int(features.numeric.shape[1]) + sum(indicators)
+
+
+def _levels(factors: Sequence[IntArray]) -> int:
+    return sum(int(codes.max()) + 1 for codes in factors)
 
 
 def free_bytes(root: Path = Path("/")) -> int | None:
@@ -31,14 +61,28 @@ def free_bytes(root: Path = Path("/")) -> int | None:
     return min([*_machine(root), *_control_groups(root), *_limits(root)], default=None)
 
 
-def check_memory(sample: Sample, threads: int = 1, curve: bool = True) -> None:
+@contextmanager
+def within_memory(sample: Sample, threads: int = 1, curve: bool = True) -> Iterator[None]:
+    """Refuse a fit that cannot be held: beforehand if that is plain, or else when it runs out."""
+    _check_memory(sample, threads, curve)
+    try:
+        yield
+    except MemoryError as error:
+        raise DataError(
+            f"The memory ran out during a fit to these {len(sample):,} rows. Use a random sample "
+            "of half of them (of whole clusters, if there are any), use fewer covariates, or give "
+            "the process more memory."
+        ) from error
+
+
+def _check_memory(sample: Sample, threads: int, curve: bool) -> None:
     """Refuse a sample whose fit cannot be held, naming the size that could."""
-    needed = needed_bytes(sample, threads)
+    needed = needed_bytes(sample, threads, curve)
     if needed < _TRIFLE or (free := free_bytes()) is None or needed <= free:
         return
     free = max(free, 0)
     rows = int(float(f"{len(sample) * _HEADROOM * free / needed:.2g}"))
-    alone = ", or pass jobs=1" if needed_bytes(sample) <= _HEADROOM * free else ""
+    alone = ", or pass jobs=1" if threads > 1 and needed_bytes(sample) <= _HEADROOM * free else ""
     raise DataError(
         f"A fit to these {len(sample):,} rows needs about {needed / 1e9:.2g} GB more memory, and "
         f"{free / 1e9:.2g} GB is free. About {rows:,} rows would fit: use a random sample of that "

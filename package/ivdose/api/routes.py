@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import ivdose
-from ivdose.api.memory import check_memory
+from ivdose.api.memory import within_memory
 from ivdose.api.study import clustered_by_effects, trimmed
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
@@ -36,7 +36,8 @@ class Run:
 def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Run:
     """Run the estimator that the settings ask for. ``keep_parts`` is as in `Problem`."""
     outcome_values = two_values(sample.outcome)
-    with single_blas_thread():
+    threads = min(worker_count(settings.jobs), (settings.recipe or Recipe()).folds)
+    with within_memory(sample, threads), single_blas_thread():
         problem, linear = _set_up(sample, settings, keep_parts)
         found = settings.estimator.estimate(problem)
     sample = problem.sample
@@ -73,7 +74,6 @@ def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Probl
         raise DataError("Name at least one column in `instruments`, or give a `weighting`.")
     recipe = settings.recipe or Recipe()
     sample = trimmed(sample, settings.weighting)
-    check_memory(sample, min(worker_count(settings.jobs), recipe.folds))
     axis = DoseAxis.of(sample.dose, recipe.centres, discrete=settings.smooth is False)
     settings.check_smoothing(axis)
 
