@@ -199,17 +199,6 @@ def whitened(controls: Controls, residuals: FloatArray) -> FloatArray:
     return whitener(controls.weighted(residuals) @ residuals.T / residuals.shape[1]) @ residuals
 
 
-def excluded_instruments(controls: Controls) -> FloatArray:
-    """All of `InstrumentBasis`, as a dense array."""
-    return InstrumentBasis.of(controls).columns.block(slice(None))
-
-
-def leave_out_index(controls: Controls, columns: FloatArray, target: FloatArray) -> FloatArray:
-    """`InstrumentBasis.leave_out_index` of dense orthonormal columns."""
-    basis = InstrumentBasis(controls, FactoredColumns.of(columns), np.eye(len(columns)))
-    return basis.leave_out_index(target)
-
-
 def is_binary(sample: Sample) -> bool:
     """Whether there is one instrument, with two values."""
     return sample.instruments.width == 1 and sample.instruments.levels == (2,)

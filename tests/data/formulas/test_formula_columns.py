@@ -124,7 +124,7 @@ def test_a_covariate_among_the_instruments_is_not_excluded(d):
 def test_a_numeric_term_with_three_values_is_a_category_for_a_curve(d):
     found = sample(d, "y ~ I(k %% 3) + I(k > 2) | a ~ z")
     assert found.covariates.levels == (3, 2)
-    assert found.covariate_names[-1].is_amount
+    assert found.covariate_names[0].is_amount
 
 
 def test_categorical_applies_to_a_formulas_columns(d):
