@@ -3,14 +3,19 @@ site_description: Dose-response curves for a continuous treatment, with an instr
 theme:
   name: readthedocs
   highlightjs: false
-extra_css: [style.css]
+extra_css: [style.css, highlight.css]
+markdown_extensions:
+  - md_in_html
+  - pymdownx.highlight: {pygments_lang_class: true}
+  - pymdownx.superfences:
+      custom_fences: [{name: math, class: math}]
 nav:
   - Start: index.md
   - Tutorials:
       - A real study: lessons/tutorial.md
       - About the lessons: lessons.md
-      - 1. Confounding: lessons/1-confounding.md
-      - 2. Covers: lessons/2-cover.md
+      - 1. The Wald ratio: lessons/1-confounding.md
+      - 2. The formula and covers: lessons/2-cover.md
       - 3. The score: lessons/3-score.md
       - 4. Diagnostics: lessons/4-diagnostics.md
       - 5. JTPA: lessons/5-jtpa.md

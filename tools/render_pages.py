@@ -14,14 +14,13 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-import jupytext
 from PIL import Image
 
 import ivdose
+from ivdose_lessons.notebooks import SCRIPTS, SOLUTION_HEADING, Cell, read_cells, split_at_solution
 
 ROOT = Path(__file__).resolve().parents[1]
-SOURCES, PAGES = ROOT / "replication" / "lessons", ROOT / "docs" / "lessons"
-SCRIPTS = [SOURCES / "tutorial.py", *sorted(SOURCES.glob("lesson_*.py"))]
+PAGES = ROOT / "docs" / "lessons"
 _WIDEST_PICTURE, _COLOURS = 1200, 256  # what a page can show, and a palette that halves the files
 _RESULT = re.compile(r"\n\n(```text\n.*?\n```|!\[[^\n]*)(?=\n)", re.DOTALL)
 
@@ -31,17 +30,27 @@ def page_of(script: Path) -> Path:
     return PAGES / f"{script.stem.removeprefix('lesson_').replace('_', '-')}.md"
 
 
-def compose(script: Path, results: Callable[[Any], list[str]] = lambda cell: []) -> str:
-    """The page, with the blocks that ``results`` gives after each cell of code."""
-    blocks = [f"<!-- `make pages` writes this from {script.relative_to(ROOT).as_posix()}. -->"]
-    for cell in jupytext.read(script).cells:
-        if cell.cell_type == "code":
-            blocks += [f"```python\n{cell.source.strip()}\n```", *results(cell)]
-        else:
-            # GitHub reads a fence as it stands, but takes the backslashes out of $$ ... $$.
-            text = re.sub(r"\$\$(.*?)\$\$", r"```math\n\1\n```", cell.source, flags=re.DOTALL)
-            blocks.append(text.replace("../../docs/", "../"))
-    return "\n\n".join(blocks) + "\n"
+def compose(script: Path, results: Callable[[Cell], list[str]] = lambda cell: []) -> str:
+    """The page, with the blocks that ``results`` gives after each cell, and its solution folded."""
+
+    def blocks_of(cells: list[Cell]) -> list[str]:
+        blocks = []
+        for cell in cells:
+            if cell.is_code:
+                blocks += [f"```python\n{cell.source}\n```", *results(cell)]
+            else:
+                # GitHub reads a fence as it stands, but takes the backslashes out of $$ ... $$.
+                text = re.sub(r"\$\$(.*?)\$\$", r"```math\n\1\n```", cell.source, flags=re.DOTALL)
+                blocks.append(text.replace("../../docs/", "../"))
+        return blocks
+
+    lesson, solution = split_at_solution(read_cells(script))
+    source = f"replication/ivdose_lessons/{script.name}"
+    page = [f"<!-- `make pages` writes this from {source}. -->", *blocks_of(lesson)]
+    if solution:
+        folded = "\n\n".join(blocks_of(solution)).removeprefix(SOLUTION_HEADING).lstrip()
+        page += ['<details markdown="1">\n<summary>Solution</summary>', folded, "</details>"]
+    return "\n\n".join(page) + "\n"
 
 
 def without_results(page: str) -> str:
@@ -58,19 +67,19 @@ def render(script: Path) -> str:
     """Run a script cell by cell in an empty folder. A cell's title describes its picture."""
     variables: dict[str, Any] = {"__name__": "__main__"}
 
-    def results(cell: Any) -> list[str]:
+    def results(cell: Cell) -> list[str]:
         with contextlib.redirect_stdout(io.StringIO()) as stream:
             exec(compile(cell.source, script.name, "exec"), variables)
         lines = (line.rstrip() for line in stream.getvalue().splitlines())
         printed = "\n".join(line for line in lines if not line.startswith("Saved ")).strip("\n")
-        blocks = [f"```text\n{printed}\n```"] * bool(printed)
+        blocks = [f"```text\n{printed}\n```"] if printed else []
         for path in sorted(Path().rglob("*.png")):
             picture = Image.open(io.BytesIO(path.read_bytes())).convert("RGB")
             picture.thumbnail((_WIDEST_PICTURE, _WIDEST_PICTURE), Image.Resampling.LANCZOS)
             picture = picture.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
             picture.save(PAGES / path.name, optimize=True)
             path.unlink()
-            blocks.append(f"![{cell.metadata['title']}]({path.name})")
+            blocks.append(f"![{cell.title}]({path.name})")
         return blocks
 
     with (
@@ -91,7 +100,6 @@ def render(script: Path) -> str:
 
 
 if __name__ == "__main__":
-    sys.path.insert(0, str(SOURCES))
     PAGES.mkdir(exist_ok=True)
     for each in SCRIPTS:
         if any(name in each.stem for name in sys.argv[1:] or [""]):

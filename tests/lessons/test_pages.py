@@ -6,7 +6,6 @@ from types import SimpleNamespace
 
 import pytest
 
-pytest.importorskip("jupytext")
 ROOT = Path(__file__).parents[2]
 tool = SimpleNamespace(**runpy.run_path(str(ROOT / "tools" / "render_pages.py")))
 
@@ -40,8 +39,7 @@ def test_the_folder_holds_the_pages_and_their_pictures_and_no_more():
 
 
 def test_a_page_shows_what_its_script_prints_warns_and_draws(tmp_path, monkeypatch):
-    for name in "ROOT", "PAGES":
-        monkeypatch.setitem(tool.render.__globals__, name, tmp_path)
+    monkeypatch.setitem(tool.render.__globals__, "PAGES", tmp_path)
     script = tmp_path / "example.py"
     script.write_text(SCRIPT)
     page = tool.render(script)

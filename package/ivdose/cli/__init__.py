@@ -12,6 +12,7 @@ import ivdose
 from ivdose.cli.crosscheck import crosscheck
 from ivdose.cli.doctor import doctor
 from ivdose.cli.fit import compare, demo, fit, two_stage
+from ivdose.cli.lessons import lessons
 from ivdose.cli.replicate import replicate
 from ivdose.cli.saved import show, table
 from ivdose.errors import BackendError, DataError, IvdoseWarning
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, fit, compare, two_stage, show, table, replicate, crosscheck, doctor):
+for command in (demo, fit, compare, two_stage, show, table, replicate, lessons, crosscheck, doctor):
     app.command()(command)
 
 

@@ -1,11 +1,3 @@
-# ---
-# jupyter:
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
-# ---
-
 # %% [markdown]
 # # Lesson 5. JTPA from start to finish
 #
@@ -22,9 +14,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from classroom import BLUE, ORANGE, legend_below, panels, show
 
 import ivdose
+from ivdose_lessons.classroom import BLUE, ORANGE, legend_below, panels, show
 from ivdose_paper.harness import jtpa_file
 
 raw = jtpa_file.load().frame
@@ -191,7 +183,8 @@ else:
 #    those who finished high school move, next to its standard error? Which place matters most?
 # 2. Write the paragraph that you would publish: what do these data say about schooling, and under
 #    which assumptions? What data would settle the matter?
-#
+
+# %% [markdown]
 # ## Solution
 #
 # **1.** A single place moves the estimate by more than its standard error. The jackknife over

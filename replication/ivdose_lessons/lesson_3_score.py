@@ -1,11 +1,3 @@
-# ---
-# jupyter:
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
-# ---
-
 # %% [markdown]
 # # Lesson 3. The AIPW score and its robustness, built by hand
 #
@@ -25,10 +17,10 @@
 # %%
 import numpy as np
 import pandas as pd
-from classroom import BLUE, GREEN, ORANGE, TRUTH, legend_below, panels, show
 from scipy.interpolate import RegularGridInterpolator
 
 import ivdose
+from ivdose_lessons.classroom import BLUE, GREEN, ORANGE, TRUTH, legend_below, panels, show
 
 draw = ivdose.simulate("paper", n=200_000, seed=0)
 everyone = draw.frame
@@ -152,7 +144,8 @@ print(f"Correlation of our AIPW score with the library's: {agreement:.3f}")
 #    halfway to its spoilt value. By what factor does each score's error shrink?
 # 2. Spoil ρ by adding a constant to `weight_mean`. Does AIPW survive? Which other nuisance must
 #    be wrong as well to break it?
-#
+
+# %% [markdown]
 # ## Solution
 #
 # **1.** The errors of OR and IPW halve. That of AIPW is a product of the two, and falls to a

@@ -1,11 +1,3 @@
-# ---
-# jupyter:
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
-# ---
-
 # %% [markdown]
 # # Lesson 6. The paper's procedure, from the weights to a row of Table D.1
 #
@@ -21,9 +13,9 @@
 # %% The three learned weights as functions of the instrument
 import numpy as np
 import pandas as pd
-from classroom import BLUE, GREEN, ORANGE, TRUTH, legend_below, panels, show
 
 import ivdose
+from ivdose_lessons.classroom import BLUE, GREEN, ORANGE, TRUTH, legend_below, panels, show
 
 roles: dict = {"treatment": "A", "covariates": ["L"]}
 centres = [-0.5, 0, 0.5]
@@ -138,7 +130,8 @@ print(row.round(4))
 # 1. How often does the interval of Theorem 5.2 hold the truth in these samples? The theorem needs a
 #    small bandwidth, fixed in advance. Does a half-width of 0.1 change the answer?
 # 2. Smooth the same scores at the dose −0.25, outside the weight's region. What goes wrong?
-#
+
+# %% [markdown]
 # ## Solution
 #
 # **1.** Both come near 95%, since a straight curve has no smoothing bias, and the small bandwidth

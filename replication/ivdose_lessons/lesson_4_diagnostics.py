@@ -1,11 +1,3 @@
-# ---
-# jupyter:
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
-# ---
-
 # %% [markdown]
 # # Lesson 4. Weak and non-additive instruments, and what the tests see
 #
@@ -15,9 +7,18 @@
 # %%
 import numpy as np
 import pandas as pd
-from classroom import BLUE, GREEN, ORANGE, TRUTH, legend_below, name_panel, panels, show
 
 import ivdose
+from ivdose_lessons.classroom import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    TRUTH,
+    legend_below,
+    name_panel,
+    panels,
+    show,
+)
 
 doses = np.linspace(-0.75, 0.75, 31)
 
@@ -129,7 +130,8 @@ for title, fit in fits.items():
 # 2. `ivdose.Population("weak_additive").curve(0.5)` gives `outcome_variance` and
 #    `omega_variance`. Pass them to that fit's `sensitivity`. Do the bounds hold the truth? Where
 #    would you get those two numbers in a real study?
-#
+
+# %% [markdown]
 # ## Solution
 #
 # **1.** Strength grows with the share times √n, so four times the rows make up for about half the

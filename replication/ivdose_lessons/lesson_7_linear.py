@@ -1,11 +1,3 @@
-# ---
-# jupyter:
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
-# ---
-
 # %% [markdown]
 # # Lesson 7. What a linear first stage does to the curve
 #
@@ -19,9 +11,18 @@
 # %%
 import numpy as np
 import pandas as pd
-from classroom import BLUE, GREEN, ORANGE, TRUTH, legend_below, name_panel, panels, show
 
 import ivdose
+from ivdose_lessons.classroom import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    TRUTH,
+    legend_below,
+    name_panel,
+    panels,
+    show,
+)
 
 roles: dict = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
 doses = np.linspace(-1.5, 1.5, 31)
@@ -127,7 +128,8 @@ show(both.plot(), "7-compare")
 #    does the additive curve look like, and can additivity still be tested?
 # 2. Is the triangular route always the safer one? Run both on the mixture, with an effect that
 #    varies with U.
-#
+
+# %% [markdown]
 # ## Solution
 #
 # **1.** No other weight can hide the pole. Additivity *can* be tested: with a smooth curve, the

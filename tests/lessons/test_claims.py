@@ -1,0 +1,170 @@
+"""Each notebook runs, and shows what its prose says that it does.
+
+tools/check-install runs this file against an installed wheel.
+"""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ks_2samp
+
+
+def test_the_wald_ratio_finds_the_curve(run):
+    lesson = run("lesson_1_confounding")
+    assert lesson.plots == {"1-diagram", "1-confounding", "1-curve", "1-curved"}
+    assert lesson.warned == []
+    assert lesson.groups.U.iloc[0] > 0.2 > -0.2 > lesson.groups.U.iloc[-1]
+    assert lesson.example.mean_Y.iloc[:2].max() < 6 == lesson.example.mean_Y["difference"]
+
+    table = lesson.by_hand.set_index("truth", drop=False)
+    outer = table.drop(0)
+    assert (outer.wald - outer.truth).abs().max() < 0.05
+    assert (outer.observed - outer.truth).abs().min() > 0.1
+    assert (np.sign(outer.denominator) == np.sign(outer.truth)).all()
+    assert abs(table.denominator[0]) < outer.denominator.abs().min() / 10
+
+    assert lesson.curve.identified.all()
+    assert (lesson.curve.estimate - lesson.curve.dose).abs().max() < 0.05
+    contrast = lesson.fit.contrast(0.5, -0.5)
+    assert contrast.lower < 1 < contrast.upper
+    bent = lesson.bent_fit.curve(lesson.doses)
+    assert (bent.estimate - np.sin(3 * bent.dose)).abs().max() < 0.1
+
+    assert lesson.uneven.mean_Y["difference"] == 8
+    assert (lesson.by_size.wald.pct_change().dropna() < -0.4).all()
+    assert lesson.by_size.observed.min() > 0.15
+
+
+def test_the_formula_holds_and_a_cover_closes_its_gaps(run):
+    lesson = run("lesson_2_cover")
+    pictures = {"diagram", "relevance", "single-weights", "p-values", "cover", "binary"}
+    assert lesson.plots == {f"2-{name}" for name in pictures}
+    *beside_gaps, two_values = lesson.warned
+    assert ["`unreached`" in text for text in beside_gaps] == [True, True]
+    assert "only two values" in two_values
+
+    # The equations in the prose are those of the simulation.
+    people, rng = lesson.people, np.random.default_rng(1)
+    confounder = people.Y - people.A + people.L / 2
+    for uniform in confounder, people.Z + people.L / 2, 3 * people.L:
+        assert ks_2samp(uniform, rng.uniform(-1.5, 1.5, len(people))).statistic < 0.005
+    push = np.where(rng.random(len(people)) < 0.7, people.Z, -confounder)
+    dose = np.tanh(push + rng.normal(size=len(people)) / 2)
+    for partner in 1, people.Z, confounder:
+        assert ks_2samp(dose * partner, people.A * partner).statistic < 0.005
+
+    table = lesson.by_hand
+    assert (table["κ"] > 0).all()
+    assert (table["μ"] - table.truth).abs().max() < 0.1 < (table.truth - table.observed).min()
+    assert table["μ"].mean() == pytest.approx(0.6, abs=0.03)
+
+    at_gaps = {name: fit.curve([-0.7, 0, 0.7]).identified for name, fit in lesson.alone.items()}
+    assert at_gaps["π = Z"].tolist() == [True, False, True]
+    assert at_gaps["π = Z²"].tolist() == [False, True, False]
+    passes = lesson.test.p_values < 0.05
+    assert passes["Z"][abs(passes.index) > 0.6].all()
+    assert passes["Z²"][abs(passes.index) < 0.4].all()
+    for fit in lesson.together.values():
+        curve = fit.curve(lesson.doses)
+        assert curve.identified.all()
+        assert (curve.estimate - curve.dose).abs().max() < 0.1
+
+    assert (np.diff(list(lesson.blind_spots.values())) > 0.2).all()
+    assert lesson.gap.curve([-0.6, 0, 0.6]).identified.tolist() == [True, False, True]
+    assert lesson.uncentred == pytest.approx(table.observed.mean(), abs=0.05)
+
+
+def test_the_aipw_score_survives_one_wrong_nuisance(run):
+    lesson = run("lesson_3_score")
+    assert lesson.plots == {"3-scores", "3-robustness"}
+    broken = {case: set(row.index[row.abs() > 0.05]) for case, row in lesson.bias.iterrows()}
+    assert broken == {
+        "All right": set(),
+        "μ wrong": {"OR"},
+        "κ wrong": {"IPW"},
+        "Both wrong": {"OR", "IPW", "AIPW"},
+    }
+    assert lesson.agreement > 0.95
+    assert lesson.shrinkage.tolist() == pytest.approx([0.5, 0.5, 0.25], abs=0.03)
+    assert (lesson.aipw_bias.abs() > 0.05).tolist() == [False, False, True, True]
+
+
+def test_the_tests_see_what_they_can(run):
+    lesson = run("lesson_4_diagnostics")
+    assert lesson.plots == {"4-weak", "4-omega", "4-additivity"}
+    strong, weak, useless = lesson.weak.itertuples()
+    assert strong.identified == 1
+    assert strong.interval_width < weak.interval_width < useless.interval_width == np.inf
+    assert strong.relevance_p < 0.05 < weak.relevance_p
+    rejected = (lesson.p_values < 0.01).any()
+    assert list(rejected.index[rejected]) == ["Non-additive"]
+    assert lesson.p_values.loc["verdict", "Non-additive"] < 0.01
+    shifted = lesson.fits["Weakly additive"]
+    assert shifted.curve(0).lower.item() > 0
+    assert shifted.contrast(0.75, -0.75).estimate == pytest.approx(1.5, abs=0.1)
+    _, small, weakest, large = lesson.trials.itertuples()
+    assert large.strength == pytest.approx(small.strength, rel=0.3)
+    assert weakest.in_the_middle < weakest.identified < 1
+    assert shifted.curve(0.5).lower.item() > 0.5 > lesson.bounds.lower.item()
+
+
+def test_jtpa_gives_a_curve_only_if_rows_are_independent(jtpa_path, run, capsys):
+    lesson = run("lesson_5_jtpa")
+    assert lesson.plots - {"5-crosscheck"} == {"5-instrument", "5-section-7", "5-routes", "5-relevance"}
+    assert len(lesson.places) == 15
+    fit = lesson.fit
+    assert fit.contrast(12, 11).lower > 0 > fit.contrast(13, 12).upper
+    assert len(lesson.relevance.cover().uncovered) > 1
+    assert lesson.adjusted < 0.05
+    assert lesson.papers_curve.idxmax() == 12
+    assert not fit.assumption_test().rejected
+    assert lesson.both.fits["triangular"].assumption_test().rejected
+    assert lesson.both.two_stage().first_stage_f < 10
+    assert lesson.both.fits["triangular"].contrast(13, 12).estimate > 0
+    assert (lesson.identified["rows independent"] == 8).all()
+    assert (lesson.identified["clustered"] == 0).all()
+    assert lesson.jackknife > lesson.moves.abs().max() > 2 * lesson.whole.std_error
+    if hasattr(lesson, "check"):
+        assert lesson.check.passed
+        assert "5-crosscheck" in lesson.plots
+    else:
+        assert "R cannot be used here" in capsys.readouterr().out
+
+
+def test_the_papers_procedure_arrives_at_its_table(run):
+    lesson = run("lesson_6_procedure")
+    assert lesson.plots == {"6-weights", "6-cover", "6-curve"}
+    ours, error, published = lesson.row.to_numpy().T
+    assert (np.abs(ours - published) < 3 * error).all()
+    table = pd.read_csv(files("ivdose_paper.published") / "tables_d1_d3.csv")
+    row = (
+        table.set_index(list(table.columns[:5])).sort_index().loc["D.1", 5000, "iv", "aipw", "0.5"]
+    )
+    assert published.tolist() == row.tolist()
+    assert min(lesson.coverage.values()) > 0.88
+    assert lesson.outer > 3 * lesson.inner
+
+
+def test_each_route_fails_on_the_others_first_stage_and_says_so(run):
+    lesson = run("lesson_7_linear")
+    assert lesson.plots == {"7-movers", "7-routes", "7-compare", "7-binary"}
+    assert lesson.movers["Linear"].abs().max() > 3 * lesson.movers["Mixture"].abs().max()
+    wrong = {"on_linear": "additive", "on_binary": "additive", "on_mixture": "triangular"}
+    for case, route in wrong.items():
+        bad, good = getattr(lesson, case).loc[route], getattr(lesson, case).drop(route).iloc[0]
+        assert bad.rmse > 2 * good.rmse
+        assert bad.covered < 0.8 < good.covered
+        assert bad.verdict_p < 0.01 < good.verdict_p
+
+
+def test_the_tutorial_gets_its_answer_from_the_triangular_route(run):
+    study = run("tutorial")
+    assert study.line.estimate == pytest.approx(0.132, abs=0.0005)  # Wooldridge, Example 15.4
+    assert not any(fit.assumption_test().rejected for fit in study.both.fits.values())
+    assert not study.additive.contrast(16, 12).identified
+    assert study.limits.identified.mean() < 0.5
+    assert study.college.lower > 0
+    assert study.college.estimate > study.fit.curve([12, 16]).confounded.diff().iloc[1]
+    assert len(study.fit.notes) == 2
