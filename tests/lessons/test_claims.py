@@ -112,7 +112,12 @@ def test_the_tests_see_what_they_can(run):
 
 def test_jtpa_gives_a_curve_only_if_rows_are_independent(jtpa_path, run, capsys):
     lesson = run("lesson_5_jtpa")
-    assert lesson.plots - {"5-crosscheck"} == {"5-instrument", "5-section-7", "5-routes", "5-relevance"}
+    assert lesson.plots - {"5-crosscheck"} == {
+        "5-instrument",
+        "5-section-7",
+        "5-routes",
+        "5-relevance",
+    }
     assert len(lesson.places) == 15
     fit = lesson.fit
     assert fit.contrast(12, 11).lower > 0 > fit.contrast(13, 12).upper
