@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, Ridge
@@ -42,6 +43,10 @@ def test_the_figures_are_those_of_two_separate_fits():
     assert check.scores[0]["fold"].equals(check.scores[1]["fold"])
     assert not check.passed
     assert "FAILED" in check.summary()
+    assert repr(check).endswith(": failed>")
+    ax = Figure().add_subplot()
+    assert check.plot(ax=ax) is ax.figure
+    assert ax.has_data()
 
 
 class Scaled(RegressorMixin, BaseEstimator):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,8 +25,11 @@ _MOST_POINTS = 2_000
 _FEW_DOSES = 30
 
 
-def plot_crosscheck(check: Crosscheck) -> Figure:
+def plot_crosscheck(check: Crosscheck, given: Axes | None) -> Figure:
     """See `Crosscheck.plot`."""
+    if given is not None:
+        _draw_curves(given, check)
+        return cast(Figure, given.figure)
     figure = NotebookFigure(figsize=(11, 6.5), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
     upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])

@@ -10,6 +10,7 @@ import pandas as pd
 from ivdose.arrays import BoolArray
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -72,13 +73,23 @@ class Crosscheck:
         tables = [_as_text(table) for table in (self.table, self.losses) if len(table)]
         return "\n\n".join(["\n".join(engines), *tables, "\n".join([*self.notes, self._verdict()])])
 
-    def plot(self) -> Figure:
-        """Both curves, their gap, and each backend's nuisances and score against the other's."""
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """Both curves, their gap, and each backend's nuisances and score against the other's.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Draw the curves alone there.
+        """
         from ivdose.crosschecking.plot import plot_crosscheck  # matplotlib is slow to load
 
-        return plot_crosscheck(self)
+        return plot_crosscheck(self, ax)
 
     def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "failed"
+        return f"<ivdose.Crosscheck of {self.names[0]!r} and {self.names[1]!r}: {verdict}>"
+
+    def __str__(self) -> str:
         return self.summary()
 
     def _failures(self) -> list[str]:

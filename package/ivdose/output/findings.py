@@ -34,6 +34,7 @@ WEAK_THROUGHOUT = (
     "estimates, which lean towards the confounded curve."
 )
 _SHORT_TABLE = 11
+_SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z`])")
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,13 @@ def scope(record: Record) -> str:
 
 def first_sentence(text: str) -> str:
     """The start of a note, which says what the matter is. The rest explains it."""
-    return re.split(r"(?<=[.?])\s+(?=[A-Z`])", text, maxsplit=1)[0]
+    return _SENTENCE_END.split(text)[0]
+
+
+def shortened(note: str) -> str:
+    """A note's first sentence, and any other that says what the fit assumes."""
+    first, *others = _SENTENCE_END.split(note)
+    return " ".join([first, *(each for each in others if "assumes" in each)])
 
 
 def _quartile_contrasts(fit: Answers, curve: pd.DataFrame, level: float) -> list[Estimate]:

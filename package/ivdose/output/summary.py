@@ -13,7 +13,7 @@ from ivdose.output.findings import (
     Findings,
     Section,
     display_table,
-    first_sentence,
+    shortened,
     study,
 )
 from ivdose.shared.text import WIDTH
@@ -48,7 +48,7 @@ def _in_full(found: Findings) -> str:
 
 
 def _in_brief(found: Findings) -> str:
-    """Warnings stay whole. To fit a screen, notes shrink to their first sentences."""
+    """Warnings stay whole. To fit a screen, notes lose their explanations."""
     record = found.fit.record
     verdict = found.verdict
     if not record.test.rejected and not record.test.reason:
@@ -80,7 +80,7 @@ def _in_brief(found: Findings) -> str:
     for place in [*longest_first, 0] if found.curve["identified"].any() else longest_first:
         if len(text().splitlines()) <= _SCREEN:
             break
-        notes[place] = first_sentence(notes[place])
+        notes[place] = shortened(notes[place])
     return text(*found.extras)
 
 

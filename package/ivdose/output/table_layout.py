@@ -148,7 +148,9 @@ def _effects(columns: Sequence[_Column], request: Request) -> list[Row]:
     for dose, reference in request.pairs:
         label = f"{dose_name}: {dose:g} against {reference:g}{_SCALE_WORDS[request.scale]}"
         found += rows([label, ""], [each.contrast(dose, reference) for each in columns])
-    found += rows(["Average slope", "", "over doses"], [each.average_slope() for each in columns])
+    found += rows(
+        ["Average slope", "", "Averaged over doses"], [each.average_slope() for each in columns]
+    )
     return found + rows(["2SLS slope", "", ""], [each.two_stage() for each in columns])
 
 
