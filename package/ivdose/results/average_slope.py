@@ -54,11 +54,16 @@ def average_slope(
         table["p_value"] = inverted_p_value(at_level, 0.0)
 
     first, last = bins.dose[knots][[0, -1]]
-    digits = max(2 - int(np.floor(np.log10(last - first))), 0)
-    ends = (f"{round(end, digits) + 0:.12g}" for end in (first, last))
+    ends = (_rounded(end, last - first) for end in (first, last))
     kind = "Weighted average slope" if callable(over) else _LABEL
     label = f"{kind} over doses from {' to '.join(ends)}"
     return as_estimate(label, table.iloc[0], level, _note(bins.mass, emphasis, known, over))
+
+
+def _rounded(dose: float, extent: float) -> str:
+    """To three digits of the range's extent, and at least two of the dose itself."""
+    resolution = min(extent / 100, abs(dose) / 10 or extent)
+    return f"{round(dose, max(-int(np.floor(np.log10(resolution))), 0)):z.12g}"
 
 
 def _default_doses(mass: FloatArray, known: BoolArray) -> BoolArray:
@@ -94,21 +99,25 @@ def _note(mass: FloatArray, emphasis: FloatArray, known: BoolArray, over: Over |
 def _slope_set(curve: Curve, doses: FloatArray, shares: FloatArray, units: float) -> Fieller:
     """β as one ratio, so that its interval widens as the instrument weakens.
 
-    With θ_j = R_j/D_j, a slope β in place of the estimate b moves each θ_j by (β − b)(a_j − ā). The
-    moment Σ_j c_j [R_j − (θ̂_j + (β − b)(a_j − ā)) D_j] / D̂_j then has the value b − β, and the set
-    holds each β that it does not reject. If all doses share one D, that is Fieller's exact set.
+    Let b be the estimate, and θ_j = R_j/D_j. The likeliest curve with the average slope β is
+    t_j = θ̂_j + (β − b)·g_j, where g_j = Cov(θ̂_j, b)/Var(b). The moment Σ_j c_j (R_j − t_j·D_j)/D̂_j
+    has the value b − β, and the set holds each β that it does not reject. If all doses share one
+    D, that is Fieller's exact set.
     """
     gaps = np.diff(doses)
     coefficients = -np.diff(np.r_[0, shares / gaps, 0])
     ratio = curve.ratio(doses)
-    values = ratio.estimate()
+    values, errors = ratio.estimate(), ratio.linearised()
     slope = coefficients @ values
-    mean_dose = shares @ (doses[1:] + doses[:-1]) / 2
-    strengths = np.maximum(ratio.moments.value(ratio.bottom), 1e-100)
-    leverage = coefficients * (doses - mean_dose) / strengths
+    slope_error = np.tensordot(coefficients, errors, axes=1)[None]
 
-    bottom = np.tensordot(leverage, ratio.bottom, axes=1)[None]
-    top = np.tensordot(coefficients, ratio.linearised(), axes=1)[None] + slope * bottom
+    # The part of each dose in Var(b) is c_j·g_j. A curve without error is tilted like a line.
+    parts = coefficients * ratio.moments.between(errors, slope_error)[:, 0]
+    if not parts.sum() > 0:
+        parts = coefficients * (doses - doses.mean())
+    denominators = np.maximum(ratio.moments.value(ratio.bottom), 1e-100)
+    bottom = np.tensordot(parts / parts.sum() / denominators, ratio.bottom, axes=1)[None]
+    top = slope_error + slope * bottom
     found = Ratio(ratio.moments, top, bottom).fieller()
     # The rows' doses are a sample too. With clusters, this is the most that they can add.
     sampling = shares @ (np.diff(values) / gaps - slope) ** 2 / units
