@@ -54,7 +54,7 @@ class FirstStageEffects:
 
 
 def first_stage_effects(design: Design, coefficients: FloatArray) -> FirstStageEffects:
-    """Those of the slope, the index's direction, the scale, a fitted T and a rival's slope."""
+    """Those of the slope, the index's direction, the scale, a fitted T and a rival's index."""
     first = design.first
     errors = [
         slope_error(first),
@@ -64,11 +64,11 @@ def first_stage_effects(design: Design, coefficients: FloatArray) -> FirstStageE
     if first.transform.fitted and not first.transformed.censored.any():
         errors.append(transform_errors(first))
     effects = [effects_of(each, design, coefficients) for each in errors]
-    if first.rival:
-        error = slope_error(first.rival)
-        on_residual = error.shifts * first.rival.scale.values
-        on_fit = coefficients[design.at[Block.RIVAL_RESIDUAL]] * on_residual
-        effects.append(FirstStageEffects(np.zeros(on_fit.shape), on_fit, error.influence))
+    if rival := first.rival:
+        coefficient = coefficients[design.at[Block.RIVAL_RESIDUAL]]
+        for each in slope_error(rival), location_errors(rival, rival.index.other_directions()):
+            on_fit = coefficient * each.shifts * rival.scale.values
+            effects.append(FirstStageEffects(np.zeros(on_fit.shape), on_fit, each.influence))
     return together(*effects)
 
 
