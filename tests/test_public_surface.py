@@ -5,6 +5,7 @@ After a deliberate addition, ``python tests/test_public_surface.py`` appends it 
 
 import dataclasses
 import inspect
+import itertools
 from pathlib import Path
 
 import typer
@@ -25,8 +26,9 @@ RESULTS |= {"Linearity", "Table"}
 def arguments(name, function):
     yield name
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
-    for position, parameter in enumerate(parameters):
-        place = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{position}: "
+    positions = itertools.count()
+    for parameter in parameters:
+        place = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{next(positions)}: "
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
         yield f"{name}({place}{parameter.name}{default})"
 

@@ -1,8 +1,11 @@
 """`compare`, in Python and on the command line."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -13,29 +16,102 @@ DOSES = np.array([-0.6, 0.0, 0.6])
 FLAGS = ["--outcome", "Y", "--treatment", "A", "--instrument", "Z", "--covariate", "L"]
 
 
+def hull(fits, level=0.96):
+    curves = [fit.curve(DOSES, level) for fit in fits]
+    return np.min([c.lower for c in curves], axis=0), np.max([c.upper for c in curves], axis=0)
+
+
 def test_a_route_that_is_ruled_out_does_not_widen_the_limits(linear, roles):
     for frame, right in (linear(), "triangular"), (ivdose.simulate("paper").frame, "additive"):
-        both = ivdose.compare(frame, **roles)
+        both = ivdose.compare(frame, **roles, routes=["additive", "triangular"])
         limits = both.fits[right].curve(DOSES, 0.96)[["lower", "upper"]].to_numpy()
         assert both.curve(DOSES)[["lower", "upper"]].to_numpy() == pytest.approx(limits)
         assert f"the {right} one's" in " ".join(both.summary().split())
 
 
-def test_the_limits_span_both_routes_that_stand(linear, roles):
+def test_the_limits_span_all_routes_that_stand(linear, roles):
     frame = linear().assign(Y=lambda f: f.Y - f.U)  # without confounding, additivity is not refuted
     both = ivdose.compare(frame, **roles, repeats=2)
-    own, table = [fit.curve(DOSES, 0.96) for fit in both.fits.values()], both.curve(DOSES)
-    assert table.lower.to_numpy() == pytest.approx(np.minimum(own[0].lower, own[1].lower))
-    assert table.upper.to_numpy() == pytest.approx(np.maximum(own[0].upper, own[1].upper))
+    assert list(both.fits) == ["additive", "pooled", "triangular", "separable"]
+    routes = [both.fits[name] for name in ("additive", "triangular", "separable")]
+    table, (lower, upper) = both.curve(DOSES), hull(routes)
+    assert table.lower.to_numpy() == pytest.approx(lower)
+    assert table.upper.to_numpy() == pytest.approx(upper)
     assert np.diff(table.line) / 0.6 == pytest.approx(both.two_stage().estimate)
 
+    effect, own = both.contrast(0.6, 0), [fit.contrast(0.6, 0, 0.96) for fit in routes]
+    assert effect.lower == min(each.lower for each in own)
+    assert effect.upper == max(each.upper for each in own)
+    assert effect.p_value == pytest.approx(max(each.p_value for each in own) / 0.8)
+    alone = ivdose.fit(frame, **roles, repeats=2)
+    pd.testing.assert_frame_equal(both.fits["additive"].curve(), alone.curve())
 
-def test_it_warns_when_both_are_ruled_out(linear, roles):
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+def test_the_pooled_curve_fills_the_gap_of_a_binary_instrument():
+    draw = ivdose.simulate("binary_instrument")
+    both = ivdose.compare(draw.frame, **draw.roles, routes="additive")
+    doses = np.linspace(-0.75, 0.75, 31)
+    gap = doses[~both.fits["additive"].curve(doses).identified]
+    assert len(gap)
+    pooled = both.fits["pooled"].curve(gap, 0.96)
+    assert both.curve(gap).upper.to_numpy() == pytest.approx(pooled.upper.to_numpy())
+    assert both.contrast(0.7, gap[0]).lower == both.fits["pooled"].contrast(0.7, gap[0], 0.96).lower
+
+
+def test_a_binary_instrument_allows_for_a_varying_effect(linear, roles):
+    frame = linear(binary=True)
+    for given, used in ({}, True), ({"varying_effect": False}, False):
+        found = ivdose.compare(frame, **roles, routes=["triangular"], **given).fits["triangular"]
+        alone = ivdose.fit(frame, **roles, assume="triangular", varying_effect=used)
+        pd.testing.assert_frame_equal(found.curve(DOSES), alone.curve(DOSES))
+
+
+def test_disjoint_intervals_are_named_with_their_cause():
+    """The instrument's pull grows with U, which shifts the additive curve and leaves its shape."""
+    draw = ivdose.simulate("weak_additive", 20_000)
+    both = ivdose.compare(draw.frame, **draw.roles, routes=["additive", "separable"])
+    assert "The additive and separable intervals do not overlap at A = " in both.notes[0]
+    assert "the curve's height" in both.notes[0]
+    sound = ivdose.simulate("paper")
+    assert not any("overlap" in note for note in ivdose.compare(sound.frame, **sound.roles).notes)
+
+
+@pytest.mark.parametrize(
+    ("p_value", "words"),
+    [(0.3, "is not rejected"), (0.039, "is in doubt"), (0.005, "is ruled out")],
+)
+def test_each_p_value_has_one_wording_and_no_red(linear, roles, p_value, words):
+    fits = ivdose.compare(linear(1000), **roles, routes=["triangular", "separable"]).fits
+    for fit, value in zip(fits.values(), (p_value, 0.5), strict=True):
+        fit.record = replace(fit.record, test=replace(fit.record.test, p_value=value))
+    both = ivdose.Comparison(fits)
+    text = " ".join(both.summary().split())
+    assert set(re.findall(r"The triangular model ([a-z ]+) \(", text)) == {words}
+    assert not both.plot().texts
+
+
+def test_it_warns_when_all_are_ruled_out(linear, roles):
     frame = linear().assign(Y=lambda f: f.Y + np.sin(3 * f.Z))
-    with pytest.warns(ivdose.IvdoseWarning, match="rules out both"):
-        ivdose.compare(frame, **roles)
-    with pytest.raises(ivdose.DataError, match="Leave `assume` out"):
-        ivdose.compare(frame, **roles, assume="additive")
+    with pytest.warns(ivdose.IvdoseWarning, match="rule out every route"):
+        both = ivdose.compare(frame, **roles)
+    assert "promise nothing" in both.plot().get_suptitle()
+    assert "promise nothing" in both.contrast(0.6, 0).note
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"assume": "additive"}, "Leave `assume` out"),
+        ({"pooled": True}, "Leave `pooled` out"),
+        ({"routes": ["pooled"]}, "comes with the additive route"),
+        ({"routes": []}, "must name some of"),
+        ({"routes": ["separable"], "repeats": 3}, "takes no `repeats`"),
+    ],
+)
+def test_what_it_cannot_use_is_refused(linear, roles, arguments, message):
+    with pytest.raises(ivdose.DataError, match=message):
+        ivdose.compare(linear(200), **roles, **arguments)
 
 
 @pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
@@ -69,6 +145,12 @@ def test_the_commands_take_a_studys_design(linear, roles, tmp_path):
     more = ["--at=-0.5,0.5", "--subgroups", "G", "--best-dose", "highest", "--out", str(tmp_path)]
     one, both = run("fit", "--assume", "triangular", *more), run("compare", *more)
     assert one == both["triangular"]
+    assert run("fit", "--pooled", *more) == both["pooled"]
+    two = run(
+        "compare", "--route", "separable", "--contrast", "0.5,-0.5", "--out", str(tmp_path / "b")
+    )
+    assert "triangular" not in two
+    assert two["contrasts"][0]["lower"] < 2 * np.sin(0.5) < two["contrasts"][0]["upper"]
     assert {name: sorted(one[name]) for name in design} == {k: sorted(v) for k, v in design.items()}
     assert one["best_dose"]["dose"] == 0.5
     assert one["assumption_test"]["assumption"] == "triangular"

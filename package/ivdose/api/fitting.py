@@ -35,7 +35,8 @@ def fit(
     weighting: Weighting | Cover | None = None,
     splits: Splits | None = None,
     recipe: Recipe | None = None,
-    assume: Literal["additive", "triangular"] = "additive",
+    assume: Literal["additive", "triangular", "separable"] = "additive",
+    pooled: bool = False,
     sample_weight: str | None = None,
     fixed_effects: Sequence[str] = (),
     missing_values: Any = (),
@@ -46,8 +47,8 @@ def fit(
     """Estimate the dose-response curve E[Y(a)] with an instrument.
 
     The estimate is causal if, given the covariates, the instrument is independent of the
-    unmeasured confounder, acts on the outcome only through the treatment, and moves the
-    dose as ``assume`` says. The fit tests that, and warns of a rejection. Where the instrument is
+    unmeasured confounder, acts on the outcome only through the treatment, and if what
+    ``assume`` says is true. The fit tests that, and warns of a rejection. Where the instrument is
     too weak, the result says so.
 
     Parameters
@@ -61,11 +62,15 @@ def fit(
     formula : str, optional
         In place of the roles: ``"log(y) ~ x + C(g) + x:w | firm + year | a ~ z"`` gives the
         outcome, the covariates, any fixed effects, the treatment and the instruments.
-    assume : {"additive", "triangular"}
-        That the instrument and the confounder add in the dose's density (Definition 2.3, Theorem
-        3.1), or that the dose rises with one disturbance, as in a linear first stage. The second
-        is estimated by a control function, with no splits or nuisances: it refuses ``backend``,
-        ``bandwidth``, ``repeats``, ``weighting``, ``splits`` and ``recipe``.
+    assume : {"additive", "triangular", "separable"}
+        What identifies the curve. ``"additive"``: the instrument and the confounder add in the
+        dose's density (Definition 2.3, Theorem 3.1). ``"triangular"``: the dose rises with one
+        disturbance, as in a linear first stage. ``"separable"``: the confounder adds to the
+        outcome, and the first stage may be anything. `ivdose.compare` spans all three.
+    pooled : bool
+        Under additivity, fit one smooth curve to all doses in place of the paper's local
+        estimator. Only the local estimator takes ``backend``, ``bandwidth``, ``repeats``,
+        ``weighting``, ``splits`` and ``recipe``.
     varying_effect : bool, optional
         On the triangular route, whether the dose's effect may vary with the confounder. False
         assumes that it does not, which is far more precise. True allows for it even with a binary
@@ -109,10 +114,23 @@ def fit(
     recipe : Recipe, optional
         Other settings for the default's nuisances. The paper's recipe belongs to `cross_fit`.
 
+    Returns
+    -------
+    Fit
+
     Raises
     ------
     DataError
         If the data or an argument cannot be used.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> frame = ivdose.simulate("paper", 1000).frame  # its true curve is E[Y(a)] = a
+    >>> fit = ivdose.fit(frame, formula="Y ~ L | A ~ Z", pooled=True)
+    >>> effect = fit.contrast(0.5, -0.5)
+    >>> effect.lower < 1 < effect.upper
+    True
     """
     settings = Settings.among(locals())
     return fit_sample(prepare(frame, Roles.among(locals())), settings)

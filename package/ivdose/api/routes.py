@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import ivdose
+from ivdose.api.alerts import disagreement_alert, sparse_alert
 from ivdose.api.memory import within_memory
 from ivdose.api.study import clustered_by_effects, trimmed
 from ivdose.data.sample import Sample
@@ -13,6 +14,7 @@ from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.interface import Problem, RowQuestions
 from ivdose.estimators.record import Record
 from ivdose.estimators.settings import Settings
+from ivdose.estimators.two_stage.agreement import TwoStageMoment
 from ivdose.estimators.two_stage.for_curves import LinearFindings, linear_findings
 from ivdose.numerics.controls import Controls
 from ivdose.results.risks import two_values
@@ -39,9 +41,12 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
     threads = min(worker_count(settings.jobs), (settings.recipe or Recipe()).folds)
     with within_memory(sample, threads), single_blas_thread():
         problem, linear = _set_up(sample, settings, keep_parts)
+        moment = TwoStageMoment.of(problem.controls, problem.bins, problem.row_bin)
         found = settings.estimator.estimate(problem)
+        disagreement = disagreement_alert(found, moment)
+        advice = sparse_alert(found, settings.estimator)
     sample = problem.sample
-    alerts = linear.alerts + found.alerts
+    alerts = found.alerts + linear.alerts + disagreement + advice
     cautions = linear.cautions + found.cautions
     record = Record(
         estimator=settings.estimator.name,
@@ -64,7 +69,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
         outcome_values=outcome_values,
     )
     rejection = [str(found.test)] if found.test.rejected else []
-    warnings = rejection + linear.alerts + cautions
+    warnings = rejection + linear.alerts + disagreement + cautions
     return Run(sample, settings, record, list(found.curves), warnings, found.refits)
 
 

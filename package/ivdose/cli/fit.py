@@ -23,8 +23,11 @@ def fit(
     asked: Questions,
     shown: Presentation,
     assume: Annotated[
-        str, Option(metavar="NAME", help="The first stage: additive or triangular.")
+        str, Option(metavar="NAME", help="additive, triangular or separable.")
     ] = "additive",
+    pooled: Annotated[
+        bool, Option("--pooled", help="Under additivity, fit one smooth curve to all doses.")
+    ] = False,
     out: Out = OUT,
     json: Json = False,
 ) -> None:
@@ -32,21 +35,39 @@ def fit(
     from ivdose.cli import writing
 
     folder = writing.checked_folder(out, study.file, asked, shown=shown)
-    result = ivdose.fit(study.read(), **{**study.roles, **settings, "assume": assume})
+    result = ivdose.fit(
+        study.read(), **{**study.roles, **settings, "assume": assume, "pooled": pooled}
+    )
     figure = shown.plot(result, asked.level)
     print(printable(writing.deliver(result, figure, asked, shown, folder, json)))
 
 
 @taking(study=options.study, settings=options.settings, asked=options.questions)
 def compare(
-    study: Study, settings: dict[str, Any], asked: Questions, out: Out = OUT, json: Json = False
+    study: Study,
+    settings: dict[str, Any],
+    asked: Questions,
+    route: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="additive, triangular or separable. Repeat it; by default all."
+        ),
+    ] = None,
+    contrast: presenting.Contrasts = None,
+    scale: presenting.Scale = "difference",
+    out: Out = OUT,
+    json: Json = False,
 ) -> None:
-    """Fit under both assumptions, and draw both curves beside the two-stage line."""
+    """Fit under each assumption, and give limits that hold if any of them does."""
+    from ivdose.api.comparing import chosen_estimators
     from ivdose.cli import writing
 
-    folder = writing.checked_folder(out, study.file, asked, writing.ROUTES)
-    both = ivdose.compare(study.read(), **study.roles, **settings)
-    print(printable(writing.deliver_both(both, asked, folder, json)))
+    routes = route or None
+    shown = Presentation(pairs=presenting.parsed_pairs(contrast), scale=scale)
+    names = [each.name for each in chosen_estimators(routes)]
+    folder = writing.checked_folder(out, study.file, asked, names)
+    both = ivdose.compare(study.read(), **study.roles, **settings, routes=routes)
+    print(printable(writing.deliver_both(both, asked, shown, folder, json)))
 
 
 @taking(study=options.study)

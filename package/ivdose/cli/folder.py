@@ -118,7 +118,9 @@ class Folder:
             if not path.is_file() or self._is_source(path):
                 continue
             with suppress(OSError):
-                if name in earlier and _digest(path) == earlier[name]:
+                # A saved fit may be all that is left of a long run, so it is never removed.
+                removable = name in earlier and path.suffix != ".ivdose"
+                if removable and _digest(path) == earlier[name]:
                     path.unlink()
                     removed.append(name)
                     continue
@@ -128,7 +130,7 @@ class Folder:
         if kept:
             warnings.warn(
                 f"The folder {self.path} also holds files that are not from this run: "
-                f"{', '.join(kept)}. They may be your own, so they were left as they are.",
+                f"{', '.join(kept)}. You may want them, so they were left as they are.",
                 IvdoseWarning,
                 stacklevel=2,
             )

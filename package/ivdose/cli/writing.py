@@ -9,26 +9,23 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ivdose.api import subgroups
-from ivdose.api.comparing import Comparison, write_comparison
+from ivdose.api.comparing import Comparison, comparison_text, conclusion_of, write_comparison
 from ivdose.api.result import Fit
 from ivdose.cli.folder import Folder, Writers
 from ivdose.cli.options import Questions
 from ivdose.cli.presenting import Presentation
-from ivdose.output import comparison
+from ivdose.estimators import registry
 from ivdose.output.findings import (
     Section,
     falsification_section,
     findings,
     reference_section,
-    study,
 )
 from ivdose.output.report import write_report
 from ivdose.output.strict_json import document, dumps
-from ivdose.output.summary import as_text, summary
+from ivdose.output.summary import summary
 from ivdose.output.tables import write_csv
 
-# The routes whose names `compare` puts before their own files.
-ROUTES = ("additive", "pooled", "triangular", "separable")
 _PLOT = "curve.png"
 _SUBGROUP_FILES = ("subgroups.csv", "differences.csv", "subgroups.png")
 
@@ -55,7 +52,7 @@ def checked_folder(
 
 
 def _folder(out: Path, source: Path | None) -> Folder:
-    known = {*_file_names(subgroups=True), *_file_names(subgroups=True, routes=ROUTES)}
+    known = {*_file_names(subgroups=True), *_file_names(subgroups=True, routes=registry.NAMES)}
     return Folder(out, _PLOT, sorted({*known, "contrasts.csv", "covariance.csv"}), source)
 
 
@@ -155,31 +152,32 @@ def _reported(
     return text, files | more.files
 
 
-def deliver_both(both: Comparison, asked: Questions, folder: Folder, json: bool) -> str:
-    """The same for a comparison. Each route's own files start with its name."""
-    fits, at, level = both.fits, asked.at, asked.level
-    table, figure, extras = both.curve(at, level), both.plot(level=level), list[Section]()
+def deliver_both(
+    both: Comparison, asked: Questions, shown: Presentation, folder: Folder, json: bool
+) -> str:
+    """The same for a comparison. Each fit's own files start with its estimator's name."""
+    at, level = asked.at, asked.level
+    table, figure = both.curve(at, level), both.plot(level=level)
+    contrasts = [both.contrast(*pair, level, scale=shown.scale) for pair in shown.pairs]
+    extras = [Section("Contrasts", [str(contrast) for contrast in contrasts])]
     files: Writers = {
         "curve.csv": partial(write_csv, table),
         "report.html": lambda path: write_comparison(both, figure, level, path, *extras),
     }
-    conclusion = comparison.conclusion(fits, level)
     values = {
-        "conclusion": conclusion,
+        "conclusion": conclusion_of(both, level),
         "level": level,
         "curve": table,
+        "contrasts": contrasts,
+        "notes": both.notes,
         "two_stage": both.two_stage(),
     }
-    for name, fit in fits.items():
-        more = _further(
-            fit, replace(asked, falsification=asked.falsification and name == "additive")
-        )
+    for name, fit in both.fits.items():
+        falsifiable = "falsification" in registry.estimator_named(name).answers
+        more = _further(fit, replace(asked, falsification=asked.falsification and falsifiable))
         extras += [replace(each, heading=f"{each.heading}, {name} route") for each in more.sections]
         files |= {f"{name}-{k}": v for k, v in {"fit.ivdose": fit.save, **more.files}.items()}
         if json:
             values[name] = document(findings(fit, at, level), fit.curve(at, level)) | more.values
     folder.write(figure, files)
-    if json:
-        return dumps(values)
-    sections = comparison.sections(fits, at, level) + extras
-    return as_text(comparison.title(fits), conclusion, study(fits["additive"]), sections)
+    return dumps(values) if json else comparison_text(both, at, level, *extras)

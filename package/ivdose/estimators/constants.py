@@ -91,3 +91,6 @@ neighbours."""
 MAX_TRANSFORMED_GAP = 0.25
 """No transform is used if a gap between doses would take this share of the transformed range.
 Doses in separate clumps only look skewed, and a transform would crush the far clump."""
+
+LEVELS_TO_SMOOTH = 4
+"""A dose with fewer values is estimated level by level: a cubic would not be determined."""

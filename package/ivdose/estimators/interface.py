@@ -162,6 +162,8 @@ class Estimator:
         The settings that it takes, beyond those that all estimators do. Others are refused.
     answers : tuple of str
         The methods of `ivdose.Fit` that it supports, beyond those that all estimators do.
+    levelwise : bool
+        Whether it can estimate each level of the dose by itself, as ``smooth=False`` asks.
     if_sparse : str
         What to try when it identifies the doses of under half of the rows.
     """
@@ -175,6 +177,7 @@ class Estimator:
     pooled: bool = False
     takes: tuple[str, ...] = ()
     answers: tuple[str, ...] = ()
+    levelwise: bool = False
     if_sparse: str = ""
 
     @property

@@ -6,7 +6,7 @@ from ivdose.errors import DataError
 from ivdose.estimators.interface import Assumption, Estimator
 
 # Each is a folder beside this file, whose module `estimator` defines `ESTIMATOR`.
-NAMES = ("additive", "triangular")
+NAMES = ("additive", "pooled", "triangular", "separable")
 
 
 def estimator_named(name: str) -> Estimator:

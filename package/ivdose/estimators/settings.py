@@ -8,6 +8,7 @@ from typing import Any
 
 from ivdose.data.settings import check_count, check_positive
 from ivdose.errors import DataError
+from ivdose.estimators.constants import LEVELS_TO_SMOOTH
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.interface import Estimator
 from ivdose.estimators.registry import choose_estimator, estimators
@@ -15,8 +16,6 @@ from ivdose.paper.identification.cover import Cover, Weighting
 from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits
 from ivdose.shared.workers import check_jobs
-
-_LEVELS_TO_SMOOTH = 4
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,8 @@ class Settings:
         """Settings for this estimator, leaving out the arguments that only others take."""
         foreign = _foreign_settings(estimator)
         own = {name: value for name, value in arguments.items() if name not in foreign}
+        if own.get("smooth") is False and not estimator.levelwise:
+            del own["smooth"]
         return cls.among({**own, "assume": estimator.assumption.name, "pooled": estimator.pooled})
 
     def __post_init__(self) -> None:
@@ -81,6 +82,11 @@ class Settings:
             raise DataError("`repeats` draws new splits. Give it or `splits`, not both.")
 
     def _refuse_foreign_settings(self) -> None:
+        if self.smooth is False and not self.estimator.levelwise:
+            raise DataError(
+                f"The {self.estimator.name} route fits one smooth curve, so it cannot take "
+                "smooth=False. Leave that out, or use the default or the triangular route."
+            )
         for name, owner in _foreign_settings(self.estimator).items():
             value = getattr(self, name)
             is_default = isinstance(value, str | int | None) and value == getattr(Settings, name)
@@ -94,9 +100,9 @@ class Settings:
         """Refuse smoothing that the doses do not allow."""
         if len(axis.knots):
             return
-        if self.smooth and len(axis.levels) < _LEVELS_TO_SMOOTH:
+        if self.smooth and len(axis.levels) < LEVELS_TO_SMOOTH:
             raise DataError(
-                f"Smoothing needs at least {_LEVELS_TO_SMOOTH} distinct doses, and the treatment "
+                f"Smoothing needs at least {LEVELS_TO_SMOOTH} distinct doses, and the treatment "
                 f"has {len(axis.levels)}. Leave `smooth` out for level-wise estimates."
             )
         if self.bandwidth is not None and not self.smooth:

@@ -1,77 +1,149 @@
-"""Both routes in plain words."""
+"""Several routes in plain words."""
 
-from collections.abc import Mapping
-
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.estimators.registry import assumptions
-from ivdose.estimators.specification import headline
+from ivdose.estimators.registry import assumptions, estimator_named
+from ivdose.estimators.specification import headline, p_text
 from ivdose.output.findings import Section, line_sentences
 from ivdose.output.numbers import dose_labels, formatted
-from ivdose.results.answers import Answers
-from ivdose.results.either import either, standing
-from ivdose.results.tables import default_doses
+from ivdose.results.effects import Estimate
+from ivdose.results.tables import default_doses, runs
+from ivdose.results.union import RouteUnion, ruling_out_p_value
 
-_SHORT_TABLE = 11
+_SHORT_TABLE = 7
+_HEIGHTS_DIFFER = (
+    "They agree on the contrast between the quartiles, so it is the curve's height that is in "
+    "doubt. That happens when the instrument's effect, or the dose's, varies with the confounder. "
+    "Prefer contrasts to heights."
+)
+_SHAPES_DIFFER = (
+    "Beyond chance, at least one of them rests on an assumption that is false, although its test "
+    "did not see that: the first stage may have another form, the curve a sharper bend than the "
+    "route allows, or the effect may vary with the confounder. Quote the limits, not one route."
+)
 
 
-def title(fits: Mapping[str, Answers]) -> str:
+def title(union: RouteUnion) -> str:
     """What was compared."""
-    roles = fits["additive"].record.roles
-    return f"Dose-response of {roles.outcome} to {roles.treatment}, by two routes"
+    roles = union.first.record.roles
+    return f"Dose-response of {roles.outcome} to {roles.treatment}, by each route"
 
 
-def conclusion(fits: Mapping[str, Answers], level: float) -> list[str]:
-    """Both verdicts, and what follows from them."""
-    names = standing(fits, level)
-    if not names:
+def result_of_test(union: RouteUnion, route: str, level: float) -> str:
+    """What a route's test means for the limits. A p-value has one wording wherever it shows."""
+    test = union.routes[route].main.assumption_test()
+    subject = assumptions()[route].title
+    if route not in union.standing(level):
+        return f"{subject} is ruled out ({p_text(test.p_value)})."
+    if test.rejected:
+        least = ruling_out_p_value(level)
+        return f"{subject} is in doubt ({p_text(test.p_value)}), but is kept above p = {least:.2g}."
+    return f"{headline(test)}."
+
+
+def conclusion(union: RouteUnion, level: float) -> list[str]:
+    """The tests, and what follows from them."""
+    standing = union.standing(level)
+    if not standing:
         upshot = (
-            "The data rules out both, so neither curve can be trusted, nor the limits that span "
+            "The data rule out every route, so no curve can be trusted, nor the limits that span "
             "them. Doubt the instrument, or a covariate's form."
         )
-    elif len(names) == 1:
-        upshot = (
-            f"The data rules out the other route, so the limits are the {names[0]} one's. That "
-            "does not prove its assumption."
-        )
+    elif len(standing) == 1:
+        upshot = f"The limits are the {standing[0]} one's. That does not prove its assumption."
     else:
         upshot = (
-            "Neither is rejected firmly enough to rule it out, so the limits span both routes, and "
-            "hold if either assumption does."
+            f"The limits span the {_listed(standing)} routes, and hold if the assumption of any "
+            "one of them does."
         )
-    return [" ".join(f"{headline(fit.record.test)}." for fit in fits.values()), upshot]
+    return [" ".join(result_of_test(union, route, level) for route in union.routes), upshot]
 
 
-def sections(fits: Mapping[str, Answers], at: ArrayLike | None, level: float) -> list[Section]:
-    """The table, each route, the line and the notes."""
-    first = fits["additive"]
-    table = either(
-        fits, default_doses(first.curves[0].bins, _SHORT_TABLE) if at is None else at, level
-    )
-    names = ("lower", "upper", *fits, "line", "confounded")
+def quartile_contrast(union: RouteUnion, level: float) -> Estimate | None:
+    """The limits for the upper quartile against the lower one, unless those are the same dose."""
+    pair = _quartiles(union)
+    return None if pair[0] == pair[1] else union.contrast(*pair, level, "difference")
+
+
+def notes(union: RouteUnion, level: float) -> list[str]:
+    """Where routes contradict each other, and then the fits' own notes.
+
+    A note that only some fits have starts with their names.
+    """
+    owners: dict[str, list[str]] = {}
+    for name, fit in union.fits.items():
+        for note in fit.notes:
+            if note != estimator_named(name).if_sparse:  # that advice is to compare
+                owners.setdefault(note, []).append(name)
+    own = [
+        note if len(names) == len(union.fits) else f"{_listed(names).capitalize()} fit: {note}"
+        for note, names in owners.items()
+    ]
+    return [*_disagreements(union, level), *own]
+
+
+def sections(union: RouteUnion, at: ArrayLike | None, level: float) -> list[Section]:
+    """The limits, each route, the line and the notes."""
+    first = union.first
+    doses = default_doses(first.curves[0].bins, _SHORT_TABLE) if at is None else at
+    table = union.curve(doses, level)
+    names = ("lower", "upper", *union.fits, "line", "confounded")
     numbers = {name: formatted(table[name], first.record.spread / 300) for name in names}
     shown = pd.DataFrame(
         {"dose": dose_labels(table["dose"]), **numbers, "unbounded because": table["reason"]}
     )
-    found = [
-        Section(
-            f"E[Y(a)]: {100 * level:g}% limits under either assumption, and the estimates",
-            table=shown,
-        )
-    ]
-    for name, fit in fits.items():
-        known = fit.curve(level=level)["identified"]
-        count = f"It identifies {known.sum()} of the {len(known)} doses examined."
-        found.append(
-            Section(
-                f"The {name} route",
-                [assumptions()[name].statements[0], f"{headline(fit.record.test)}. {count}"],
-            )
-        )
-    notes = dict.fromkeys(note for fit in fits.values() for note in fit.notes)
+    contrast = quartile_contrast(union, level)
+    effects = (
+        [] if contrast is None else [f"Under any route that stands, {contrast}".rstrip(".") + "."]
+    )
     return [
-        *found,
-        Section("The line", line_sentences(first, level)),
-        Section("Notes", list(notes)),
+        Section("Findings", [*effects, *line_sentences(first, level)]),
+        Section(f"E[Y(a)]: {100 * level:g}% limits, and each estimate", table=shown),
+        *(_route_section(union, name, level) for name in union.routes),
+        Section("Notes", notes(union, level)),
     ]
+
+
+def _route_section(union: RouteUnion, name: str, level: float) -> Section:
+    curve = union.routes[name].curve(default_doses(union.first.curves[0].bins), level)
+    known = curve[curve["identified"]]
+    reach = f"It identifies {len(known)} of the {len(curve)} doses examined"
+    standing_in = known["estimator"][known["estimator"] != name]
+    if len(standing_in):
+        count = "all" if len(standing_in) == len(known) else len(standing_in)
+        reach += f", {count} of them by the {standing_in.iloc[0]} curve"
+    result = f"{result_of_test(union, name, level)} {reach}."
+    return Section(f"The {name} route", [assumptions()[name].statements[0], result])
+
+
+def _disagreements(union: RouteUnion, level: float) -> list[str]:
+    treatment, quartiles = union.first.record.roles.treatment, _quartiles(union)
+    found, explanations = [], {}
+    for pair, apart in union.disjoint(level).items():
+        labels = dose_labels(apart.index.to_series())
+        ends = (dict.fromkeys([labels[start], labels[stop - 1]]) for start, stop in runs(apart))
+        where = ", ".join(" to ".join(each) for each in ends)
+        first, second = (union.routes[n].contrast(*quartiles, level, "difference") for n in pair)
+        contrasts_agree = max(first.lower, second.lower) <= min(first.upper, second.upper)
+        only_height = contrasts_agree and first.identified and second.identified
+        cause = _HEIGHTS_DIFFER if only_height else _SHAPES_DIFFER
+        sentence = f"The {_listed(list(pair))} intervals do not overlap at {treatment} = {where}."
+        found.append(sentence if cause in explanations else f"{sentence} {cause}")
+        explanations[cause] = None
+    return found
+
+
+def _quartiles(union: RouteUnion) -> tuple[float, float]:
+    """The default doses nearest to the upper and the lower quartile."""
+    bins = union.first.curves[0].bins
+    doses = default_doses(bins)
+    quartiles = bins.dose[np.searchsorted(np.cumsum(bins.mass) / bins.mass.sum(), [0.75, 0.25])]
+    upper, lower = doses[np.abs(quartiles[:, None] - doses).argmin(axis=1)]
+    return float(upper), float(lower)
+
+
+def _listed(names: list[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

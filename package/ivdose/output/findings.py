@@ -197,9 +197,6 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
         stretches.setdefault(reason, []).append(stretch)
     name = fit.record.roles.treatment
     lines += [f"Not identified at {name} = {', '.join(v)}: {k}." for k, v in stretches.items() if k]
-    advice = registry.estimator_named(fit.record.estimator).if_sparse
-    if known == 0 and advice:
-        lines.append(advice)
     if known and curve["strength"][curve["identified"]].median() < MODEST_STRENGTH:
         lines.append(WEAK_THROUGHOUT)
     if curve["reason"].eq(REASONS[Reason.TOO_WIDE]).any():

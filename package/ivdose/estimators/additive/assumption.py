@@ -14,8 +14,8 @@ ADDITIVITY = Assumption(
     ),
     if_rejected=(
         "The curve may be far from the truth, and its intervals do not allow for that. A linear "
-        'first stage, such as A = Z + U + noise, does this: fit with assume="triangular" (--assume '
-        "triangular), or set the routes side by side with ivdose.compare."
+        "first stage, such as A = Z + U + noise, does this. Set the routes side by side with "
+        'ivdose.compare, or fit with assume="triangular" (--assume triangular) or "separable".'
     ),
     next_step='try assume="triangular"',
 )

@@ -176,7 +176,8 @@ ESTIMATOR = Estimator(
         "breakdown",
     ),
     if_sparse=(
-        'assume="triangular" (--assume triangular) assumes something else of the first stage '
-        "and pools the doses, so it needs fewer rows. The line needs fewer still."
+        "Most doses are not identified one by one: try pooled=True, or ivdose.compare. The first "
+        "(--pooled) fits one smooth curve under the same assumption, and so needs fewer rows."
     ),
+    levelwise=True,
 )

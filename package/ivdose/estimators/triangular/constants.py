@@ -106,8 +106,6 @@ MOST_SPLINES = 24
 ROWS_PER_SPLINE = 30
 """Between those limits, the basis has one spline for this many rows."""
 
-LEVELS_TO_SMOOTH = 4
-"""A dose with fewer values is estimated level by level: a cubic would not be determined."""
 
 FREE_PRIOR_SD = 30.0
 """The prior SD of an unpenalised coefficient. It only keeps collinear terms solvable."""

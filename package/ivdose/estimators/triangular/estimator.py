@@ -80,4 +80,5 @@ ESTIMATOR = Estimator(
     describe_settings=describe_settings,
     describe_diagnostics=describe_diagnostics,
     takes=("varying_effect",),
+    levelwise=True,
 )

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.constants import LEVELS_TO_SMOOTH
 from ivdose.estimators.interface import Problem
 from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.specification import AssumptionTest
-from ivdose.estimators.triangular.constants import LEVELS_TO_SMOOTH
 from ivdose.estimators.triangular.covariate_splines import refine_controls
 from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.diagnostics import unreached_share

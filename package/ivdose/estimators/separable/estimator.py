@@ -1,0 +1,60 @@
+"""Nonparametric instrumental variables, as the rest of the package calls and describes it."""
+
+from ivdose.estimators.cautions import distinct_values
+from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
+from ivdose.estimators.separable.moments import separable_moments
+from ivdose.estimators.separable.specification import OveridentificationTest
+from ivdose.estimators.sieve import description
+from ivdose.estimators.sieve.basis import DoseBasis
+from ivdose.estimators.sieve.fitting import SieveFit
+from ivdose.estimators.sieve.instruments import InstrumentFunctions
+from ivdose.estimators.smooth_curve import SmoothCurve
+
+SEPARABILITY = Assumption(
+    name="separable",
+    title="The separable model",
+    statements=(
+        "Separability: the confounder adds to the outcome and does not change the dose's effect, "
+        "so that Y = f(A, L) + u (Newey and Powell 2003). The first stage may be anything.",
+        description.SMOOTHNESS,
+    ),
+    if_rejected=(
+        "No smooth curve fits all of the instrument's moments, so this one may be biased. An "
+        "instrument may be invalid, or the effect may vary with the confounder, which the other "
+        "routes allow: see ivdose.compare."
+    ),
+    next_step="see ivdose.compare",
+    if_not_rejected="So can an effect that varies with the confounder.",
+)
+_STRAIGHT_LINE = (
+    "This curve is a straight line by assumption: an instrument with two values identifies one "
+    "slope and no curvature. If the true curve bends, that slope is an average over the doses that "
+    'the instrument moves. For a shape, assume more: pooled=True, or assume="triangular".'
+)
+
+
+def estimate(problem: Problem) -> Estimation:
+    """Solve E[g(Z, L)·e] = 0. The curve's height makes the mean of θ(A, L) equal that of Y."""
+    bins = problem.bins
+    if distinct_values(problem.sample.instruments, 3) == 2:
+        basis = DoseBasis.straight(bins)
+        alerts = [_STRAIGHT_LINE] if len(bins) > 2 else []
+    else:
+        basis = DoseBasis.flexible(bins, problem.axis.point_masses)
+        alerts = []
+    functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin)
+    moments = separable_moments(functions, len(bins))
+    fit = SieveFit(problem, basis, functions, moments, free_height=False)
+    test = OveridentificationTest(fit.system, fit.solution)
+    curve, tested_covariance = fit.curve(test.combinations)
+    return description.estimation(problem, fit, curve, test.result(tested_covariance), alerts)
+
+
+ESTIMATOR = Estimator(
+    name="separable",
+    assumption=SEPARABILITY,
+    estimate=estimate,
+    restore=SmoothCurve.restore,
+    describe_settings=description.describe_settings,
+    describe_diagnostics=description.describe_diagnostics,
+)

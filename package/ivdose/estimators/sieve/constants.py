@@ -1,0 +1,98 @@
+"""The separable and the pooled estimator. Priors are in standard deviations of the residual."""
+
+MOST_DOSE_TERMS = 16
+"""The number of spline terms in the curve. The prior, not this number, sets its smoothness."""
+
+LEAST_DOSE_TERMS = 6
+"""A small sample keeps this many, since a term that is left out is assumed to be exactly zero."""
+
+ROWS_PER_TERM = 40
+"""Each spline term, and each moment beyond the first few, needs this many rows."""
+
+FARTHEST_DOSE = 6.0
+"""Beyond this many standard deviations the nonlinear terms are level, so that a few far-out rows
+cannot decide them. The straight line goes on."""
+
+MODIFIED_TERMS = 2
+"""Each modifier may change the curve's first two terms: its slope and its curvature."""
+
+NONLINEAR_INSTRUMENTS = 7
+"""The number of nonlinear functions of the instruments' index. More add noise and no power."""
+
+MOST_SEPARATE_INSTRUMENTS = 6
+"""Up to this many instruments each give a moment. More are combined into their leave-out index."""
+
+INSTRUMENT_TAIL = 0.0025
+"""The index's nonlinear functions are level beyond this quantile at either end."""
+
+CURVATURE_SCALES = (0.005, 0.0125, 0.03, 0.08, 0.2, 0.5)
+"""The candidate sizes, as a root mean square, of the curve's departure from a straight line. The
+least stands for a line. A departure beyond the greatest would show in the confounded curve."""
+
+CONFOUNDING_SCALES = (0.03, 0.08, 0.2, 0.5)
+"""The candidate sizes of the curve's departure from the confounded curve's shape. All of the
+confounding, its linear part included, cannot exceed the residual."""
+
+CURVATURE_LENGTHS = (0.4, 1.0, 2.5)
+"""The candidate length scales of the departure's Matérn-5/2 prior, in standard deviations of the
+dose. The sizes are multiplied by a length under one, since a quick wiggle is seldom a large one."""
+
+MODIFICATION_SCALES = (0.01, 0.05, 0.25)
+"""The candidate sizes of the change in the curve with one standard deviation of a modifier."""
+
+CAUSAL_SHARE_MEAN = 0.5
+"""The prior mean of the share of a feature of the confounded curve that is causal. It lies midway
+between none of it and all of it."""
+
+CAUSAL_SHARE_SD = 0.5
+"""The prior standard deviation of that share, which puts both none and all well inside the
+interval."""
+
+JUMP_SD = 0.5
+"""The prior standard deviation of the curve's jump at a point mass, beyond its share of the
+confounded curve's jump."""
+
+UNTRANSFORMED_SD = 0.3
+"""With a skewed dose the free line is in its asinh transform. This is the prior standard deviation
+of a second line, in the dose itself."""
+
+UNMOVED_SHARE = 0.2
+"""A dose counts as unmoved if the instrument's pull there is plainly below this share of what a
+linear first stage would give."""
+
+UNMOVED_SLOPE_SD = 1.0
+"""Across unmoved doses, the slope may differ from the rest of the curve's by this much for each
+standard deviation of the dose. That is the most that confounding could do."""
+
+LEARNED_STRENGTH_DISCOUNT = 1.5
+"""The t statistic of a first stage that is learned from all moments is divided by this. It is a
+second chance for an instrument whose linear first stage is weak, and must not double the
+false alarms."""
+
+CONFOUNDED_SCALES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+"""The candidate sizes of the confounded curve's departure from a cubic. Nothing bounds it, and
+least squares measures it well."""
+
+MOST_WORKING_ROWS = 20_000
+"""The weights of the moments are estimated from at most this many rows. The moments themselves,
+and the final variance, use all rows."""
+
+HOMOSKEDASTIC_ROWS = 10.0
+"""The moments' robust covariance is shrunk towards the homoskedastic one, which counts for this
+many rows for each moment."""
+
+STEP_LENGTHS = (1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5)
+"""The share of each Newton step that is taken. Half steps settle a weak instrument's swings."""
+
+SETTLED = 0.05
+"""The iteration stops once a step moves the moments by less than this many standard errors."""
+
+LEAST_JACOBIAN_SHARE = 0.02
+"""A first-stage coefficient that looks like noise keeps this share of its size, so that the
+equations stay solvable. Its information is then negligible."""
+
+PRIOR_DECIDES = 0.5
+"""The prior is said to bound an interval when it supplies over this share of the variance."""
+
+NOTABLE_UNMOVED = 0.1
+"""A run of unmoved doses heads the summary if it holds this share of the rows."""

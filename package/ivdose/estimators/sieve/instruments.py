@@ -1,0 +1,82 @@
+"""The functions g(Z, L) of the instruments that enter the moments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.estimators.cautions import distinct_values
+from ivdose.estimators.sieve import constants
+from ivdose.estimators.sieve.basis import DoseBasis, ordered_splines
+from ivdose.estimators.sieve.reach import unmoved
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.instruments import InstrumentBasis
+
+_QUANTILES = 201
+
+
+@dataclass(frozen=True)
+class InstrumentFunctions:
+    """Rows of (j, n) arrays, each with the controls projected out, so that it is centred given L.
+
+    Attributes
+    ----------
+    index : (1, n) array
+        The combination of the instruments that best predicts the dose.
+    linear : array
+        The instruments themselves if they are few, and otherwise the index.
+    nonlinear : array
+        Splines of the index, from the smoothest to the roughest.
+    interactions : array
+        The index times each modifier.
+    modifiers : array
+        The centred covariates with which the effect may vary. Nothing is projected out of these.
+    unmoved : (b − 1,) bool array
+        Whether the instruments move no one across the gap between each bin and the next.
+    count : int
+        How many instruments the index combines.
+    """
+
+    index: FloatArray
+    linear: FloatArray
+    nonlinear: FloatArray
+    interactions: FloatArray
+    modifiers: FloatArray
+    unmoved: BoolArray
+    count: int
+
+    @classmethod
+    def of(cls, controls: Controls, basis: DoseBasis, row_bin: IntArray) -> "InstrumentFunctions":
+        """The index predicts the dose on the scale of the basis's straight line."""
+        instruments = InstrumentBasis.of(controls)
+        dose_score = basis.line(controls.sample.dose)
+        index = instruments.leave_out_index(controls.residual(dose_score[None])[0])[None]
+        nonlinear = controls.residual(_splines_of(controls, index[0], len(instruments)))
+        few = len(instruments) <= constants.MOST_SEPARATE_INSTRUMENTS
+        return cls(
+            index=index,
+            linear=instruments.combine(np.eye(len(instruments))) if few else index,
+            nonlinear=nonlinear,
+            interactions=controls.residual(index * controls.modifiers),
+            modifiers=controls.modifiers,
+            unmoved=unmoved(controls, np.vstack([index, nonlinear[:1]]), row_bin),
+            count=len(instruments),
+        )
+
+
+def _splines_of(controls: Controls, index: FloatArray, linear_count: int) -> FloatArray:
+    """As many nonlinear functions as the rows and the instruments' distinct values allow.
+
+    The index of a discrete instrument varies with the covariates too. Further functions of it
+    would identify the curve from that variation, and not from the instrument.
+    """
+    most = min(constants.NONLINEAR_INSTRUMENTS, len(index) // constants.ROWS_PER_TERM)
+    values = distinct_values(controls.sample.instruments, 1 + linear_count + most)
+    separate = linear_count if linear_count <= constants.MOST_SEPARATE_INSTRUMENTS else 1
+    count = min(most, values - 1 - separate)
+    shares = np.linspace(constants.INSTRUMENT_TAIL, 1 - constants.INSTRUMENT_TAIL, _QUANTILES)
+    places, mass = np.unique(np.quantile(index, shares).round(8), return_counts=True)
+    if count < 1 or len(places) < 3:
+        return np.empty((0, len(index)))
+    splines = ordered_splines(places, mass.astype(float), count + 1)
+    return splines(np.clip(index, places[0], places[-1])).T[1:]

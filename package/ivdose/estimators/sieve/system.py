@@ -1,0 +1,250 @@
+"""The moments as linear equations in the coefficients, and each row's part in them.
+
+With Wⱼ = bⱼ(A)·gⱼ(Z, L), the regressors X and a tilde for "with the controls projected out",
+
+    mⱼ(β) = Σᵢ wᵢ·Wᵢⱼ·eᵢ,      eᵢ = Ỹᵢ − X̃ᵢ′β − oᵢ.
+
+The offset o is linear in the modifiers. It is an unknown only where the moments identify the
+curve's height, and is zero otherwise. Row i's part in mⱼ is
+
+    ψᵢⱼ = wᵢ·[W̃ᵢⱼ·(Ỹᵢ − X̃ᵢ′β) − Wᵢⱼ·oᵢ − gᵢⱼ·mean(bⱼ·e)].
+
+The tilde on W allows for estimating h(L), and the last term for centring g.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.sieve import constants
+from ivdose.estimators.sieve.basis import DoseBasis, consecutive_slices
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.gram_schmidt import gram_schmidt
+from ivdose.numerics.residuals import Residuals
+from ivdose.numerics.sandwich import row_chunks
+
+Rows = slice | IntArray
+
+
+@dataclass(frozen=True)
+class MomentBlock:
+    """Every product of some functions g of the instruments with some functions b of the dose.
+
+    Attributes
+    ----------
+    name : str
+    instruments : (g, n) array
+    multipliers : (b, bins) array
+        The functions b at the bins of the dose.
+    """
+
+    name: str
+    instruments: FloatArray
+    multipliers: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.instruments) * len(self.multipliers)
+
+
+@dataclass(frozen=True)
+class RowValues:
+    """Everything that enters ψ, for m rows. The moments are the system's orthonormal ones.
+
+    Attributes
+    ----------
+    weight, outcome : (m,) arrays
+    regressors : (p, m) array
+        X̃, and then the terms of the offset.
+    moments, raw_moments : (J, m) arrays
+        W̃ and W.
+    instruments : (g, m) array
+        The functions g of all blocks.
+    """
+
+    weight: FloatArray
+    outcome: FloatArray
+    regressors: FloatArray
+    moments: FloatArray
+    raw_moments: FloatArray
+    instruments: FloatArray
+
+
+class MomentSystem:
+    """m(β) = totals − jacobian·β, for the standardised outcome.
+
+    The moments are made orthonormal in the order given, and any that earlier ones span is dropped.
+
+    Attributes
+    ----------
+    terms : dict of slices
+        Where the coefficients lie: those of `DoseBasis.terms`; ``"modification"``, each modified
+        term times each modifier; ``"height"``, the offset's constant; and ``"offset"``, its slopes.
+    totals : (J,) array
+    jacobian : (J, p) array
+    block_of : (J,) int array
+        The position in ``blocks`` of each moment's block.
+    """
+
+    def __init__(
+        self,
+        controls: Controls,
+        basis: DoseBasis,
+        row_bin: IntArray,
+        modifiers: FloatArray,
+        blocks: Sequence[MomentBlock],
+        free_height: bool,
+    ) -> None:
+        self.controls = controls
+        self.basis = basis
+        self.modifiers = modifiers
+        self.blocks = [block for block in blocks if len(block)]
+        self._row_bin = row_bin
+        self._outcome = standardise(controls.sample.outcome)
+        sizes = {name: where.stop - where.start for name, where in basis.terms.items()}
+        sizes["modification"] = len(basis.modified) * len(modifiers)
+        self.projected = slice(0, sum(sizes.values()))
+        sizes["height"] = int(free_height)
+        sizes["offset"] = len(modifiers) if free_height else 0
+        self.terms = consecutive_slices(sizes)
+        self.size = sum(sizes.values())
+        self.offsets = slice(self.projected.stop, self.size)
+        self._layout = consecutive_slices(
+            {"outcome": 1, "regressors": self.projected.stop, "moments": sum(map(len, blocks))}
+        )
+        self._columns = Residuals(controls, self._columns_at)
+
+        gram, moments = self._columns.gram, self._layout["moments"]
+        self._mixing, kept = gram_schmidt(gram[moments, moments] / len(row_bin))
+        self.block_of = np.repeat(np.arange(len(self.blocks)), list(map(len, self.blocks)))[kept]
+        self.totals = self._mixing @ gram[moments, 0]
+        on_regressors = gram[moments, self._layout["regressors"]]
+        self.jacobian = self._mixing @ np.hstack([on_regressors, self._offset_products()])
+
+    def __len__(self) -> int:
+        return len(self.totals)
+
+    @property
+    def rows(self) -> int:
+        """How many rows the sample has."""
+        return len(self._row_bin)
+
+    @property
+    def least_squares_gram(self) -> FloatArray:
+        """The weighted products of Ỹ and X̃, with Ỹ first."""
+        both = slice(0, self._layout["regressors"].stop)
+        return self._columns.gram[both, both]
+
+    @property
+    def means(self) -> tuple[float, FloatArray]:
+        """The weighted means of Y and of X."""
+        return float(self._columns.means[0]), self._columns.means[self._layout["regressors"]]
+
+    def slope_on(self, index: FloatArray) -> float:
+        """The straight line's first stage, on a projected instrument with a mean square of one."""
+        line = self.basis.line(self.controls.sample.dose)
+        return float(self.controls.mean(index * line))
+
+    def residual_sd(self, coefficients: FloatArray) -> float:
+        """The standard deviation of Ỹ − X̃′β, which is kept above rounding error."""
+        mixture = np.r_[1, -coefficients[self.projected]]
+        return float(np.sqrt(max(mixture @ self.least_squares_gram @ mixture / self.rows, 1e-12)))
+
+    def level_residual(self, coefficients: FloatArray, rows: Rows) -> FloatArray:
+        """Y − X′β less its mean: a row's part in the curve's height."""
+        mixture = np.zeros(len(self._columns.gram))
+        mixture[: self._layout["regressors"].stop] = np.r_[1, -coefficients[self.projected]]
+        return mixture @ self._columns.raw(rows) - mixture @ self._columns.means
+
+    def values(self, rows: Rows) -> RowValues:
+        """What ψ is made of, for some rows."""
+        residuals = self._columns.combine(np.eye(len(self._columns.gram)), rows)
+        return RowValues(
+            weight=self.controls.weight[rows],
+            outcome=residuals[0],
+            regressors=np.vstack([residuals[self._layout["regressors"]], self._offset_terms(rows)]),
+            moments=self._mixing @ residuals[self._layout["moments"]],
+            raw_moments=self._mixing @ self._columns.raw(rows)[self._layout["moments"]],
+            instruments=np.vstack([block.instruments[:, rows] for block in self.blocks]),
+        )
+
+    def influence(self, at: RowValues, outcome_share: float, slopes: FloatArray) -> FloatArray:
+        """ψ for the residual ``outcome_share``·Y − X′``slopes``, as a (J, m) array."""
+        projected = (
+            outcome_share * at.outcome - slopes[self.projected] @ at.regressors[self.projected]
+        )
+        offset = slopes[self.offsets] @ at.regressors[self.offsets]
+        centring = self.centring @ np.r_[outcome_share, -slopes]
+        parts = at.moments * projected - at.raw_moments * offset - centring @ at.instruments
+        return parts * at.weight
+
+    @cached_property
+    def working_rows(self) -> IntArray:
+        """All rows, or in a large sample an even selection that does not depend on their order."""
+        if self.rows <= constants.MOST_WORKING_ROWS:
+            return np.arange(self.rows)
+        # Irrational multiples keep different rows from tying.
+        key = self._row_bin + np.sqrt(2) * self._outcome
+        key += np.sqrt(3) * (self.blocks[0].instruments ** 2).sum(axis=0)
+        key += np.sqrt(5 + np.arange(len(self.modifiers))) @ self.modifiers
+        marks = (np.arange(constants.MOST_WORKING_ROWS) + 0.5) / constants.MOST_WORKING_ROWS
+        return np.sort(np.argsort(key)[(marks * self.rows).astype(np.intp)])
+
+    @cached_property
+    def working_values(self) -> RowValues:
+        """`values` at the working rows."""
+        return self.values(self.working_rows)
+
+    @cached_property
+    def centring(self) -> FloatArray:
+        """The (J, g, 1 + p) coefficients of each g in ψ: mean(b·x) for x = Y and each regressor."""
+        at = self.working_values
+        columns = np.vstack([at.outcome, at.regressors]) * at.weight / at.weight.sum()
+        found = np.zeros((self._mixing.shape[1], len(at.instruments), len(columns)))
+        moment = instrument = 0
+        for block in self.blocks:
+            means = block.multipliers[:, self._row_bin[self.working_rows]] @ columns.T
+            for _ in block.instruments:
+                found[moment : moment + len(means), instrument] = means
+                moment += len(means)
+                instrument += 1
+        return np.tensordot(self._mixing, found, axes=1)
+
+    def _columns_at(self, rows: Rows) -> FloatArray:
+        """Y, X and W as they stand."""
+        dose_terms = self.basis(self.controls.sample.dose[rows])
+        modification = _products(dose_terms[self.basis.modified], self.modifiers[:, rows])
+        moments = [
+            _products(block.instruments[:, rows], block.multipliers[:, self._row_bin[rows]])
+            for block in self.blocks
+        ]
+        return np.vstack([self._outcome[rows], dose_terms, modification, *moments])
+
+    def _offset_terms(self, rows: Rows) -> FloatArray:
+        """A constant and the modifiers, or nothing if the height is not free."""
+        share = self._unabsorbed_share[rows]
+        if self.size == self.projected.stop:
+            return np.empty((0, len(share)))
+        return np.vstack([share, share * self.modifiers[:, rows]])
+
+    @cached_property
+    def _unabsorbed_share(self) -> FloatArray:
+        """A row's own fixed effect takes the rest of its residual, and so of the offset."""
+        absorber = self.controls.absorber
+        return 1 - absorber.own_share() if absorber else np.ones(self.rows)
+
+    def _offset_products(self) -> FloatArray:
+        """The weighted products of W with the offset's terms."""
+        products = np.zeros((self._mixing.shape[1], self.size - self.projected.stop))
+        for rows in row_chunks(self.rows) if products.size else ():
+            terms = self._offset_terms(rows) * self.controls.weight[rows]
+            products += self._columns.raw(rows)[self._layout["moments"]] @ terms.T
+        return products
+
+
+def _products(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Each row of the first array times each row of the second, the first varying slowest."""
+    return (first[:, None] * second).reshape(-1, first.shape[1])
