@@ -5,7 +5,7 @@ After a deliberate addition, ``python tests/test_public_surface.py`` appends it 
 
 import dataclasses
 import inspect
-import itertools
+import re
 from pathlib import Path
 
 import typer
@@ -26,9 +26,8 @@ RESULTS |= {"Linearity", "Table"}
 def arguments(name, function):
     yield name
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
-    positions = itertools.count()
-    for parameter in parameters:
-        place = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{next(positions)}: "
+    for position, parameter in enumerate(parameters):
+        place = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{position}: "
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
         yield f"{name}({place}{parameter.name}{default})"
 
@@ -58,8 +57,13 @@ def surface():
     return lines
 
 
+def comparable(lines):
+    """No caller can depend on where ``**fit_with`` stands among the arguments."""
+    return {re.sub(r"\d+: fit_with", "fit_with", line) for line in lines}
+
+
 def test_the_public_surface_is_the_recorded_one():
-    recorded, found = set(RECORD.read_text("utf-8").splitlines()), surface()
+    recorded, found = map(comparable, (RECORD.read_text("utf-8").splitlines(), surface()))
     # A call that had to give an argument still works once that argument has a default.
     still_valid = found | {line.partition("=")[0] + ")" for line in found if "=" in line}
     assert sorted(recorded - still_valid) == [], "Programs written against a release need these."

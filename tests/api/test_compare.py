@@ -16,11 +16,6 @@ DOSES = np.array([-0.6, 0.0, 0.6])
 FLAGS = ["--outcome", "Y", "--treatment", "A", "--instrument", "Z", "--covariate", "L"]
 
 
-def hull(fits, level=0.96):
-    curves = [fit.curve(DOSES, level) for fit in fits]
-    return np.min([c.lower for c in curves], axis=0), np.max([c.upper for c in curves], axis=0)
-
-
 def test_a_route_that_is_ruled_out_does_not_widen_the_limits(linear, roles):
     for frame, right in (linear(), "triangular"), (ivdose.simulate("paper").frame, "additive"):
         both = ivdose.compare(frame, **roles, routes=["additive", "triangular"])
@@ -33,13 +28,14 @@ def test_the_limits_span_all_routes_that_stand(linear, roles):
     frame = linear().assign(Y=lambda f: f.Y - f.U)  # without confounding, additivity is not refuted
     both = ivdose.compare(frame, **roles, repeats=2)
     assert list(both.fits) == ["additive", "pooled", "triangular", "separable"]
-    routes = [both.fits[name] for name in ("additive", "triangular", "separable")]
-    table, (lower, upper) = both.curve(DOSES), hull(routes)
-    assert table.lower.to_numpy() == pytest.approx(lower)
-    assert table.upper.to_numpy() == pytest.approx(upper)
-    assert np.diff(table.line) / 0.6 == pytest.approx(both.two_stage().estimate)
+    # Under a linear first stage the local estimator has too little, and the pooled one stands in.
+    routes = [both.fits[name] for name in ("pooled", "triangular", "separable")]
+    table, own = both.curve([-0.6, 0.6]), [fit.curve([-0.6, 0.6], 0.96) for fit in routes]
+    assert table.lower.to_numpy() == pytest.approx(np.min([each.lower for each in own], axis=0))
+    assert table.upper.to_numpy() == pytest.approx(np.max([each.upper for each in own], axis=0))
+    assert np.diff(table.line) / 1.2 == pytest.approx(both.two_stage().estimate)
 
-    effect, own = both.contrast(0.6, 0), [fit.contrast(0.6, 0, 0.96) for fit in routes]
+    effect, own = both.contrast(0.6, -0.6), [fit.contrast(0.6, -0.6, 0.96) for fit in routes]
     assert effect.lower == min(each.lower for each in own)
     assert effect.upper == max(each.upper for each in own)
     assert effect.p_value == pytest.approx(max(each.p_value for each in own) / 0.8)
@@ -145,15 +141,15 @@ def test_the_commands_take_a_studys_design(linear, roles, tmp_path):
     more = ["--at=-0.5,0.5", "--subgroups", "G", "--best-dose", "highest", "--out", str(tmp_path)]
     one, both = run("fit", "--assume", "triangular", *more), run("compare", *more)
     assert one == both["triangular"]
-    assert run("fit", "--pooled", *more) == both["pooled"]
-    two = run(
-        "compare", "--route", "separable", "--contrast", "0.5,-0.5", "--out", str(tmp_path / "b")
-    )
-    assert "triangular" not in two
-    assert two["contrasts"][0]["lower"] < 2 * np.sin(0.5) < two["contrasts"][0]["upper"]
     assert {name: sorted(one[name]) for name in design} == {k: sorted(v) for k, v in design.items()}
     assert one["best_dose"]["dose"] == 0.5
     assert one["assumption_test"]["assumption"] == "triangular"
     assert "The additive route" in (tmp_path / "report.html").read_text("utf-8")
     summary = ivdose.load(tmp_path / "additive-fit.ivdose").summary()
     assert all(text in summary for text in ("Weighted by:", "Fixed effects:", "two-way"))
+    two = run(
+        "compare", "--route", "separable", "--contrast", "0.5,-0.5", "--out", str(tmp_path / "b")
+    )
+    assert "triangular" not in two
+    assert two["contrasts"][0]["lower"] < 2 * np.sin(0.5) < two["contrasts"][0]["upper"]
+    assert run("fit", "--pooled", *more) == both["pooled"]

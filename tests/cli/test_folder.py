@@ -40,7 +40,8 @@ def test_a_rerun_leaves_only_its_own_files_and_the_users(run):
     Path("out/my-subgroups.csv").write_text("mine")
     _, _, err = run(*COMMANDS["fit"], "--out", "out")
     expected = ["curve.csv", "curve.png", "fit.ivdose", "my-subgroups.csv", "report.html"]
-    assert sorted(os.listdir("out")) == expected
+    saved = [f"{name}-fit.ivdose" for name in ("additive", "pooled", "triangular", "separable")]
+    assert sorted(os.listdir("out")) == sorted(expected + saved)
     assert "Removed the last run's additive-differences.csv" in err
 
 

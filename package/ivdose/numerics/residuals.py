@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.sandwich import row_chunks
+
+Rows: TypeAlias = slice | IntArray
 
 _KEPT_ENTRIES = 100_000_000  # with more, the columns are made anew at each use
 
@@ -29,7 +32,7 @@ class Residuals:
         The residuals' weighted products.
     """
 
-    def __init__(self, controls: Controls, columns: Callable[[slice], FloatArray]) -> None:
+    def __init__(self, controls: Controls, columns: Callable[[Any], FloatArray]) -> None:
         self._controls = controls
         rows, width = len(controls.weight), len(columns(slice(1)))
         self.raw = self._within = columns
@@ -62,6 +65,12 @@ class Residuals:
         values -= picks @ self._slopes @ self._controls.columns[:, span]
         values -= (picks @ self._shift)[:, None]
         return values
+
+    def at(self, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        """All the columns at some rows, as they stand and as residuals."""
+        raw = self.raw(rows)
+        within = self._within(rows) if self._controls.absorber else raw
+        return raw, within - self._slopes @ self._controls.columns[:, rows] - self._shift[:, None]
 
     def products(self, others: FloatArray) -> FloatArray:
         """The residuals times the transpose of a (k, n) array."""

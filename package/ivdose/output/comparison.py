@@ -120,7 +120,8 @@ def _route_section(union: RouteUnion, name: str, level: float) -> Section:
 
 def _disagreements(union: RouteUnion, level: float) -> list[str]:
     treatment, quartiles = union.first.record.roles.treatment, _quartiles(union)
-    found, explanations = [], {}
+    found: list[str] = []
+    explained = set()
     for pair, apart in union.disjoint(level).items():
         labels = dose_labels(apart.index.to_series())
         ends = (dict.fromkeys([labels[start], labels[stop - 1]]) for start, stop in runs(apart))
@@ -130,8 +131,8 @@ def _disagreements(union: RouteUnion, level: float) -> list[str]:
         only_height = contrasts_agree and first.identified and second.identified
         cause = _HEIGHTS_DIFFER if only_height else _SHAPES_DIFFER
         sentence = f"The {_listed(list(pair))} intervals do not overlap at {treatment} = {where}."
-        found.append(sentence if cause in explanations else f"{sentence} {cause}")
-        explanations[cause] = None
+        found.append(sentence if cause in explained else f"{sentence} {cause}")
+        explained.add(cause)
     return found
 
 

@@ -1,7 +1,7 @@
 """The plot of a comparison: one band for the limits, and one line for each route."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -70,8 +70,10 @@ def plot_comparison(
     name_axes(ax, record.roles, bins, warning, standalone, options)
     if options.shows("legend"):
         handles = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
-        above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3} if standalone else {}
-        ax.legend(handles.values(), handles.keys(), frameon=False, fontsize=9, **above)
+        above: dict[str, Any] = (
+            {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3} if standalone else {}
+        )
+        ax.legend(list(handles.values()), list(handles), frameon=False, fontsize=9, **above)
     return cast(Figure, ax.figure)
 
 

@@ -53,13 +53,10 @@ class MomentNoise:
         held = min(1.0, chdtri(len(system), 0.05) / max(statistic, 1e-300))
         solved = held * self.whitener.T @ self.moments
         row_share = solved @ self._parts * at.weight
-        robust = np.hstack(
-            [
-                at.moments * row_share @ at.regressors[system.projected].T,
-                at.raw_moments * row_share @ at.regressors[system.offsets].T,
-            ]
-        )
-        robust -= np.einsum("jgp,g->jp", system.centring[:, :, 1:], at.instruments @ row_share)
+        robust = at.moments * row_share @ at.regressors.T
+        if at.raw_moments is not None:
+            robust[:, system.offsets] = at.raw_moments * row_share @ at.regressors[system.offsets].T
+            robust -= np.einsum("jgp,g->jp", system.centring[:, :, 1:], at.instruments @ row_share)
         with_residual = np.average(at.regressors * self.residual, axis=1, weights=at.weight)
         homoskedastic = np.outer(self._gram @ solved, with_residual)
         return self.whitener @ (system.jacobian - self._mix(robust, homoskedastic))

@@ -114,7 +114,7 @@ def _features(system: MomentSystem, confounded: FloatArray) -> FloatArray:
         nonlinear[2:],
         positions[system.terms["untransformed"]],
     ]
-    groups += [[jump] for jump in positions[system.terms["jumps"]]]
+    groups += [np.array([jump]) for jump in positions[system.terms["jumps"]]]
     return np.array([confounded * np.isin(positions, group) for group in groups])
 
 

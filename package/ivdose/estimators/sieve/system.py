@@ -9,7 +9,8 @@ curve's height, and is zero otherwise. Row i's part in mⱼ is
 
     ψᵢⱼ = wᵢ·[W̃ᵢⱼ·(Ỹᵢ − X̃ᵢ′β) − Wᵢⱼ·oᵢ − gᵢⱼ·mean(bⱼ·e)].
 
-The tilde on W allows for estimating h(L), and the last term for centring g.
+The tilde on W allows for estimating h(L), and the last term for centring g. That term is zero
+where b = 1, as in every moment of a system without an offset.
 """
 
 from collections.abc import Sequence
@@ -24,10 +25,7 @@ from ivdose.estimators.sieve.basis import DoseBasis, consecutive_slices
 from ivdose.numerics.columns import standardise
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.gram_schmidt import gram_schmidt
-from ivdose.numerics.residuals import Residuals
-from ivdose.numerics.sandwich import row_chunks
-
-Rows = slice | IntArray
+from ivdose.numerics.residuals import Residuals, Rows
 
 
 @dataclass(frozen=True)
@@ -59,8 +57,10 @@ class RowValues:
     weight, outcome : (m,) arrays
     regressors : (p, m) array
         X̃, and then the terms of the offset.
+    centred : array
+        Y and X, less their means alone.
     moments, raw_moments : (J, m) arrays
-        W̃ and W.
+        W̃, and W if there is an offset for it to multiply.
     instruments : (g, m) array
         The functions g of all blocks.
     """
@@ -68,8 +68,9 @@ class RowValues:
     weight: FloatArray
     outcome: FloatArray
     regressors: FloatArray
+    centred: FloatArray
     moments: FloatArray
-    raw_moments: FloatArray
+    raw_moments: FloatArray | None
     instruments: FloatArray
 
 
@@ -112,8 +113,14 @@ class MomentSystem:
         self.terms = consecutive_slices(sizes)
         self.size = sum(sizes.values())
         self.offsets = slice(self.projected.stop, self.size)
+        self._free_height = free_height
         self._layout = consecutive_slices(
-            {"outcome": 1, "regressors": self.projected.stop, "moments": sum(map(len, blocks))}
+            {
+                "outcome": 1,
+                "regressors": self.projected.stop,
+                "offset": self.size - self.projected.stop,
+                "moments": sum(map(len, blocks)),
+            }
         )
         self._columns = Residuals(controls, self._columns_at)
 
@@ -122,7 +129,9 @@ class MomentSystem:
         self.block_of = np.repeat(np.arange(len(self.blocks)), list(map(len, self.blocks)))[kept]
         self.totals = self._mixing @ gram[moments, 0]
         on_regressors = gram[moments, self._layout["regressors"]]
-        self.jacobian = self._mixing @ np.hstack([on_regressors, self._offset_products()])
+        products = self._columns.raw_gram() if free_height else gram
+        on_offset = products[moments, self._layout["offset"]]
+        self.jacobian = self._mixing @ np.hstack([on_regressors, on_offset])
 
     def __len__(self) -> int:
         return len(self.totals)
@@ -153,21 +162,18 @@ class MomentSystem:
         mixture = np.r_[1, -coefficients[self.projected]]
         return float(np.sqrt(max(mixture @ self.least_squares_gram @ mixture / self.rows, 1e-12)))
 
-    def level_residual(self, coefficients: FloatArray, rows: Rows) -> FloatArray:
-        """Y − X′β less its mean: a row's part in the curve's height."""
-        mixture = np.zeros(len(self._columns.gram))
-        mixture[: self._layout["regressors"].stop] = np.r_[1, -coefficients[self.projected]]
-        return mixture @ self._columns.raw(rows) - mixture @ self._columns.means
-
     def values(self, rows: Rows) -> RowValues:
         """What ψ is made of, for some rows."""
-        residuals = self._columns.combine(np.eye(len(self._columns.gram)), rows)
+        raw, residuals = self._columns.at(rows)
+        layout = self._layout
+        outcome_and_regressors = slice(layout["regressors"].stop)
         return RowValues(
             weight=self.controls.weight[rows],
             outcome=residuals[0],
-            regressors=np.vstack([residuals[self._layout["regressors"]], self._offset_terms(rows)]),
-            moments=self._mixing @ residuals[self._layout["moments"]],
-            raw_moments=self._mixing @ self._columns.raw(rows)[self._layout["moments"]],
+            regressors=np.vstack([residuals[layout["regressors"]], raw[layout["offset"]]]),
+            centred=raw[outcome_and_regressors] - self._columns.means[outcome_and_regressors, None],
+            moments=self._mixing @ residuals[layout["moments"]],
+            raw_moments=self._mixing @ raw[layout["moments"]] if self._free_height else None,
             instruments=np.vstack([block.instruments[:, rows] for block in self.blocks]),
         )
 
@@ -176,10 +182,12 @@ class MomentSystem:
         projected = (
             outcome_share * at.outcome - slopes[self.projected] @ at.regressors[self.projected]
         )
-        offset = slopes[self.offsets] @ at.regressors[self.offsets]
-        centring = self.centring @ np.r_[outcome_share, -slopes]
-        parts = at.moments * projected - at.raw_moments * offset - centring @ at.instruments
-        return parts * at.weight
+        parts = at.moments * (projected * at.weight)
+        if at.raw_moments is not None:
+            offset = slopes[self.offsets] @ at.regressors[self.offsets]
+            parts -= at.raw_moments * (offset * at.weight)
+            parts -= self.centring @ np.r_[outcome_share, -slopes] @ (at.instruments * at.weight)
+        return parts
 
     @cached_property
     def working_rows(self) -> IntArray:
@@ -214,19 +222,20 @@ class MomentSystem:
         return np.tensordot(self._mixing, found, axes=1)
 
     def _columns_at(self, rows: Rows) -> FloatArray:
-        """Y, X and W as they stand."""
+        """Y, X, the offset's terms and W, as they stand."""
         dose_terms = self.basis(self.controls.sample.dose[rows])
         modification = _products(dose_terms[self.basis.modified], self.modifiers[:, rows])
+        offset = self._offset_terms(rows)
         moments = [
             _products(block.instruments[:, rows], block.multipliers[:, self._row_bin[rows]])
             for block in self.blocks
         ]
-        return np.vstack([self._outcome[rows], dose_terms, modification, *moments])
+        return np.vstack([self._outcome[rows], dose_terms, modification, offset, *moments])
 
     def _offset_terms(self, rows: Rows) -> FloatArray:
         """A constant and the modifiers, or nothing if the height is not free."""
         share = self._unabsorbed_share[rows]
-        if self.size == self.projected.stop:
+        if not self._free_height:
             return np.empty((0, len(share)))
         return np.vstack([share, share * self.modifiers[:, rows]])
 
@@ -235,14 +244,6 @@ class MomentSystem:
         """A row's own fixed effect takes the rest of its residual, and so of the offset."""
         absorber = self.controls.absorber
         return 1 - absorber.own_share() if absorber else np.ones(self.rows)
-
-    def _offset_products(self) -> FloatArray:
-        """The weighted products of W with the offset's terms."""
-        products = np.zeros((self._mixing.shape[1], self.size - self.projected.stop))
-        for rows in row_chunks(self.rows) if products.size else ():
-            terms = self._offset_terms(rows) * self.controls.weight[rows]
-            products += self._columns.raw(rows)[self._layout["moments"]] @ terms.T
-        return products
 
 
 def _products(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.basis import consecutive_slices
 from ivdose.estimators.sieve.confounded import LeastSquares
 from ivdose.estimators.sieve.solver import Solution
-from ivdose.estimators.sieve.system import MomentSystem
+from ivdose.estimators.sieve.system import MomentSystem, RowValues
 from ivdose.numerics.sandwich import row_chunks
 
 
@@ -44,15 +44,15 @@ class CurveMap:
         gradient = self.at_bins @ self.parameters
         return gradient @ of_coefficients @ gradient.T
 
-    def averaging(self, coefficients: FloatArray, rows: slice) -> FloatArray:
+    def averaging(self, coefficients: FloatArray, at: RowValues, rows: slice) -> FloatArray:
         """Each row's influence on the parameters as one of the people that θ averages over.
 
         It moves the constant by its own residual, and a modified term by its own modifiers.
         """
         system = self._system
-        weight = system.controls.weight[rows] / system.rows
+        weight = at.weight / system.rows
         influence = np.zeros((len(self.parameters), len(weight)))
-        influence[0] = system.level_residual(coefficients, rows)
+        influence[0] = np.r_[1, -coefficients[system.projected]] @ at.centred
         modified = np.array(system.basis.modified)
         modification = coefficients[system.terms["modification"]].reshape(len(modified), -1)
         influence[1 + modified] = modification @ system.modifiers[:, rows]
@@ -106,7 +106,7 @@ class Influences:
         first_stage_residual = at.regressors[0] - self.linear_slope * index
         blocks = {
             "causal": to_curve.parameters @ self._solution.gain @ in_moments
-            + to_curve.averaging(coefficients, rows),
+            + to_curve.averaging(coefficients, at, rows),
             "linear slope": at.weight
             * index
             * first_stage_residual
@@ -115,7 +115,7 @@ class Influences:
             * self._solution.slope_gain
             @ in_line,
             "confounded": to_curve.parameters @ confounded.gain @ confounded.equations(at)
-            + to_curve.averaging(confounded.coefficients, rows),
+            + to_curve.averaging(confounded.coefficients, at, rows),
             "tested": self._tested @ in_moments,
         }
         return np.vstack([blocks[name] for name in self.layout])
