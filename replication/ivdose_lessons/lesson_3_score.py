@@ -1,18 +1,33 @@
 # %% [markdown]
-# # Lesson 3. The AIPW score and its robustness, built by hand
+# # Lesson 3. From the formula to an estimator: the score
 #
-# A *score* is a number for each row whose mean, among rows at the dose a, is θ(a). Smoothing
-# scores against doses then gives the curve. Scores are made of five *nuisance* functions:
+# Lesson 2 showed that the curve is θ(a) = E[μ(a, L)], where μ(a, l) is a Wald ratio at the dose a
+# and the covariate value l. With many covariates we cannot compute μ group by group. We must fit it
+# with flexible regressions, and their errors would pass straight into the curve. This lesson builds
+# an estimator that forgives such errors.
+#
+# The plan is to give each row of the data a number, its *score*, whose mean among the rows at the
+# dose a is θ(a). One regression of the scores on the dose then gives the curve.
+#
+# ## The ingredients
+#
+# As before, Y is the outcome, A the dose, Z the instrument, L the covariate, and π(Z, L) a weight
+# that we choose. Scores are made of five functions. They are called *nuisances*, because we need
+# them and do not care about them. The first three are from Lesson 2.
 #
 # | Symbol | Column | Meaning |
 # | --- | --- | --- |
-# | ρ(l) | `weight_mean` | The mean weight, given L |
-# | κ(a, l) | `relevance` | How far the mean weight at the dose a lies from ρ |
-# | η(a, l) | `outcome_mean` | The observed mean outcome, which is confounded |
-# | μ(a, l) | `response` | The causal mean outcome |
-# | δ(a, l) | `density_ratio` | p(a) / p(a given l), which undoes selection on L |
+# | ρ(l) | `weight_mean` | The mean of π among people with L = l |
+# | κ(a, l) | `relevance` | The mean of π − ρ among those of them at the dose a |
+# | μ(a, l) | `response` | The Wald ratio, which is the mean of Y(a) among people with L = l |
+# | η(a, l) | `outcome_mean` | The mean of Y among those of them at the dose a, which is confounded |
+# | δ(a, l) | `density_ratio` | The density of the dose a among everyone, over its density among people with L = l |
 #
-# We take the weight π = Z and stay at high doses, where Lesson 2 found it relevant.
+# People at one dose need not have the population's mix of L. Weighting them by δ restores that mix.
+#
+# We use Lesson 2's simulation, in which θ(a) = a. We take the weight π = Z, and stay at high doses,
+# where it is relevant. In a simulation the true nuisances are known, so we can tabulate them on a
+# grid of doses and covariate values.
 
 # %%
 import numpy as np
@@ -26,57 +41,76 @@ draw = ivdose.simulate("paper", n=200_000, seed=0)
 everyone = draw.frame
 rows = everyone[everyone.A.between(0.4, 0.9)]
 
+doses = np.linspace(0.4, 0.9, 11)
+covariates = np.linspace(-0.5, 0.5, 9)
+NUISANCES = ["weight_mean", "relevance", "response", "outcome_mean", "density_ratio"]
+true = ivdose.Population("paper").at(doses[:, None], covariates, weighting="Z")
+shown = true.query("covariate == 0.25")
+print(shown[["dose", *NUISANCES]].round(2).to_string(index=False))
+
 # %% [markdown]
-# ## The true nuisances
-#
-# In a simulation they are known. We tabulate them on a grid of doses and covariates.
+# These are the values at l = 0.25. The `response` is a − l/2, as it should be, and the confounded
+# `outcome_mean` lies below it. The next function reads such a table at any point, by interpolation.
+
 
 # %%
-doses, covariates = np.linspace(0.4, 0.9, 11), np.linspace(-0.5, 0.5, 9)
-NUISANCES = ["weight_mean", "relevance", "outcome_mean", "response", "density_ratio"]
-true = ivdose.Population("paper").at(doses[:, None], covariates, weighting="Z")
-print(true.query("covariate == 0")[["dose", *NUISANCES]].round(2).to_string(index=False))
-
-
 def look_up(table: pd.DataFrame, dose: pd.Series | float, covariate: pd.Series) -> np.ndarray:
-    """ρ, κ, η, μ and δ at these points, read off a table."""
-    grid = table[NUISANCES].to_numpy().reshape(len(doses), len(covariates), -1)
-    return RegularGridInterpolator((doses, covariates), grid)((dose, covariate.to_numpy())).T
+    """ρ, κ, μ, η and δ at these doses and covariate values."""
+    grid = table[NUISANCES].to_numpy().reshape(len(doses), len(covariates), len(NUISANCES))
+    interpolate = RegularGridInterpolator((doses, covariates), grid)
+    return interpolate((dose, covariate.to_numpy())).T
 
 
 # %% [markdown]
 # ## Three scores
 #
-# Outcome regression (OR) trusts μ, and averages it over everyone. Inverse probability weighting
-# (IPW) trusts ρ, κ and δ, and reweights Y. The augmented score (AIPW) of Equation 3.4 uses the
-# weights only to correct what μ gets wrong:
+# **Outcome regression (OR)** follows the formula to the letter. A row's score is the mean of
+# μ(a, L) over everyone's L, at that row's dose a. It is only as good as μ.
 #
-# $$\varphi = \delta\,\frac{Z - \rho}{\kappa}\,(Y - \mu)
-# + \int \Big[\mu - \frac{z - \rho}{\kappa}\,(\eta - \mu)\Big]\,dP(z, l).$$
+# **Inverse probability weighting (IPW)** does without μ. Write t = (π − ρ) / κ. By the definition
+# of μ, the mean of tY among people with the same dose and covariate is μ. The factor δ then gives
+# each value of L its share in the population, so δtY is a score. It is only as good as ρ, κ and δ.
 #
-# The integral is a mean over everyone's Z and L, with the dose held at the row's own.
+# **The augmented score (AIPW)** starts from OR, and uses the IPW weights only on the residual
+# Y − μ, to correct what μ gets wrong. It is the paper's Equation 3.4:
+#
+# $$\varphi = \delta \, t \, (Y - \mu) + \mathrm{mean}[\mu] - \mathrm{mean}[t \, (\eta - \mu)].$$
+#
+# The first term uses the row's own values. Each mean is over everyone's Z and L, with the dose held
+# at the row's own, so the second term is the OR score. The third is zero if ρ is right, because t
+# then has mean zero at each L. It is there to correct a wrong ρ.
 
 
-# %% Single scores are noisy, and their local mean is the curve
+# %%
 def scores(table: pd.DataFrame) -> pd.DataFrame:
     """The three scores of each row, from a table of nuisances that may be wrong."""
-    regression, integral = [], []
+    # The two means over everyone depend on the dose alone, so we take them on the grid.
+    second_term = []
+    third_term = []
     for dose in doses:
-        rho, kappa, eta, mu, _ = look_up(table, dose, everyone.L)
-        regression.append(np.mean(mu))
-        integral.append(np.mean(mu - (everyone.Z - rho) / kappa * (eta - mu)))
+        rho, kappa, mu, eta, _ = look_up(table, dose, everyone.L)
+        t = (everyone.Z - rho) / kappa
+        second_term.append(np.mean(mu))
+        third_term.append(np.mean(t * (eta - mu)))
+    regression = np.interp(rows.A, doses, second_term)
+    correction = np.interp(rows.A, doses, third_term)
 
-    rho, kappa, _, mu, delta = look_up(table, rows.A, rows.L)
-    multiplier = delta * (rows.Z - rho) / kappa
+    rho, kappa, mu, _, delta = look_up(table, rows.A, rows.L)
+    t = (rows.Z - rho) / kappa
     return pd.DataFrame(
         {
-            "OR": np.interp(rows.A, doses, regression),
-            "IPW": multiplier * rows.Y,
-            "AIPW": multiplier * (rows.Y - mu) + np.interp(rows.A, doses, integral),
+            "OR": regression,
+            "IPW": delta * t * rows.Y,
+            "AIPW": delta * t * (rows.Y - mu) + regression - correction,
         }
     )
 
 
+# %% [markdown]
+# To regress scores on the dose we use `ivdose.local_linear`. At each dose it fits a straight line
+# to the rows within one *bandwidth* of that dose, and reports the line's height there.
+
+# %% Single scores are noisy, and their local mean is the curve
 by_hand = scores(true)
 inner = doses[1:-1]  # the smoother wants rows on both sides of a dose
 curve = ivdose.local_linear(rows.A, by_hand.AIPW, inner, bandwidth=0.2)
@@ -93,6 +127,10 @@ legend_below(figure)
 show(figure, "3-scores")
 
 # %% [markdown]
+# Compare the two vertical axes. One row's score is no estimate of that person's outcome: it is far
+# noisier, and most of all at the lower doses, where we divide by a smaller κ. Only the mean of many
+# scores has a meaning, and it follows the truth.
+#
 # ## Spoil the nuisances
 #
 # Real nuisances are estimated, and so wrong. We spoil μ by putting the confounded η in its place,
@@ -104,14 +142,12 @@ cases = {
     "κ wrong": true.assign(relevance=2 * true.relevance),
     "Both wrong": true.assign(response=true.outcome_mean, relevance=2 * true.relevance),
 }
+spoilt = {case: scores(table) for case, table in cases.items()}
 
 figure, axes = panels(3)
-errors = {"All right": by_hand.sub(draw.truth(rows.A), axis=0).mean()}
-for ax, (case, table) in zip(axes, cases.items(), strict=True):
-    spoilt = scores(table)
-    errors[case] = spoilt.sub(draw.truth(rows.A), axis=0).mean()
+for ax, case in zip(axes, cases, strict=True):
     for name, colour, style in ("OR", ORANGE, "s-"), ("IPW", GREEN, "^-"), ("AIPW", BLUE, "o-"):
-        smooth = ivdose.local_linear(rows.A, spoilt[name], inner, bandwidth=0.2)
+        smooth = ivdose.local_linear(rows.A, spoilt[case][name], inner, bandwidth=0.2)
         ax.plot(inner, smooth.estimate, style, color=colour, label=name)
     ax.plot(inner, draw.truth(inner), **TRUTH)
     ax.set(title=case, xlabel="Dose A")
@@ -119,18 +155,28 @@ axes[0].set_ylabel("Estimated mean of Y(a)")
 legend_below(figure)
 show(figure, "3-robustness")
 
-bias = pd.DataFrame(errors).T
+all_scores = {"All right": by_hand, **spoilt}
+bias = pd.DataFrame({case: each.mean() - rows.A.mean() for case, each in all_scores.items()}).T
 print("Mean error of each score:", bias.round(3), sep="\n")
 
 # %% [markdown]
-# OR falls with μ, and IPW with κ. AIPW falls only when both are wrong, because its bias is a sum
-# of *products* of errors. Two small errors make a much smaller bias, and that is why flexible,
-# slowly converging learners may fit the nuisances.
+# OR fails with μ, and IPW with κ. AIPW fails only when both are wrong. To see why, write μ̂ and κ̂
+# for the wrong functions, and take the mean of the score at one dose and covariate value. The first
+# term gives (κ / κ̂)(μ − μ̂), the second gives μ̂, and the third zero. Less the target μ, that leaves
+#
+# $$\mathrm{bias} = \left(1 - \frac{\kappa}{\hat\kappa}\right) (\hat\mu - \mu).$$
+#
+# This is a *product* of two errors, and vanishes if either does. Doubling κ makes the first factor
+# one half, so in the last row the error of AIPW is half that of OR. In practice every nuisance is a
+# little wrong, but two small errors make a much smaller bias. That is why flexible learners, which
+# converge slowly, may fit the nuisances.
 #
 # ## The library's version
 #
-# `ivdose.cross_fit` estimates the nuisances, and scores each row with fits that never saw it.
-# Row by row, its scores are close to those that we made from the truth.
+# A flexible learner also fits some of the noise in its own rows, which would bias their scores. So
+# `ivdose.cross_fit` deals the rows into five *folds*, and scores each fold with nuisances that it
+# estimated from the others. This is *cross-fitting*. A score that is robust as above, together with
+# cross-fitting, is what the paper's title calls *double machine learning*.
 
 # %%
 fitted = ivdose.cross_fit(everyone, outcome="Y", treatment="A", weighting="Z", covariates=["L"])
@@ -138,9 +184,11 @@ agreement = by_hand.AIPW.corr(fitted.iv_aipw)
 print(f"Correlation of our AIPW score with the library's: {agreement:.3f}")
 
 # %% [markdown]
+# The library saw no true nuisance, yet row by row its scores are nearly those that we made.
+#
 # ## Exercise
 #
-# 1. Make both errors in the last case half as large: move μ only halfway to η, and 1/κ only
+# 1. Make both errors of the last case half as large: move μ only halfway to η, and 1/κ only
 #    halfway to its spoilt value. By what factor does each score's error shrink?
 # 2. Spoil ρ by adding a constant to `weight_mean`. Does AIPW survive? Which other nuisance must
 #    be wrong as well to break it?
@@ -155,12 +203,12 @@ print(f"Correlation of our AIPW score with the library's: {agreement:.3f}")
 halfway = true.assign(
     response=(true.response + true.outcome_mean) / 2, relevance=true.relevance / 0.75
 )
-shrinkage = (scores(halfway) - by_hand).mean() / (scores(cases["Both wrong"]) - by_hand).mean()
+shrinkage = (scores(halfway) - by_hand).mean() / (spoilt["Both wrong"] - by_hand).mean()
 print(shrinkage.round(2).to_string())
 
 # %% [markdown]
-# **2.** It survives: the integral takes back what a wrong ρ puts into the first term. That
-# cancellation needs η and δ, so an error in either one breaks it.
+# **2.** It survives: the third term takes back what a wrong ρ puts into the first. That
+# cancellation needs η and δ, so an error in either one breaks it. An error in μ does not.
 
 # %%
 shifted = true.assign(weight_mean=true.weight_mean + 0.5)
@@ -170,5 +218,7 @@ more_cases = {
     "ρ and η wrong": shifted.assign(outcome_mean=true.response),
     "ρ and δ wrong": shifted.assign(density_ratio=2 * true.density_ratio),
 }
-aipw_bias = pd.Series({k: (scores(v).AIPW - by_hand.AIPW).mean() for k, v in more_cases.items()})
+aipw_bias = pd.Series(
+    {case: (scores(table).AIPW - by_hand.AIPW).mean() for case, table in more_cases.items()}
+)
 print(aipw_bias.round(3).to_string())

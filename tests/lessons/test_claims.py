@@ -79,6 +79,14 @@ def test_the_formula_holds_and_a_cover_closes_its_gaps(run):
 def test_the_aipw_score_survives_one_wrong_nuisance(run):
     lesson = run("lesson_3_score")
     assert lesson.plots == {"3-scores", "3-robustness"}
+    assert lesson.warned == []
+    shown = lesson.shown
+    np.testing.assert_allclose(shown.response, shown.dose - 0.125, atol=1e-6)
+    assert (shown.outcome_mean < shown.response).all()
+
+    score, dose = lesson.by_hand.AIPW, lesson.rows.A
+    assert score[dose < 0.5].std() > score[dose > 0.8].std() > lesson.rows.Y.std()
+    assert (lesson.curve.estimate - lesson.curve.dose).abs().max() < 0.03
     broken = {case: set(row.index[row.abs() > 0.05]) for case, row in lesson.bias.iterrows()}
     assert broken == {
         "All right": set(),
@@ -86,28 +94,47 @@ def test_the_aipw_score_survives_one_wrong_nuisance(run):
         "κ wrong": {"IPW"},
         "Both wrong": {"OR", "IPW", "AIPW"},
     }
+    both_wrong = lesson.bias.loc["Both wrong"]
+    assert both_wrong["AIPW"] / both_wrong["OR"] == pytest.approx(0.5, abs=0.05)
     assert lesson.agreement > 0.95
     assert lesson.shrinkage.tolist() == pytest.approx([0.5, 0.5, 0.25], abs=0.03)
     assert (lesson.aipw_bias.abs() > 0.05).tolist() == [False, False, True, True]
 
 
-def test_the_tests_see_what_they_can(run):
+def test_the_tests_see_what_they_can_and_bounds_cover_the_rest(run):
     lesson = run("lesson_4_diagnostics")
     assert lesson.plots == {"4-weak", "4-omega", "4-additivity"}
+    rejection, *others = lesson.warned
+    assert "Additivity is rejected" in rejection
+    assert all("`unreached`" in text for text in others)
+
     strong, weak, useless = lesson.weak.itertuples()
-    assert strong.identified == 1
+    assert (strong.identified, useless.identified) == (1, 0)
+    assert strong.strength > weak.strength > useless.strength
     assert strong.interval_width < weak.interval_width < useless.interval_width == np.inf
     assert strong.relevance_p < 0.05 < weak.relevance_p
-    rejected = (lesson.p_values < 0.01).any()
-    assert list(rejected.index[rejected]) == ["Non-additive"]
-    assert lesson.p_values.loc["verdict", "Non-additive"] < 0.01
-    shifted = lesson.fits["Weakly additive"]
-    assert shifted.curve(0).lower.item() > 0
-    assert shifted.contrast(0.75, -0.75).estimate == pytest.approx(1.5, abs=0.1)
+
+    sample = lesson.draws["Non-additive"]
+    noise = 4 * (np.arctanh(sample.frame.A) - 0.75 * sample.frame.Z + sample.confounder / 2)
+    assert (noise.mean(), noise.std()) == pytest.approx((0, 1), abs=0.03)
+    np.testing.assert_allclose(lesson.omega["Additive"], 1, atol=1e-6)
+    np.testing.assert_allclose(lesson.omega["Weakly additive"], 1 + lesson.hidden / 3, atol=1e-6)
+    assert lesson.omega["Non-additive"].min() < 0
+    too_high = lesson.shifted.curve(lesson.doses).estimate - lesson.doses
+    np.testing.assert_allclose(too_high, 0.25, atol=0.08)
+
+    rejected = lesson.p_values < 0.05
+    assert rejected["Non-additive"].all()
+    assert not rejected.drop(columns="Non-additive").any(axis=None)
+    contrasts = [fit.contrast(0.75, -0.75) for fit in lesson.fits.values()]
+    assert [each.lower < 1.5 < each.upper for each in contrasts] == [True, False, True]
+
+    assert lesson.widened.lower < 0.5 < lesson.usual.lower
+    assert np.sqrt(lesson.needed) == pytest.approx(0.5, abs=0.07)
+    assert lesson.small.interval_product < lesson.true_product < lesson.breakdown.interval_product
     _, small, weakest, large = lesson.trials.itertuples()
     assert large.strength == pytest.approx(small.strength, rel=0.3)
     assert weakest.in_the_middle < weakest.identified < 1
-    assert shifted.curve(0.5).lower.item() > 0.5 > lesson.bounds.lower.item()
 
 
 def test_jtpa_gives_a_curve_only_if_rows_are_independent(jtpa_path, run, capsys):
@@ -141,27 +168,39 @@ def test_jtpa_gives_a_curve_only_if_rows_are_independent(jtpa_path, run, capsys)
 def test_the_papers_procedure_arrives_at_its_table(run):
     lesson = run("lesson_6_procedure")
     assert lesson.plots == {"6-weights", "6-cover", "6-curve"}
+    assert lesson.warned == []
+    peaks = [lesson.grid.Z[np.argmax(weight(lesson.grid))] for weight in lesson.weights]
+    assert peaks == pytest.approx(np.arctanh(lesson.centres), abs=0.3)
+    assert (np.diag(lesson.test.p_values.loc[lesson.centres]) < 0.05).all()
+    assert lesson.cross_validated == np.inf
+    assert lesson.by_formula == pytest.approx(lesson.at_centre.std_error, rel=0.1)
+
     ours, error, published = lesson.row.to_numpy().T
-    assert (np.abs(ours - published) < 3 * error).all()
+    assert (np.abs(ours - published) < 2 * error).all()
+    assert lesson.row.ours["bias"] < lesson.row.ours["RMSE"] / 4
     table = pd.read_csv(files("ivdose_paper.published") / "tables_d1_d3.csv")
-    row = (
-        table.set_index(list(table.columns[:5])).sort_index().loc["D.1", 5000, "iv", "aipw", "0.5"]
-    )
-    assert published.tolist() == row.tolist()
+    table = table.set_index(list(table.columns[:5])).sort_index()
+    assert published.tolist() == table.loc["D.1", 5000, "iv", "aipw", "0.5"].tolist()
+
     assert min(lesson.coverage.values()) > 0.88
-    assert lesson.outer > 3 * lesson.inner
+    assert lesson.width["h = 0.1"] > lesson.width["Cross-validated"]
+    assert lesson.error_outside > 10 * lesson.error_inside
 
 
-def test_each_route_fails_on_the_others_first_stage_and_says_so(run):
+def test_a_linear_first_stage_needs_a_control_function(run):
     lesson = run("lesson_7_linear")
-    assert lesson.plots == {"7-movers", "7-routes", "7-compare", "7-binary"}
-    assert lesson.movers["Linear"].abs().max() > 3 * lesson.movers["Mixture"].abs().max()
-    wrong = {"on_linear": "additive", "on_binary": "additive", "on_mixture": "triangular"}
-    for case, route in wrong.items():
-        bad, good = getattr(lesson, case).loc[route], getattr(lesson, case).drop(route).iloc[0]
-        assert bad.rmse > 2 * good.rmse
-        assert bad.covered < 0.8 < good.covered
-        assert bad.verdict_p < 0.01 < good.verdict_p
+    assert lesson.plots == {"7-movers", "7-routes", "7-binary"}
+    below_middle, above_middle = lesson.bias["Linear"].iloc[4:6]
+    assert min(below_middle, -above_middle) > 3 * lesson.bias["Mixture"].abs().max()
+    assert (lesson.by_hand["control function"] - lesson.by_hand.truth).abs().max() < 0.06
+    assert lesson.of_control == pytest.approx(0.6 / 0.72, abs=0.04)
+    for table in lesson.on_linear, lesson.on_binary:
+        additive, triangular = table.itertuples()
+        assert additive.rmse > 5 * triangular.rmse
+        assert additive.covered < 0.5 < 0.8 < triangular.covered
+        assert additive.p_value < 0.01 < 0.05 < triangular.p_value
+    left, right = lesson.binary_fits["additive"].curve([-0.3, 0.3]).estimate
+    assert left > 1 > -1 > right
 
 
 def test_the_tutorial_gets_its_answer_from_the_triangular_route(run):
