@@ -36,7 +36,9 @@ def code_cautions(
 
     They are known by their value labels, which ``remarks`` hold, or by lying far out.
     """
-    labels = {r.code: f" = {r.text!r:.40}" for r in remarks if r.about == "code"}
+    labels = {
+        r.code: f" = {r.text!r:.40}" for r in remarks if r.about == "code" and r.code is not None
+    }
     values, suspects = column.values, set(labels)
     if column.labels is None:
         usual = np.unique(values[:: len(values) // 500 + 1])

@@ -88,7 +88,7 @@ def difference(pair: Sequence[Member], doses: FloatArray, level: float) -> Estim
     reason = np.maximum(first.reason, second.reason)
     known = np.flatnonzero(reason == Reason.NONE)
     error, lower, upper = np.zeros((3, len(doses)))
-    for place, both in zip(known, _joint_ratios(*pair, doses[known]), strict=True):
+    for place, both in zip(known, _joint_ratios(pair[0], pair[1], doses[known]), strict=True):
         lower[place], upper[place] = difference_limits(both, normal_critical(level))
         errors = both.linearised()
         gap = errors[:1] - errors[1:]

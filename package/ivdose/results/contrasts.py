@@ -49,7 +49,8 @@ def contrast_table(
     estimates, p_values = [], []
     with single_blas_thread():
         for pair in pairs:
-            at_level = partial(estimate_at, *curves[0].bins.snap(pair))
+            dose, reference = curves[0].bins.snap(pair)
+            at_level = partial(estimate_at, dose, reference)
             found = scale.reported(at_level(level))
             estimates.append(found)
             p_values.append(np.nan if found.reason[0] else inverted_p_value(at_level, scale.null))
