@@ -17,7 +17,7 @@ from ivdose.cli import app
 RECORD = Path(__file__).with_name("public_surface.txt")
 # Results, which users read but never build.
 RESULTS = {"Fit", "RelevanceTest", "Crosscheck", "Bootstrap", "Estimate", "Effect", "Flatness"}
-RESULTS |= {"LeastSquares", "Overidentification"}
+RESULTS |= {"LeastSquares", "Overidentification", "FirstStage", "Placebo", "DirectEffect"}
 RESULTS |= {"Breakdown", "Diagnostics", "Simulation", "SmoothedScores", "LearnedWeight"}
 RESULTS |= {"AssumptionTest", "TwoStage", "Comparison", "Subgroups", "BestDose", "Equality"}
 RESULTS |= {"Linearity", "Table"}

@@ -1,7 +1,10 @@
 from .api.comparing import Comparison as Comparison
 from .api.comparing import compare as compare
+from .api.direct_effect import DirectEffect as DirectEffect
+from .api.first_stage import FirstStage as FirstStage
 from .api.fitting import fit as fit
 from .api.line import two_stage as two_stage
+from .api.placebo import Placebo as Placebo
 from .api.resampling import Bootstrap as Bootstrap
 from .api.resampling import bootstrap as bootstrap
 from .api.result import Fit as Fit

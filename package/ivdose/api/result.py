@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ivdose.api.row_answers import RowAnswers
+from ivdose.api.instrument_answers import InstrumentAnswers
 from ivdose.api.splitting import split
 from ivdose.api.subgroups import Subgroups
 from ivdose.output import report, storage
@@ -25,12 +25,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit(RowAnswers):
+class Fit(InstrumentAnswers):
     """A fitted dose-response curve. `ivdose.fit` and `ivdose.load` make one.
 
-    `subgroups`, `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits`
-    go back to the rows. A saved fit holds no rows, so a loaded one answers everything but those.
-    All of them but `subgroups` belong to the additive route, as do `sensitivity` and `breakdown`.
+    `subgroups`, `first_stage`, `placebo` and `direct_effect` go back to the rows. So do
+    `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits`, which belong
+    to the additive route, as do `sensitivity` and `breakdown`. A saved fit holds no rows, so a
+    loaded one answers only the questions that need none.
     """
 
     def subgroups(self, column: str) -> Subgroups:

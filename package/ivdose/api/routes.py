@@ -25,7 +25,10 @@ from ivdose.threads import single_blas_thread
 
 @dataclass(frozen=True)
 class Run:
-    """What went into a fit, what came out, and what the caller is to be warned of."""
+    """What went into a fit, what came out, and what the caller is to be warned of.
+
+    ``line_sample`` is ``sample`` with only the clusters that the caller named, as the line has it.
+    """
 
     sample: Sample
     settings: Settings
@@ -33,6 +36,7 @@ class Run:
     curves: list[Curve]
     cautions: list[str]
     refits: RowQuestions | None
+    line_sample: Sample
 
 
 def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Run:
@@ -45,6 +49,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
         found = settings.estimator.estimate(problem)
         disagreement = disagreement_alert(found, moment)
         advice = sparse_alert(found, settings.estimator)
+    line_sample = replace(sample, frame=problem.sample.frame)
     sample = problem.sample
     alerts = found.alerts + linear.alerts + disagreement + advice
     cautions = linear.cautions + found.cautions
@@ -70,7 +75,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
     )
     rejection = [str(found.test)] if found.test.rejected else []
     warnings = rejection + linear.alerts + disagreement + cautions
-    return Run(sample, settings, record, list(found.curves), warnings, found.refits)
+    return Run(sample, settings, record, list(found.curves), warnings, found.refits, line_sample)
 
 
 def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Problem, LinearFindings]:

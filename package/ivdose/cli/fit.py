@@ -36,7 +36,7 @@ def fit(
 
     folder = writing.checked_folder(out, study.file, asked, shown=shown)
     result = ivdose.fit(
-        study.read(), **{**study.roles, **settings, "assume": assume, "pooled": pooled}
+        study.read(asked.placebo), **{**study.roles, **settings, "assume": assume, "pooled": pooled}
     )
     figure = shown.plot(result, asked.level)
     print(printable(writing.deliver(result, figure, asked, shown, folder, json)))
@@ -66,17 +66,25 @@ def compare(
     shown = Presentation(pairs=presenting.parsed_pairs(contrast), scale=scale)
     names = [each.name for each in chosen_estimators(routes)]
     folder = writing.checked_folder(out, study.file, asked, names)
-    both = ivdose.compare(study.read(), **study.roles, **settings, routes=routes)
+    both = ivdose.compare(study.read(asked.placebo), **study.roles, **settings, routes=routes)
     print(printable(writing.deliver_both(both, asked, shown, folder, json)))
 
 
 @taking(study=options.study)
-def two_stage(study: Study, level: Level = 0.95, json: Json = False) -> None:
+def two_stage(
+    study: Study,
+    level: Level = 0.95,
+    details: Annotated[
+        bool, Option("--details", help="Add least squares, the tests and the effective F.")
+    ] = False,
+    json: Json = False,
+) -> None:
     """Estimate one slope by two-stage least squares."""
     from ivdose.output.strict_json import dumps
 
     line = ivdose.two_stage(study.read(), **study.roles, level=level)
-    print(dumps(line) if json else printable(str(line)))
+    text = line.summary() if details else str(line)
+    print(dumps(line) if json else printable(text))
 
 
 def demo(out: Out = OUT, seed: Seed = 0) -> None:

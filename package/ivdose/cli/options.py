@@ -2,8 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,12 +49,13 @@ class Study:
     reading: dict[str, Any]
     roles: dict[str, Any]
 
-    def read(self) -> Any:
-        """The columns that have a role."""
+    def read(self, others: Sequence[str] = ()) -> Any:
+        """The columns that have a role, and any others that are named."""
         from ivdose.data.prepare import read_for
         from ivdose.data.roles import Roles
 
-        return read_for(self.file, Roles.among({"formula": None, **self.roles}), **self.reading)
+        roles = Roles.among({"formula": None, **self.roles})
+        return read_for(self.file, roles, others, **self.reading)
 
 
 def study(
@@ -157,6 +159,9 @@ class Questions:
     falsification: bool
     subgroups: str | None
     best_dose: Any
+    first_stage: bool = False
+    placebo: tuple[str, ...] = ()
+    direct_effect: float | dict[str, float] | None = None
 
 
 def questions(
@@ -175,6 +180,20 @@ def questions(
         str | None,
         Option(metavar="GOAL", help="Also find the dose with the highest or lowest mean."),
     ] = None,
+    first_stage: Annotated[
+        bool, Option("--first-stage", help="Also give the first stage, and the doses it moves.")
+    ] = False,
+    placebo: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Test balance on a column that the dose cannot have caused."),
+    ] = None,
+    direct_effect: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[INSTRUMENT=]BOUND",
+            help="Also give limits under a direct effect of up to this much a unit.",
+        ),
+    ] = None,
 ) -> Questions:
     """The doses, the level, and further questions."""
     from ivdose.data.settings import check_probability
@@ -188,4 +207,28 @@ def questions(
         raise DataError(
             f"--at takes numbers between commas, such as 8,9.5,10, not {at!r}."
         ) from None
-    return Questions(doses, level, falsification, subgroups, best_dose)
+    return Questions(
+        doses,
+        level,
+        falsification,
+        subgroups,
+        best_dose,
+        first_stage,
+        tuple(placebo or ()),
+        _bounds(direct_effect) if direct_effect else None,
+    )
+
+
+def _bounds(entries: list[str]) -> float | dict[str, float]:
+    """One bound for all the instruments, or one for each that is named."""
+    try:
+        bounds = {name: float(size) for name, _, size in (each.rpartition("=") for each in entries)}
+    except ValueError:
+        bounds = {}
+    is_mixed = "" in bounds and len(bounds) > 1
+    if len(bounds) < len(entries) or is_mixed or not all(0 <= b < inf for b in bounds.values()):
+        raise DataError(
+            "--direct-effect takes one number of 0 or more, such as 0.01, or one for each "
+            f"instrument, such as distance=0.01, not {' '.join(entries)!r}."
+        )
+    return bounds.get("", bounds)

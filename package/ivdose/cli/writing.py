@@ -12,6 +12,7 @@ from ivdose.api import subgroups
 from ivdose.api.comparing import Comparison, comparison_text, conclusion_of, write_comparison
 from ivdose.api.result import Fit
 from ivdose.cli.folder import Folder, Writers
+from ivdose.cli.instrument_checks import instrument_answers, instrument_files
 from ivdose.cli.options import Questions
 from ivdose.cli.presenting import Presentation
 from ivdose.estimators import registry
@@ -30,9 +31,12 @@ _PLOT = "curve.png"
 _SUBGROUP_FILES = ("subgroups.csv", "differences.csv", "subgroups.png")
 
 
-def _file_names(subgroups: bool, routes: Sequence[str] = ()) -> list[str]:
+def _file_names(
+    subgroups: bool, routes: Sequence[str] = (), asked: Questions | None = None
+) -> list[str]:
     """The files of one fit, or of a comparison of these routes."""
     of_a_fit = ["fit.ivdose", *_SUBGROUP_FILES] if subgroups else ["fit.ivdose"]
+    of_a_fit += instrument_files(asked)
     prefixes = [f"{route}-" for route in routes] or [""]
     own = [prefix + name for prefix in prefixes for name in of_a_fit]
     return ["curve.csv", _PLOT, "report.html", *own]
@@ -47,7 +51,9 @@ def checked_folder(
 ) -> Folder:
     """The folder for a fit, or for a comparison of ``routes``, if it can take the files."""
     folder = _folder(out, source)
-    folder.check([*_file_names(bool(asked.subgroups), routes), *(shown.files if shown else ())])
+    folder.check(
+        [*_file_names(bool(asked.subgroups), routes, asked), *(shown.files if shown else ())]
+    )
     return folder
 
 
@@ -114,6 +120,10 @@ def _further(fit: Fit, asked: Questions, shown: Presentation | None = None) -> _
             more.values["subgroups"]["best_dose"] = each
             sentences += [f"Where {groups.column} is {k}: {v}" for k, v in each.items()]
         more.sections.append(Section("The best dose", sentences))
+    for section, values, files in instrument_answers(fit, asked, shown.pairs):
+        more.sections.append(section)
+        more.values |= values
+        more.files |= files
     return more
 
 
@@ -175,6 +185,7 @@ def deliver_both(
     for name, fit in both.fits.items():
         falsifiable = "falsification" in registry.estimator_named(name).answers
         more = _further(fit, replace(asked, falsification=asked.falsification and falsifiable))
+        asked = replace(asked, first_stage=False, placebo=())  # the same on every route
         extras += [replace(each, heading=f"{each.heading}, {name} route") for each in more.sections]
         files |= {f"{name}-{k}": v for k, v in {"fit.ivdose": fit.save, **more.files}.items()}
         if json:

@@ -35,9 +35,14 @@ from ivdose.reading.selection import Field, Selection, spell
 _DESIGN_ROLES = ("sample weight", "fixed effect", "cluster")
 
 
-def read_for(path: str | os.PathLike[str], roles: Roles, **options: Any) -> pd.DataFrame:
-    """Read the columns of a file that ``roles`` name. The options are those of `read_table`."""
-    return read_table(path, **vars(roles.selection()), **options)
+def read_for(
+    path: str | os.PathLike[str], roles: Roles, others: Sequence[str] = (), **options: Any
+) -> pd.DataFrame:
+    """Read the columns that ``roles`` name, and ``others``. The options are `read_table`'s."""
+    selection = roles.selection()
+    if selection.columns is not None:
+        selection = replace(selection, columns=[*selection.columns, *others])
+    return read_table(path, **vars(selection), **options)
 
 
 def prepare(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.formulas.functions import label_text
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.numerics.absorb import Absorber, indicators
@@ -149,6 +150,11 @@ class Term:
     name: str
     category: Any
     unit: float
+
+    @property
+    def label(self) -> str:
+        """Such as ``distance``, or ``judge[17]``."""
+        return self.name if self.category is None else f"{self.name}[{label_text(self.category)}]"
 
 
 def instrument_terms(sample: Sample) -> list[Term]:

@@ -32,3 +32,8 @@ def dose_labels(doses: pd.Series) -> list[str]:
     nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
     steps = nearest[np.searchsorted(np.unique(doses), doses)] / 10
     return [formatted(pd.Series([dose]), step)[0] for dose, step in zip(doses, steps, strict=True)]
+
+
+def significant(values: pd.Series, digits: int = 4) -> list[str]:
+    """Numbers in unlike units, each to its own significant digits."""
+    return ["-" if np.isnan(value) else f"{value:z.{digits}g}" for value in values]

@@ -7,9 +7,6 @@ and Rubin (1949) is the Wald statistic of that restriction:
 
 A slope is handled as the angle arctan β, so that an infinite one is like any other. There AR is the
 Wald statistic of the first stage, which is why weak instruments leave the set unbounded.
-
-The covariance is estimated, with ν degrees of freedom, so AR is referred to Hotelling's T²: with k
-instruments and m = ν − k + 1, AR·m/(kν) is F with k and m degrees of freedom.
 """
 
 from __future__ import annotations
@@ -20,10 +17,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, eigh
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import fdtrc, fdtri
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.two_stage.constants import SEARCHED_SLOPES
+from ivdose.estimators.two_stage.hotelling import Hotelling
 
 Intervals = tuple[tuple[float, float], ...]
 
@@ -41,18 +38,15 @@ class AndersonRubin:
     coefficients : (2, k) array
         γ and π, on orthonormal instruments, for the standardised outcome and dose.
     covariance : (2k, 2k) array
-    degrees_of_freedom : float
-        ν: n less the parameters, or one less than the number of clusters.
-    denominator : float
-        The F distribution's second parameter: m, or less if the effective clusters are few.
+    reference : Hotelling
+        The distribution of AR.
     slope_unit : float
         What turns a standardised slope into the units of the data.
     """
 
     coefficients: FloatArray
     covariance: FloatArray
-    degrees_of_freedom: float
-    denominator: float
+    reference: Hotelling
     slope_unit: float
 
     @property
@@ -60,14 +54,11 @@ class AndersonRubin:
         """k."""
         return int(self.coefficients.shape[1])
 
-    @property
-    def is_possible(self) -> bool:
-        """Whether there are enough independent units to estimate a (k, k) covariance."""
-        return self.instruments < self.degrees_of_freedom
-
     def first_stage_f(self) -> float:
         """The robust F of the first stage, π'Var(π)⁻¹π / k."""
-        return self._statistic(_INFINITE_SLOPE) / self.instruments if self.is_possible else np.nan
+        if not self.reference.is_possible:
+            return np.nan
+        return self._statistic(_INFINITE_SLOPE) / self.instruments
 
     def effective_f(self) -> float:
         """The effective F of Montiel Olea and Pflueger (2013), π'π / trace Var(π).
@@ -75,7 +66,7 @@ class AndersonRubin:
         It equals the robust F for one instrument. With several, the robust F can be large because
         one is estimated precisely, though that one hardly enters two-stage least squares.
         """
-        if not self.is_possible:
+        if not self.reference.is_possible:
             return np.nan
         first_stage, count = self.coefficients[1], self.instruments
         noise = np.trace(self.covariance[count:, count:]) + count * _LEAST_VARIANCE
@@ -83,26 +74,18 @@ class AndersonRubin:
 
     def p_value(self) -> float:
         """That of a slope of zero."""
-        if not self.is_possible:
-            return np.nan
-        return float(fdtrc(self.instruments, self.denominator, self._statistic(0.0) / self._scale))
+        return self.reference.p_value(self._statistic(0.0))
 
     def confidence_set(self, level: float) -> Intervals:
         """The slopes that are not rejected, as disjoint intervals in increasing order."""
-        if not self.is_possible:
+        if not self.reference.is_possible:
             return ((-np.inf, np.inf),)
-        critical = self._scale * float(fdtri(self.instruments, self.denominator, level))
+        critical = self.reference.critical(level)
         ends = self._roots(critical) if self.instruments == 1 else self._searched_ends(critical)
         if self._statistic(_INFINITE_SLOPE) <= critical:
             ends = [-np.inf, *ends, np.inf]
         ends = [float(end * self.slope_unit) for end in ends]
         return tuple(zip(ends[::2], ends[1::2], strict=True))
-
-    @property
-    def _scale(self) -> float:
-        """kν/m."""
-        count = self.instruments
-        return count * self.degrees_of_freedom / (self.degrees_of_freedom - count + 1)
 
     def _statistic(self, angle: float) -> float:
         """AR at the slope tan(angle)."""

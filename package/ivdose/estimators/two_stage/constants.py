@@ -20,3 +20,25 @@ third, so a small but even sample is not flagged."""
 COPY_CORRELATION = 0.995
 """An instrument is called a copy of the treatment above this rank correlation with it, or if the
 first stage's partial correlation is above it."""
+
+MOST_THRESHOLDS = 40
+"""The picture of the first stage is drawn at every dose if there are this few, and else at as many
+quantiles. Each takes one regression."""
+
+MOST_JOINT_INSTRUMENTS = 10
+"""A placebo is tested against up to this many instruments jointly. With more it is tested against
+their index for the dose, since a joint test would spend its power on directions that the estimate
+hardly uses."""
+
+UNITS_PER_BALANCE_TERM = 5
+"""The joint test also needs this many clusters, or rows, for each of its terms."""
+
+MOST_PLACEBO_CATEGORIES = 20
+"""A placebo with more categories is refused. It may be an id, and its test has little power."""
+
+MOST_CORNERED_EFFECTS = 3
+"""With up to this many direct effects, the curve is refitted at every combination of their signs,
+which is eight fits at most. With more, at the two that move a straight line the most."""
+
+BREAKDOWN_TOLERANCE = 0.005
+"""The relative precision of the direct effect that overturns a contrast. Each step is a refit."""

@@ -9,6 +9,7 @@ from ivdose.data.sample import Sample
 from ivdose.estimators.cautions import design_cautions
 from ivdose.estimators.two_stage.anderson_rubin import AndersonRubin
 from ivdose.estimators.two_stage.cautions import absorbed_instruments, alerts, few_effective_units
+from ivdose.estimators.two_stage.hotelling import Hotelling
 from ivdose.estimators.two_stage.line import Inputs, LeastSquares, TwoStage
 from ivdose.estimators.two_stage.overidentification import hansen_j
 from ivdose.estimators.two_stage.regressions import Regressions
@@ -16,8 +17,6 @@ from ivdose.numerics.controls import Controls
 from ivdose.numerics.moments import two_way_floor
 from ivdose.numerics.sandwich import (
     cluster_parts,
-    effective_degrees_of_freedom,
-    residual_degrees_of_freedom,
 )
 
 
@@ -34,18 +33,15 @@ def linear_controls(controls: Controls) -> Controls:
 def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str]]:
     """Two-stage least squares, and those of its notes that deserve a warning."""
     controls = regressions.basis.controls
-    sample, remarks = _sound_clusters(regressions)
-    sample = replace(sample, effective_units=few_effective_units(regressions, sample))
-    regressions = replace(regressions, sample=sample)
-    if sample.effects and not sample.clusters:
-        remarks.append("These errors are not clustered: name a `cluster` if rows share shocks.")
+    regressions, remarks = soundly_clustered(regressions)
+    sample = regressions.sample
     cautions = [
         *alerts(regressions, sample),
         *absorbed_instruments(regressions),
         *design_cautions(sample),
     ]
 
-    test, unit = _anderson_rubin(regressions), regressions.slope_unit
+    test, unit = anderson_rubin(regressions), regressions.slope_unit
     plain_slope, plain_influence = regressions.least_squares()
     line = TwoStage(
         estimate=regressions.slope * unit,
@@ -69,19 +65,24 @@ def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str
     return line.at_level(level), cautions
 
 
-def _anderson_rubin(regressions: Regressions) -> AndersonRubin:
-    sample, count = regressions.sample, len(regressions.basis)
-    degrees_of_freedom = residual_degrees_of_freedom(sample, regressions.parameters + count)
-    denominator: float = degrees_of_freedom - count + 1
-    if sample.effective_units is not None:
-        denominator = min(denominator, effective_degrees_of_freedom(sample))
+def anderson_rubin(regressions: Regressions) -> AndersonRubin:
+    """The test of the slope, from the reduced form and the first stage."""
+    count = len(regressions.basis)
     return AndersonRubin(
         coefficients=np.array([regressions.reduced_form, regressions.first_stage]),
         covariance=regressions.coefficient_covariance(),
-        degrees_of_freedom=degrees_of_freedom,
-        denominator=denominator,
+        reference=Hotelling.of(regressions.sample, regressions.parameters + count, count),
         slope_unit=regressions.slope_unit,
     )
+
+
+def soundly_clustered(regressions: Regressions) -> tuple[Regressions, list[str]]:
+    """With the clusters and effective units that their errors are to take, and remarks on those."""
+    sample, remarks = _sound_clusters(regressions)
+    if sample.effects and not sample.clusters:
+        remarks.append("These errors are not clustered: name a `cluster` if rows share shocks.")
+    sample = replace(sample, effective_units=few_effective_units(regressions, sample))
+    return replace(regressions, sample=sample), remarks
 
 
 def _sound_clusters(regressions: Regressions) -> tuple[Sample, list[str]]:

@@ -6,12 +6,12 @@ from dataclasses import InitVar, dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ivdose.data.settings import check_probability
 from ivdose.estimators.two_stage.anderson_rubin import AndersonRubin, Intervals
 from ivdose.estimators.two_stage.constants import WEAK_EFFECTIVE_F
 from ivdose.estimators.two_stage.overidentification import Overidentification, not_tested
+from ivdose.numerics.fieller import normal_critical
 from ivdose.shared.text import bullets
 from ivdose.terminal import printable
 
@@ -150,7 +150,7 @@ class TwoStage:
         ends = [end for interval in confidence_set for end in interval]
         if not ends and test.effective_f() < WEAK_EFFECTIVE_F:
             ends = [-np.inf, np.inf]
-        if self.instruments > 1 and test.is_possible:
+        if self.instruments > 1 and test.reference.is_possible:
             margin = t_critical(self, level) * self.std_error
             ends += [self.estimate - margin, self.estimate + margin]
         return replace(
@@ -273,10 +273,7 @@ def inputs_of(line: TwoStage) -> Inputs | None:
 def t_critical(line: TwoStage, level: float) -> float:
     """How many standard errors the usual interval reaches to each side."""
     inputs = inputs_of(line)
-    degrees_of_freedom: float = line.rows
-    if inputs is not None:
-        degrees_of_freedom = inputs.test.denominator + line.instruments - 1
-    return float(stdtrit(degrees_of_freedom, (1 + level) / 2))
+    return inputs.test.reference.t_critical(level) if inputs else normal_critical(level)
 
 
 def _in_words(intervals: Intervals) -> str:
@@ -293,7 +290,7 @@ def _in_words(intervals: Intervals) -> str:
 
 
 def _instrument_notes(test: AndersonRubin, confidence_set: Intervals) -> list[str]:
-    if not test.is_possible:
+    if not test.reference.is_possible:
         return ["There are too few clusters to test this many instruments: use fewer instruments."]
     is_weak = test.effective_f() < WEAK_EFFECTIVE_F
     if confidence_set:

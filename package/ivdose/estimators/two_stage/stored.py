@@ -8,6 +8,7 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.two_stage.anderson_rubin import AndersonRubin
+from ivdose.estimators.two_stage.hotelling import Hotelling
 from ivdose.estimators.two_stage.line import Inputs, LeastSquares, TwoStage, inputs_of
 from ivdose.estimators.two_stage.overidentification import Overidentification
 
@@ -22,8 +23,7 @@ def stored_line(line: TwoStage | None) -> tuple[dict[str, Any] | None, dict[str,
     test = inputs.test
     fields = asdict(line)
     fields["inputs"] = {
-        "degrees_of_freedom": test.degrees_of_freedom,
-        "denominator": test.denominator,
+        "reference": asdict(test.reference),
         "slope_unit": test.slope_unit,
         "remarks": inputs.remarks,
         "data_notes": inputs.data_notes,
@@ -49,8 +49,7 @@ def restored_line(
         test = AndersonRubin(
             coefficients=np.reshape(read("line/coefficients"), (2, count)),
             covariance=np.reshape(read("line/covariance"), (2 * count, 2 * count)),
-            degrees_of_freedom=inputs["degrees_of_freedom"],
-            denominator=inputs["denominator"],
+            reference=Hotelling(**inputs["reference"]),
             slope_unit=inputs["slope_unit"],
         )
         fields["_inputs"] = Inputs(test, tuple(inputs["remarks"]), tuple(inputs["data_notes"]))
