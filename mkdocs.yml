@@ -27,6 +27,7 @@ nav:
       - Write a formula: formulas.md
       - Read the diagnostics: diagnostics.md
       - Get effects and subgroups: effects.md
+      - Check the instrument: instrument.md
       - Make a table and a figure: publishing.md
       - Save a fit: saved-fits.md
       - Export tables: export.md
