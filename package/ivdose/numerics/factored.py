@@ -87,7 +87,8 @@ class FactoredColumns:
         """The (k, k) array ``self @ diag(weight) @ self.T``."""
         if not self.indicators.shape[0]:
             blocks = ((self.block(span), weight[span]) for span in row_chunks(self.rows))
-            return sum((block * own) @ block.T for block, own in blocks)
+            products = ((block * own) @ block.T for block, own in blocks)
+            return sum(products, np.zeros((len(self), len(self))))
         of_dense, of_indicators = self.loadings[:, : len(self.dense)], self._indicator_loadings
         weighted = self.indicators.multiply(weight).tocsr()
         cross = of_indicators.T @ (weighted @ self.dense.T) @ of_dense.T

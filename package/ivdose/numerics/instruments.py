@@ -102,7 +102,8 @@ class InstrumentBasis:
         sums = [self.columns.group_sums(score, codes) for score in scores]
         spans = row_chunks(int(codes.max()) + 1)
         blocks = (np.vstack([of_score(span) for of_score in sums]) for span in spans)
-        return sum(block @ block.T for block in blocks)
+        size = len(scores) * len(self)
+        return sum((block @ block.T for block in blocks), np.zeros((size, size)))
 
     def leave_out_index(self, target: FloatArray) -> FloatArray:
         """The combination of Q that best predicts a target t, at mean square one.
@@ -159,7 +160,9 @@ class Term:
 
 def instrument_terms(sample: Sample) -> list[Term]:
     """What each column of `instrument_residuals` is."""
-    numeric, small, large = [], [], []
+    numeric: list[Term] = []
+    small: list[Term] = []
+    large: list[Term] = []
     for column in sample.instrument_columns():
         labels = column.labels
         if labels is None:

@@ -17,8 +17,8 @@ from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import Estimates
 from ivdose.estimators.reasons import Reason
 from ivdose.estimators.record import Record
-from ivdose.numerics.controls import pseudo_inverse
 from ivdose.numerics.fieller import Ratio, difference_limits, normal_critical
+from ivdose.numerics.linear_algebra import pseudo_inverse
 from ivdose.numerics.moments import Moments
 
 _SIGNS = (1, 1, -1)  # of C₁, C₂ and C₁₂, in the order of `Sample.clusters`

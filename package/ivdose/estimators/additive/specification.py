@@ -13,13 +13,11 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.dose_splines import spline_table
 from ivdose.estimators.specification import AssumptionTest, tested, untested
-from ivdose.numerics.controls import Controls, pseudo_inverse, standardise
-from ivdose.numerics.instruments import (
-    WINSOR_LIMIT,
-    InstrumentBasis,
-    is_binary,
-    whitened,
-)
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.constants import WINSOR_LIMIT
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.instruments import InstrumentBasis, is_binary, whitened
+from ivdose.numerics.linear_algebra import pseudo_inverse
 from ivdose.numerics.residuals import Residuals
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
 

@@ -8,8 +8,10 @@ from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Offset, Sample
 from ivdose.estimators.additive import constants
-from ivdose.numerics.controls import Controls, pseudo_inverse, standardise
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis, instrument_residuals
+from ivdose.numerics.linear_algebra import pseudo_inverse
 
 
 def without_effects(
@@ -65,10 +67,10 @@ def _leave_one_out_effects(controls: Controls, columns: FloatArray) -> FloatArra
 def _instrument_residuals(controls: Controls) -> FloatArray:
     """The instruments' leave-one-out residuals, or those of one index if there are many."""
     basis = InstrumentBasis.of(controls)
-    is_used = basis.whitener.any(axis=0)
-    if is_used.sum() > constants.MAX_SEPARATE_INSTRUMENTS:
+    used = np.flatnonzero(basis.whitener.any(axis=0))
+    if len(used) > constants.MAX_SEPARATE_INSTRUMENTS:
         target = controls.residual(standardise(controls.sample.dose)[None])[0]
         instruments = basis.leave_out_index(target)[None]
     else:
-        instruments = instrument_residuals(controls).combine(np.eye(len(is_used))[is_used])
+        instruments = instrument_residuals(controls).combine(np.eye(basis.whitener.shape[1])[used])
     return instruments / _one_less_leverage(controls)

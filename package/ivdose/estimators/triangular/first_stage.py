@@ -21,7 +21,8 @@ from ivdose.estimators.triangular.hermite import (
 )
 from ivdose.estimators.triangular.monotone import MonotoneMap, normal_score_map, thinned
 from ivdose.estimators.triangular.selection import InstrumentIndex
-from ivdose.numerics.controls import Controls, standardise
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.controls import Controls
 
 _DERIVATIVE_STEP = 1e-3
 

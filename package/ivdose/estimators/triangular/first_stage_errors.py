@@ -13,7 +13,8 @@ from ivdose.estimators.triangular.constants import HERMITE_DEGREE
 from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.first_stage import FirstStage, scale_residual
 from ivdose.estimators.triangular.hermite import hermite
-from ivdose.numerics.controls import pseudo_inverse, standardise
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.linear_algebra import pseudo_inverse
 
 
 @dataclass(frozen=True)

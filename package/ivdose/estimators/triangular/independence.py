@@ -4,8 +4,10 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.triangular.first_stage import FirstStage, scale_residual
-from ivdose.numerics.controls import pseudo_inverse, standardise
-from ivdose.numerics.instruments import WINSOR_LIMIT, is_binary
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.constants import WINSOR_LIMIT
+from ivdose.numerics.instruments import is_binary
+from ivdose.numerics.linear_algebra import pseudo_inverse
 
 
 def independence_moments(first: FirstStage, column: FloatArray) -> FloatArray:

@@ -16,8 +16,9 @@ from ivdose.estimators.triangular.hermite import Intervals, expected_score, scor
 from ivdose.estimators.triangular.independence import lack_of_fit
 from ivdose.estimators.triangular.monotone import mixture_quantile_map, normal_score_map, thinned
 from ivdose.estimators.triangular.selection import InstrumentIndex, Instruments, forward_selection
-from ivdose.numerics.controls import Controls, pseudo_inverse
+from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import is_binary
+from ivdose.numerics.linear_algebra import pseudo_inverse
 
 
 def fit_first_stage(controls: Controls) -> FirstStage:

@@ -95,7 +95,7 @@ class SingleInstrument:
     def slopes(self, residuals: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The slopes Σwzv / Σwz² of some columns v, already partialled, and their covariance."""
         weighted = self.basis.controls.weighted(self.values)
-        loadings = weighted / max(weighted @ self.values, 1e-300)
+        loadings = weighted / max(float(weighted @ self.values), 1e-300)
         slopes = residuals @ loadings
         influence = loadings * (residuals - np.outer(slopes, self.values))
         factor = small_sample_factor(self.sample, self.parameters)
