@@ -12,7 +12,8 @@ from stress_designs import stress
 import ivdose
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
-from ivdose.estimators.additive.specification import AdditiveMoments
+from ivdose.estimators.additive.pooled_moments import AdditiveMoments
+from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.bins import bin_doses
 from ivdose.numerics.controls import Controls
 
@@ -89,7 +90,7 @@ def verdict(design: str, seed: int) -> Measures:
     draw, _ = draw_of(design, seed)
     sample, no_levels = prepare(draw.frame, Roles(**draw.roles)), np.empty(0)
     bins = bin_doses(sample.dose, no_levels, True)
-    test = AdditiveMoments(Controls(sample).add_flexible_terms(), *bins, no_levels).test()
+    test = additivity_test(AdditiveMoments(Controls(sample).add_flexible_terms(), *bins, no_levels))
     yield "Rejected", float(test.rejected)
 
 

@@ -94,3 +94,6 @@ Doses in separate clumps only look skewed, and a transform would crush the far c
 
 LEVELS_TO_SMOOTH = 4
 """A dose with fewer values is estimated level by level: a cubic would not be determined."""
+
+UNITS_PER_MOMENT = 2
+"""A specification test needs this many clusters for each moment, to estimate their covariance."""

@@ -60,3 +60,14 @@ def large_factors(features: Features) -> list[IntArray]:
     """The codes of each factor that has too many categories for dense indicators."""
     factors = zip(features.factors.T, features.levels, strict=True)
     return [codes for codes, count in factors if count > MOST_INDICATORS]
+
+
+def consecutive_slices(sizes: dict[str, int]) -> dict[str, slice]:
+    """Where blocks of these sizes lie when they are stacked in order."""
+    stops = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(stop - sizes[name], stop) for name, stop in zip(sizes, stops, strict=True)}
+
+
+def row_products(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Each row of the first array times each row of the second, the first varying slowest."""
+    return (first[:, None] * second).reshape(-1, first.shape[1])

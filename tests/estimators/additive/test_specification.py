@@ -7,16 +7,19 @@ from scipy import stats
 import ivdose
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
-from ivdose.estimators.additive.specification import AdditiveMoments
+from ivdose.estimators.additive.moment_splines import spline_table
+from ivdose.estimators.additive.pooled_moments import AdditiveMoments
+from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.bins import bin_doses
-from ivdose.estimators.dose_splines import spline_table
 from ivdose.numerics import controls, residuals
 
 
 def verdict(frame, roles):
     sample, no_levels = prepare(frame, Roles(**roles)), np.empty(0)
     bins = bin_doses(sample.dose, no_levels, True, sample.weight)
-    return AdditiveMoments(controls.Controls(sample).add_flexible_terms(), *bins, no_levels).test()
+    return additivity_test(
+        AdditiveMoments(controls.Controls(sample).add_flexible_terms(), *bins, no_levels)
+    )
 
 
 @pytest.mark.parametrize("design", ["curved", "binary_instrument", "clustered", "varying"])

@@ -15,9 +15,10 @@ from ivdose.estimators.additive.assumption import ADDITIVITY
 from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.additive.plan import Plan
+from ivdose.estimators.additive.pooled_moments import AdditiveMoments
 from ivdose.estimators.additive.quality import QualityTally
 from ivdose.estimators.additive.refits import Refits
-from ivdose.estimators.additive.specification import AdditiveMoments
+from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.additive.unit_effects import without_effects
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
@@ -123,7 +124,7 @@ def _test_and_absorb(
         return untested("additive", "it needs `instruments` that vary given the covariates"), sample
     if sample.effects:
         sample = without_effects(controls, *moments.pilot())
-    return moments.test(), sample
+    return additivity_test(moments), sample
 
 
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ivdose.estimators.additive.assumption import ADDITIVITY
-from ivdose.estimators.additive.specification import AdditiveMoments
+from ivdose.estimators.additive.pooled_moments import AdditiveMoments
+from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.pooled.moments import additive_moments
 from ivdose.estimators.sieve import description
@@ -19,7 +20,7 @@ def estimate(problem: Problem) -> Estimation:
     These moments identify the curve's height too, so the effect may vary with the confounder.
     """
     bins, point_masses = problem.bins, problem.axis.point_masses
-    test = AdditiveMoments(problem.controls, bins, problem.row_bin, point_masses).test()
+    test = additivity_test(AdditiveMoments(problem.controls, bins, problem.row_bin, point_masses))
     basis = DoseBasis.flexible(bins, point_masses)
     functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin)
     fit = SieveFit(problem, basis, functions, additive_moments(functions, basis), free_height=True)

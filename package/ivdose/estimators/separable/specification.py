@@ -3,13 +3,13 @@
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.estimators.constants import UNITS_PER_MOMENT
 from ivdose.estimators.sieve.solver import Solution
 from ivdose.estimators.sieve.system import MomentSystem
 from ivdose.estimators.specification import AssumptionTest, tested, untested
 from ivdose.numerics.linear_algebra import pseudo_inverse
 from ivdose.numerics.sandwich import independent_units
 
-_UNITS_PER_MOMENT = 2
 _MOST_EXPLAINED = 1.0
 
 
@@ -52,7 +52,7 @@ class OveridentificationTest:
         if not count:
             reason = "the instrument gives no more moments than the curve needs"
             return untested("separable", reason)
-        if independent_units(self._system.controls.sample) < _UNITS_PER_MOMENT * count:
+        if independent_units(self._system.controls.sample) < UNITS_PER_MOMENT * count:
             return untested("separable", "there are too few clusters for its moments")
         statistic = self._values @ pseudo_inverse(covariance + self._explained) @ self._values
         return tested("separable", float(statistic), count)

@@ -6,6 +6,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from ivdose.arrays import FloatArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.sieve import constants
+from ivdose.numerics.columns import consecutive_slices
 from ivdose.numerics.gram_schmidt import gram_schmidt
 from ivdose.numerics.splines import spline_basis
 
@@ -110,12 +111,6 @@ class DoseBasis:
     @staticmethod
     def _clipped(places: FloatArray) -> FloatArray:
         return np.clip(places, -constants.FARTHEST_DOSE, constants.FARTHEST_DOSE)
-
-
-def consecutive_slices(sizes: dict[str, int]) -> dict[str, slice]:
-    """Where blocks of these sizes lie when they are stacked in order."""
-    stops = np.cumsum(list(sizes.values())).tolist()
-    return {name: slice(stop - sizes[name], stop) for name, stop in zip(sizes, stops, strict=True)}
 
 
 def _standardiser(values: FloatArray, share: FloatArray) -> np.polynomial.Polynomial:

@@ -21,8 +21,8 @@ import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.sieve.basis import DoseBasis, consecutive_slices
-from ivdose.numerics.columns import standardise
+from ivdose.estimators.sieve.basis import DoseBasis
+from ivdose.numerics.columns import consecutive_slices, row_products, standardise
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.gram_schmidt import gram_schmidt
 from ivdose.numerics.residuals import Residuals, Rows
@@ -224,10 +224,10 @@ class MomentSystem:
     def _columns_at(self, rows: Rows) -> FloatArray:
         """Y, X, the offset's terms and W, as they stand."""
         dose_terms = self.basis(self.controls.sample.dose[rows])
-        modification = _products(dose_terms[self.basis.modified], self.modifiers[:, rows])
+        modification = row_products(dose_terms[self.basis.modified], self.modifiers[:, rows])
         offset = self._offset_terms(rows)
         moments = [
-            _products(block.instruments[:, rows], block.multipliers[:, self._row_bin[rows]])
+            row_products(block.instruments[:, rows], block.multipliers[:, self._row_bin[rows]])
             for block in self.blocks
         ]
         return np.vstack([self._outcome[rows], dose_terms, modification, offset, *moments])
@@ -244,8 +244,3 @@ class MomentSystem:
         """A row's own fixed effect takes the rest of its residual, and so of the offset."""
         absorber = self.controls.absorber
         return 1 - absorber.own_share() if absorber else np.ones(self.rows)
-
-
-def _products(first: FloatArray, second: FloatArray) -> FloatArray:
-    """Each row of the first array times each row of the second, the first varying slowest."""
-    return (first[:, None] * second).reshape(-1, first.shape[1])

@@ -6,10 +6,10 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.sieve.basis import consecutive_slices
 from ivdose.estimators.sieve.confounded import LeastSquares
 from ivdose.estimators.sieve.solver import Solution
 from ivdose.estimators.sieve.system import MomentSystem, RowValues
+from ivdose.numerics.columns import consecutive_slices
 from ivdose.numerics.sandwich import row_chunks
 
 

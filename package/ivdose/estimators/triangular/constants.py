@@ -146,8 +146,6 @@ TESTED_DIRECTIONS = 2
 """With several instruments, how many combinations besides the index the specification test tries.
 More would spread its power thin."""
 
-UNITS_PER_MOMENT = 2
-"""The specification test needs this many rows or clusters for each of its moments."""
 
 NEIGHBOURHOOD = 0.05
 """For `unreached`, the share of the rows on either side of a dose that count as near it."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.estimators.constants import UNITS_PER_MOMENT
 from ivdose.estimators.specification import AssumptionTest, tested, untested
-from ivdose.estimators.triangular.constants import TESTED_DIRECTIONS, UNITS_PER_MOMENT
+from ivdose.estimators.triangular.constants import TESTED_DIRECTIONS
 from ivdose.estimators.triangular.design import Block
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.estimators.triangular.first_stage_errors import (
