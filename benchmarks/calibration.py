@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import outside_studies
 import pandas as pd
 import paper_tests
 import reporting_studies
@@ -99,8 +100,11 @@ TABLES: dict[str, tuple[Callable[[str, int], Measures] | None, list[str]]] = {
     "deciles": (deciles, ["very_skewed", "very_skewed_line"]),
     "violations": (additive, ["weak_additive", "non_additive", "linear"]),
     "verdict": (route_studies.verdict, route_studies.VERDICTS),
-    "chance": (route_studies.chance, ["additive", "triangular"]),
+    "chance": (route_studies.chance, ["additive", "pooled", "triangular", "separable"]),
     "triangular": (route_studies.triangular, route_studies.TRIANGULAR),
+    "pooled": (route_studies.pooled, [*MAIN, *WEAK, *route_studies.POOLED_STRESS]),
+    "separable": (route_studies.separable, route_studies.SEPARABLE),
+    "outside": (outside_studies.measured, outside_studies.NAMES),
     "compare": (route_studies.compared, route_studies.COMPARED),
     "studies": (route_studies.studied, route_studies.STUDIES),
     "effects": (effects, ["curved", "clustered", "weak 0.2", "weak_additive", "paper"]),
@@ -117,7 +121,7 @@ def replicate(table: str, design: str, seed: int) -> list[tuple[str, str, int, f
     if (measure := TABLES[table][0]) is None:
         rows = paper_tests.replicate(seed)
         return [(f"{r['study']}: {r['design']}", r["measure"], seed, r["value"]) for r in rows]
-    return [(design, name, seed, value) for name, value in measure(design, seed)]
+    return [(design, name, seed, float(value)) for name, value in measure(design, seed)]
 
 
 def _cells(values: pd.DataFrame) -> dict[str, str]:
@@ -150,6 +154,16 @@ def rendered(table: str, records: pd.DataFrame) -> str:
     return markdown(pd.DataFrame(rows))
 
 
+def blocks(table: str, records: pd.DataFrame) -> dict[str, str]:
+    """The page's tables that one study fills. Only the outside designs fill more than one."""
+    if table != "outside":
+        return {table: rendered(table, records)}
+    records = outside_studies.with_width_ratio(records)
+    names = records.measure.str.split("/", expand=True)
+    parts = records.assign(measure=names[1]).groupby(names[0].to_numpy(), sort=False)
+    return {str(name): rendered(str(name), part) for name, part in parts}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=200)
@@ -169,14 +183,9 @@ def main() -> None:
                 for some in track(done, table, len(tasks), console=Console(stderr=True))
                 for r in some
             ]
-            block = rendered(
-                table, pd.DataFrame(rows, columns=["design", "measure", "seed", "value"])
-            )
-            publish(
-                "calibration.md",
-                {table: block, "run": run},
-                not options.only and options.reps >= 200,
-            )
+            records = pd.DataFrame(rows, columns=["design", "measure", "seed", "value"])
+            write = not options.only and options.reps >= 200
+            publish("calibration.md", {**blocks(table, records), "run": run}, write)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,11 @@ ROWS = 5_000
 Measures = Iterator[tuple[str, float]]
 TRIANGULAR = [*triangular_designs.DESCRIPTIONS, *(f"linear {r}" for r in (0.05, 0.01, 0.002, 0))]
 COMPARED = ["linear", "linear_binary", "lognormal", "linear 0.05", "paper", "curved", "discrete"]
+POOLED_STRESS = [
+    *("small", "bump", "kink", "very_skewed", "zero_mass", "half_reach"),
+    *("varying_effect", "entangled", "judges", "few_clusters"),
+]
+SEPARABLE = ["lognormal", "years", *(f"linear {share}" for share in (0.05, 0.01, 0.002, 0))]
 VERDICTS = [
     "kink 100000",
     "bump 100000",
@@ -30,10 +35,10 @@ VERDICTS = [
     "linear 0.05",
     "linear_binary 0.05",
 ]
+_SOME_STUDIES = ("weights", "pairs", "panel 4 +", "two-way", "subgroups")
 STUDIES = [
-    f"{name}, {route}"
-    for route in ("additive", "triangular")
-    for name in study_designs.DESCRIPTIONS
+    *(f"{name}, {to}" for to in ("additive", "triangular") for name in study_designs.DESCRIPTIONS),
+    *(f"{name}, {to}" for to in ("pooled", "separable") for name in _SOME_STUDIES),
 ]
 
 
@@ -76,6 +81,16 @@ def triangular(design: str, seed: int) -> Measures:
     yield "Contrast", float(effect.lower <= ends[0] - ends[1] <= effect.upper)
 
 
+def pooled(design: str, seed: int) -> Measures:
+    draw, doses = draw_of(design, seed)
+    yield from judged(ivdose.fit(draw.frame, **draw.roles, pooled=True), draw, doses)
+
+
+def separable(design: str, seed: int) -> Measures:
+    draw, doses = draw_of(design, seed)
+    yield from judged(ivdose.fit(draw.frame, **draw.roles, assume="separable"), draw, doses)
+
+
 def compared(design: str, seed: int) -> Measures:
     draw, doses = draw_of(design, seed)
     table = ivdose.compare(draw.frame, **draw.roles, seed=seed).curve(doses)
@@ -96,8 +111,9 @@ def verdict(design: str, seed: int) -> Measures:
 
 def studied(design: str, seed: int) -> Measures:
     name, route = design.split(", ")
-    draw, doses = study_designs.study(name, route, ROWS, seed), study_designs.DOSES
-    fit = ivdose.fit(draw.frame, **draw.roles, assume=route, seed=seed)
+    assume = "additive" if route == "pooled" else route
+    draw, doses = study_designs.study(name, assume, ROWS, seed), study_designs.DOSES
+    fit = ivdose.fit(draw.frame, **draw.roles, assume=assume, pooled=route == "pooled", seed=seed)
     if name == "subgroups":
         groups, gap = fit.subgroups("G"), study_designs.gap(doses)
         yield from coverage(groups.curve(doses), np.r_[draw.truth(doses), draw.truth(doses) + gap])
@@ -117,5 +133,6 @@ def studied(design: str, seed: int) -> Measures:
 
 def chance(design: str, seed: int) -> Measures:
     draw = ivdose.simulate("weak", 2_000, seed=seed, share=0.0)
-    fit = ivdose.fit(draw.frame, **draw.roles, assume=design, seed=seed)
+    route = {"pooled": True} if design == "pooled" else {"assume": design}
+    fit = ivdose.fit(draw.frame, **draw.roles, **route, seed=seed)
     yield "Some dose identified", float(fit.curve().identified.any())

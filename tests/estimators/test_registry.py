@@ -14,8 +14,14 @@ from ivdose.estimators import registry
 def test_nothing_outside_an_estimator_but_the_scores_imports_one():
     package = Path(ivdose.__file__).parent
     estimator = re.compile(rf"estimators\.({'|'.join(registry.NAMES)}|sieve)\b")
-    files = [path for name in ("api", "results", "output", "cli") for path in package.glob(f"{name}/*.py")]
-    assert [path.name for path in files if estimator.search(path.read_text("utf-8"))] == ["scores.py"]
+    files = [
+        path
+        for name in ("api", "results", "output", "cli")
+        for path in package.glob(f"{name}/*.py")
+    ]
+    assert [path.name for path in files if estimator.search(path.read_text("utf-8"))] == [
+        "scores.py"
+    ]
 
 
 def test_one_registration_adds_an_estimator(monkeypatch, tmp_path):

@@ -49,7 +49,7 @@ def plot_curve(fit: Answers, level: float, ax: Axes | None, options: PlotOptions
     if options.shows("doses"):
         plot_layers.draw_doses(ax, bins, reach)
 
-    warnings = [*map(first_sentence, fit.record.alerts), alarm(fit.record.test)]
+    warnings = [alarm(fit.record.test), *map(first_sentence, fit.record.alerts)]
     banner = " ".join(filter(None, warnings))
     quantity = _quantity(fit, options)
     plot_axes.name_axes(ax, fit.record.roles, bins, banner, standalone, options, quantity)

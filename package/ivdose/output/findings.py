@@ -113,6 +113,13 @@ def scope(record: Record) -> str:
     return f" where {record.subgroup}" if record.subgroup else ""
 
 
+def leading(record: Record, test_result: str) -> list[str]:
+    """What heads any output: the alerts and the test's result, which goes first if it rejects."""
+    if record.test.rejected:
+        return [test_result, *record.alerts]
+    return [*record.alerts, test_result]
+
+
 def first_sentence(text: str) -> str:
     """The start of a note, which says what the matter is. The rest explains it."""
     return _SENTENCE_END.split(text)[0]

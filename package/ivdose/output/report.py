@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ivdose.output.atomic import atomic_path
-from ivdose.output.findings import CITATION, Findings, Section, display_table
+from ivdose.output.findings import CITATION, Findings, Section, display_table, leading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,8 +101,10 @@ def _body(found: Findings, figure: Figure) -> str:
     table = display_table(found.table, found.fit.record.spread)
     return (
         f"<h1>{escape(found.title)}</h1>"
-        + "".join(box([alert], True) for alert in found.fit.record.alerts)
-        + box([found.verdict], found.fit.record.test.rejected)
+        + "".join(
+            box([text], text != found.verdict or found.fit.record.test.rejected)
+            for text in leading(found.fit.record, found.verdict)
+        )
         + box(found.identification, not whole)
         + sections(Section("Findings", [*found.effects, *found.line]))
         + picture(figure)

@@ -13,6 +13,7 @@ from ivdose.output.findings import (
     Findings,
     Section,
     display_table,
+    leading,
     shortened,
     study,
 )
@@ -43,8 +44,7 @@ def _in_full(found: Findings) -> str:
         Section("Notes", found.notes),
         Section("Assumptions", found.assumptions),
     ]
-    leading = [*found.fit.record.alerts, found.verdict]
-    return as_text(found.title, leading, found.settings, sections)
+    return as_text(found.title, leading(found.fit.record, found.verdict), found.settings, sections)
 
 
 def _in_brief(found: Findings) -> str:
@@ -72,7 +72,7 @@ def _in_brief(found: Findings) -> str:
             *extras,
             Section("Notes", notes),
         ]
-        body = as_text(found.title, [*record.alerts, verdict], {}, sections)
+        body = as_text(found.title, leading(record, verdict), {}, sections)
         more = _MORE if notes == whole_notes else _MORE_NOTES
         return "\n".join([body, "", *_wrapped(_design(found)), more])
 
@@ -117,11 +117,11 @@ def _few_doses(found: Findings) -> pd.DataFrame:
 
 
 def as_text(
-    title: str, leading: Iterable[str], settings: Mapping[str, str], sections: Iterable[Section]
+    title: str, first: Iterable[str], settings: Mapping[str, str], sections: Iterable[Section]
 ) -> str:
     """A title, what must be read first, the settings, and each section that is not empty."""
     lines = [_one_line(title)]
-    for paragraph in leading:
+    for paragraph in first:
         lines += ["", *_wrapped(paragraph)]
     if settings:
         lines.append("")

@@ -32,7 +32,9 @@ def test_the_height_is_right_under_selection_on_gains(effects):
     rng = np.random.default_rng(0)
     z, u, e = rng.normal(size=(3, 16_000))
     dose = np.where(rng.random(16_000) < 0.6, z, u) + 0.3 * e
-    frame = pd.DataFrame({"Y": (1 + u) * dose + u, "A": dose, "Z": z, "pair": np.arange(16_000) // 2})
+    frame = pd.DataFrame(
+        {"Y": (1 + u) * dose + u, "A": dose, "Z": z, "pair": np.arange(16_000) // 2}
+    )
     roles = {"outcome": "Y", "treatment": "A", "instruments": ["Z"], "fixed_effects": effects}
     assert (frame.Y - frame.A).mean() > 0.35
     height = ivdose.fit(frame, **roles, pooled=True).average_effect((-1, 1), 0.999)

@@ -41,10 +41,12 @@ def test_curvature_far_larger_than_the_noise_is_found():
 
 
 def test_a_slope_that_varies_with_a_covariate_is_averaged_over_everyone():
-    """The instrument moves those with a steep slope most, so two-stage least squares is too high."""
+    """The instrument moves those with a steep slope most, so the 2SLS slope is too high."""
     z, u, v, e, x = np.random.default_rng(0).normal(size=(5, 20_000))
     dose = (1 + 0.6 * np.sign(x)) * z + u + v
-    frame = pd.DataFrame({"Y": (1 + 0.5 * np.sign(x)) * dose + u + e, "A": dose, "Z": z, "L": x > 0})
+    frame = pd.DataFrame(
+        {"Y": (1 + 0.5 * np.sign(x)) * dose + u + e, "A": dose, "Z": z, "L": x > 0}
+    )
     with pytest.warns(ivdose.IvdoseWarning, match="disagrees with two-stage"):
         fit = ivdose.fit(frame, formula="Y ~ L | A ~ Z", assume="separable")
     effect = fit.contrast(1, -1)

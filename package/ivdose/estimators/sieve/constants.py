@@ -60,9 +60,10 @@ UNMOVED_SHARE = 0.2
 """A dose counts as unmoved if the instrument's pull there is plainly below this share of what a
 linear first stage would give."""
 
-UNMOVED_SLOPE_SD = 1.0
+UNMOVED_SLOPE_SD = 2.0
 """Across unmoved doses, the slope may differ from the rest of the curve's by this much for each
-standard deviation of the dose. That is the most that confounding could do."""
+standard deviation of the dose. Such doses seldom span more than one, so this leaves the curve
+free to move by twice the residual."""
 
 LEARNED_STRENGTH_DISCOUNT = 1.5
 """The t statistic of a first stage that is learned from all moments is divided by this. It is a

@@ -24,7 +24,10 @@ class FirstStageShrinkage:
     def __init__(self, system: MomentSystem) -> None:
         self._system = system
         at = system.working_values
-        gram = at.regressors * at.weight @ at.regressors.T
+        # Only the rows that enter a moment count. Otherwise shrinking some cells and not others
+        # would make up a first stage for shapes that lie wholly among the other rows.
+        in_moments = True if at.raw_moments is None else at.raw_moments.any(axis=0)
+        gram = at.regressors * (at.weight * in_moments) @ at.regressors.T
         self._to_orthonormal, _ = gram_schmidt(gram)
         self._from_orthonormal = self._to_orthonormal @ gram
         self._regressors = self._to_orthonormal @ at.regressors
