@@ -163,6 +163,14 @@ def test_the_widened_limits_cover_when_the_instrument_is_invalid_within_the_boun
     assert fit.direct_effect({"z2": 0.01}).slope().lower > 1
 
 
+def test_the_worst_direct_effect_of_many_categories_follows_their_mean_doses(frame):
+    cases = frame.assign(judge=pd.qcut(frame.z, 6, labels=False) * 5 % 6)
+    roles = {**ROLES, "instruments": "judge", "categorical": "judge"}
+    is_strict = cases.groupby("judge").a.transform("mean") > cases.a.mean()
+    worst = ivdose.two_stage(cases.assign(y=cases.y - 0.3 * is_strict), **roles)
+    assert fitted(cases, **roles).direct_effect(0.3).slope().lower == pytest.approx(worst.lower)
+
+
 def test_the_breakdown_is_where_the_interval_reaches_zero(frame):
     fit = fitted(frame, instruments="offer", covariates="x")
     size = fit.direct_effect(0).breakdown(-1, 1)

@@ -213,8 +213,8 @@ class DirectEffect:
         if not self._effects.is_searched_in_full:
             notes.append(
                 "With so many instruments or categories, only the two patterns of direct effects "
-                "that move a straight line the most were tried. The limits are exact for the slope "
-                "of that line, and may be too narrow for a bend."
+                "that move a straight line the most were tried. Another pattern may move a bend in "
+                "the curve further, so its limits may be too narrow."
             )
         return tuple(notes)
 
