@@ -102,6 +102,13 @@ def test_other_code_is_trusted_only_if_it_gave_the_same_numbers(tmp_path, monkey
     np.testing.assert_array_equal(after, before + 1)
 
 
+def test_asking_twice_for_a_study_is_not_recorded_as_resuming(tmp_path):
+    run = Run(Settings(out=tmp_path))
+    for _ in range(2):
+        run.repeat("toy", lambda rng: rng.random(2), 3)
+    assert run.studies["toy"]["reused"] == 0
+
+
 def test_a_short_run_is_the_start_of_a_long_one(tmp_path):
     short, _ = repeat(tmp_path, reps=2)
     long, reused = repeat(tmp_path)

@@ -6,10 +6,12 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from ivdose import DataError
+from ivdose_paper import published
 from ivdose_paper.harness.page import DRAFT, fill
 from ivdose_paper.harness.targets import TARGETS
 
@@ -59,6 +61,7 @@ def test_a_changed_table_changes_the_page(tmp_path):
     [
         {"reduced": True},
         {"seed": 99},
+        {"jtpa_basis_size": 4},
         {"commit": "other"},
         {"source_digest": "older"},
         {"data_sha256": "0"},
@@ -69,11 +72,23 @@ def test_only_one_full_run_may_fill_the_page(tmp_path, change):
         fill(RUN_BLOCK, edited_record(tmp_path, lambda targets: targets["table-d4"].update(change)))
 
 
+def test_even_a_draft_needs_a_run_with_verdicts(tmp_path):
+    folder = edited_record(tmp_path, lambda targets: targets["table-d4"].update(reduced=True))
+    with pytest.raises(DataError, match="reduced: table-d4"):
+        fill(RUN_BLOCK, folder, draft=True)
+
+
+def test_the_default_estimator_s_target_may_be_remade_by_itself(tmp_path):
+    later = {"commit": "later", "source_digest": "later", "workers": 9}
+    folder = edited_record(tmp_path, lambda targets: targets["jtpa-default"].update(later))
+    assert "later" not in fill(RUN_BLOCK, folder)
+
+
 @pytest.mark.parametrize(("reused", "expected"), [(0, f"{len(TARGETS)}.0 |"), (1, "no timings")])
 def test_timings_are_given_only_for_a_run_from_scratch(tmp_path, reused, expected):
     def edit(targets):
         for name, entry in targets.items():
-            entry["seconds"] = 60
+            entry["cpu_seconds"] = 60
             for study in entry["studies"].values():
                 study["reused"] = 400 if name in ("table-d2", "figure-7.1") else reused
 
@@ -86,10 +101,11 @@ def test_the_full_run_agrees_with_the_paper():
     close &= (rows.rmse / rows.published_rmse).between(0.8, 1.2)
     assert len(rows) == 144
     assert close.sum() >= 137
-    cells = read("table_d4_comparison").query("published_sd <= 1000")
-    assert len(cells) == 43
-    assert ((cells.estimate - cells.published_estimate).abs() <= cells.published_sd / 4).all()
-    assert (cells.sd / cells.published_sd).between(0.75, 1.25).all()
+    cells = read("table_d4").merge(published.read("table_d4"), on=["covariate", "row", "education"])
+    gap = np.maximum((cells.estimate_x - cells.estimate_y).abs(), (cells.sd_x - cells.sd_y).abs())
+    assert (gap[cells.row == "nuc"] <= 1).sum() == 14
+    agrees = np.where(cells.sd_y.isna(), cells.sd_x > 10_000, gap <= cells.sd_y / 4)
+    assert agrees[cells.row.str.startswith("pi")].sum() >= 39
 
 
 def test_the_prose_holds_for_the_full_run():
@@ -115,3 +131,19 @@ def test_the_prose_holds_for_the_full_run():
     exact = read("jtpa_relevance").iloc[-2, 1:]
     assert exact["11"] > exact[["10", "13", "14"]].max()
     assert not read("jtpa_default").identified_with_clusters.any()
+
+
+def test_the_prose_on_kappa_and_the_spline_size_holds():
+    kappa = read("figure_d1_kappa").set_index(["centre", "dose"])
+    assert kappa.loc[0.5, -0.71].round(2).tolist() == [-0.36, -0.32]
+    four, eight = read("jtpa_size_table_d4").differs
+    assert eight == 3 < four
+    shares = read("jtpa_size_table_d5").filter(like="share").to_numpy()
+    assert np.ptp(shares, axis=1).max() < 0.1
+    assert (np.abs(shares - 0.5) > 0.4).sum(axis=0).min() >= 3
+    for _, curves in read("jtpa_size_curves").query("row == 'merge'").groupby("size"):
+        by_years = curves.set_index("education")
+        peaks = by_years.groupby("covariate")["median"].idxmax()
+        assert peaks.between(11.5, 13).all()
+        width = (curves.upper - curves.lower).groupby(curves.covariate).mean()
+        assert width["sex"] > width["none"]

@@ -20,12 +20,15 @@ from ivdose import DataError
 from ivdose.output.atomic import atomic_path
 from ivdose_paper.harness import verdicts
 from ivdose_paper.harness.jtpa_file import SHA256
+from ivdose_paper.harness.run import INFERRED_BASIS_SIZE
 from ivdose_paper.harness.tables import markdown
 from ivdose_paper.harness.targets import RECORD, TARGETS
 
 DRAFT = "**This page is a draft.**"
 _BLOCK = re.compile(r"(<!-- begin (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _SAME_THROUGHOUT = ("seed", "backend", "source_digest", "commit", "versions", "machine", "workers")
+# This target runs `ivdose.fit` and fills no block of the page, so it may be remade by itself.
+_STANDS_APART = "jtpa-default"
 
 
 def fill(page: str, folder: Path, *, draft: bool = False) -> str:
@@ -34,10 +37,12 @@ def fill(page: str, folder: Path, *, draft: bool = False) -> str:
     Raises
     ------
     DataError
-        Unless the folder holds one whole, full-size run. A ``draft`` instead says what it lacks.
+        Unless the folder holds one whole, full-size run. A ``draft`` instead says what it lacks,
+        though it too needs the verdicts that only a full-size run gives.
     """
-    faults = _faults(_entries(folder))
-    if faults and not draft:
+    entries = _entries(folder)
+    faults = _faults(entries)
+    if faults and not (draft and all(map(_has_verdicts, entries.values()))):
         raise DataError(f"In {folder}, {'; '.join(faults)}. Run `all` again.")
 
     def block(match: re.Match[str]) -> str:
@@ -54,6 +59,10 @@ def _entries(folder: Path) -> dict[str, Any]:
     return dict(json.loads((folder / RECORD).read_bytes())["targets"])
 
 
+def _has_verdicts(entry: dict[str, Any]) -> bool:
+    return not entry["reduced"] and entry["data_sha256"] in (None, SHA256) and entry["seed"] == 0
+
+
 def _faults(entries: dict[str, Any]) -> list[str]:
     """What keeps these targets from being one full-size run on the paper's data."""
     first = next(iter(entries.values()))
@@ -61,17 +70,23 @@ def _faults(entries: dict[str, Any]) -> list[str]:
         "missing": [name for name in TARGETS if name not in entries],
         "reduced": [name for name, entry in entries.items() if entry["reduced"]],
         "on other data": [n for n, e in entries.items() if e["data_sha256"] not in (None, SHA256)],
+        "not at the default seed and spline size": [
+            name
+            for name, entry in entries.items()
+            if (entry["seed"], entry.get("jtpa_basis_size")) != (0, INFERRED_BASIS_SIZE)
+        ],
         "from another run": [
             name
             for name, entry in entries.items()
-            if any(entry.get(key) != first.get(key) for key in _SAME_THROUGHOUT)
+            if name != _STANDS_APART
+            and any(entry.get(key) != first.get(key) for key in _SAME_THROUGHOUT)
         ],
     }
     return [f"these are {fault}: {', '.join(names)}" for fault, names in found.items() if names]
 
 
 def _run(folder: Path) -> str:
-    """How the run was made and how long it took."""
+    """How the run was made and how much CPU time it took."""
     entries = _entries(folder)
     first = next(iter(entries.values()))
     versions, source = first["versions"], f"the source with digest `{first['source_digest']}`"
@@ -87,7 +102,7 @@ def _run(folder: Path) -> str:
         reused = {name: study["reused"] for name, study in entry["studies"].items()} | reused
     if any(reused.values()):
         return f"{text} It resumed from checkpoints, so it gives no timings."
-    minutes = pd.Series({name: entry["seconds"] / 60 for name, entry in entries.items()})
+    minutes = pd.Series({name: entry["cpu_seconds"] / 60 for name, entry in entries.items()})
     simulations = ["table-d1", "table-d2", "table-d3", "table-gaps", "figure-6.1"]
     groups = {
         "Tables D.1-D.3 and Figure 6.1": simulations,
@@ -97,7 +112,7 @@ def _run(folder: Path) -> str:
         "Everything": list(entries),
     }
     rows = [(label, minutes[names].sum()) for label, names in groups.items()]
-    return f"{text}\n\n{markdown(pd.DataFrame(rows, columns=['Targets', 'Minutes']), 1)}"
+    return f"{text}\n\n{markdown(pd.DataFrame(rows, columns=['Targets', 'CPU minutes']), 1)}"
 
 
 def _instrument(folder: Path) -> str:
@@ -115,6 +130,7 @@ _BLOCKS: dict[str, Callable[[Path], str]] = {
     "simulations": verdicts.simulations,
     "earnings": verdicts.earnings,
     "relevance": verdicts.relevance,
+    "true-relevance": verdicts.true_relevance,
     "instrument": _instrument,
 }
 

@@ -104,8 +104,11 @@ class Run:
         code = digest([software.source_digest(), software.versions()])[:16]
         results = _resume(store, count, code, compute)
         missing = [index for index in range(count) if index not in results]
-        self.studies[study] = {"replications": count, "full": full, "reused": len(results)}
-        self.studies[study]["arguments"] = described
+        # A target may ask for a study twice. It then reads back its own work, which is no resuming.
+        self.studies.setdefault(
+            study,
+            {"replications": count, "full": full, "reused": len(results), "arguments": described},
+        )
         for index, values in progress.track(compute(missing), study, len(results), count):
             store.save(index, Checkpoint(values, code))
             results[index] = values

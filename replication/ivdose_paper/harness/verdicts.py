@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
+from ivdose_paper import table_d4
 from ivdose_paper.harness.tables import markdown
 from ivdose_paper.tables_d1_d3 import BIAS_TOLERANCE, MOST_ERRORS, RMSE_TOLERANCE
 
-STABLE_SD = 1_000
 _LEVEL = 0.05
 _NEAR_ONE = 0.9  # a mean rejection rate that may be said to approach one
 _CLEARLY_OVER = 0.25  # a rate that noise would not make of 5%, even at the worst of many doses
 _REGION = 0.251
 _KERNELS = {"√5·h": "figure_d1", "h": "figure_d1_unit"}
 _MOST_BIAS = 0.03
+_MOSTLY = 0.75
 
 
 def _read(folder: Path, name: str) -> pd.DataFrame:
@@ -25,6 +25,11 @@ def _read(folder: Path, name: str) -> pd.DataFrame:
 
 def _word(holds: object) -> str:
     return "Reproduces" if holds else "Does not reproduce"
+
+
+def _graded_word(share: float) -> str:
+    """For a table, from the share of its rows or cells that meet the standard."""
+    return "Mostly reproduces" if _MOSTLY <= share < 1 else _word(share == 1)
 
 
 def summary(folder: Path) -> str:
@@ -66,8 +71,7 @@ def _figure_7_1(folder: Path) -> str:
 def _simulation_table(folder: Path, number: int) -> str:
     rows = _read(folder, f"table_d{number}_comparison")
     within, worst = rows.within_noise.sum(), rows[["bias_gap", "rmse_gap"]].abs().max(axis=None)
-    share = within / len(rows)
-    word = "Mostly reproduces" if 0.75 <= share < 1 else _word(share == 1)
+    word = _graded_word(within / len(rows))
     return (
         f"{word}: {within} of {len(rows)} rows are within {MOST_ERRORS} Monte Carlo standard "
         f"errors, and the worst is {worst:.1f} away"
@@ -75,21 +79,25 @@ def _simulation_table(folder: Path, number: int) -> str:
 
 
 def _table_d4(folder: Path) -> str:
-    counts = _read(folder, "table_d4_comparison").query("kind == 'IV'").verdict.value_counts()
-    agree, lucky, differ = (counts.get(name, 0) for name in ("agrees", "within luck", "differs"))
-    word = "Partly reproduces" if agree and differ else _word(agree)
+    cells = _read(folder, "table_d4_comparison")
+    exact = cells.verdict[cells.kind == "confounded"] == table_d4.EXACT
+    differs = cells.verdict[cells.kind == "IV"] == table_d4.DIFFERS
+    word = _graded_word(min(exact.mean(), 1 - differs.mean()))
     return (
-        f"{word}: of {counts.sum()} distinct IV cells, {agree} agree, {lucky} are heavy-tailed "
-        f"and within luck, and {differ} differ"
+        f"{word}, with a spline size that we inferred from it: {exact.sum()} of {len(exact)} "
+        f"confounded cells match to the dollar, and {differs.sum()} of {len(differs)} distinct IV "
+        "cells differ"
     )
 
 
 def _table_d5(folder: Path) -> str:
     rows = _read(folder, "table_d5_comparison")
     inside = rows.published_p_value.between(rows.least, rows.most)
+    typical = rows.published_p_value.between(rows.lower_quartile, rows.upper_quartile)
+    word = "Possible as one draw" if inside.all() else _word(False)
     return (
-        f"{_word(inside.all())} as one draw: {inside.sum()} of {len(rows)} p-values lie in our "
-        "range over random splits, which is wide"
+        f"{word}: {inside.sum()} of {len(rows)} p-values lie in our wide range over random splits, "
+        f"and {typical.sum()} in its middle half"
     )
 
 
@@ -111,7 +119,7 @@ def _figure_d1(folder: Path) -> dict[str, str]:
         "inside a region": f"{'Mostly reproduces' if mostly else _word(least >= _NEAR_ONE)} with "
         f"np's kernel: mean rejection rates run from {least:.2f} to {rates.inside.max():.2f}",
         "outside it": f"{_word(most < _CLEARLY_OVER)}: the rate reaches {most:.2f}, where the "
-        "paper has under 0.05",
+        "paper's text says under 0.05. The true κ rules that claim out",
     }
 
 
@@ -138,21 +146,38 @@ def simulations(folder: Path) -> str:
 
 
 def earnings(folder: Path) -> str:
-    """Table D.4's counts, and whether luck explains its heavy-tailed cells."""
-    cells = _read(folder, "table_d4_comparison")
-    tail = np.where(cells.published_sd <= STABLE_SD, "stable", "heavy-tailed")
-    counts = pd.crosstab(cells.kind + ", " + tail, cells.verdict).reset_index(names="cells")
-    heavy = cells[(cells.kind == "IV") & (tail != "stable")]
-    outside = heavy[heavy.verdict == "differs"]
-    above = (~(outside.published_sd <= outside.most_sd)).sum()
-    control = _read(folder, "table_d4_luck").cells_outside
-    verdict = "does not explain them all" if len(outside) > control.max() else "may explain them"
-    return (
-        f"{markdown(counts)}\nOf the {len(heavy)} heavy-tailed IV cells, {len(outside)} lie "
-        f"outside our spread, {above} of them with a published SD above it. When each of our "
-        f"{len(control)} sets plays the paper against the rest, from {control.min()} to "
-        f"{control.max()} do. **So luck {verdict}.**"
-    )
+    """Table D.4's counts by verdict, and the cells that differ."""
+    cells = _read(folder, "table_d4_comparison").query("kind != 'copy'")
+    groups = cells.kind + ", covariate: " + cells.covariate
+    counts = pd.crosstab(groups, cells.verdict).reindex(columns=table_d4.VERDICTS, fill_value=0)
+    text = markdown(counts.reset_index(names="cells"))
+    differing = cells[cells.verdict == table_d4.DIFFERS]
+    if differing.empty:
+        return text
+    differing = differing.assign(row=differing.row.map(table_d4.ROW_NAMES))
+    columns = [*table_d4.KEYS, "estimate", "published_estimate", "sd", "published_sd"]
+    return f"{text}\nThese cells differ:\n\n{markdown(differing[columns], 0)}"
+
+
+def true_relevance(folder: Path) -> str:
+    """Outside each region: how often the null is false, and how often the test then rejects."""
+    rates = _read(folder, "figure_d1")
+    widest = rates[rates.scale == rates.scale.max()]
+    both = _read(folder, "figure_d1_kappa").merge(widest, on=["centre", "dose"])
+    both["false_null"] = both.least * both.greatest > 0
+    rows = []
+    for centre, curve in both.groupby("centre"):
+        outside = curve[(curve.dose - centre).abs() > _REGION]
+        rows.append(
+            {
+                "weight": f"π at {centre:g}".replace("-", "−"),
+                "doses outside its region": len(outside),
+                "with a false null": outside.false_null.sum(),
+                "rejection rate at those": outside.rejection_rate[outside.false_null].mean(),
+                "at the others": outside.rejection_rate[~outside.false_null].mean(),
+            }
+        )
+    return markdown(pd.DataFrame(rows), 2)
 
 
 def relevance(folder: Path) -> str:
