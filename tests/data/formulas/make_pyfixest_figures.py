@@ -20,7 +20,7 @@ SPECIFICATIONS = [
     ("card", "lwage ~ C(age) + black * south | educ ~ nearc4 * nearc2", {"weights": "weight"}),
     ("card", "lwage ~ C(age) * IQ + I(IQ > 100) | educ ~ nearc4 + nearc4:motheduc", {}),
     ("card", "lwage ~ i(age, KWW) | black^south + age | educ ~ nearc4", {"cluster": "age"}),
-    ("mroz", "log(wage) ~ poly(exper, 2) | educ ~ C(motheduc) + np.sqrt(fatheduc)", {}),
+    ("mroz", "log(wage) ~ poly(exper, 2) + kidslt6 | educ ~ C(motheduc) + np.sqrt(fatheduc)", {}),
     ("wage2", "I(wage / hours) ~ bs(IQ, df=4) + (black + urban + married)**2 | educ ~ sibs", {}),
     ("wage2", "lwage ~ C(south) / tenure + C(urban):C(black) | educ ~ C(married):meduc", {}),
     ("airfare", "log(passen) ~ 1 | id + year | log(fare) ~ concen", {"cluster": "id"}),
