@@ -10,6 +10,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+import link_studies
 import numpy as np
 import outside_studies
 import pandas as pd
@@ -105,6 +106,7 @@ TABLES: dict[str, tuple[Callable[[str, int], Measures] | None, list[str]]] = {
     "pooled": (route_studies.pooled, [*MAIN, *WEAK, *route_studies.POOLED_STRESS]),
     "separable": (route_studies.separable, route_studies.SEPARABLE),
     "outside": (outside_studies.measured, outside_studies.NAMES),
+    "links": (link_studies.linked, list(link_studies.DESCRIPTIONS)),
     "compare": (route_studies.compared, route_studies.COMPARED),
     "studies": (route_studies.studied, route_studies.STUDIES),
     "effects": (effects, ["curved", "clustered", "weak 0.2", "weak_additive", "paper"]),

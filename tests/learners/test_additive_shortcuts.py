@@ -254,7 +254,7 @@ def test_a_binomial_fit_equals_one_that_renews_every_weight(tolerance, weighted,
         coefficients = solver.coefficients(products.moments, products.squares)
         return coefficients, design @ coefficients[:, 0]
 
-    slow = reml.fit_logistic(events, working_fit, effective_weights(weights, rows))
+    slow = reml.fit_glm(events, working_fit, effective_weights(weights, rows))
     direct = expit(design @ slow[:, 0])
     found = learner.fit(rows, events[:, None], binary=True).at_rows(rows)[:, 0]
     assert np.std(found - direct) < 0.05 * np.std(direct - chance[rows])

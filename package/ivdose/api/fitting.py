@@ -43,6 +43,7 @@ def fit(
     keep_labels: Any = (),
     jobs: int = 1,
     varying_effect: bool | None = None,
+    link: Literal["logit", "log", "identity"] | None = None,
 ) -> Fit:
     """Estimate the dose-response curve E[Y(a)] with an instrument.
 
@@ -76,6 +77,11 @@ def fit(
         assumes that it does not, which is far more precise. True allows for it even with a binary
         instrument, where a prior then bounds it. The default is True unless the
         instrument is binary.
+    link : {"logit", "log", "identity"}, optional
+        On the triangular route, the scale on which the outcome's mean is modelled: the logit for a
+        two-valued outcome, which gets it by default, or for shares; the log for counts and rates.
+        The curve is E[Y(a)] under each. Where the data cannot bear a link, the fit says so and
+        takes the identity.
     cluster : str or list of one or two, optional
         Columns whose rows may share shocks. Folds, intervals, bands and tests respect them.
     sample_weight : str, optional

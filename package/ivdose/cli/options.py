@@ -145,6 +145,9 @@ def settings(
             help="Triangular route: whether the effect may vary with the confounder.",
         ),
     ] = None,
+    link: Annotated[
+        str | None, Option(metavar="NAME", help="Triangular route: logit, log or identity.")
+    ] = None,
 ) -> dict[str, Any]:
     """The other arguments of `ivdose.fit`."""
     return dict(locals())

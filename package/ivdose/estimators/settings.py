@@ -17,6 +17,8 @@ from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Splits
 from ivdose.shared.workers import check_jobs
 
+_LINKS = (None, "identity", "logit", "log")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -34,6 +36,7 @@ class Settings:
     recipe: Recipe | None = None
     jobs: int = 1
     varying_effect: bool | None = None
+    link: str | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Settings:
@@ -66,6 +69,10 @@ class Settings:
         if self.varying_effect is not None and not isinstance(self.varying_effect, bool):
             raise DataError(
                 f"`varying_effect` must be True, False or None, not {self.varying_effect!r}."
+            )
+        if not isinstance(self.link, str | None) or self.link not in _LINKS:
+            raise DataError(
+                f'`link` must be "logit", "log", "identity" or None, not {self.link!r}.'
             )
         recipe, splits = self.recipe, self.splits
         if not isinstance(recipe, Recipe | None) or not isinstance(splits, Splits | None):

@@ -16,7 +16,7 @@ from ivdose.learners.additive_grams import Grams
 from ivdose.learners.memo import Once, fingerprint
 from ivdose.learners.protocol import Learner, Regression, Terms
 from ivdose.learners.sampling import effective_weights
-from ivdose.numerics.reml import GroupedFit, fit_logistic
+from ivdose.numerics.reml import GroupedFit, fit_glm
 
 _PREDICTED_ROWS = 4_096
 _STALE = 1.1  # a working weight off by less still lets a step remove nine tenths of the error
@@ -99,7 +99,7 @@ class AdditiveLearner(Learner):
             coefficients = solver.coefficients(*moments)
             return coefficients, design.times(rows, coefficients)[0]
 
-        return fit_logistic(outcome, working_fit, prior)
+        return fit_glm(outcome, working_fit, prior)
 
 
 class AdditiveRegression(Regression):

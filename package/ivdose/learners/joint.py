@@ -13,7 +13,7 @@ from ivdose.learners.protocol import Learner, Regression, Terms
 from ivdose.learners.sampling import effective_weights
 from ivdose.learners.thin_plate import ThinPlate
 from ivdose.learners.tied_rows import Totals, distinct_points, occurring
-from ivdose.numerics.reml import CrossProducts, fit_blocks, fit_logistic
+from ivdose.numerics.reml import CrossProducts, fit_blocks, fit_glm
 
 _EXACT_KNOTS = 2_000
 _FAST_KNOTS = 150
@@ -181,4 +181,4 @@ def _logistic(
         coefficients = fit_blocks([products], free, known_scale=True)[0]
         return coefficients, design @ coefficients[:, 0]
 
-    return fit_logistic(outcome, working_fit, prior)
+    return fit_glm(outcome, working_fit, prior)

@@ -7,6 +7,8 @@ here, and then works with residuals. Columns are the rows of (p, n) arrays.
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -69,6 +71,18 @@ class Controls:
         """Control for more columns."""
         np.concatenate(blocks, out=self._new_columns(sum(map(len, blocks))))
         self._update()
+
+    def reweighted(self, weight: FloatArray) -> Controls:
+        """The projection on the same columns under other weights, scaled to a mean of one."""
+        other = copy(self)
+        vars(other).pop("modifiers", None)  # they were centred under the old weights
+        other.weight = weight / weight.mean()
+        other.sample = replace(self.sample, weight=other.weight)
+        other.absorber = self.absorber and Absorber(self.absorber.effects, other.weight)
+        other.columns = other._storage = np.empty((0, len(weight)))
+        other._gram = np.empty((0, 0))
+        other.add(self.columns)
+        return other
 
     def _new_columns(self, count: int, spare: int = 0) -> FloatArray:
         """Lengthen `columns`, and return the new ones, to be filled before `_update`.

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.numerics.links import LOGIT, Link
 from ivdose.numerics.ridge import RidgeFactor
 
 _SWEEPS = 5
@@ -240,37 +240,52 @@ def fit_with_priors(
     return PriorFit(inverse @ moments, inverse, inverse * (ridge**2 * variances) @ inverse)
 
 
-def fit_logistic(
+def fit_glm(
     outcome: FloatArray,
     working_fit: Callable[[FloatArray, FloatArray, FloatArray], tuple[FloatArray, FloatArray]],
     prior: FloatArray | None = None,
+    *,
+    link: Link = LOGIT,
+    start: FloatArray | None = None,
+    steps: int = _IRLS_STEPS,
+    unit: float = 1.0,
 ) -> FloatArray:
-    """The (p, 1) coefficients of a binomial fit, by iteratively reweighted least squares.
+    """The (p, 1) coefficients of a logit or Poisson fit, by iteratively reweighted least squares.
 
     ``working_fit(linear, residual, weights)`` fits the working response ``linear + residual``,
     and returns its coefficients, the intercept first, and its linear predictor. ``prior`` holds
     the rows' own weights. With rare events a step can overshoot without bound: once one fits
     worse than a constant, steps are halved until they do no harm.
+
+    ``start`` is a linear predictor to begin from. ``unit`` is the size of a working weight, to
+    which their floor and the tolerance are relative.
     """
 
     def loss(linear: FloatArray) -> float:
-        return float(np.average(np.logaddexp(0, linear) - outcome * linear, weights=prior))
+        return float(np.average(link.cumulant(linear) - outcome * linear, weights=prior))
 
-    start = logit((outcome.sum() + 0.5) / (len(outcome) + 1))
-    linear: FloatArray = np.full(len(outcome), start)
+    constant = link.of_mean((outcome.sum() + 0.5) / (len(outcome) + 1))
+    linear: FloatArray = np.full(len(outcome), constant)
     coefficients: FloatArray = np.empty(0)
-    allowed, wary = _SLACK * loss(linear), False
+    allowed, wary = _with_slack(loss(linear)), False
+    if start is not None and loss(start) < allowed:
+        linear = start
     for step in range(1, _WARY_STEPS + 1):
-        mean = expit(linear)
-        weights = np.maximum(mean * (1 - mean), 1e-4)
+        mean = link.mean(linear)
+        weights = np.maximum(link.slope(mean), 1e-4 * unit)
         total = weights if prior is None else weights * prior
         proposed, moved = working_fit(linear, (outcome - mean) / weights, total)
         if step == 1:
-            coefficients = start * np.eye(len(proposed), 1)
-        while loss(moved) > (_SLACK * loss(linear) if wary else allowed):
+            coefficients = constant * np.eye(len(proposed), 1)
+        while loss(moved) > (_with_slack(loss(linear)) if wary else allowed):
             proposed, moved, wary = (proposed + coefficients) / 2, (moved + linear) / 2, True
         change = np.mean(weights * (moved - linear) ** 2)
         coefficients, linear = proposed, moved
-        if change < 1e-5 or (step == _IRLS_STEPS and not wary):
+        if change < 1e-5 * unit or (step == steps and not wary):
             break
     return coefficients
+
+
+def _with_slack(loss: float) -> float:
+    """A little more than a loss, which may be negative."""
+    return max(_SLACK * loss, loss / _SLACK)

@@ -21,7 +21,7 @@ class Residuals:
 
     With X the controls, they are R = C − c̄ − BX for the means c̄ and the slopes B = CWX'(XWX')⁻. So
     RWR' = CWC' − n·c̄c̄' − BXWC', and one pass over the rows gives all their products. Any fixed
-    effects are taken out of C first.
+    effects are taken out of C first. ``keep`` may be false where C is cheap to get again.
 
     Attributes
     ----------
@@ -32,11 +32,13 @@ class Residuals:
         The residuals' weighted products.
     """
 
-    def __init__(self, controls: Controls, columns: Callable[[Any], FloatArray]) -> None:
+    def __init__(
+        self, controls: Controls, columns: Callable[[Any], FloatArray], keep: bool = True
+    ) -> None:
         self._controls = controls
         rows, width = len(controls.weight), len(columns(slice(1)))
         self.raw = self._within = columns
-        if controls.absorber or rows * width <= _KEPT_ENTRIES:
+        if controls.absorber or (keep and rows * width <= _KEPT_ENTRIES):
             whole = np.empty((width, rows))
             for span in row_chunks(rows):
                 whole[:, span] = columns(span)

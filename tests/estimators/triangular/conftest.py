@@ -10,6 +10,9 @@ from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.dose_basis import DoseBasis
 from ivdose.estimators.triangular.first_stage_errors import first_stage_effects
+from ivdose.estimators.triangular.link_choice import LinkedOutcome
+from ivdose.estimators.triangular.linked_mean import linked_partial_mean
+from ivdose.estimators.triangular.linked_stage import fit_linked
 from ivdose.estimators.triangular.location_scale import fit_first_stage
 from ivdose.estimators.triangular.partial_mean import linear_partial_mean
 from ivdose.estimators.triangular.second_stage import Regression
@@ -31,9 +34,9 @@ def first_stage_of(roles):
 
 @pytest.fixture(scope="session")
 def stages_of(first_stage_of):
-    """Both stages and the partial mean at some doses, in the outcome's own units."""
+    """Both stages and the partial mean at some doses, in the outcome's units or its link's."""
 
-    def fit(frame, doses, **more):
+    def fit(frame, doses, link=None, **more):
         first = first_stage_of(frame, **more)
         sample, no_levels = first.controls.sample, np.empty(0)
         bins = bin_doses(sample.dose, no_levels, True, sample.weight)[0]
@@ -41,9 +44,18 @@ def stages_of(first_stage_of):
         design = Design(
             first, bins, DoseBasis(bins, no_levels, False), untested, varying_effect=True
         )
-        second = Regression(design, first.controls, sample.outcome).fit(design.untested)
+        if link:
+            outcome = LinkedOutcome(link, sample.outcome, origin=0, unit=1)
+            linked = fit_linked(design, outcome, design.untested)
+            second = linked.working
+        else:
+            second = Regression(design, first.controls, sample.outcome).fit(design.untested)
         effects = first_stage_effects(design, second.coefficients)
-        mean = linear_partial_mean(second, doses)
+        mean = (
+            linked_partial_mean(linked, doses, effects)
+            if link
+            else linear_partial_mean(second, doses)
+        )
         return SimpleNamespace(
             first=first, design=design, second=second, effects=effects, mean=mean
         )

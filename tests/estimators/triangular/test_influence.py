@@ -13,6 +13,7 @@ from ivdose.estimators.triangular import first_stage_errors as errors
 from ivdose.estimators.triangular import second_stage
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.variance import curve_errors
+from ivdose.numerics.links import LOG, LOGIT
 
 DOSES = np.array([-1.0, 0.0, 1.0])
 STEP = 0.02
@@ -143,3 +144,21 @@ def test_the_curve(linear, stages_of, noise, monkeypatch):
         for site in range(8)
     ]
     assert np.linalg.norm(found - parts[:8, :-1]) < 0.1 * np.linalg.norm(found)
+
+
+@pytest.mark.parametrize("link", [LOGIT, LOG], ids=lambda link: link.name)
+def test_the_curve_under_a_link(linear, stages_of, link, monkeypatch):
+    """The outcome is its own mean, so all error is the first stage's and the average's."""
+    monkeypatch.setattr(second_stage, "REML_STEPS", 0)
+    frame = weighted(linear(4000, push=0.8)).assign(site=np.arange(4000) % 50)
+    frame["Y"] = link.mean(frame.A / 2 + (frame.A - 0.8 * frame.Z) / 2 + frame.L / 2 - 2)
+    roles = {"link": link, "sample_weight": "w", "cluster": "site"}
+    fit = stages_of(frame, DOSES, **roles)
+    parts = np.asarray(curve_errors(fit.second, fit.mean, fit.effects, keep_parts=True).parts[0])
+    found = [
+        weight_derivative(
+            lambda data: stages_of(data, DOSES, **roles).mean.values, frame, frame.site == site
+        )
+        for site in range(6)
+    ]
+    assert np.linalg.norm(found - parts[:6, :-1]) < 0.1 * np.linalg.norm(found)

@@ -40,7 +40,7 @@ def dense_covariance(fit, frame, sites):
             (dose - frame.A.to_numpy()) / frame.A.std(ddof=0) / first.scale.null_values
         )[:, None]
         for block, products in design.products.items():
-            moved[:, design.at[block]] = products.columns(terms, slice(None)).T
+            moved[:, design.at[block]] = products.of(terms, products.modifiers).T
         gradients.append(weight @ moved / rows)
         fitted = moved @ coefficients
         averaging = weight * (fitted - weight @ fitted / rows) / rows

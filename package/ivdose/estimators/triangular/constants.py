@@ -140,6 +140,41 @@ AVERAGED_ROWS = 100
 """The rows, at even quantiles of the covariates' part in the first stage, over which the null
 disturbance is averaged at each dose."""
 
+# Links
+
+LINK_PRIOR_UNIT = 1.0
+"""Under a link, the priors' SDs are in this unit of log odds or log mean. The dose's log odds ratio
+per SD then changes by about 0.3 with each SD of V, which is as large as most whole effects."""
+
+EVENTS_PER_PARAMETER = 5
+"""The events that a link needs for each unpenalised parameter. With fewer, maximum likelihood is
+biased away from zero and its sandwich is too small."""
+
+EVENTS_PER_EFFECT = 10
+"""The events that the logit needs for each fixed effect. The effects' errors do not average out as
+their number grows, so more is asked."""
+
+IRLS_STEPS = 25
+"""The most reweighting steps. Five are usual, and a category without events takes a dozen."""
+
+SETTLED_STEP = 0.02
+"""A fit has converged if its last step moved η by less than this, in weighted root mean square."""
+
+SEPARATED_VARIANCE = 0.02
+"""The outcomes count as separated if a logistic fit leaves under this share of their variance."""
+
+CERTAIN_VARIANCE = 1e-3
+"""A row's outcome counts as certain if its fitted variance is under this share of the outcome's."""
+
+CERTAIN_ROWS = 0.02
+"""The share of such rows from which the fit warns of partial separation."""
+
+ANCHOR_ROWS = 400
+"""The rows from which the anchor doses of the average are chosen."""
+
+ANCHOR_TOLERANCE = 1e-7
+"""The relative accuracy with which the anchors give those rows' means at every other dose."""
+
 # Diagnostics
 
 TESTED_DIRECTIONS = 2

@@ -10,11 +10,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ivdose.arrays import BoolArray, FloatArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.triangular.constants import COVARIATE_INDEX_LIMIT, UNPENALISED_DEGREE
 from ivdose.estimators.triangular.dose_basis import DoseBasis
 from ivdose.estimators.triangular.first_stage import FirstStage
+from ivdose.estimators.triangular.hermite import Intervals
 from ivdose.estimators.triangular.priors import Prior
 
 
@@ -65,11 +66,9 @@ class Products:
     pairs: list[tuple[int, int]]
     priors: list[Prior]
 
-    def columns(self, dose_terms: FloatArray, rows: slice | np.ndarray) -> FloatArray:
-        """The products in some rows, given the dose's terms there."""
-        terms = [j for j, _ in self.pairs]
-        modifiers = [k for _, k in self.pairs]
-        return dose_terms[terms] * self.modifiers[:, rows][modifiers]
+    def of(self, dose_terms: FloatArray, modifiers: FloatArray) -> FloatArray:
+        """The products, from m values of the dose's terms and of the modifiers."""
+        return dose_terms[[j for j, _ in self.pairs]] * modifiers[[k for _, k in self.pairs]]
 
     def matrix(self, coefficients: FloatArray, polynomials: int) -> FloatArray:
         """The block's coefficients as the matrix B of p(a)′ B q."""
@@ -89,8 +88,6 @@ class Design:
     first : FirstStage
     basis : DoseBasis
     products : dict of Block to Products
-    median_dose : (1,) array
-        ā.
     at : dict of Block to slice
         Where each block lies among the columns, and so among the coefficients.
     priors : (p,) int array
@@ -115,8 +112,8 @@ class Design:
             Block.DOSE_BY_COVARIATES: self._dose_by_covariates(),
             Block.DOSE_BY_RANK: self._dose_by_rank(varying_effect),
         }
-        self.median_dose = bins.dose[[np.searchsorted(np.cumsum(bins.mass), bins.mass.sum() / 2)]]
-        self._null_at_median = first.null_disturbance(first.transform.apply(self.median_dose))
+        median_dose = bins.dose[[np.searchsorted(np.cumsum(bins.mass), bins.mass.sum() / 2)]]
+        self._null_at_median = first.null_disturbance(first.transform.apply(median_dose))
         self._null_disturbance = first.null_disturbance(first.transformed) - self._null_at_median
         self.tested = tested
         self._residual = [first.residual] if len(first.scale.terms) else []
@@ -150,6 +147,16 @@ class Design:
         """The columns of the model itself."""
         return ~self.mask(Block.TESTED)
 
+    @property
+    def moves_with_dose(self) -> BoolArray:
+        """The columns that change when the dose is set, with V and L held as they are."""
+        return self.mask(Block.NULL_DISTURBANCE, Block.DOSE, *self.products)
+
+    @property
+    def free_columns(self) -> int:
+        """How many of the model's columns have a wide, fixed prior."""
+        return int((np.isin(self.priors, [Prior.FREE, Prior.VARYING_SLOPE]) & self.untested).sum())
+
     def mask(self, *blocks: Block) -> BoolArray:
         """Which columns belong to these blocks."""
         chosen = np.zeros(len(self), dtype=bool)
@@ -164,7 +171,10 @@ class Design:
         blocks = {
             Block.NULL_DISTURBANCE: [self._null_disturbance[rows]],
             Block.DOSE: [dose_terms],
-            **{block: [each.columns(dose_terms, rows)] for block, each in self.products.items()},
+            **{
+                block: [each.of(dose_terms, each.modifiers[:, rows])]
+                for block, each in self.products.items()
+            },
             Block.CONTROL_FUNCTION: [terms.disturbance[rows], terms.hermite[:, rows]],
             Block.RESIDUAL: [column[rows] for column in self._residual],
             Block.RIVAL_RESIDUAL: [column[rows] for column in self._rival_residual],
@@ -173,6 +183,15 @@ class Design:
             Block.TESTED: [self.tested[:, rows]],
         }
         return np.vstack([part for block in Block for part in blocks[block]])
+
+    def null_disturbance_at(self, doses: FloatArray, rows: slice | IntArray) -> FloatArray:
+        """e₀(a, L) − e₀(ā, L), as a (doses, rows) array."""
+        transformed = self.first.transform.apply(doses)
+        at_each = [
+            self.first.null_disturbance(Intervals(lower, upper), rows)
+            for lower, upper in zip(transformed.lower, transformed.upper, strict=True)
+        ]
+        return np.array(at_each) - self._null_at_median[rows]
 
     def disturbance_slope(self, coefficients: FloatArray, dose: FloatArray) -> FloatArray:
         """∂(x′β)/∂e in each row, through the three blocks that hold e or V.

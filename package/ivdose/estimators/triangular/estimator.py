@@ -10,9 +10,22 @@ from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
 from ivdose.estimators.reasons import MIN_STRENGTH
 from ivdose.estimators.record import Record
-from ivdose.estimators.smooth_curve import SmoothCurve
-from ivdose.estimators.triangular.fitting import fit_control
-from ivdose.estimators.triangular.notes import assumption_notes, effect_notes, model_name
+from ivdose.estimators.triangular.design import Design
+from ivdose.estimators.triangular.fitting import (
+    ControlFit,
+    fit_design,
+    fit_with_identity,
+    fit_with_link,
+)
+from ivdose.estimators.triangular.link_choice import LinkedOutcome, UnsoundLink, linked_outcome
+from ivdose.estimators.triangular.linked_curve import restore_curve
+from ivdose.estimators.triangular.notes import (
+    assumption_notes,
+    effect_notes,
+    link_notes,
+    model_name,
+    separation_cautions,
+)
 from ivdose.numerics.instruments import is_binary
 
 TRIANGULAR_MODEL = Assumption(
@@ -43,22 +56,42 @@ def estimate(problem: Problem) -> Estimation:
     sample = problem.sample
     asked = problem.settings.varying_effect
     varying_effect = not is_binary(sample) if asked is None else asked
-    found = fit_control(problem, varying_effect)
+    outcome = linked_outcome(sample, problem.settings.link)
+    design = fit_design(problem, varying_effect)
+    found, link, link_cautions = _fit_second_stage(problem, design, outcome)
     return Estimation(
         curves=[found.curve],
         outcome=sample.outcome,
         test=found.test,
         diagnostics=Diagnostics(effective_rows=min(found.curve.strength**2, len(sample))),
-        engines=dict.fromkeys(("regression", "density"), model_name(found.first)),
-        options={"varying_effect": varying_effect},
-        cautions=design_cautions(sample) + instrument_cautions(sample),
-        notes=effect_notes(sample, asked) + assumption_notes(found.first, problem.bins),
+        engines=dict.fromkeys(("regression", "density"), model_name(design.first)),
+        options={"varying_effect": varying_effect, "link": link},
+        cautions=design_cautions(sample) + instrument_cautions(sample) + link_cautions,
+        notes=effect_notes(sample, asked)
+        + assumption_notes(design.first, problem.bins)
+        + link_notes(sample, link),
     )
 
 
+def _fit_second_stage(
+    problem: Problem, design: Design, outcome: LinkedOutcome | None
+) -> tuple[ControlFit, str, list[str]]:
+    """The fit, the name of the link that it could take, and any cautions about that link."""
+    if outcome is None:
+        return fit_with_identity(problem, design), "identity", []
+    try:
+        found = fit_with_link(problem, design, outcome)
+    except UnsoundLink as reason:
+        caution = f"The fit uses the identity link, and not the {outcome.link.name}. {reason}"
+        return fit_with_identity(problem, design), "identity", [caution]
+    return found, outcome.link.name, separation_cautions(found.certain)
+
+
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:
-    """The model of the first stage that was chosen."""
-    return {"Estimator": f"triangular; {record.engines['regression']}; ivdose {record.version}"}
+    """The model of the first stage that was chosen, and any link."""
+    link = record.options.get("link", "identity")
+    model = record.engines["regression"] + ("" if link == "identity" else f"; {link} link")
+    return {"Estimator": f"triangular; {model}; ivdose {record.version}"}
 
 
 def describe_diagnostics(record: Record, curve: pd.DataFrame) -> list[str]:
@@ -76,9 +109,9 @@ ESTIMATOR = Estimator(
     name="triangular",
     assumption=TRIANGULAR_MODEL,
     estimate=estimate,
-    restore=SmoothCurve.restore,
+    restore=restore_curve,
     describe_settings=describe_settings,
     describe_diagnostics=describe_diagnostics,
-    takes=("varying_effect",),
+    takes=("varying_effect", "link"),
     levelwise=True,
 )

@@ -2,64 +2,116 @@
 
 from dataclasses import dataclass
 
-from ivdose.estimators.bins import Bins
+import numpy as np
+
 from ivdose.estimators.constants import LEVELS_TO_SMOOTH
 from ivdose.estimators.interface import Problem
 from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.specification import AssumptionTest
+from ivdose.estimators.triangular.constants import CERTAIN_VARIANCE
 from ivdose.estimators.triangular.covariate_splines import refine_controls
 from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.diagnostics import unreached_share
 from ivdose.estimators.triangular.dose_basis import DoseBasis
-from ivdose.estimators.triangular.first_stage import FirstStage
-from ivdose.estimators.triangular.first_stage_errors import first_stage_effects
+from ivdose.estimators.triangular.first_stage_errors import FirstStageEffects, first_stage_effects
+from ivdose.estimators.triangular.link_choice import LinkedOutcome, check_events
+from ivdose.estimators.triangular.linked_curve import LinkedCurve
+from ivdose.estimators.triangular.linked_mean import linked_partial_mean
+from ivdose.estimators.triangular.linked_stage import fit_linked
 from ivdose.estimators.triangular.location_scale import fit_first_stage
-from ivdose.estimators.triangular.partial_mean import linear_partial_mean
-from ivdose.estimators.triangular.second_stage import Regression
+from ivdose.estimators.triangular.partial_mean import PartialMean, linear_partial_mean
+from ivdose.estimators.triangular.second_stage import Regression, SecondStage
 from ivdose.estimators.triangular.specification import specification_test, tested_columns
 from ivdose.estimators.triangular.variance import curve_errors, fieller_moments
 from ivdose.numerics.columns import standardise
 from ivdose.numerics.moments import Moments
 
+# The confounded curve is the same regression and average, without anything from the first stage.
+_CONFOUNDED_BLOCKS = Block.DOSE, Block.DOSE_BY_COVARIATES
+
 
 @dataclass(frozen=True)
 class ControlFit:
-    """The curve of the standardised outcome, the test of its model, and the first stage."""
+    """What the second stage gives.
+
+    Attributes
+    ----------
+    curve : SmoothCurve
+        Of the standardised outcome, at each bin's dose.
+    test : AssumptionTest
+    certain : float
+        The share of the rows whose outcome a link's fit takes as all but certain.
+    """
 
     curve: SmoothCurve
     test: AssumptionTest
-    first: FirstStage
+    certain: float = 0.0
 
 
-def fit_control(problem: Problem, varying_effect: bool) -> ControlFit:
-    """Fit both stages, and take the curve at each bin's dose."""
-    sample, controls, bins = problem.sample, problem.controls, problem.bins
-    stepwise = problem.settings.smooth is False or len(bins) < LEVELS_TO_SMOOTH
-    refine_controls(controls)
-    first = fit_first_stage(controls)
-    basis = DoseBasis(bins, problem.axis.levels, stepwise)
-    design = Design(first, bins, basis, tested_columns(first, varying_effect), varying_effect)
-    regression = Regression(design, controls, standardise(sample.outcome))
-    second = regression.fit(design.untested)
-    effects = first_stage_effects(design, second.coefficients)
-    mean = linear_partial_mean(second, bins.dose)
-    errors = curve_errors(second, mean, effects, problem.keep_parts)
-    curve = SmoothCurve(
-        bins,
-        fieller_moments(first, mean.values, errors),
-        _confounded_curve(regression, bins),
-        unreached_share(first.terms.score, bins, problem.row_bin),
-        off_extremes(sample, problem.row_bin),
-        design_effect(controls, problem.row_bin),
-        stepwise,
+def fit_design(problem: Problem, varying_effect: bool) -> Design:
+    """Fit the first stage, and lay out the second stage's columns."""
+    refine_controls(problem.controls)
+    first = fit_first_stage(problem.controls)
+    basis = DoseBasis(problem.bins, problem.axis.levels, _is_stepwise(problem))
+    return Design(first, problem.bins, basis, tested_columns(first, varying_effect), varying_effect)
+
+
+def fit_with_identity(problem: Problem, design: Design) -> ControlFit:
+    """The second stage by penalised least squares, and its average over the rows."""
+    doses = problem.bins.dose
+    regression = Regression(design, problem.controls, standardise(problem.sample.outcome))
+    plain = regression.fit(design.mask(*_CONFOUNDED_BLOCKS))
+    confounded = _confounded_moments(plain, linear_partial_mean(plain, doses))
+
+    stage = regression.fit(design.untested)
+    effects = first_stage_effects(design, stage.coefficients)
+    curve = _curve(problem, stage, linear_partial_mean(stage, doses), effects, confounded)
+    return ControlFit(curve, specification_test(stage, effects))
+
+
+def fit_with_link(problem: Problem, design: Design, outcome: LinkedOutcome) -> ControlFit:
+    """The same under a link. It raises `UnsoundLink` where the data cannot bear one."""
+    doses = problem.bins.dose
+    check_events(outcome, problem.controls, design.free_columns)
+    fit = fit_linked(design, outcome, design.mask(*_CONFOUNDED_BLOCKS))
+    confounded = _confounded_moments(fit.working, linked_partial_mean(fit, doses, effects=None))
+
+    fit = fit_linked(design, outcome, design.untested, start=fit)
+    effects = first_stage_effects(design, fit.working.coefficients)
+    mean = linked_partial_mean(fit, doses, effects)
+    curve = _curve(problem, fit.working, mean, effects, confounded)
+    return ControlFit(
+        curve=LinkedCurve.of(curve, outcome.link, outcome.origin, outcome.unit),
+        test=specification_test(fit.working, effects),
+        certain=float(np.mean(fit.relative_variances < CERTAIN_VARIANCE)),
     )
-    return ControlFit(curve, specification_test(second, effects), first)
 
 
-def _confounded_curve(regression: Regression, bins: Bins) -> Moments:
-    """The same regression and average without anything from the first stage."""
-    stage = regression.fit(regression.design.mask(Block.DOSE, Block.DOSE_BY_COVARIATES))
-    mean = linear_partial_mean(stage, bins.dose)
+def _curve(
+    problem: Problem,
+    stage: SecondStage,
+    mean: PartialMean,
+    effects: FirstStageEffects,
+    confounded: Moments,
+) -> SmoothCurve:
+    first = stage.regression.design.first
+    errors = curve_errors(stage, mean, effects, problem.keep_parts)
+    return SmoothCurve(
+        bins=problem.bins,
+        moments=fieller_moments(first, mean.values, errors),
+        plain=confounded,
+        unreached=unreached_share(first.terms.score, problem.bins, problem.row_bin),
+        off_extremes=off_extremes(problem.sample, problem.row_bin),
+        design_effect=design_effect(problem.controls, problem.row_bin),
+        stepwise=_is_stepwise(problem),
+    )
+
+
+def _confounded_moments(stage: SecondStage, mean: PartialMean) -> Moments:
     errors = curve_errors(stage, mean, effects=None)
     return Moments(mean.values[None], errors.covariance[:-1, :-1])
+
+
+def _is_stepwise(problem: Problem) -> bool:
+    return problem.settings.smooth is False or len(problem.bins) < LEVELS_TO_SMOOTH

@@ -2,7 +2,7 @@
 
 from ivdose.data.sample import Sample
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.triangular.constants import HEAVY_TIES
+from ivdose.estimators.triangular.constants import CERTAIN_ROWS, HEAVY_TIES
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.numerics.instruments import is_binary
 from ivdose.paper.scoring.nuisances import is_two_valued
@@ -63,9 +63,33 @@ def assumption_notes(first: FirstStage, bins: Bins) -> list[str]:
             "intervals, so the fit takes the dose as continuous, which is rough if it has few "
             "values."
         )
-    if is_two_valued(sample.outcome):
-        notes.append(
-            "The outcome takes two values. The fit assumes that their chance is smooth in the dose "
-            "and the rank, with no link function, so an estimate near either value can pass it."
-        )
     return notes
+
+
+def link_notes(sample: Sample, link: str) -> list[str]:
+    """What the link assumes."""
+    if link != "identity":
+        scale = "log odds" if link == "logit" else "log mean"
+        return [
+            f"The outcome's {scale} is modelled as smooth in the dose and the rank "
+            f'(link="{link}"), and an effect that does not vary is constant on that scale. The '
+            "curve is still the population's mean outcome."
+        ]
+    if is_two_valued(sample.outcome):
+        return [
+            "The outcome takes two values. The fit assumes that their chance is smooth in the dose "
+            "and the rank, with no link function, which is imprecise for a rare outcome."
+        ]
+    return []
+
+
+def separation_cautions(certain: float) -> list[str]:
+    """A caution if the outcome is all but certain in a notable share of the rows."""
+    if certain < CERTAIN_ROWS:
+        return []
+    return [
+        f"The fit takes the outcome as all but certain in {certain:.0%} of the rows (partial "
+        "separation), as in a category or a range of doses without events. Those rows say nothing "
+        "of the dose's effect, and the intervals do not allow for one in them. If they cannot "
+        "have the outcome, leave them out."
+    ]

@@ -10,12 +10,11 @@ from ivdose.arrays import FloatArray
 from ivdose.estimators.triangular.constants import AVERAGED_ROWS
 from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.second_stage import SecondStage
-from ivdose.numerics.sandwich import row_chunks
 
 
 @dataclass(frozen=True)
 class PartialMean:
-    """θ̂ at b doses, and its linearisation.
+    """θ̂ at b doses, and its linearisation. Under a link it is g(θ̂) throughout.
 
     θ̂ − θ ≈ gradient · (β̂ − β) + loadings · (1/n) Σ w · row_terms.
 
@@ -37,23 +36,20 @@ class PartialMean:
 
 
 def linear_partial_mean(stage: SecondStage, doses: FloatArray) -> PartialMean:
-    """θ̂(a) = Ȳ + (x̄(a) − x̄)′β̂, where x̄(a) is the mean of x with every row's dose set to a.
+    """Under the identity link, θ̂(a) = Ȳ + (x̄(a) − x̄)′β̂.
 
-    A row's own influence is its fitted outcome at the dose a, plus its residual, less θ(a). That
-    is (Y − Ȳ) − (x − x̄)′β over the blocks that move with the dose, plus p(a)′ B q.
+    x̄(a) is the mean of x with every row's dose set to a. A row's own influence is its fitted
+    outcome at the dose a, plus its residual, less θ(a). That is (Y − Ȳ) − (x − x̄)′β over the blocks
+    that move with the dose, plus p(a)′ B q.
     """
     regression, design = stage.regression, stage.regression.design
-    moves = design.mask(Block.NULL_DISTURBANCE, Block.DOSE, *design.products)
     means_at = np.zeros((len(doses), len(design)))  # products have the mean zero, as q is centred
     means_at[:, design.at[Block.NULL_DISTURBANCE]] = _mean_null_disturbance(design, doses)[:, None]
     means_at[:, design.at[Block.DOSE]] = design.basis(doses).T
-    gradient = np.where(moves, means_at - regression.column_means, 0)
+    gradient = np.where(design.moves_with_dose, means_at - regression.column_means, 0)
 
-    moving = np.where(moves, stage.coefficients, 0)
-    spans = row_chunks(len(regression.response))
-    dose_part = np.concatenate([moving @ regression.columns(span) for span in spans])
-    dose_part -= moving @ regression.column_means
-    height = regression.response - regression.response_mean - dose_part
+    height = regression.response - stage.dose_part()
+    height -= regression.controls.mean(height)
     return PartialMean(
         values=regression.response_mean + gradient @ stage.coefficients,
         gradient=gradient,
@@ -69,12 +65,7 @@ def _mean_null_disturbance(design: Design, doses: FloatArray) -> FloatArray:
     quantiles = (np.arange(AVERAGED_ROWS) + 0.5) / AVERAGED_ROWS * len(order)
     rows = order[np.searchsorted(np.cumsum(first.controls.weight[order]), quantiles)]
 
-    def mean_at(some: FloatArray) -> FloatArray:
-        each_row_at_each_dose = first.transform.apply(some).map(lambda t: np.repeat(t, len(rows)))
-        values = first.null_disturbance(each_row_at_each_dose, np.tile(rows, len(some)))
-        return values.reshape(len(some), len(rows)).mean(axis=1)
-
     # The mean of 1/s₀ is taken over all rows, since so few would not give it closely enough.
     precision = 1 / first.scale.null_values
     correction = first.controls.mean(precision) / precision[rows].mean()
-    return (mean_at(doses) - mean_at(design.median_dose)) * correction
+    return design.null_disturbance_at(doses, rows).mean(axis=1) * correction

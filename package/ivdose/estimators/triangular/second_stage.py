@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from ivdose.estimators.triangular.priors import group_priors
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.reml import CrossProducts, fit_with_priors
 from ivdose.numerics.residuals import Residuals
+from ivdose.numerics.sandwich import row_chunks
 
 
 class Regression:
@@ -24,16 +26,31 @@ class Regression:
     controls : Controls
         Its weights W are the regression's.
     response : (n,) array
+    prior_variance : float
+        The square of the unit that the priors are stated in. By default it is the variance of ỹ.
+    columns : function
+        From a span of rows to x. Another regression on the same design may take it as ``stored``.
     """
 
-    def __init__(self, design: Design, controls: Controls, response: FloatArray) -> None:
+    def __init__(
+        self,
+        design: Design,
+        controls: Controls,
+        response: FloatArray,
+        prior_variance: float | None = None,
+        stored: Callable[[slice], FloatArray] | None = None,
+    ) -> None:
         self.design = design
         self.controls = controls
         self.response = response
+        columns = stored or design.columns
         # The response stands first, and the columns follow it.
-        self._stacked = Residuals(
-            controls, lambda rows: np.vstack([response[rows], design.columns(rows)])
+        stacked = Residuals(
+            controls, lambda rows: np.vstack([response[rows], columns(rows)]), keep=not stored
         )
+        self._stacked = stacked
+        self.columns = stored or (lambda rows: stacked.raw(rows)[1:])
+        self.prior_variance = prior_variance or stacked.gram[0, 0] / len(response) + 1e-12
 
     def fit(self, used: BoolArray, for_test: bool = False) -> SecondStage:
         """β̂ = (x̃′W x̃ + Λ)⁻¹ x̃′W ỹ over some of the columns, with the penalty Λ by REML."""
@@ -44,7 +61,7 @@ class Regression:
             squares=gram[0, :1],
             rows=rows,
         )
-        priors = group_priors(gram[0, 0] / rows + 1e-12, for_test)
+        priors = group_priors(self.prior_variance, for_test)
         found = fit_with_priors(products, self.design.priors[used], priors, REML_STEPS)
         padding = np.eye(len(used))[used]
         return SecondStage(
@@ -63,10 +80,6 @@ class Regression:
     def column_means(self) -> FloatArray:
         """The W-weighted mean of x."""
         return self._stacked.means[1:]
-
-    def columns(self, rows: slice) -> FloatArray:
-        """x in a span of rows."""
-        return self._stacked.raw(rows)[1:]
 
     def residuals(self, coefficients: FloatArray, rows: slice) -> FloatArray:
         """ỹ − x̃′β in a span of rows."""
@@ -100,3 +113,17 @@ class SecondStage:
     coefficients: FloatArray
     inverse: FloatArray
     prior_covariance: FloatArray
+
+    def residuals(self) -> FloatArray:
+        """u = ỹ − x̃′β̂ in every row."""
+        spans = row_chunks(len(self.regression.response))
+        return np.concatenate(
+            [self.regression.residuals(self.coefficients, rows) for rows in spans]
+        )
+
+    def dose_part(self) -> FloatArray:
+        """x′β̂ in every row, over the blocks that move with the dose."""
+        regression = self.regression
+        moving = np.where(regression.design.moves_with_dose, self.coefficients, 0)
+        spans = row_chunks(len(regression.response))
+        return np.concatenate([moving @ regression.columns(rows) for rows in spans])

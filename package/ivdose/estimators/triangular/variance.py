@@ -14,7 +14,6 @@ from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.estimators.triangular.first_stage_errors import FirstStageEffects, slope_error
 from ivdose.estimators.triangular.partial_mean import PartialMean
-from ivdose.estimators.triangular.priors import Prior
 from ivdose.estimators.triangular.second_stage import SecondStage
 from ivdose.numerics.moments import Factored, Moments
 from ivdose.numerics.sandwich import (
@@ -105,8 +104,7 @@ def curve_errors(
 def freedom_factor(design: Design) -> float:
     """The small-sample factor, counting the controls and the columns with a wide, fixed prior."""
     controls = design.first.controls
-    wide = np.isin(design.priors, [Prior.FREE, Prior.VARYING_SLOPE]) & design.untested
-    return small_sample_factor(controls.sample, controls.parameters() + int(wide.sum()))
+    return small_sample_factor(controls.sample, controls.parameters() + design.free_columns)
 
 
 def fieller_moments(first: FirstStage, values: FloatArray, errors: CurveErrors) -> Moments:
