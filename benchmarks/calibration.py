@@ -150,6 +150,8 @@ def rendered(table: str, records: pd.DataFrame) -> str:
         values = part.groupby(["seed", "measure"]).value.mean().unstack()[part.measure.unique()]
         described = DESCRIPTIONS.get(str(design).split(",")[0], "")
         words = {"What changes": described} if table in ("stress", "triangular", "studies") else {}
+        if table == "links":
+            words = {"What changes": link_studies.DESCRIPTIONS[str(design)]}
         rows.append({"Design": design, **words, **_cells(values)})
     if table == "paper-tests":
         rows = [{"Design": r["Design"], "Measure": k, "%": r[k]} for r in rows for k in list(r)[1:]]

@@ -151,6 +151,7 @@ def linked(design: str, seed: int) -> Measures:
     yield "Ratio", float(ratio.lower <= first / second <= ratio.upper)
     yield "Ratio excludes 1", float(ratio.lower > 1)
     yield "Rejected", float(fit.assumption_test().rejected)
+    yield "Note on 2SLS", float(any("disagrees" in alert for alert in fit.record.alerts))
     if "constant" in design:
         lower, upper = plain_limits(study.frame, study.pair)
         yield "Width ratio", np.log(ratio.upper / ratio.lower) / np.log(upper / lower)

@@ -28,6 +28,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pages import DOCS, machine, markdown, publish
+from scipy.special import expit
 
 import ivdose
 
@@ -138,6 +139,18 @@ def million() -> Iterator[Row]:
     yield _row("The same, by the triangular route", "The additive route", triangular, ours)
 
 
+def logit() -> Iterator[Row]:
+    frame, roles = _draw(300_000, 12)
+    risk = expit(frame.Y / frame.Y.std() - 4.3)
+    frame["Y"] = np.random.default_rng(1).binomial(1, risk)
+    ours, linear = (
+        _fit_seconds(frame, roles, 2, assume="triangular", link=link)
+        for link in ("logit", "identity")
+    )
+    work = "300,000 rows, 12 covariates, 2% events, by the triangular route's logit"
+    yield _row(work, "Its identity link", ours, linear)
+
+
 def effects() -> Iterator[Row]:
     (frame, roles), rng = _draw(1_000_000), np.random.default_rng(1)
     frame["unit"] = rng.integers(50_000, size=len(frame))
@@ -211,7 +224,7 @@ def startup() -> Iterator[Row]:
 
 
 def main() -> None:
-    fits = small, earlier, covariates, text, million, effects, memory
+    fits = small, earlier, covariates, text, million, logit, effects, memory
     parts = {part.__name__: part for part in (*fits, recipe, tests, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*parts, "peers"], help="leave the page alone")

@@ -26,6 +26,9 @@ DESCRIPTIONS = {
     "linear_binary_outcome": "Y is 1 with probability Φ(θ(A)/2 + U/2)",
     "covariates": "Three covariates explain half of Z, shift A, and change the effect",
     "linear_judges": "Z is a category with 60 levels",
+    "cutoff": "Only whether Z is above 0.3 moves the dose",
+    "shift_share": "Z, the disturbance and U's part in Y all have the SD exp(L/2)",
+    "varying_first_stage": "Z's slope is γ(1 + 0.3U), which the model does not allow",
 }
 
 
@@ -67,6 +70,14 @@ def triangular(
     disturbance = 0.6 * confounder + 0.8 * error
     if name == "heteroscedastic":
         disturbance *= np.exp(push / 4)
+    if name == "cutoff":
+        push = 2.0 * (instrument > 0.3) - 1
+    if name == "shift_share":
+        size = np.exp(covariate / 2)
+        instrument = push = push * size
+        disturbance, confounder = disturbance * size, confounder * size
+    if name == "varying_first_stage":
+        push = push * (1 + 0.3 * confounder)
     if name == "skewed_error":
         disturbance = -np.log(ndtr(-disturbance)) - 1
     dose = explained**0.5 * push + (1 - explained) ** 0.5 * disturbance + shift

@@ -144,3 +144,12 @@ def test_patterns_are_not_expanded_on_windows(run, monkeypatch):
     code, _, err = run("two-stage", "data.csv", *ROLES, "--missing-value", "*")
     assert code == 2
     assert "'Y' has 5 missing (written '*')" in err
+
+
+def test_the_triangular_routes_settings_reach_the_fit(run, linear, tmp_path):
+    frame = linear(1000)
+    frame.assign(Y=frame.Y.abs()).to_csv(tmp_path / "rows.csv", index=False)
+    settings = ["--assume", "triangular", "--link", "log", "--constant-effect"]
+    assert run("fit", "rows.csv", *ROLES, *settings, "--out", "out")[0] == 0
+    options = ivdose.load(tmp_path / "out" / "fit.ivdose").record.options
+    assert options == {"varying_effect": False, "link": "log"}

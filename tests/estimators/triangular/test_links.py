@@ -1,7 +1,5 @@
 """The logit and log links."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,7 +152,7 @@ def test_subgroups_with_shared_clusters(events, fit_to):
     frame = events.assign(sex=np.arange(4000) % 2, site=np.arange(4000) // 40)
     groups = fit_to(frame, cluster="site", covariates=["L", "sex"]).subgroups("sex")
     assert [each.record.options["link"] for each in groups.fits.values()] == ["logit", "logit"]
-    assert groups.test().p_value > 1e-3
+    assert groups.equality_test().p_value > 1e-3
 
 
 UNSOUND = {
@@ -189,13 +187,3 @@ def test_a_category_without_events_is_reported_and_does_no_harm(events, fit_to):
 def test_a_link_that_does_not_suit_the_outcome_is_refused(linear, fit_to, link, message):
     with pytest.raises(ivdose.DataError, match=message):
         fit_to(linear(200), link=link)
-
-
-def test_the_command_line_passes_both_settings(events, run, tmp_path):
-    events.to_csv(tmp_path / "rows.csv", index=False)
-    roles = ["--outcome", "Y", "--treatment", "A", "--instrument", "Z", "--assume", "triangular"]
-    settings = ["--link", "log", "--constant-effect", "--out", str(tmp_path / "out"), "--json"]
-    printed = run("fit", str(tmp_path / "rows.csv"), *roles, *settings)[1]
-    notes = " ".join(json.loads(printed)["notes"])
-    assert 'link="log"' in notes
-    assert "varying_effect=False" in notes

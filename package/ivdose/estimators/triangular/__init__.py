@@ -6,7 +6,7 @@ outcome's confounders given L. So given e and L only Z varies the dose, which is
 random, and θ(a) is the mean of E[Y | A = a, e, L] over everyone's e and L. `fitting` takes the
 steps below in order, and `constants` holds every number that they depend on.
 
-First stage (`first_stage`, fitted by `location_scale` and `selection`)
+First stage (`first_stage`, fitted by `location_scale`, `selection` and `covariate_splines`)
     T(A) = α z(Z, L) + c(L) + s(Z, L) · e.
 
     z is one index of the instruments, orthogonal to the controls. Either T is the dose or its
@@ -15,32 +15,41 @@ First stage (`first_stage`, fitted by `location_scale` and `selection`)
     interval. V is the normal score of e. α and c are fitted by least squares, and log s from |e|.
 
 Second stage (`design`, `dose_basis`, `priors`, `second_stage`)
-    E[Y | a, V, L] = x(a, V, L)′β + h(L).
+    g(E[Y | a, V, L]) = x(a, V, L)′β + h(L), where the link g is the identity, the logit or the log.
 
     x holds a spline in the dose; the control function, which is e and Hermite polynomials in V;
-    products of the dose with V and with L; and e₀(a, L), which is what e would be if the
-    instruments had no effect. The controls h(L) are partialled out, which leaves x̃. Groups of
-    coefficients have normal priors, some fixed and some fitted by REML, so β̂ is a ridge estimate
-    with the penalty Λ and the Hessian H = Σ w x̃ x̃′ + Λ.
+    products of the dose with L and, if the effect may vary, with V; and terms that keep the first
+    stage's form from identifying the curve (see `design.Block`). Groups of coefficients have normal
+    priors, some fixed and some fitted by REML, so β̂ is a ridge estimate with the penalty Λ.
 
-The curve (`partial_mean`)
-    θ̂(a) = (1/n) Σ w Ê[Y | a, V, L], with the gradient G(a) in β.
+    Write μ for the fitted mean, and μ′ for its derivative in the linear predictor, which is one
+    under the identity. The controls h(L) are partialled out with the weights w μ′, which leaves x̃.
+    The Hessian is H = Σ w μ′ x̃ x̃′ + Λ. Under a link that regression is iterated (`linked_stage`),
+    if the data can bear it (`link_choice`).
+
+The curve (`partial_mean`, `linked_mean`)
+    θ̂(a) = (1/n) Σ w μ(a), where μ(a) is a row's fitted mean with its dose set to a and its V and L
+    as they are. G(a) is the gradient of θ̂(a) in β.
 
 Its variance (`variance`, `first_stage_errors`)
-    A row with the residual u has the influence
+    Under the identity link, a row has the influence
 
-        φ(a) = G(a) H⁻¹ (w x̃ u − D w ψ / n) + w (Ê[Y | a, V, L] + u − θ(a)) / n.
+        φ(a) = G(a) H⁻¹ (w x̃ (Y − μ) − D w ψ / n) + w (Y − μ) / n + w (μ(a) − θ(a)) / n.
 
-    The three terms are the second stage, the first stage, and the average over the rows. ψ is the
-    row's influence on the first stage's α, s and T, and D is how those move the normal equations.
-    The variance is Σ φ φ′, summed within clusters first and with small-sample factors, plus the
-    variance of the shrinkage bias under the prior (Wahba 1983). It takes as given which T and which
-    terms were chosen, the direction of z, and the priors' variances.
+    The terms are the second stage's β, the first stage, the controls' coefficients, and the average
+    over the rows. ψ is the row's influence on the first stage's α, z, s and T, and D is how those
+    move the normal equations. Under a link the third term gains a factor P(a), and the first stage
+    also reaches the average directly; `linked_mean` states both.
+
+    The variance is Σ φ φ′, summed within clusters first, plus the variance of the shrinkage bias
+    under the prior (Wahba 1983). Three factors widen it: for the parameters fitted, for few
+    clusters, and for an index of several columns. It takes as given which T and which terms were
+    chosen, the distribution function of e, and the priors' variances.
 
 Its intervals
     The estimate in effect divides by α. So with r = α / α̂, each interval is Fieller's for the ratio
     of r θ(a) to r, and is unbounded if α could be zero. For a straight line and one instrument it
-    is the Anderson-Rubin interval.
+    is the Anderson-Rubin interval. Under a link it is taken for g(θ(a)) (`linked_curve`).
 
 The specification test (`specification`, `independence`)
     One χ² statistic asks whether the shape of V's distribution varies with z, and another whether

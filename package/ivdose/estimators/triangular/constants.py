@@ -166,8 +166,11 @@ SEPARATED_VARIANCE = 0.02
 CERTAIN_VARIANCE = 1e-3
 """A row's outcome counts as certain if its fitted variance is under this share of the outcome's."""
 
-CERTAIN_ROWS = 0.02
-"""The share of such rows from which the fit warns of partial separation."""
+RUNAWAY_STEP = 0.1
+"""Such a row counts as separated if the last step still moved its η by this much."""
+
+SEPARATED_ROWS = 0.02
+"""The share of separated rows from which the fit warns of partial separation."""
 
 ANCHOR_ROWS = 400
 """The rows from which the anchor doses of the average are chosen."""

@@ -84,7 +84,7 @@ def _fit_second_stage(
     except UnsoundLink as reason:
         caution = f"The fit uses the identity link, and not the {outcome.link.name}. {reason}"
         return fit_with_identity(problem, design), "identity", [caution]
-    return found, outcome.link.name, separation_cautions(found.certain)
+    return found, outcome.link.name, separation_cautions(found.separated)
 
 
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:

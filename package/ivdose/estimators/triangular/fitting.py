@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ivdose.estimators.constants import LEVELS_TO_SMOOTH
 from ivdose.estimators.interface import Problem
 from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.specification import AssumptionTest
-from ivdose.estimators.triangular.constants import CERTAIN_VARIANCE
 from ivdose.estimators.triangular.covariate_splines import refine_controls
 from ivdose.estimators.triangular.design import Block, Design
 from ivdose.estimators.triangular.diagnostics import unreached_share
@@ -40,13 +37,13 @@ class ControlFit:
     curve : SmoothCurve
         Of the standardised outcome, at each bin's dose.
     test : AssumptionTest
-    certain : float
-        The share of the rows whose outcome a link's fit takes as all but certain.
+    separated : float
+        The share of the rows for which a link's fit has no finite linear predictor.
     """
 
     curve: SmoothCurve
     test: AssumptionTest
-    certain: float = 0.0
+    separated: float = 0.0
 
 
 def fit_design(problem: Problem, varying_effect: bool) -> Design:
@@ -84,7 +81,7 @@ def fit_with_link(problem: Problem, design: Design, outcome: LinkedOutcome) -> C
     return ControlFit(
         curve=LinkedCurve.of(curve, outcome.link, outcome.origin, outcome.unit),
         test=specification_test(fit.working, effects),
-        certain=float(np.mean(fit.relative_variances < CERTAIN_VARIANCE)),
+        separated=float(fit.separated.mean()),
     )
 
 

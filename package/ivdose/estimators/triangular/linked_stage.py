@@ -32,18 +32,27 @@ class LinkedStage:
         μ′ in that regression's weights.
     linear : (n,) array
         The fitted η.
+    last_step : (n,) array
+        How far that regression moved η.
     """
 
     outcome: LinkedOutcome
     working: SecondStage
     slopes: FloatArray
     linear: FloatArray
+    last_step: FloatArray
 
     @property
     def relative_variances(self) -> FloatArray:
         """Each row's μ′, over that at the outcome's mean. Near 0, the outcome is near certain."""
         link = self.outcome.link
         return link.slope(link.mean(self.linear)) / link.slope(self.outcome.values.mean())
+
+    @property
+    def separated(self) -> BoolArray:
+        """The rows whose outcome is all but certain, and whose η was still running off."""
+        certain = self.relative_variances < constants.CERTAIN_VARIANCE
+        return certain & (np.abs(self.last_step) > constants.RUNAWAY_STEP)
 
 
 def fit_linked(
@@ -55,12 +64,12 @@ def fit_linked(
     the outcomes are separated, or the steps do not settle.
     """
     controls = design.first.controls
-    fit, step_size = start, np.inf
+    fit = start
 
     def working_fit(
         linear: FloatArray, residual: FloatArray, weights: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        nonlocal fit, step_size
+        nonlocal fit
         response = linear + residual
         regression = Regression(
             design,
@@ -71,8 +80,7 @@ def fit_linked(
         )
         working = regression.fit(used)
         fitted = response - working.residuals()
-        fit = LinkedStage(outcome, working, weights / controls.weight, fitted)
-        step_size = float(np.average((fitted - linear) ** 2, weights=weights))
+        fit = LinkedStage(outcome, working, weights / controls.weight, fitted, fitted - linear)
         return working.coefficients[:, None], fitted
 
     fit_glm(
@@ -91,7 +99,7 @@ def fit_linked(
             "The dose and the covariates all but determine the outcome (separation), so a logistic "
             "regression has no finite estimate. See whether the outcome was defined from them."
         )
-    if not step_size < constants.SETTLED_STEP**2:
+    if not fit.working.regression.controls.mean(fit.last_step**2) < constants.SETTLED_STEP**2:
         raise UnsoundLink(
             "Its fit did not converge. A few extreme outcomes or covariates can cause that, and so "
             "can separation, where some range of the dose or a covariate determines the outcome."

@@ -2,7 +2,7 @@
 
 from ivdose.data.sample import Sample
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.triangular.constants import CERTAIN_ROWS, HEAVY_TIES
+from ivdose.estimators.triangular.constants import HEAVY_TIES, SEPARATED_ROWS
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.numerics.instruments import is_binary
 from ivdose.paper.scoring.nuisances import is_two_valued
@@ -83,12 +83,12 @@ def link_notes(sample: Sample, link: str) -> list[str]:
     return []
 
 
-def separation_cautions(certain: float) -> list[str]:
+def separation_cautions(separated: float) -> list[str]:
     """A caution if the outcome is all but certain in a notable share of the rows."""
-    if certain < CERTAIN_ROWS:
+    if separated < SEPARATED_ROWS:
         return []
     return [
-        f"The fit takes the outcome as all but certain in {certain:.0%} of the rows (partial "
+        f"The fit takes the outcome as all but certain in {separated:.0%} of the rows (partial "
         "separation), as in a category or a range of doses without events. Those rows say nothing "
         "of the dose's effect, and the intervals do not allow for one in them. If they cannot "
         "have the outcome, leave them out."
