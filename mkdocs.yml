@@ -13,7 +13,7 @@ nav:
   - Start: index.md
   - Tutorials:
       - A real study: lessons/tutorial.md
-      - About the lessons: lessons.md
+      - The course: lessons.md
       - 1. The Wald ratio: lessons/1-confounding.md
       - 2. The formula and covers: lessons/2-cover.md
       - 3. The score: lessons/3-score.md
@@ -21,6 +21,7 @@ nav:
       - 5. JTPA: lessons/5-jtpa.md
       - 6. The paper's procedure: lessons/6-procedure.md
       - 7. A linear first stage: lessons/7-linear.md
+      - 8. Three assumptions: lessons/8-assumptions.md
   - How to:
       - Choose a route: routes.md
       - Prepare your data: data.md

@@ -1,4 +1,4 @@
 """The tutorial and the lessons, as scripts that ``ivdose lessons`` turns into notebooks.
 
-Importing a script runs it. Only `classroom` and `notebooks` are meant to be imported.
+Importing a script runs it. Only `classroom`, `jtpa` and `notebooks` are meant to be imported.
 """

@@ -15,10 +15,10 @@ TRUTH: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 2, "la
 FOLDER = Path("ivdose-output", "lessons")
 
 
-def panels(count: int = 1, *, sharey: bool = True) -> tuple[Figure, Any]:
-    """A figure and its axes, side by side."""
-    figure = Figure(figsize=(min(3 + 4 * count, 13), 4.6), layout="constrained")
-    axes = figure.subplots(1, count, sharey=sharey)
+def panels(count: int = 1, *, rows: int = 1, sharey: bool = True) -> tuple[Figure, Any]:
+    """A figure and its axes: ``count`` side by side, in each of its rows."""
+    figure = Figure(figsize=(min(3 + 4 * count, 13), 2.3 * (1 + rows)), layout="constrained")
+    axes = figure.subplots(rows, count, sharey=sharey)
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes

@@ -3,7 +3,9 @@
 tools/check-install runs this file against an installed wheel.
 """
 
+import zipfile
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -139,30 +141,36 @@ def test_the_tests_see_what_they_can_and_bounds_cover_the_rest(run):
 
 def test_jtpa_gives_a_curve_only_if_rows_are_independent(jtpa_path, run, capsys):
     lesson = run("lesson_5_jtpa")
-    assert lesson.plots - {"5-crosscheck"} == {
-        "5-instrument",
-        "5-section-7",
-        "5-routes",
-        "5-relevance",
-    }
+    pictures = {"5-instrument", "5-section-7", "5-routes", "5-relevance"}
+    assert lesson.plots - {"5-crosscheck"} == pictures
+    assert "5-crosscheck" in lesson.plots or "R cannot be used here" in capsys.readouterr().out
+    assert "Give that group as the cluster" in lesson.warned[0]
     assert len(lesson.places) == 15
-    fit = lesson.fit
-    assert fit.contrast(12, 11).lower > 0 > fit.contrast(13, 12).upper
+    assert lesson.places.index[-1] > 5 * lesson.places.index[-2]
+
+    relevant = (lesson.papers_test.p_values < 0.05).any(axis=1)
+    assert relevant.index[~relevant].tolist() == [11]
+    assert lesson.levels[lesson.median.argmax()] == 12
+    assert lesson.confounded[-1] > lesson.confounded[0]
+
+    fits = lesson.compared.fits
+    rise, fall = fits["additive"].contrast(12, 11), fits["additive"].contrast(13, 12)
+    assert rise.lower > 2000
+    assert fall.upper < 0 < rise.estimate / 2 < -fall.estimate
+    assert not fits["additive"].assumption_test().rejected
+    assert fits["triangular"].assumption_test().rejected
+    assert fits["triangular"].contrast(13, 12).estimate > 0
+    for step in fits["separable"].contrast(12, 11), fits["separable"].contrast(13, 12):
+        assert step.lower < 0 < step.upper
+    assert lesson.compared.two_stage().first_stage_f < 5
+
     assert len(lesson.relevance.cover().uncovered) > 1
     assert lesson.adjusted < 0.05
-    assert lesson.papers_curve.idxmax() == 12
-    assert not fit.assumption_test().rejected
-    assert lesson.both.fits["triangular"].assumption_test().rejected
-    assert lesson.both.two_stage().first_stage_f < 10
-    assert lesson.both.fits["triangular"].contrast(13, 12).estimate > 0
-    assert (lesson.identified["rows independent"] == 8).all()
-    assert (lesson.identified["clustered"] == 0).all()
+    assert lesson.falsification.set_index("dose").p_value.idxmin() == 11
+    assert lesson.additive.curve(lesson.years).identified.all()
+    assert not lesson.clustered.fits["additive"].curve(lesson.years).identified.any()
+    assert not lesson.clustered.curve(lesson.years).identified.any()
     assert lesson.jackknife > lesson.moves.abs().max() > 2 * lesson.whole.std_error
-    if hasattr(lesson, "check"):
-        assert lesson.check.passed
-        assert "5-crosscheck" in lesson.plots
-    else:
-        assert "R cannot be used here" in capsys.readouterr().out
 
 
 def test_the_papers_procedure_arrives_at_its_table(run):
@@ -203,12 +211,54 @@ def test_a_linear_first_stage_needs_a_control_function(run):
     assert left > 1 > -1 > right
 
 
-def test_the_tutorial_gets_its_answer_from_the_triangular_route(run):
+def test_each_assumption_holds_in_one_world_and_fails_in_the_others(run):
+    lesson = run("lesson_8_assumptions")
+    assert lesson.plots == {"8-worlds"}
+    rmse = lesson.rmse.to_numpy()
+    on_diagonal = np.eye(3, dtype=bool)
+    assert rmse[on_diagonal].max() < 0.07
+    assert rmse[~on_diagonal].min() > 2 * rmse[on_diagonal].max()
+
+    rejected = lesson.p_values < 0.05
+    assert rejected["additive"].tolist() == [False, True, True]
+    assert rejected["triangular"].tolist()[:2] == [True, False]
+    assert not rejected["separable"].any()
+
+    truth = 2 * np.sin(1)
+    for world, comparison in lesson.compared.items():
+        known = comparison.fits[lesson.right_route[world]].contrast(1, -1)
+        unknown = comparison.contrast(1, -1)
+        assert unknown.lower < truth < unknown.upper
+        assert unknown.upper - unknown.lower > known.upper - known.lower
+        separable = comparison.fits["separable"].contrast(1, -1)
+        assert separable.lower < truth < separable.upper
+
+    assert lesson.too_high == pytest.approx({"A lottery": 0.16, "A subsidy": 0.3}, abs=0.04)
+    assert lesson.fourth.contrast(1, -1).lower > truth
+    assert not lesson.fourth.assumption_test().rejected
+
+
+def test_the_tutorial_ends_with_a_figure_and_a_table_for_a_paper(run):
     study = run("tutorial")
+    assert study.plots == {"card-routes", "card-figure"}
+    assert (study.means.diff().iloc[1] > 0).all()
     assert study.line.estimate == pytest.approx(0.132, abs=0.0005)  # Wooldridge, Example 15.4
-    assert not any(fit.assumption_test().rejected for fit in study.both.fits.values())
-    assert not study.additive.contrast(16, 12).identified
-    assert study.limits.identified.mean() < 0.5
-    assert study.college.lower > 0
-    assert study.college.estimate > study.fit.curve([12, 16]).confounded.diff().iloc[1]
-    assert len(study.fit.notes) == 2
+    assert 10 < study.line.first_stage_f < 15
+    assert not study.additive.assumption_test().rejected
+    assert study.additive.curve().identified.mean() < 0.3
+
+    fit = study.fit
+    assert not fit.assumption_test().rejected
+    assert fit.linearity().p_value > 0.05
+    for topic in "binary instrument", "latent normal":
+        assert any(topic in note for note in fit.notes)
+    assert fit.curve(range(1, 19)).identified.tolist() == [False] * 5 + [True] * 13
+    for route in "pooled", "triangular", "separable":
+        contrast = study.compared.fits[route].contrast(16, 12)
+        assert contrast.estimate == pytest.approx(4 * study.line.estimate, abs=0.2)
+    assert -0.1 < study.by_any_route.lower < min(0.1, study.college.lower)
+    assert 0 < study.college.lower < study.college.upper < study.by_any_route.upper
+
+    assert Path("card-figure.pdf").read_bytes().startswith(b"%PDF")
+    assert f"{study.college.estimate:.3f}" in Path("card-table.tex").read_text(encoding="utf-8")
+    assert zipfile.is_zipfile("card-table.docx")

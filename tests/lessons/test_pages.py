@@ -21,6 +21,11 @@ import ivdose
 warnings.warn("Take care", ivdose.IvdoseWarning)
 print(6 * 7)
 Figure().savefig("line.png")
+
+# %% [markdown]
+# ## Solution
+#
+# Six sevens.
 """
 
 
@@ -44,7 +49,9 @@ def test_a_page_shows_what_its_script_prints_warns_and_draws(tmp_path, monkeypat
     script.write_text(SCRIPT)
     page = tool.render(script)
     assert "```math\nx^2\n```" in page
-    assert page.endswith("```text\nWarning: Take care\n42\n```\n\n![A line](line.png)\n")
+    lesson, folded = page.split('<details markdown="1">')
+    assert lesson.endswith("```text\nWarning: Take care\n42\n```\n\n![A line](line.png)\n\n")
+    assert folded == "\n<summary>Solution</summary>\n\nSix sevens.\n\n</details>\n"
     assert (tmp_path / "line.png").exists()
     assert tool.without_results(page) == tool.compose(script)
     script.write_text(SCRIPT.replace("6 * 7", "7 * 6"))
