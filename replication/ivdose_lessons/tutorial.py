@@ -104,12 +104,25 @@ print(by_any_route)
 # squares. The limits are wider than the triangular interval, as they assume less, and the lower one
 # is close to zero. So the evidence for an effect is thin unless we commit to a route.
 #
+# ## Doubt the instrument
+#
+# No test here shows that the instrument is valid. A nearby college may raise wages in other ways
+# than through schooling. How large could such a *direct effect* be before our contrast stopped
+# being significant? We set that beside the instrument's whole effect on the log wage.
+
+# %%
+tolerated = fit.direct_effect(0.01).breakdown(16, 12)
+reduced_form = fit.first_stage().reduced_form.estimate.item()
+print(f"The contrast survives a direct effect of {tolerated:.3f}, of {reduced_form:.3f} in all.")
+
+# %% [markdown]
+# Less than half of the whole effect would be enough, so a paper must argue that there is next to
+# none. Another caveat also belongs to the study, whatever the estimator: experience is age less
+# schooling less six, so holding it fixed compares men of different ages.
+#
 # ## Write it up
 #
-# Let the code fill in the numbers, so that the text cannot drift from the analysis. No test here
-# shows that the instrument is valid: families near a college may differ in other ways. And
-# experience is age less schooling less six, so holding it fixed compares men of different ages.
-# Both caveats belong to the study, whatever the estimator.
+# Let the code fill in the numbers, so that the text cannot drift from the analysis.
 
 # %%
 college = fit.contrast(16, 12)

@@ -28,11 +28,11 @@ def run(solved_notebooks, tmp_path, monkeypatch):
     """Run a notebook's code in an empty folder, or only the cells that hold one of some words.
 
     The result has its variables, ``plots``, the names of its pictures, and ``warned``, the texts
-    of ivdose's warnings.
+    of ivdose's warnings. Every picture must show data in colour, but those named as ``greyscale``.
     """
     monkeypatch.chdir(tmp_path)
 
-    def run_notebook(name, only=("",)):
+    def run_notebook(name, only=("",), greyscale=()):
         notebook = json.loads((solved_notebooks / f"{name}.ipynb").read_text(encoding="utf-8"))
         variables = {"__name__": "__main__"}
         with warnings.catch_warnings(record=True) as caught:
@@ -44,7 +44,7 @@ def run(solved_notebooks, tmp_path, monkeypatch):
         pictures = list(Path().rglob("*.png"))
         for picture in pictures:
             coloured = np.ptp(imread(picture)[..., :3], axis=2) > 0.1
-            assert coloured.mean() > 0.001, f"{picture} shows no data"
+            assert (coloured.mean() > 0.001) != (picture.stem in greyscale), picture
         warned = [str(each.message) for each in caught if each.category is ivdose.IvdoseWarning]
         plots = {picture.stem for picture in pictures}
         return SimpleNamespace(**variables, plots=plots, warned=warned)

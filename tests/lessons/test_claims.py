@@ -239,7 +239,7 @@ def test_each_assumption_holds_in_one_world_and_fails_in_the_others(run):
 
 
 def test_the_tutorial_ends_with_a_figure_and_a_table_for_a_paper(run):
-    study = run("tutorial")
+    study = run("tutorial", greyscale={"card-figure"})
     assert study.plots == {"card-routes", "card-figure"}
     assert (study.means.diff().iloc[1] > 0).all()
     assert study.line.estimate == pytest.approx(0.132, abs=0.0005)  # Wooldridge, Example 15.4
@@ -258,6 +258,8 @@ def test_the_tutorial_ends_with_a_figure_and_a_table_for_a_paper(run):
         assert contrast.estimate == pytest.approx(4 * study.line.estimate, abs=0.2)
     assert -0.1 < study.by_any_route.lower < min(0.1, study.college.lower)
     assert 0 < study.college.lower < study.college.upper < study.by_any_route.upper
+
+    assert 0 < study.tolerated < study.reduced_form / 2
 
     assert Path("card-figure.pdf").read_bytes().startswith(b"%PDF")
     assert f"{study.college.estimate:.3f}" in Path("card-table.tex").read_text(encoding="utf-8")
