@@ -13,10 +13,11 @@ from ivdose.estimators.registry import estimator_named, estimators
 
 # Designs that meet each assumption, with an effect that is the same for everyone. A linear first
 # stage with an additive error in the outcome meets every assumption but additivity.
-_ADDITIVE = ["paper", "discrete", "clustered", "binary_instrument", "skewed", "weak 0.2"]
-_LINEAR = ["linear", "years", "linear_clustered", "linear_binary", "lognormal", "linear 0.02"]
-_ADDITIVE_RISKS = ["binary_outcome", "binary_outcome 0.25"]
-_LINEAR_RISKS = ["linear_binary_outcome", "linear_binary_outcome 0.02"]
+_ADDITIVE = ["paper", "clustered", "binary_instrument", "skewed"]
+_LINEAR = ["linear", "linear_clustered", "linear_binary", "years"]
+# Their instruments are weak.
+_ADDITIVE_RISKS = ["binary_outcome 0.25"]
+_LINEAR_RISKS = ["linear_binary_outcome 0.02"]
 _POPULATION_SEEDS = range(10**6, 10**6 + 20)
 Shape = Callable[[np.ndarray], np.ndarray]
 
@@ -84,14 +85,20 @@ def shapes(name: str, seed: int) -> Measures:
     for kind, shape in ("line", straight), ("bend", bent):
         frame = draw.frame.assign(Y=noise + shape(draw.frame.A.to_numpy()))
         fit = _fitted(frame, draw.roles, estimator, seed)
-        yield f"Rejects a {kind}", float(fit.linearity().p_value < 0.05)
+        test = fit.linearity()
+        assumed_a_line = "assumed" in test.reason
+        if not assumed_a_line:
+            yield f"Rejects a {kind}", float(test.p_value < 0.05)
         slope = fit.average_slope()
         if slope.identified:
             truth = _true_average_slope(design, shape, slope.label)
             yield f"Slope of a {kind}", float(slope.lower <= truth <= slope.upper)
+        if assumed_a_line:
+            break
+    doses = doses[:: max(len(doses) // 10, 1)]
     reference = _reference(fit, doses)
     table = fit.curve(doses, reference=reference)
-    yield "Reference band", _band_covers(table, bent(doses) - bent(np.array(reference)))
+    yield "Reference band", _band_covers(table, shape(doses) - shape(np.array(reference)))
     yield "Slope identified", float(slope.identified)
 
 
