@@ -86,7 +86,7 @@ def test_awkward_names_keep_their_legend_and_cannot_steer_a_terminal(split):
         assert "b\nc" not in str(result)
 
 
-@pytest.mark.parametrize("assume", ["additive", "triangular"])
+@pytest.mark.parametrize("assume", ["additive", "triangular", "separable"])
 def test_shared_clusters_take_no_column_for_each_bin(linear, roles, assume):
     rows = np.arange(8000)
     frame = linear(8000).assign(G=rows % 2, pair=rows // 2)

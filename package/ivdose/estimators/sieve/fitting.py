@@ -18,7 +18,7 @@ from ivdose.estimators.sieve.solver import solve
 from ivdose.estimators.sieve.system import MomentBlock, MomentSystem
 from ivdose.estimators.sieve.variance import CurveMap, Influences
 from ivdose.estimators.smooth_curve import SmoothCurve
-from ivdose.numerics.moments import Moments
+from ivdose.numerics.moments import Factored, Moments
 from ivdose.numerics.sandwich import cluster_parts, sandwich, small_sample_factor
 
 
@@ -80,7 +80,7 @@ class SieveFit:
             moments=smooth_parts.ratio_moments(
                 to_curve.values(posterior.mean),
                 covariance,
-                [part[:, causal] @ with_slope.T for part in parts],
+                [Factored((part[:, causal],), (with_slope.T,)) for part in parts],
             ),
             plain=self._confounded_curve(to_curve, sampling[naive, naive]),
             unreached=np.diag(prior_part) / np.maximum(np.diag(covariance)[:-1], 1e-300),
