@@ -25,7 +25,9 @@ estimate <- function(name, formula, data, options) {
   formula <- as_formula(formula, parent.frame(2))
   result <- ask(NULL, name, model_arguments(formula, data, options))
   if (inherits(result, "ivdose_object")) {
-    assign("treatment", formula_parts(formula)$treatment, envir = attr(result, "source"))
+    source <- attr(result, "source")
+    source$treatment <- formula_parts(formula)$treatment
+    remember_data(source, data)
   }
   result
 }

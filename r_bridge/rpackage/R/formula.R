@@ -207,8 +207,13 @@ look_up <- function(name, model) {
 }
 
 refuse_unknown <- function(name, data) {
-  nearest <- names(data)[which.min(utils::adist(name, names(data), ignore.case = TRUE))]
-  refuse("There is no column '", name, "'. ", sprintf("Did you mean '%s'?", nearest))
+  distances <- utils::adist(name, names(data), ignore.case = TRUE)
+  hint <- if (any(distances <= nchar(name) / 2)) {
+    sprintf("Did you mean '%s'?", names(data)[which.min(distances)])
+  } else {
+    sprintf("The columns are %s.", toString(names(data), width = 200))
+  }
+  refuse("There is no column '", name, "'. ", hint)
 }
 
 evaluate <- function(node, model, predictor = FALSE) {

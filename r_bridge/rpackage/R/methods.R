@@ -48,7 +48,8 @@ as.data.frame.ivdose_object <- function(x, row.names = NULL, optional = FALSE, .
 }
 
 BROOM_NAMES <- c(
-  label = "term", std_error = "std.error", lower = "conf.low", upper = "conf.high",
+  label = "term", column = "term", instrument = "term",
+  adjusted_p_value = "adj.p.value", std_error = "std.error", lower = "conf.low", upper = "conf.high",
   band_lower = "band.low", band_upper = "band.high", p_value = "p.value",
   degrees_of_freedom = "df", level = "conf.level", rows = "nobs"
 )
@@ -66,10 +67,11 @@ renamed <- function(items, new_names) {
 # Intervals are always given. `conf.int` is there because tools that call tidy() pass it.
 tidy.ivdose_object <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
   if (!"curve" %in% attr(x, "source")$methods) {
-    if (!is.null(conf.level) && !identical(conf.level, x$level %or% conf.level)) {
+    table <- in_broom_names(as.data.frame(x))
+    if (!is.null(conf.level) && "conf.low" %in% names(table) && !identical(conf.level, x$level)) {
       refuse("This result has its level already. Ask for it again with level = ", conf.level, ".")
     }
-    return(in_broom_names(as.data.frame(x)))
+    return(table)
   }
   table <- do.call(stats::predict, c(list(x, ...), level = conf.level))
   # In a curve, `rows` counts those near each dose, and is not the size of the sample.
@@ -88,11 +90,7 @@ at_level <- function(line, level) {
 
 # The treatment as the formula wrote it, or NULL for a fit that was loaded from Python's file.
 treatment_of <- function(object) {
-  source <- attr(object, "source")
-  while (!is.null(source) && is.null(source$treatment)) {
-    source <- source$origin$parent
-  }
-  source$treatment
+  root_of(attr(object, "source"))$treatment
 }
 
 treatment_name <- function(object) {
@@ -131,7 +129,8 @@ glance.ivdose_two_stage <- function(x, ...) {
   )
 }
 
-confint.ivdose_object <- function(object, parm = NULL, level = 0.95, ...) {
+confint.ivdose_object <- function(object, parm = NULL, level = NULL, ...) {
+  level <- level %or% object$level %or% 0.95
   table <- if (is.null(parm) || inherits(object, "ivdose_two_stage")) {
     tidy(object, conf.level = level, ...)
   } else {

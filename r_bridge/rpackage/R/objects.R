@@ -4,7 +4,8 @@
 #   live        the Python object, whose pointer does not survive saving;
 #   saved       for a fit, the bytes of ivdose's own file, which every later release opens;
 #   origin      the call that made it: a parent, a name, arguments, and a path into the result;
-#   methods, attributes   the names that `$` passes on to Python.
+#   methods, attributes   the names that `$` passes on to Python;
+#   treatment, data_key   if a formula made it, the formula's treatment and the key to its data.
 # After readRDS(), a fit answers from its file. What that cannot answer, and any other object, is
 # computed again from its origin.
 
@@ -26,6 +27,14 @@ new_object <- function(described, origin) {
     source = source,
     class = c(paste0("ivdose_", name), "ivdose_object")
   )
+}
+
+# The source of the call that had the formula and the data, or NULL if there was none.
+root_of <- function(source) {
+  while (!is.null(source) && is.null(source$treatment)) {
+    source <- source$origin$parent
+  }
+  source
 }
 
 is_alive <- function(pointer) {
@@ -85,7 +94,9 @@ ask <- function(object, name, arguments = list()) {
 
 `$.ivdose_object` <- function(x, name) {
   source <- attr(x, "source")
-  if (name %in% source$methods) {
+  if (name == "placebo") {
+    function(...) placebo(x, ...)
+  } else if (name %in% source$methods) {
     function(...) ask(x, name, list(...))
   } else if (name %in% source$attributes) {
     ask(x, name)

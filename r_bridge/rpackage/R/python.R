@@ -1,6 +1,7 @@
 # Calls into Python, and their errors and warnings as R conditions.
 
 session <- new.env(parent = emptyenv())
+session$data <- list()
 
 # The Python modules `ivdose` and `helpers`, which are loaded on first use.
 python <- function() {

@@ -7,6 +7,7 @@
 \alias{assumption_test}
 \alias{first_stage}
 \alias{direct_effect}
+\alias{placebo}
 \title{Effects and Tests from a Fit}
 \description{
 Each calls the Python method of the same name, so \code{contrast(fit, 16, 12)} is
@@ -21,9 +22,13 @@ linearity(object, ...)
 assumption_test(object, ...)
 first_stage(object, ...)
 direct_effect(object, ...)
+placebo(object, columns, ..., data = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link{ivdose}}. \code{contrast} also takes a comparison.}
+\item{columns}{Variables that the dose cannot have caused, as names or a one-sided formula.}
+\item{data}{The data frame that was fitted. It is needed only after \code{\link{readRDS}}, or if the
+  columns were added since.}
 \item{...}{The method's arguments, as below. Those with an interval take \code{level}.}
 }
 \details{
@@ -39,6 +44,8 @@ direct_effect(object, ...)
 \item{\code{assumption_test(fit)}}{The specification test of the fit's route.}
 \item{\code{first_stage(fit)}}{The instruments' coefficients, the reduced form, and the doses that
   they move.}
+\item{\code{placebo(fit, ~age + sex)}}{Tests that the instruments do not predict these variables. If
+  the fit did not use them, it is run again, which takes as long as it did.}
 \item{\code{direct_effect(fit, bound)}}{Limits that allow the instrument a direct effect on the
   outcome, up to \code{bound}.}
 }
@@ -50,5 +57,7 @@ if (ivdose_available()) withAutoprint({
   fit <- ivdose(Y ~ L | A ~ Z, data = d)
   contrast(fit, 0.5, -0.5)
   assumption_test(fit)$p_value
+  tidy(first_stage(fit))
+  contrast(direct_effect(fit, 0.05), 0.5, -0.5)
 })
 }

@@ -49,8 +49,8 @@ cross_fit(formula, data, ...)
 \section{Data}{
 \code{NA} of every type is missing. Factors, text and logicals are categories. Dates and times are
 days since 1970. A labelled column from \pkg{haven} is a category if all its values have words as
-labels, and the values that it declares missing are missing. A numeric covariate or instrument with
-under five values is a category too.
+labels, and the values that it declares missing are missing. A curve takes a numeric covariate or
+instrument with under five values as a category too.
 }
 \section{Conditions}{
 Errors have the class \code{ivdose_error}, and one of \code{ivdose_data_error},

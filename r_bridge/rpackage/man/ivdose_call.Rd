@@ -34,5 +34,6 @@ if (ivdose_available()) withAutoprint({
   path <- tempfile(fileext = ".ivdose")
   fit$save(path)
   contrast(ivdose_load(path), 0.5, -0.5)
+  ivdose_table(list("(1)" = fit), contrasts = list(c(0.5, -0.5)))
 })
 }

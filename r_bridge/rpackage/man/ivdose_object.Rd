@@ -23,7 +23,7 @@ attribute and method of the Python object, as in \code{fit$rows} and \code{fit$q
 \method{predict}{ivdose_two_stage}(object, newdata, ...)
 \method{summary}{ivdose_object}(object, ...)
 \method{plot}{ivdose_object}(x, ..., file = NULL)
-\method{confint}{ivdose_object}(object, parm = NULL, level = 0.95, ...)
+\method{confint}{ivdose_object}(object, parm = NULL, level = NULL, ...)
 \method{as.data.frame}{ivdose_object}(x, row.names = NULL, optional = FALSE, ...)
 \method{tidy}{ivdose_object}(x, conf.int = TRUE, conf.level = NULL, ...)
 \method{tidy}{ivdose_two_stage}(x, conf.int = TRUE, conf.level = x$level, ...)
@@ -36,7 +36,7 @@ attribute and method of the Python object, as in \code{fit$rows} and \code{fit$q
   observed doses. Covariates are not used, as the curve is an average over them.}
 \item{type}{The curve or its slope.}
 \item{parm}{For a curve, the doses.}
-\item{level, conf.level}{The confidence level.}
+\item{level, conf.level}{The confidence level: by default that of the result, or 0.95.}
 \item{file}{Write the figure to this file, and not to the device. A name that ends in
   \code{.pdf} or \code{.svg} gives vector graphics.}
 \item{conf.int, row.names, optional}{Ignored. Intervals are always given.}

@@ -7,6 +7,8 @@ test_that("contrasts, a reference dose and the covariance agree", {
   expect_equal(predict(fit, 1, reference = 0)$estimate, effect$estimate)
   expect_equal(contrast(fit, c(1, 2), 0)$lower[1], effect$lower)
   expect_equal(fit$contrasts(rbind(c(1, 0), c(2, 0))), contrast(fit, c(1, 2), 0))
+  expect_equal(colnames(confint(contrast(fit, 1, 0, level = 0.9))), c("5 %", "95 %"))
+  expect_error(confint(effect, level = 0.9), "Ask for it again")
   heights <- predict(fit, 1:2)$estimate
   expect_equal(contrast(fit, 2, 1, scale = "ratio")$estimate, heights[2] / heights[1])
   covariance <- vcov(fit, c(1, 0))
@@ -41,4 +43,54 @@ test_that("a plot takes Python's options, and R's names for its labels", {
 test_that("a summary can be short or whole, and gives advice in R's spelling", {
   expect_gt(nchar(summary(fit, details = TRUE)), nchar(summary(fit)))
   expect_no_match(summary(fit), "True|--details")
+})
+
+test_that("every route and its settings are passed on", {
+  routes <- list(
+    separable = ivdose(y ~ x | a ~ z, d, assume = "separable"),
+    pooled = suppressWarnings(ivdose(y ~ x | a ~ z, d, pooled = TRUE)),
+    triangular = ivdose(y ~ x | a ~ z, d, assume = "triangular")
+  )
+  both <- suppressWarnings(compare(y ~ x | a ~ z, d))
+  for (name in names(routes)) {
+    expect_equal(predict(both$fits[[name]], 1), predict(routes[[name]], 1), label = name)
+  }
+  one <- compare(y ~ x | a ~ z, d, routes = "triangular")
+  expect_equal(names(one$fits), "triangular")
+  limits <- confint(contrast(both, 1, -1))
+  expect_true(limits[1] < 2 && limits[2] > 2)
+  constant <- ivdose(y ~ x | a ~ z, d, assume = "triangular", varying_effect = FALSE)
+  varying <- ivdose(y ~ x | a ~ z, d, assume = "triangular", varying_effect = TRUE)
+  expect_lt(contrast(constant, 2, 0)$std_error, contrast(varying, 2, 0)$std_error)
+})
+
+test_that("the first stage is that of lm()", {
+  stage <- first_stage(fit)
+  expect_equal(tidy(stage)$term, "z")
+  expect_equal(tidy(stage)$estimate, coef(lm(a ~ z + x + g, d))[["z"]])
+  expect_equal(stage$reduced_form$estimate, coef(lm(y ~ z + x + g, d))[["z"]])
+})
+
+test_that("a direct effect widens the limits", {
+  doubted <- direct_effect(fit, list(z = 0.2))
+  expect_lt(contrast(doubted, 1, 0)$lower, contrast(fit, 1, 0)$lower - 0.1)
+  expect_lt(confint(doubted, 1)[1], confint(fit, 1)[1])
+})
+
+test_that("a placebo may be any column of the data, also after the fit is restored", {
+  d$tied <- replace(d$z + d$u > 0, 1:10, NA)
+  fit <- ivdose(y ~ x + g | a ~ z, d, assume = "triangular")
+  found <- tidy(placebo(fit, ~ tied + k + x))
+  expect_equal(found$term, c("tied", "k", "x"))
+  expect_equal(found$nobs, c(990, 1000, 1000))
+  expect_equal(found$p.value < 0.001, c(TRUE, FALSE, FALSE))
+  expect_equal(tidy(fit$placebo("x"))$estimate, found$estimate[3])
+
+  restored <- unserialize(serialize(fit, NULL))
+  attr(restored, "source")$data_key <- "from another session"
+  expect_error(placebo(restored, "tied"), "as `data`")
+  expect_error(placebo(restored, "tied", data = d[1000:1, ]), "same order")
+  expect_equal(tidy(placebo(restored, c("tied", "k", "x"), data = d)), found)
+  part <- compare(y ~ x + g | a ~ z, d, routes = "triangular")$fits$triangular
+  expect_equal(tidy(placebo(part, ~ tied + k + x)), found)
 })
