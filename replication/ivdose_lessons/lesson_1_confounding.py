@@ -91,7 +91,7 @@ show(figure, "1-confounding")
 # $$\frac{E[Y \mid Z = 1] - E[Y \mid Z = 0]}{E[A \mid Z = 1] - E[A \mid Z = 0]}.$$
 #
 # That is one slope for all doses. To ask about a single dose a, suppose for now also that there are
-# only a few doses, and let D be 1 for the people who take a and 0 for the rest. Use the same ratio,
+# only a few doses, and let D be 1 for the people with A = a and 0 for the rest. Use the same ratio,
 # with D as the treatment and the product YD as the outcome:
 #
 # $$\mathrm{Wald}(a) =
@@ -100,7 +100,7 @@ show(figure, "1-confounding")
 # The denominator is the share of people whom the instrument adds to the dose a: those whom it
 # brings, less those whom it takes away. YD is Y(a) for a person at that dose and zero for anyone
 # else, so the numerator is the outcome that those people add. The ratio is therefore **the mean of
-# Y(a) among the people whom the instrument adds to the dose a**. Those who would take a in either
+# Y(a) among the people whom the instrument adds to the dose a**. Those who would take it in either
 # case appear in both arms, and cancel.
 #
 # Here is a small example. Each arm of a lottery has 500 people with a low U, whose Y(a) is 2, and
@@ -160,7 +160,7 @@ print(example.round(2))
 # difference, which leaves Δ = c(1) − c(0). That constant then cancels in the ratio, provided that
 # it is not zero, which is *relevance* at this dose:
 #
-# $$\mathrm{Wald}(a) = \frac{\Delta \, E[m(U)]}{\Delta} = \theta(a).$$
+# $$\mathrm{Wald}(a) = \frac{\Delta \times E[m(U)]}{\Delta} = \theta(a).$$
 #
 # The left side is made of things that we observe, and the right side is the target. That is what it
 # means to *identify* θ(a). We assumed nothing about the curve's shape, nor that the dose affects

@@ -28,20 +28,20 @@
 # $$\frac{E[(\pi - \rho) \, Y \mid A = a]}{E[\pi - \rho \mid A = a]}.$$
 #
 # **Covariates.** An instrument is often as good as random only among people who share some measured
-# *covariates* L, such as age or region. So we take the ratio separately at each value l of L, where
+# *covariates* L, such as age or region. So we take the ratio separately at each value ℓ of L, where
 # the weight may be any function π(Z, L). Three functions get names:
 #
 # | Symbol | Definition | Meaning |
 # | --- | --- | --- |
-# | ρ(l) | The mean of π among all people with L = l | The usual weight |
-# | κ(a, l) | The mean of π − ρ among those of them who took the dose a | The *relevance*: how unusual the weight is at that dose |
-# | μ(a, l) | The mean of (π − ρ) Y among those same people, divided by κ(a, l) | The Wald ratio for the dose a |
+# | ρ(ℓ) | The mean of π among all people with L = ℓ | The usual weight |
+# | κ(a, ℓ) | The mean of π − ρ among those of them who took the dose a | The *relevance*: how unusual the weight is at that dose |
+# | μ(a, ℓ) | The mean of (π − ρ) Y among those same people, divided by κ(a, ℓ) | The Wald ratio for the dose a |
 #
 # Last, we average the ratios over the L of the *whole* population, and not only of those who took
 # the dose a. The claim (Theorem 3.1) is that this gives the curve:
 #
 # $$\theta(a) = E[\mu(a, L)], \qquad
-# \mu(a, l) = \frac{E[(\pi - \rho) \, Y \mid A = a, L = l]}{E[\pi - \rho \mid A = a, L = l]}.$$
+# \mu(a, \ell) = \frac{E[(\pi - \rho) \, Y \mid A = a, L = \ell]}{E[\pi - \rho \mid A = a, L = \ell]}.$$
 #
 # ## Why it is true
 #
@@ -75,7 +75,7 @@
 # $$\Delta(u) = b(u) \, E[\pi - \rho] + E[(\pi - \rho) \, c(Z)] = E[(\pi - \rho) \, c(Z)].$$
 #
 # No u is left. So ω = 1, everyone counts alike, and μ(a) = E[m(U)] is the mean of Y(a). With L put
-# back, μ(a, l) = E[Y(a) | L = l], and its average over L is θ(a). Notice that the choice of π has
+# back, μ(a, ℓ) = E[Y(a) | L = ℓ], and its average over L is θ(a). Notice that the choice of π has
 # dropped out: every relevant weight gives the same curve.
 #
 # ## The formula by hand
@@ -90,7 +90,7 @@
 # \qquad Y(a) = a + U - L / 2.$$
 #
 # L affects both Z and Y, so Z is a valid instrument only given L. The truth is
-# E[Y(a) | L = l] = a − l/2, and θ(a) = a.
+# E[Y(a) | L = ℓ] = a − ℓ/2, and θ(a) = a.
 
 # %% The causal diagram, with a covariate L that may affect Z, A and Y
 import numpy as np
@@ -188,7 +188,7 @@ plot_side_by_side(alone, "2-single-weights")
 # it. A few regions are enough, if the instrument is relevant at every dose (Proposition 2.6).
 #
 # With real data κ is unknown, and a *relevance test* shows which weight to use where. Its null
-# hypothesis is that κ(a, l) is zero at *some* l, so a small p-value is good news. We test on a
+# hypothesis is that κ(a, ℓ) is zero at *some* ℓ, so a small p-value is good news. We test on a
 # separate sample, so that our choice cannot chase the noise in the sample that we fit.
 
 # %% The relevance test's p-values by dose

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Lesson 3. From the formula to an estimator: the score
 #
-# Lesson 2 showed that the curve is θ(a) = E[μ(a, L)], where μ(a, l) is a Wald ratio at the dose a
-# and the covariate value l. With many covariates we cannot compute μ group by group. We must fit it
+# Lesson 2 showed that the curve is θ(a) = E[μ(a, L)], where μ(a, ℓ) is a Wald ratio at the dose a
+# and the covariate value ℓ. With many covariates we cannot compute μ group by group. We must fit it
 # with flexible regressions, and their errors would pass straight into the curve. This lesson builds
 # an estimator that forgives such errors.
 #
@@ -17,11 +17,11 @@
 #
 # | Symbol | Column | Meaning |
 # | --- | --- | --- |
-# | ρ(l) | `weight_mean` | The mean of π among people with L = l |
-# | κ(a, l) | `relevance` | The mean of π − ρ among those of them at the dose a |
-# | μ(a, l) | `response` | The Wald ratio, which is the mean of Y(a) among people with L = l |
-# | η(a, l) | `outcome_mean` | The mean of Y among those of them at the dose a, which is confounded |
-# | δ(a, l) | `density_ratio` | The density of the dose a among everyone, over its density among people with L = l |
+# | ρ(ℓ) | `weight_mean` | The mean of π among people with L = ℓ |
+# | κ(a, ℓ) | `relevance` | The mean of π − ρ among those of them at the dose a |
+# | μ(a, ℓ) | `response` | The Wald ratio, which is the mean of Y(a) among people with L = ℓ |
+# | η(a, ℓ) | `outcome_mean` | The mean of Y among those of them at the dose a, which is confounded |
+# | δ(a, ℓ) | `density_ratio` | The density of the dose a among everyone, over its density among people with L = ℓ |
 #
 # People at one dose need not have the population's mix of L. Weighting them by δ restores that mix.
 #
@@ -49,7 +49,7 @@ shown = true.query("covariate == 0.25")
 print(shown[["dose", *NUISANCES]].round(2).to_string(index=False))
 
 # %% [markdown]
-# These are the values at l = 0.25. The `response` is a − l/2, as it should be, and the confounded
+# These are the values at ℓ = 0.25. The `response` is a − ℓ/2, as it should be, and the confounded
 # `outcome_mean` lies below it. The next function reads such a table at any point, by interpolation.
 
 
