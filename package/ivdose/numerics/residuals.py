@@ -13,7 +13,7 @@ from ivdose.numerics.sandwich import row_chunks
 
 Rows: TypeAlias = slice | IntArray
 
-_KEPT_ENTRIES = 100_000_000  # with more, the columns are made anew at each use
+_KEPT_ENTRIES = 20_000_000  # with more, making the columns anew at each use is the quicker way
 
 
 class Residuals:
