@@ -181,6 +181,19 @@ def test_the_breakdown_is_where_the_interval_reaches_zero(frame):
     assert fitted(frame.assign(y=frame.x)).direct_effect(0).breakdown(1, -1) == 0
 
 
+def test_under_a_link_the_limits_widen_from_the_fits_own(frame):
+    risks = frame.assign(y=frame.y + 3 * np.random.default_rng(1).normal(size=ROWS) > 1)
+    fit = fitted(risks, link="logit")
+    own = fit.contrast(1, -1)
+    assert fit.direct_effect(1e-9).contrast(1, -1).lower == pytest.approx(own.lower, abs=1e-5)
+    # A direct effect γ biases the slope of a straight line by γ/π, and this contrast spans 2.
+    effect, bias = fit.direct_effect(0.001), 0.001 / fit.first_stage().coefficients.estimate[0]
+    assert own.lower - effect.contrast(1, -1).lower == pytest.approx(2 * bias, rel=0.25)
+    assert effect.curve(3).lower[0] < fit.curve(3).lower[0]
+    assert effect.curve().upper.max() <= 1
+    assert "approximation" in effect.notes[-1]
+
+
 def test_bad_questions_are_refused(frame, tmp_path):
     fit = fitted(frame)
     for bound in -1, np.nan, "0.1", {"x": 1}, {}, [0.1]:

@@ -21,6 +21,7 @@ from ivdose.output.summary import as_text
 from ivdose.reading.names import listing
 from ivdose.results.answers import Answers
 from ivdose.results.effects import Estimate
+from ivdose.results.moved_fit import MovedFit
 from ivdose.results.quartiles import quartile_doses
 from ivdose.results.risks import cut_table, difference_bounds
 from ivdose.threads import single_blas_thread
@@ -52,7 +53,11 @@ class DirectEffect:
             self._effects = DirectEffects.of(run.line_sample, self.bounds)
         self._size = max(self.bounds.values())
         corners = self._effects.corners() if self._size else []
-        self._fits = [fit, *(self._refit(corner, self._size) for corner in corners)]
+        self._refits: dict[tuple[Corner, float], Answers] = {}
+        self._fits: list[Answers | MovedFit] = [
+            fit,
+            *(self._refit(corner, self._size) for corner in corners),
+        ]
 
     def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The curve, with limits that allow for the direct effect.
@@ -177,14 +182,11 @@ class DirectEffect:
         if not own.identified or own.lower <= 0 <= own.upper:
             return 0.0
         start = min(abs(own.lower), abs(own.upper))
-        margins = {(corner, 0.0): start for corner in self._effects.corners()}
 
         def margin(size: float, corner: Corner) -> float:
             """How far the interval is from zero, on the side where it began."""
-            if (corner, size) not in margins:
-                found = _contrast(self._refit(corner, size), a1, a0, level)
-                margins[corner, size] = max(found.lower if own.lower > 0 else -found.upper, -start)
-            return margins[corner, size]
+            found = _contrast(self._refit(corner, size), a1, a0, level) if size else own
+            return max(found.lower if own.lower > 0 else -found.upper, -start)
 
         # The first guess is the size that would overturn the contrast of a straight line.
         low, high = 0.0, start / abs(a1 - a0) / (np.abs(self._effects.leverages).sum() or 1.0)
@@ -215,6 +217,12 @@ class DirectEffect:
                 "With so many instruments or categories, only the two patterns of direct effects "
                 "that move a straight line the most were tried. Another pattern may move a bend in "
                 "the curve further, so its limits may be too narrow."
+            )
+        if self._has_link:
+            notes.append(
+                "The outcome less a direct effect cannot take this fit's link. So the curve's "
+                "limits are moved by as much as the direct effect moves a fit without one, which "
+                "is an approximation."
             )
         return tuple(notes)
 
@@ -274,27 +282,35 @@ class DirectEffect:
     def __repr__(self) -> str:
         return f"<ivdose.DirectEffect of up to {self._size:g} a unit of {listing(self.bounds)}>"
 
-    def _refit(self, corner: Corner, size: float) -> Answers:
-        sample = self._run.line_sample
-        outcome = sample.outcome - self._effects.effect(corner, size)
-        try:
-            run = estimate(replace(sample, outcome=outcome), self._run.settings)
-        except DataError as error:
-            raise DataError(
-                "`direct_effect` refits the curve to the outcome less the direct effect, and this "
-                f"fit's settings refuse that outcome. If it has a `link`, fit without. {error}"
-            ) from error
-        return Answers(run.record, run.curves)
+    @property
+    def _has_link(self) -> bool:
+        return bool(self._fit.record.options.get("link", "identity") != "identity")
+
+    def _refit(self, corner: Corner, size: float) -> Answers | MovedFit:
+        """The fit as it would be without one direct effect."""
+        if not self._has_link:
+            return self._without(corner, size)
+        opposite = tuple(-sign for sign in corner)
+        return MovedFit(self._fit, self._without(corner, size), self._without(opposite, size))
+
+    def _without(self, corner: Corner, size: float) -> Answers:
+        """The same estimator, with no link, on the outcome less that direct effect."""
+        if (corner, size) not in self._refits:
+            sample = self._run.line_sample
+            outcome = sample.outcome - self._effects.effect(corner, size)
+            run = estimate(replace(sample, outcome=outcome), replace(self._run.settings, link=None))
+            self._refits[corner, size] = Answers(run.record, run.curves)
+        return self._refits[corner, size]
 
 
-def _contrast(fit: Answers, a1: float, a0: float, level: float) -> Estimate:
+def _contrast(fit: Answers | MovedFit, a1: float, a0: float, level: float) -> Estimate:
     found = fit.contrast(a1, a0, level)
     if not isinstance(found, Estimate):
         raise DataError("A contrast takes two single doses here, such as contrast(12, 10).")
     return found
 
 
-def _slope(fit: Answers, level: float) -> Estimate:
+def _slope(fit: Answers | MovedFit, level: float) -> Estimate:
     line = fit.two_stage().at_level(level)
     return Estimate(
         label="Slope of two-stage least squares",
