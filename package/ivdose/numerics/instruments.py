@@ -16,7 +16,6 @@ from ivdose.errors import DataError
 from ivdose.numerics.absorb import Absorber, indicators
 from ivdose.numerics.columns import large_factors, linear_columns
 from ivdose.numerics.constants import MOST_INDICATORS
-from ivdose.numerics.constants import WINSOR_LIMIT as WINSOR_LIMIT
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.factored import FactoredColumns
 from ivdose.numerics.linear_algebra import whitener
