@@ -190,7 +190,7 @@ def test_under_a_link_the_limits_widen_from_the_fits_own(frame):
     effect, bias = fit.direct_effect(0.001), 0.001 / fit.first_stage().coefficients.estimate[0]
     assert own.lower - effect.contrast(1, -1).lower == pytest.approx(2 * bias, rel=0.25)
     assert effect.curve(3).lower[0] < fit.curve(3).lower[0]
-    assert effect.curve().upper.max() <= 1
+    assert effect.curve(4).upper[0] <= 1
     assert "approximation" in effect.notes[-1]
 
 

@@ -36,8 +36,39 @@ def two_stage(
 ) -> TwoStage:
     """Estimate one slope by classical two-stage least squares, from 20 rows up.
 
-    The arguments are those of `ivdose.fit`. Numeric instruments and covariates enter as straight
-    lines, and categories as indicators.
+    Numeric instruments and covariates enter as straight lines, however few their values, and
+    categories as indicators. An instrument may be a cutoff in a covariate.
+
+    Parameters
+    ----------
+    frame : table or path
+    formula : str, optional
+    outcome, treatment : str
+    instruments, covariates, categorical, fixed_effects : list of str
+    cluster : str or list of one or two, optional
+    sample_weight : str, optional
+    missing : {"raise", "drop"}
+    missing_values, keep_labels : value, list, or dict by column
+        All as in `ivdose.fit`, except that fixed effects do not imply a cluster.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    TwoStage
+
+    Raises
+    ------
+    DataError
+        If the data or an argument cannot be used.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> line = ivdose.two_stage(draw.frame, **draw.roles)
+    >>> line.lower < line.estimate < line.upper, line.effective_f > 10
+    (True, True)
     """
     check_probability("level", level)
     sample = prepare(frame, Roles.among(locals()), MIN_ROWS_FOR_A_LINE, linear=True)

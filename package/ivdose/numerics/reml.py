@@ -234,7 +234,7 @@ def fit_with_priors(
         precisions = fellner_schall(groups, edf, coefficients**2, rows)
         variances = np.clip(1 / precisions[groups], least, most)
         residual = squares - 2 * coefficients @ moments + coefficients @ gram @ coefficients
-        noise = max(residual, 1e-9 * squares) / max(rows - edf.sum(), 1) + 1e-18
+        noise = max(float(residual), 1e-9 * float(squares)) / max(rows - edf.sum(), 1) + 1e-18
     variances = variances * inflation
     ridge, inverse = solve(variances, noise)
     return PriorFit(inverse @ moments, inverse, inverse * (ridge**2 * variances) @ inverse)
