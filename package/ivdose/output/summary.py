@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from ivdose.estimators.registry import assumptions
 from ivdose.estimators.specification import headline
 from ivdose.output.findings import (
     WEAK_THROUGHOUT,
@@ -52,7 +53,8 @@ def _in_brief(found: Findings) -> str:
     record = found.fit.record
     verdict = found.verdict
     if not record.test.rejected and not record.test.reason:
-        verdict = f"{headline(record.test)}, which does not prove it."
+        blind_spot = assumptions()[record.test.assumption].if_not_rejected
+        verdict = f"{headline(record.test)}. The test cannot prove it. {blind_spot}".rstrip()
     *estimates, linearity, flatness = found.effects
     findings = [*estimates, f"{linearity} {flatness}", *found.line]
     if found.curve["identified"].sum() < 2:
