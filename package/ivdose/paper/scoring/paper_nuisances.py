@@ -18,6 +18,7 @@ from ivdose.shared.recipe import Recipe
 from ivdose.shared.splits import Fold
 
 _GRID_DOSES = 24
+_MOST_IN_A_STEP = 0.125  # of the doses; a step holds about 0.04 of uniform ones, and 0.07 of normal
 _WINSOR = (0.05, 0.95)
 _PAIRS_PER_CHUNK = 32_000
 _PAIRS_FOR_QUANTILES = 100_000
@@ -128,8 +129,7 @@ class PaperNuisances:
         if self.model.recipe.exact or len(distinct) <= _GRID_DOSES:
             grid, spline = distinct, None
         else:
-            even = np.linspace(0, 1, _GRID_DOSES)
-            grid = (np.quantile(distinct, even) + distinct[0] + even * np.ptp(distinct)) / 2
+            grid = _dose_grid(distinct)
             spline = CubicSpline(grid, np.eye(len(grid)))(distinct)
 
         def read(surface: FloatArray, which: IntArray | slice) -> FloatArray:
@@ -181,6 +181,21 @@ class PaperNuisances:
             relevance = np.clip(raw, *_bounds(raw))
             nuisances.append(Nuisances(residual, relevance, outcome_mean, numerator / relevance))
         return nuisances
+
+
+def _dose_grid(distinct: FloatArray) -> FloatArray:
+    """A grid halfway between quantiles and even steps, for sorted distinct doses.
+
+    A long tail stretches the steps, so each that holds too many doses is split at their median.
+    """
+    even = np.linspace(0, 1, _GRID_DOSES)
+    grid = (np.quantile(distinct, even) + distinct[0] + even * np.ptp(distinct)) / 2
+    while True:
+        starts = np.searchsorted(distinct, grid)
+        crowded = np.flatnonzero(np.diff(starts) > max(_MOST_IN_A_STEP * len(distinct), 3))
+        if not len(crowded):
+            return grid
+        grid = np.union1d(grid, distinct[(starts[crowded] + starts[crowded + 1]) // 2])
 
 
 def _bounds(relevance: FloatArray, repeats: IntArray | None = None) -> tuple[float, float]:
