@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import tempfile
 import warnings
@@ -14,6 +15,7 @@ from ivdose_r import installation
 from ivdose_r.backend import RBackend
 
 PAPER_SCRIPT = Path(__file__).with_name("paper_scores.R")
+_KEEP_WARNINGS = Path(__file__).with_name("keep_warnings.R")
 
 
 class PaperScript:
@@ -49,26 +51,32 @@ class PaperScript:
         }
 
     def run(self, table: pd.DataFrame, **settings: object) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The scores and the curve. The script's first lines describe the settings."""
-        settings |= {"np": "yes" if self._np else "no"}
+        """The scores and the curve. The script's ``--help`` describes the settings.
+
+        Each distinct warning of R's becomes an `IvdoseWarning`, even if the script then fails.
+        """
+        settings.setdefault("np", "yes" if self._np else "no")
         words = [f"{name}={value}" for name, value in settings.items()]
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             table.to_csv(folder / "data.csv", index=False)
             # The working folder stays, since a profile or an renv library may live in it.
             words += [f"data={folder / 'data.csv'}", f"out={folder}"]
+            log = folder / "warnings.txt"
+            log.touch()
             done = subprocess.run(
-                [str(installation.find_rscript()), str(PAPER_SCRIPT), *words],
+                [str(installation.find_rscript()), str(_KEEP_WARNINGS), *words],
+                env=os.environ | {"IVDOSE_SCRIPT": str(PAPER_SCRIPT), "IVDOSE_WARNINGS": str(log)},
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
                 errors="replace",
             )
-            said = " ".join(done.stderr.split())[-500:]
+            for message in log.read_text("utf-8", errors="replace").splitlines():
+                warnings.warn(f"R: {message}", IvdoseWarning, stacklevel=2)
             if done.returncode:
+                said = " ".join(done.stderr.split())[-500:]
                 raise BackendError(f"R failed in {PAPER_SCRIPT.name}: {said}")
-            if "Warning" in said:
-                warnings.warn(f"R: {said}", IvdoseWarning, stacklevel=2)
             return pd.read_csv(folder / "scores.csv"), pd.read_csv(folder / "curve.csv")
 
 

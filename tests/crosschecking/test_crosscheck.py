@@ -74,6 +74,7 @@ def test_a_backend_that_misses_the_signal_fails_whatever_its_curve(factor, kept,
     np.testing.assert_allclose(losses["kept"][["outcome_mean", "relevance"]], kept, atol=0.08)
     if factor != 1:
         assert f"{check.names[::order][1]} fits outcome_mean" in check.summary()
+        assert "first stage to part is outcome_mean" in check.advice
 
 
 @pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")

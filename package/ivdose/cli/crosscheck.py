@@ -37,6 +37,17 @@ vars(_study)["__signature__"] = _FLAGS.replace(
 )
 
 
+def _papers_cover(seed: int) -> Any:
+    """Section 6's three regions. Their weights are learned on 10,000 rows of their own."""
+    centres = (-0.5, 0.0, 0.5)
+    extra = ivdose.simulate("paper", 10_000, seed=seed + 1).frame
+    weights = ivdose.learn_weight(
+        extra, treatment="A", instruments=["Z"], covariates=["L"], centres=centres
+    )
+    pairs = zip(centres, weights, strict=True)
+    return ivdose.Cover([ivdose.Region(a - 0.25, a + 0.25, weight) for a, weight in pairs])
+
+
 @taking(study=_study)
 def crosscheck(
     study: Study | None,
@@ -64,7 +75,8 @@ def crosscheck(
 ) -> None:
     """Compare two backends on the same splits. Exits with 1 if a stage fails.
 
-    Without a file, it uses 5,000 rows of the paper's design.
+    Without a file, it uses 5,000 rows of the paper's design. With --recipe paper it then compares
+    the curve on the paper's three regions, each with its own weight.
     """
     from ivdose.data.prepare import read_for
     from ivdose.data.roles import Roles
@@ -78,7 +90,10 @@ def crosscheck(
     settings = recipes[recipe.lower()](**({} if basis_size is None else {"basis_size": basis_size}))
     folder = Folder(out, "crosscheck.png", _FILES, study.file if study else None)
     folder.check(_FILES)
+    weights: Any = weighting
     if study is None:
+        if weighting is None and settings.model == "joint":
+            weights = _papers_cover(seed)
         draw = ivdose.simulate("paper", seed=seed)
         frame, roles, source = draw.frame, draw.roles, "simulated data"
     else:
@@ -96,7 +111,7 @@ def crosscheck(
         backends=(backend, against),
         tolerance=tolerance,
         recipe=settings,
-        weighting=weighting,
+        weighting=weights,
         seed=seed,
     )
     tables = {"crosscheck.csv": result.table, "crosscheck_curves.csv": result.curves}

@@ -46,7 +46,8 @@ def crosscheck(
 
     With ``recipe=Recipe.paper()`` the model is fixed, so each nuisance, each score and the curve
     has a tight tolerance of its own. ``"r"`` is then a script that shares no code with ivdose,
-    so that agreement vouches for the arithmetic too.
+    so that agreement vouches for the arithmetic too. ``weighting`` may be a `Cover`. Without
+    one, a weight is learned for each of the low, middle and high doses.
 
     Parameters
     ----------
@@ -58,6 +59,20 @@ def crosscheck(
     **fit_with
         ``outcome``, ``treatment``, ``instruments`` and any other argument of `ivdose.fit`. The
         paper's recipe takes the roles, ``weighting``, ``splits``, ``seed`` and ``bandwidth``.
+
+    Returns
+    -------
+    Crosscheck
+        If it has not ``passed``, its ``advice`` says which stage parted first, and what to try.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> from sklearn.dummy import DummyRegressor
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", DummyRegressor()))
+    >>> check.passed
+    False
     """
     if isinstance(backends, str) or not isinstance(backends, Sequence) or len(backends) != 2:
         raise DataError("`backends` must be a pair, such as ('spline', 'r').")

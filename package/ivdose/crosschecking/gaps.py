@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.arrays import FloatArray
 from ivdose.paper.scoring.scores import SCORE_NAMES
 
 STAGES = {
@@ -68,3 +69,14 @@ def identified_counts(curves: pd.DataFrame) -> tuple[int, int]:
 def labels(one: str, other: str) -> tuple[str, str]:
     """Two names that can be told apart."""
     return one, other if other != one else f"{other} (2)"
+
+
+def robust_spread(values: FloatArray) -> float:
+    """The interquartile range, scaled to a normal's SD; or the SD if most values are tied.
+
+    Values that are not finite are left out. Without any others it is zero.
+    """
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0.0
+    return float(np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.349 or values.std())

@@ -21,6 +21,7 @@ _PANELS = {
     "density_ratio": "Density ratio δ",
     "iv_aipw": "IV-AIPW score",
 }
+_DIVIDE_BY_RELEVANCE = ("response", "iv_aipw")
 _MOST_POINTS = 2_000
 _FEW_DOSES = 30
 
@@ -63,6 +64,9 @@ def _draw_curves(ax: Axes, check: Crosscheck) -> None:
         # Near an unidentified dose an interval is huge, and would flatten the curves.
         margin = 4 * np.nanmedian(check.curves[["std_error_1", "std_error_2"]])
         ax.set_ylim(*np.clip(ax.get_ylim(), estimates.min() - margin, estimates.max() + margin))
+    else:
+        ax.text(0.5, 0.5, "No dose could be compared", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
     ax.set(title="Curves, with 95% intervals", xlabel="Dose", ylabel="Mean outcome")
     ax.legend(frameon=False)
 
@@ -77,7 +81,7 @@ def _draw_gap(ax: Axes, check: Crosscheck) -> None:
     )
     if np.isfinite(check.gap):
         ax.axhline(check.gap, color="#009E73", label=f"Mean, {check.gap:.2g}")
-    verdict = "passed" if check.table["passed"].iloc[-1] else "failed"
+    verdict = {True: "passed", False: "failed"}.get(check.table["passed"].iloc[-1], "not judged")
     ax.set(title=f"Gap between the curves: {verdict}", xlabel="Dose", ylabel="Standard errors")
     ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
     ax.legend(frameon=False, ncols=2, loc="upper center")
@@ -85,7 +89,9 @@ def _draw_gap(ax: Axes, check: Crosscheck) -> None:
 
 def _draw_pairs(ax: Axes, check: Crosscheck, name: str) -> None:
     values = np.array([table[name] for table in check.scores])
-    values = values[:, np.isfinite(values).all(axis=0) & check.compared]
+    if name in _DIVIDE_BY_RELEVANCE:
+        values = values[:, check.compared]
+    values = values[:, np.isfinite(values).all(axis=0)]
     ax.set_title(_PANELS[name], fontsize=10, pad=14)  # above the axis's multiplier
     ax.tick_params(labelsize=8)
     # A panel is narrow: it has room for five short labels.

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ivdose.arrays import BoolArray
+from ivdose.crosschecking import diagnosis
+from ivdose.crosschecking.constants import ARITHMETIC_TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +27,8 @@ class Crosscheck:
         of ``points`` compared, their ``correlation``, and the ``mean_gap`` and ``largest_gap``
         in absolute value. ``scaled_gap`` is the mean gap in units of the quantity's spread; for
         the curve, of the smaller standard error. A row that is judged has a ``tolerance`` for
-        that, and ``passed``.
+        that, and ``passed``. Against the R script, ``arithmetic_gap`` is the relative gap
+        when both sides fit the same linear regressions, and a row fails if that is over 1e-6.
     losses : DataFrame
         Under the default recipe, a row for each nuisance's regression: both out-of-fold
         ``r_squared``, the share of the better fit's signal that the ``worse`` one has ``kept``,
@@ -35,7 +38,7 @@ class Crosscheck:
     scores : pair of DataFrames
         Each backend's out-of-fold nuisances and scores, as from `ivdose.cross_fit`.
     compared : (n,) bool array
-        The rows on which whatever divides by κ was compared.
+        The rows on which the IV-AIPW and IV-OR scores and the curve were compared.
     names, engines : pairs
         The backends' names, and what fitted their regressions and densities.
     tolerance : float
@@ -62,10 +65,29 @@ class Crosscheck:
     @property
     def passed(self) -> bool:
         """Whether every stage that is judged passed."""
-        return not self._failures()
+        judged = [table["passed"].dropna() for table in (self.table, self.losses) if len(table)]
+        return all(verdicts.all() for verdicts in judged)
+
+    @property
+    def advice(self) -> str:
+        """Which stage parted first, and what to try. It is empty if the check passed."""
+        return diagnosis.advice(self)
 
     def summary(self) -> str:
-        """The tables and the verdict, as text."""
+        """The tables and the verdict, as text.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
+        >>> check.summary().splitlines()[-1]
+        'PASSED: the curves are 0 standard errors apart on average, and the tolerance is 1.'
+        """
         engines = [
             f"{name}: {', '.join(dict.fromkeys(engines.values()))}"
             for name, engines in zip(self.names, self.engines, strict=True)
@@ -80,6 +102,18 @@ class Crosscheck:
         ----------
         ax : matplotlib Axes, optional
             Draw the curves alone there.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
+        >>> check.plot().get_suptitle()
+        'The cross-check passed'
         """
         from ivdose.crosschecking.plot import plot_crosscheck  # matplotlib is slow to load
 
@@ -99,13 +133,14 @@ class Crosscheck:
         if len(self.losses):
             for name, rows in self.losses[~self.losses["passed"]].groupby("worse"):
                 found.append(f"{name} fits {', '.join(rows['quantity'])} clearly worse")
-        curve = self.table.iloc[-1]
-        if not curve["passed"]:
-            within = not self.gap > curve["tolerance"]
-            found.append(
-                "too few doses in common to compare the curves" if within else self._apart()
-            )
-        return found
+        for curve in failed[failed["stage"] == "curve"].itertuples():
+            if self.gap > curve.tolerance:
+                found.append(self._apart())
+            elif getattr(curve, "arithmetic_gap", 0) > ARITHMETIC_TOLERANCE * self.tolerance:
+                found.append("the curves differ in their arithmetic")
+            else:
+                found.append("too few doses in common to compare the curves")
+        return found or [f"no values to compare for {', '.join(failed['quantity'])}"]
 
     def _apart(self) -> str:
         return (
@@ -114,8 +149,11 @@ class Crosscheck:
         )
 
     def _verdict(self) -> str:
-        failures = self._failures()
-        return f"FAILED: {'; '.join(failures)}." if failures else f"PASSED: {self._apart()}."
+        if not self.passed:
+            return f"FAILED: {'; '.join(self._failures())}.\n{self.advice}"
+        if pd.isna(self.gap):
+            return "PASSED, but for the curve, which could be compared at no dose."
+        return f"PASSED: {self._apart()}."
 
 
 def _as_text(table: pd.DataFrame) -> str:

@@ -47,6 +47,12 @@ class JointLearner(Learner):
         self._cells = self._points.cells()
         self._shared = None if terms.exact else self._basis(numeric)
 
+    @property
+    def shared_knots(self) -> FloatArray | None:
+        """The (k, d) knots that serve every fit, or None if there is no such basis."""
+        basis = None if self._shared is None else self._shared[0]
+        return None if basis is None else basis.knots + basis.origin
+
     def fit(self, rows: IntArray, responses: FloatArray, binary: bool = False) -> Regression:
         points, point = occurring(self._point[rows])
         if self._shared is None:
