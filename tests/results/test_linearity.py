@@ -33,6 +33,12 @@ def test_only_the_bends_that_the_fit_allowed_are_tested(made_up):
     assert (parabola.statistic, parabola.degrees_of_freedom) == (pytest.approx(4, rel=1e-4), 1)
 
 
+def test_an_assumed_line_is_flat_just_when_its_slope_is_zero(made_up):
+    fit = made_up(DOSES / 4, 0.01 * LINE @ LINE.T)
+    assert fit.flatness().degrees_of_freedom == 1
+    assert fit.flatness().p_value == pytest.approx(fit.contrast(1, 0).p_value, rel=1e-4)
+
+
 def test_a_bend_is_found_and_every_summary_says_so(any_fit):
     assert any_fit.linearity().p_value < 0.01
     assert str(any_fit.linearity()) in any_fit.summary()

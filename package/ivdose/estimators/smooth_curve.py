@@ -109,8 +109,12 @@ class SmoothCurve:
         picks = known[np.searchsorted(rank, np.linspace(0.03, 0.97, _FLATNESS_DOSES))]
         picks = np.unique(picks) if picks[0] < picks[-1] else known[[0, -1]]
         form = self._ratio(np.diff(np.eye(len(bins))[picks], axis=0)).top
-        covariance = self.moments.between(form, form)[None, :, None]
-        return gmm_criterion(self.moments.value(form)[None], covariance, np.ones(1)), len(form)
+        covariance = self.moments.between(form, form)
+        statistic = gmm_criterion(
+            self.moments.value(form)[None], covariance[None, :, None], np.ones(1)
+        )
+        # A curve that was assumed to be a line can leave flatness in only one way.
+        return statistic, int(np.linalg.matrix_rank(covariance, rtol=1e-10, hermitian=True))
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
         """See `Curve`."""
