@@ -39,6 +39,7 @@ nav:
   - Explanation:
       - The additive route: method.md
       - The triangular route: triangular.md
+      - The separable and pooled curves: smooth-curves.md
       - The paper, reproduced: reproduction.md
       - What JTPA supports: jtpa.md
   - Reference:

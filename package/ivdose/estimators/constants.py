@@ -97,3 +97,6 @@ LEVELS_TO_SMOOTH = 4
 
 UNITS_PER_MOMENT = 2
 """A specification test needs this many clusters for each moment, to estimate their covariance."""
+
+PRIOR_DECIDES = 0.5
+"""The prior is said to bound an interval when it supplies over this share of the variance."""

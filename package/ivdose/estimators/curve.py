@@ -45,6 +45,9 @@ class Curve(Protocol):
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second)."""
 
+    def prior_share(self, first: float, second: float) -> float:
+        """The share of that contrast's variance that is known to come from a prior."""
+
     def average(self, emphasis: FloatArray, level: float) -> Estimates:
         """The mean of θ over the rows, with an emphasis of zero or more on each bin."""
 

@@ -33,31 +33,34 @@ class SmoothCurve:
     ----------
     moments : Moments
         Of θ at each bin times the relative slope, and last of that slope, whose estimate is 1.
-    plain : Moments
+    least_squares : Moments
         Of the confounded curve at each bin.
     unreached : (b,) array
-        The share of the ranks V that never occur near each bin.
+        The share of the answer at each bin that rests on the model and not on the data.
     off_extremes : (2, b) array
         How many outcomes lie above the sample's least, and how many below its greatest.
     design_effect : float
         The variance of the mean dose's rank, over what it would be without clusters.
     stepwise : bool
         Whether levels were estimated each by itself.
+    prior_covariance : (b, b) array, optional
+        The part of θ's covariance that comes from a prior, if the estimator keeps it apart.
     """
 
     bins: Bins
     moments: Moments
-    plain: Moments
+    least_squares: Moments
     unreached: FloatArray
     off_extremes: FloatArray
     design_effect: float
     stepwise: bool
+    prior_covariance: FloatArray | None = None
     bandwidth: float = np.nan
     stretches: bool = False
 
     def ratio(self, doses: FloatArray) -> Ratio:
         """See `Curve`."""
-        return self._ratio(self._reading(doses, 0))
+        return self._ratio(self._evaluation(doses, 0))
 
     def link_ratio(self, doses: FloatArray) -> Ratio:
         """See `Curve`. The link is the identity."""
@@ -69,23 +72,31 @@ class SmoothCurve:
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        reading, reason = self._reading(doses, 0), self._reasons(doses)
-        return self._estimates(reading, level, reason, self._value_path).informative()
+        evaluation, reason = self._evaluation(doses, 0), self._reasons(doses)
+        return self._estimates(evaluation, level, reason, self._value_path).informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
         """θ′ at each dose, or the step from each level to the next."""
         if self.bins.alone.all():
             return steps(self, doses, level)
-        reason = np.maximum(self._reasons(doses), Reason.NO_SLOPE * self._apart(doses))
-        return self._estimates(self._reading(doses, 1), level, reason, self._slope_path)
+        reason = np.maximum(self._reasons(doses), Reason.NO_SLOPE * self._unsmoothed(doses))
+        return self._estimates(self._evaluation(doses, 1), level, reason, self._slope_path)
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second)."""
         doses = np.array([first, second])
-        reading = self._reading(doses, 0)
+        evaluation = self._evaluation(doses, 0)
         return self._estimates(
-            reading[:1] - reading[1:], level, self._reasons(doses).max(keepdims=True)
+            evaluation[:1] - evaluation[1:], level, self._reasons(doses).max(keepdims=True)
         )
+
+    def prior_share(self, first: float, second: float) -> float:
+        """See `Curve`."""
+        if self.prior_covariance is None:
+            return 0.0
+        difference = np.subtract(*self._evaluation(np.array([first, second]), 0))
+        variance = self._ratio(difference[None]).fieller().std_error()[0] ** 2
+        return float(difference @ self.prior_covariance @ difference / max(variance, 1e-300))
 
     def average(self, emphasis: FloatArray, level: float) -> Estimates:
         """The mean over the rows' doses, whose own sampling error counts too."""
@@ -118,12 +129,12 @@ class SmoothCurve:
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
         """See `Curve`."""
-        form = self._reading(doses, derivative)[:, None]
+        form = self._evaluation(doses, derivative)[:, None]
         usable = (self._data_reasons(doses) == Reason.NONE) & ~(
-            self._apart(doses) & bool(derivative)
+            self._unsmoothed(doses) & bool(derivative)
         )
-        variance = np.maximum((self.plain.spread(form) * form).sum(axis=(1, 2)), 0)
-        return np.where(usable, self.plain.value(form), np.nan), np.where(
+        variance = np.maximum((self.least_squares.spread(form) * form).sum(axis=(1, 2)), 0)
+        return np.where(usable, self.least_squares.value(form), np.nan), np.where(
             usable, np.sqrt(variance), np.nan
         )
 
@@ -139,25 +150,39 @@ class SmoothCurve:
 
     def arrays(self) -> dict[str, Any]:
         """See `Curve`."""
-        return {
+        arrays: dict[str, Any] = {
             "totals": self.moments.totals,
             "covariance": self.moments.packed(),
-            "confounded": self.plain.totals,
-            "confounded_covariance": self.plain.packed(),
+            "confounded": self.least_squares.totals,
+            "confounded_covariance": self.least_squares.packed(),
             "unreached": self.unreached,
             "off_extremes": self.off_extremes,
             "design_effect": self.design_effect,
             "stepwise": self.stepwise,
         }
+        if self.prior_covariance is not None:
+            arrays["prior_covariance"] = self.prior_covariance
+        return arrays
 
     @classmethod
     def restore(cls, bins: Bins, read: Read) -> SmoothCurve:
         """See `Curve`."""
-        moments = Moments.unpack(read("totals", 1, len(bins) + 1), read("covariance", -1))
-        plain = Moments.unpack(read("confounded", 1, len(bins)), read("confounded_covariance", -1))
-        extras = read("unreached", len(bins)), read("off_extremes", 2, len(bins))
+        size = len(bins)
+        try:
+            prior_covariance = read("prior_covariance", size, size)
+        except KeyError:
+            prior_covariance = None
         return cls(
-            bins, moments, plain, *extras, float(read("design_effect")), bool(read("stepwise"))
+            bins=bins,
+            moments=Moments.unpack(read("totals", 1, size + 1), read("covariance", -1)),
+            least_squares=Moments.unpack(
+                read("confounded", 1, size), read("confounded_covariance", -1)
+            ),
+            unreached=read("unreached", size),
+            off_extremes=read("off_extremes", 2, size),
+            design_effect=float(read("design_effect")),
+            stepwise=bool(read("stepwise")),
+            prior_covariance=prior_covariance,
         )
 
     @property
@@ -166,56 +191,56 @@ class SmoothCurve:
         return float(self.moments.totals[0, -1] / np.sqrt(self.moments.covariance[-1, -1] + 1e-300))
 
     @cached_property
-    def _joined(self) -> BoolArray:
+    def _smoothed(self) -> BoolArray:
         """The bins that the spline passes through: all but the point masses."""
         return ~self.bins.alone | (self.bins.alone.all() and not self.stepwise)
 
     @cached_property
     def _spline(self) -> CubicSpline:
-        return CubicSpline(self.bins.dose[self._joined], np.eye(len(self.bins))[self._joined])
+        return CubicSpline(self.bins.dose[self._smoothed], np.eye(len(self.bins))[self._smoothed])
 
-    def _apart(self, doses: FloatArray) -> BoolArray:
-        return np.isin(doses, self.bins.dose[~self._joined])
+    def _unsmoothed(self, doses: FloatArray) -> BoolArray:
+        return np.isin(doses, self.bins.dose[~self._smoothed])
 
-    def _reading(self, doses: FloatArray, derivative: int) -> FloatArray:
-        """How the answer at each dose mixes the values at the bins."""
+    def _evaluation(self, doses: FloatArray, derivative: int) -> FloatArray:
+        """The (p, b) matrix that takes θ at the bins to θ, or to θ′, at each dose."""
         same = (doses[:, None] == self.bins.dose) * float(not derivative)
-        if not self._joined.any():
+        if not self._smoothed.any():
             return same
         inside = np.clip(doses, self.bins.low[0], self.bins.high[-1])
-        return np.where(self._apart(doses)[:, None], same, self._spline(inside, derivative))
+        return np.where(self._unsmoothed(doses)[:, None], same, self._spline(inside, derivative))
 
-    def _ratio(self, reading: FloatArray) -> Ratio:
-        top = np.pad(reading, ((0, 0), (0, 1)))[:, None]
+    def _ratio(self, evaluation: FloatArray) -> Ratio:
+        top = np.pad(evaluation, ((0, 0), (0, 1)))[:, None]
         bottom = np.zeros(top.shape)
         bottom[:, :, -1] = 1
         return Ratio(self.moments, top, bottom)
 
     def _estimates(
-        self, reading: FloatArray, level: float, reason: IntArray, path: FloatArray | None = None
+        self, evaluation: FloatArray, level: float, reason: IntArray, path: FloatArray | None = None
     ) -> Estimates:
-        sets = self._ratio(reading).fieller()
+        sets = self._ratio(evaluation).fieller()
         pointwise = sets.limits(normal_critical(level))
         band = pointwise if path is None else sets.limits(band_critical(path, level))
         return Estimates.of(sets.estimate(), sets.std_error(), [pointwise, band], reason)
 
     def _near(self, doses: FloatArray) -> BoolArray:
         """The bins near each dose. The curve is smooth, so neighbouring levels count."""
-        bins, joined, same = self.bins, self._joined, doses[:, None] == self.bins.dose
-        if not joined.any():
+        bins, smoothed, same = self.bins, self._smoothed, doses[:, None] == self.bins.dose
+        if not smoothed.any():
             return same
-        along = bins.transform(bins.dose[joined])
-        spread = np.ptp(bins.transform(bins.quantile([0.25, 0.75], joined))) / 1.349
+        along = bins.transform(bins.dose[smoothed])
+        spread = np.ptp(bins.transform(bins.quantile([0.25, 0.75], smoothed))) / 1.349
         radius = max(_NEAR * spread * bins.count.sum() ** -0.2, 1.05 * np.median(np.diff(along)))
-        inside = np.clip(doses, bins.low[joined][0], bins.high[joined][-1])
+        inside = np.clip(doses, bins.low[smoothed][0], bins.high[smoothed][-1])
         near = np.abs(bins.transform(inside)[:, None] - bins.transform(bins.dose)) <= radius
         return np.where(
-            self._apart(doses)[:, None], same, near & joined & (inside == doses)[:, None]
+            self._unsmoothed(doses)[:, None], same, near & smoothed & (inside == doses)[:, None]
         )
 
     def _data_reasons(self, doses: FloatArray) -> IntArray:
         bins, on_level = self.bins, np.isin(doses, self.bins.dose[self.bins.alone])
-        among = self._joined if self._joined.any() else bins.alone
+        among = self._smoothed if self._smoothed.any() else bins.alone
         beyond = (doses < bins.low[among][0]) | (doses > bins.high[among][-1])
         faults = [
             Reason.FEW_ROWS * (self._near(doses) @ self.bins.count < MIN_ROWS),
@@ -232,10 +257,10 @@ class SmoothCurve:
     def _path(self, derivative: int) -> FloatArray:
         """The band spans every bin with enough rows, whichever doses are asked for."""
         doses = self.bins.dose[self._data_reasons(self.bins.dose) == Reason.NONE]
-        doses = doses[~self._apart(doses)] if derivative else doses
+        doses = doses[~self._unsmoothed(doses)] if derivative else doses
         if not len(doses):
             return doses
-        ratio = self._ratio(self._reading(doses, derivative))
+        ratio = self._ratio(self._evaluation(doses, derivative))
         return neighbour_correlations(self.moments, ratio.residual(np.nan_to_num(ratio.estimate())))
 
     @cached_property

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ivdose.arrays import FloatArray
 from ivdose.data.doses import as_doses
 from ivdose.errors import DataError
+from ivdose.estimators.constants import PRIOR_DECIDES
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import Estimates, median_of
 from ivdose.estimators.reasons import Reason, verdicts
@@ -72,7 +73,10 @@ def single_contrast(
         note = "There is no upper limit, because the interval of a risk reaches 0 or 1."
     elif row["identified"] and isinstance(scale, Relative) and row["lower"] == 0:
         note = "The lower limit was cut at 0, because the interval of a risk reaches 0 or 1."
-    return as_estimate(scale.label(*curves[0].bins.snap(pair)), row, level, note)
+    doses = curves[0].bins.snap(pair)
+    if row["identified"] and (share := curves[0].prior_share(*doses)) > PRIOR_DECIDES:
+        note = f"A prior supplies {share:.0%} of its variance. {note}".strip()
+    return as_estimate(scale.label(*doses), row, level, note)
 
 
 def reference_table(

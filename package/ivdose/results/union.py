@@ -133,9 +133,11 @@ class RouteUnion:
             for name in self.spanned(level)
         }
         each = list(found.values())
-        notes = dict.fromkeys(estimate.note for estimate in each if estimate.note)
+        notes = [
+            f"{name.capitalize()} route: {one.note}" for name, one in found.items() if one.note
+        ]
         if not self.standing(level):
-            notes["Every route is ruled out, so these limits promise nothing."] = None
+            notes.append("Every route is ruled out, so these limits promise nothing.")
         greatest_p_value = np.max([estimate.p_value for estimate in each])
         return replace(
             each[0],

@@ -17,6 +17,7 @@ def test_a_binary_instrument_gives_the_two_stage_line_and_says_so_first(linear):
     fit, line = ivdose.fit(frame, **design, assume="separable"), ivdose.two_stage(frame, **design)
     effect = fit.contrast(1, 0)
     assert effect.estimate == pytest.approx(line.estimate, abs=1e-8)
+    assert not effect.note
     assert effect.std_error == pytest.approx(line.std_error, rel=2e-3)
     assert [effect.lower, effect.upper] == pytest.approx([line.lower, line.upper], abs=2e-3)
     assert fit.summary().splitlines()[2].startswith("This curve is a straight line by assumption")

@@ -162,6 +162,10 @@ class AdditiveCurve:
             reason=self.values(doses, level).reason.max(keepdims=True),
         )
 
+    def prior_share(self, first: float, second: float) -> float:
+        """See `Curve`. The local estimator has no prior."""
+        return 0.0
+
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """ψ of Theorem 3.2."""
         reason = self.values(self.bins.dose[dose_weights > 0], level).reason.max(keepdims=True)

@@ -92,8 +92,5 @@ LEAST_JACOBIAN_SHARE = 0.02
 """A first-stage coefficient that looks like noise keeps this share of its size, so that the
 equations stay solvable. Its information is then negligible."""
 
-PRIOR_DECIDES = 0.5
-"""The prior is said to bound an interval when it supplies over this share of the variance."""
-
 NOTABLE_UNMOVED = 0.1
 """A run of unmoved doses heads the summary if it holds this share of the rows."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ivdose.arrays import BoolArray
 from ivdose.estimators.cautions import design_cautions, instrument_cautions
-from ivdose.estimators.constants import MIN_STRENGTH
+from ivdose.estimators.constants import MIN_STRENGTH, PRIOR_DECIDES
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimation, Problem
@@ -71,7 +71,7 @@ def _prior_note(curve: SmoothCurve, treatment: str, straight: bool) -> list[str]
     """A sentence if the prior, and not the data, bounds the interval at some identified doses."""
     bins = curve.bins
     identified = curve.values(bins.dose, 0.95).reason == Reason.NONE
-    decided = identified & (curve.unreached > constants.PRIOR_DECIDES)
+    decided = identified & (curve.unreached > PRIOR_DECIDES)
     if not decided.any():
         return []
     subject = "how the slope varies with the covariates" if straight else "the curve's shape"

@@ -82,11 +82,12 @@ class SieveFit:
                 covariance,
                 [Factored((part[:, causal],), (with_slope.T,)) for part in parts],
             ),
-            plain=self._confounded_curve(to_curve, sampling[naive, naive]),
+            least_squares=self._confounded_curve(to_curve, sampling[naive, naive]),
             unreached=np.diag(prior_part) / np.maximum(np.diag(covariance)[:-1], 1e-300),
             off_extremes=smooth_parts.off_extremes(sample, problem.row_bin),
             design_effect=smooth_parts.design_effect(problem.controls, problem.row_bin),
             stepwise=len(problem.bins) < LEVELS_TO_SMOOTH,
+            prior_covariance=prior_part,
         )
         return curve, sampling[of_tested, of_tested]
 

@@ -97,7 +97,7 @@ def _curve(
     return SmoothCurve(
         bins=problem.bins,
         moments=fieller_moments(first, mean.values, errors),
-        plain=confounded,
+        least_squares=confounded,
         unreached=unreached_share(first.terms.score, problem.bins, problem.row_bin),
         off_extremes=off_extremes(problem.sample, problem.row_bin),
         design_effect=design_effect(problem.controls, problem.row_bin),

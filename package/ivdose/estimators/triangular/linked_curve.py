@@ -22,7 +22,7 @@ _STORED_LINKS = (LOGIT, LOG)  # a saved fit holds the position of its link here
 
 @dataclass(frozen=True, kw_only=True)
 class LinkedCurve(SmoothCurve):
-    """``moments`` and ``plain`` are of ψ(a) = g(θ(a)), and the answers are of θ(a).
+    """``moments`` and ``least_squares`` are of ψ(a) = g(θ(a)), and the answers are of θ(a).
 
     ψ̂ is nearly linear in the coefficients, so it is far closer to normal than a small risk is. An
     interval for θ is the image of Fieller's for ψ. One for a function of two values is the range
@@ -63,15 +63,17 @@ class LinkedCurve(SmoothCurve):
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        reading, reason = self._reading(doses, 0), self._reasons(doses)
-        return self._image(self._estimates(reading, level, reason, self._value_path)).informative()
+        evaluation, reason = self._evaluation(doses, 0), self._reasons(doses)
+        return self._image(
+            self._estimates(evaluation, level, reason, self._value_path)
+        ).informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
         """θ′ = ψ′ · dθ/dψ at each dose, or the step from each level to the next."""
         linked = super().slopes(doses, level)
         if self.bins.alone.all():  # steps are contrasts, and so already of θ
             return linked
-        pairs = np.stack([self._reading(doses, 1), self._reading(doses, 0)], axis=1)
+        pairs = np.stack([self._evaluation(doses, 1), self._evaluation(doses, 0)], axis=1)
         criticals = normal_critical(level), band_critical(self._slope_path, level)
         return self._of_pairs(pairs, lambda rise, at: rise * self._slope(at), criticals, linked)
 
@@ -80,7 +82,7 @@ class LinkedCurve(SmoothCurve):
         linked = super().contrast(first, second, level)
         if first == second:
             return linked
-        pair = self._reading(np.array([first, second]), 0)
+        pair = self._evaluation(np.array([first, second]), 0)
 
         def difference(one: FloatArray, other: FloatArray) -> FloatArray:
             return self.inverse_link(one) - self.inverse_link(other)
@@ -111,9 +113,9 @@ class LinkedCurve(SmoothCurve):
             return self.inverse_link(values), self._slope(values) * errors
         rises = super().confounded(doses, derivative)[0]
         on_rise, on_value = _partials(lambda rise, at: rise * self._slope(at), rises, values)
-        form = on_rise[:, None] * self._reading(doses, 1)
-        form += on_value[:, None] * self._reading(doses, 0)
-        variance = np.einsum("pb,pb->p", form @ self.plain.covariance, form)
+        form = on_rise[:, None] * self._evaluation(doses, 1)
+        form += on_value[:, None] * self._evaluation(doses, 0)
+        variance = np.einsum("pb,pb->p", form @ self.least_squares.covariance, form)
         return rises * self._slope(values), np.sqrt(np.maximum(variance, 0))
 
     def arrays(self) -> dict[str, Any]:
@@ -138,7 +140,7 @@ class LinkedCurve(SmoothCurve):
         criticals: tuple[float, ...],
         linked: Estimates,
     ) -> Estimates:
-        """A function that rises with the first of two readings of ψ, for (p, 2, b) readings.
+        """A function that rises with the first of two evaluations of ψ, for (p, 2, b) evaluations.
 
         ``criticals`` are the interval's and any band's. ``linked`` says which have no answer.
         """
