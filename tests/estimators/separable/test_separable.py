@@ -41,6 +41,12 @@ def test_curvature_far_larger_than_the_noise_is_found():
     assert ((table.lower < [0, 20, 60]) & (table.upper > [0, 20, 60])).all()
 
 
+def test_a_contrast_says_when_the_prior_bounds_it(linear, tmp_path):
+    """A normal first stage measures the slope well, and fine detail not at all."""
+    ivdose.fit(linear(), formula=FORMULA, assume="separable").save(tmp_path / "fit")
+    assert "A prior supplies" in ivdose.load(tmp_path / "fit").contrast(0.1, -0.1).note
+
+
 def test_a_slope_that_varies_with_a_covariate_is_averaged_over_everyone():
     """The instrument moves those with a steep slope most, so the 2SLS slope is too high."""
     z, u, v, e, x = np.random.default_rng(0).normal(size=(5, 20_000))

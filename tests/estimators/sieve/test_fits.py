@@ -70,7 +70,6 @@ def test_doses_that_the_instrument_does_not_move_are_named_and_left_open(route):
     moved, unmoved = fit.contrast(-0.3, -0.7), fit.contrast(0.7, 0.3)
     assert unmoved.upper - unmoved.lower > 2 * (moved.upper - moved.lower)
     assert unmoved.lower < np.sin(2.1) - np.sin(0.9) < unmoved.upper
-    assert "A prior supplies" in unmoved.note
     assert any("A prior, and not the data" in note for note in fit.notes)
 
 
