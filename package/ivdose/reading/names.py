@@ -88,7 +88,7 @@ def find_name(labels: Sequence[str], name: Any, index: Sequence[str] = ()) -> in
 
 def _formula_advice(text: str, spellings: Mapping[str, str]) -> str:
     """What to do instead, if ``text`` is a term of an R, patsy or Stata formula."""
-    start = "Names are not formulas."
+    start = "Names are not formulas: a whole formula goes in formula= (--formula)."
     factor = re.fullmatch(r"(?:C|(?:as\.)?factor)\(([^,]+).*\)|i\.(.+)", text)
     if factor and (column := spellings.get(fold_name(factor[1] or factor[2]))):
         return (

@@ -119,6 +119,8 @@ glance.ivdose_comparison <- function(x, ...) {
   cbind(fit = names(fits), do.call(rbind, unname(lapply(fits, glance.ivdose_fit))))
 }
 
+glance.ivdose_subgroups <- glance.ivdose_comparison
+
 glance.ivdose_two_stage <- function(x, ...) {
   data.frame(
     first.stage.f = x$first_stage_f,
@@ -159,5 +161,8 @@ vcov.ivdose_fit <- function(object, ...) {
 }
 
 nobs.ivdose_object <- function(object, ...) {
+  if (inherits(object, "ivdose_subgroups")) {
+    return(sum(vapply(object$fits, stats::nobs, 0)))
+  }
   object$rows %or% object$fits[[1]]$rows
 }

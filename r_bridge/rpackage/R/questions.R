@@ -14,7 +14,11 @@ assumption_test <- asker("assumption_test")
 average_slope <- asker("average_slope")
 best_dose <- asker("best_dose")
 contrast <- asker("contrast")
-direct_effect <- asker("direct_effect")
 first_stage <- asker("first_stage")
 linearity <- asker("linearity")
 subgroups <- asker("subgroups")
+
+# Here the names of a vector matter: they say which instrument each bound is for.
+direct_effect <- function(object, bound) {
+  asker("direct_effect")(object, if (is.null(names(bound))) bound else as.list(bound))
+}

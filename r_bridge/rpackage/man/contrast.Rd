@@ -21,11 +21,13 @@ subgroups(object, ...)
 linearity(object, ...)
 assumption_test(object, ...)
 first_stage(object, ...)
-direct_effect(object, ...)
+direct_effect(object, bound)
 placebo(object, columns, ..., data = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link{ivdose}}. \code{contrast} also takes a comparison.}
+\item{bound}{The largest direct effect for each unit of an instrument: one number, or one named for
+  each instrument.}
 \item{columns}{Variables that the dose cannot have caused, as names or a one-sided formula.}
 \item{data}{The data frame that was fitted. It is needed only after \code{\link{readRDS}}, or if the
   columns were added since.}

@@ -57,4 +57,6 @@ test_that("names and labels keep their characters, and are never evaluated", {
   expect_equal(slope(formula, d), slope_by_lm(d, "x + g"))
   groups <- subgroups(ivdose(y ~ g | a ~ z, d, assume = "triangular"), "g")
   expect_setequal(names(groups$fits), c("\u00e9t\u00e9", "south", "NA"))
+  expect_equal(sum(glance(groups)$nobs), 600)
+  expect_equal(nobs(groups), 600)
 })

@@ -72,7 +72,8 @@ test_that("the first stage is that of lm()", {
 })
 
 test_that("a direct effect widens the limits", {
-  doubted <- direct_effect(fit, list(z = 0.2))
+  doubted <- direct_effect(fit, c(z = 0.2))
+  expect_error(direct_effect(fit, c(x = 0.2)), class = "ivdose_data_error")
   expect_lt(contrast(doubted, 1, 0)$lower, contrast(fit, 1, 0)$lower - 0.1)
   expect_lt(confint(doubted, 1)[1], confint(fit, 1)[1])
 })
@@ -93,4 +94,20 @@ test_that("a placebo may be any column of the data, also after the fit is restor
   expect_equal(tidy(placebo(restored, c("tied", "k", "x"), data = d)), found)
   part <- compare(y ~ x + g | a ~ z, d, routes = "triangular")$fits$triangular
   expect_equal(tidy(placebo(part, ~ tied + k + x)), found)
+})
+
+test_that("a logical outcome takes a link, and gives an odds ratio", {
+  logit <- ivdose(y > 1 ~ x | a ~ z, d, assume = "triangular", link = "logit")
+  linear <- ivdose(y > 1 ~ x | a ~ z, d, assume = "triangular", link = "identity")
+  risks <- predict(logit, c(1, 0))$estimate
+  expect_false(isTRUE(all.equal(risks, predict(linear, c(1, 0))$estimate)))
+  odds <- risks / (1 - risks)
+  expect_equal(contrast(logit, 1, 0, scale = "odds")$estimate, odds[1] / odds[2])
+})
+
+test_that("the scores go on to the paper's smoother", {
+  scores <- cross_fit(y ~ x | a ~ z, d)
+  smoothed <- ivdose_call("local_linear", d$a, scores$iv_aipw, at = 0, bandwidth = 1)
+  by_lm <- lm(scores$iv_aipw ~ d$a, weights = pmax(1 - d$a^2, 0))
+  expect_equal(smoothed$estimate, coef(by_lm)[[1]])
 })

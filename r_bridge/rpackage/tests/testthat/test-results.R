@@ -1,7 +1,7 @@
 d <- study()
 fit <- ivdose(y ~ x + g | a ~ z, d, assume = "triangular", seed = 1)
 line <- two_stage(y ~ x + g | a ~ z, d)
-both <- compare(y ~ x + g | a ~ z, d)
+both <- suppressWarnings(compare(y ~ x + g | a ~ z, d))
 
 test_that("the generics agree with each other, and with the truth", {
   curve <- predict(fit, c(1, -1), level = 0.9)
