@@ -87,3 +87,30 @@ def test_no_public_function_prints_a_long_signature():
     functions = {label: value for label, value in PUBLIC.items() if inspect.isroutine(value)}
     lengths = {label: len(str(inspect.signature(value))) for label, value in functions.items()}
     assert {label: length for label, length in lengths.items() if length > 500} == {}
+
+
+def sections(text):
+    """The numpydoc sections of a docstring, by title."""
+    parts = re.split(r"^(\w+)\n-{3,}\n", text, flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def missing_from_docstring(function):
+    found = sections(inspect.getdoc(function) or "")
+    signature = inspect.signature(function)
+    headings = re.findall(r"^\S[^:\n]*", found.get("Parameters", ""), re.MULTILINE)
+    described = set(re.findall(r"\w+", " ".join(headings)))
+    arguments = [name for name in signature.parameters if name != "self"]
+    missing = [f"the parameter {name}" for name in arguments if name not in described]
+    if signature.return_annotation not in (None, "None") and "Returns" not in found:
+        missing.append("Returns")
+    if ">>>" not in found.get("Examples", ""):
+        missing.append("Examples")
+    return missing
+
+
+def test_every_function_and_method_has_parameters_returns_and_examples():
+    functions = {label: value for label, value in PUBLIC.items() if inspect.isroutine(value)}
+    assert len(functions) > 60
+    missing = {label: missing_from_docstring(value) for label, value in functions.items()}
+    assert {label: parts for label, parts in missing.items() if parts} == {}
