@@ -50,7 +50,7 @@ def test_a_version_1_file_still_opens_whole():
 def test_a_version_1_file_says_that_it_holds_no_verdict(tmp_path):
     fit = ivdose.load(FIXTURES / "version_1.ivdose")
     assert np.isnan(fit.assumption_test().p_value)
-    assert "saved before fits held a test" in fit.summary()
+    assert "saved before fits held a verdict" in fit.summary()
     with pytest.raises(ivdose.DataError, match="no two-stage line"):
         fit.two_stage()
     fit.save(tmp_path / "again")

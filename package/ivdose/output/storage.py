@@ -56,7 +56,7 @@ def _migrated(fields: dict[str, Any], version: int) -> dict[str, Any]:
     """A stored record in the layout of the current version."""
     fields = dict(fields)
     if version < 2:
-        reason = "this fit was saved before fits held a test. Fit the data again to get one"
+        reason = "this fit was saved before fits held a verdict. Fit the data again to get one"
         fields |= {"test": asdict(untested("additive", reason)), "line": None}
     if version < 3:
         # Every record held the local estimator's settings, whether or not they were used.

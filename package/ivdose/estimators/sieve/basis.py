@@ -60,7 +60,9 @@ class DoseBasis:
         self._untransformed = _standardiser(bins.dose, share)
         self.places = self.line(bins.dose)
         inside, back = np.unique(self._clipped(self.places), return_inverse=True)
-        self._splines = ordered_splines(inside, np.bincount(back, share), nonlinear_terms + 1)
+        self._splines = ordered_splines(
+            inside, np.bincount(back, share).astype(float), nonlinear_terms + 1
+        )
         sizes = {
             "line": 1,
             "untransformed": int(bool(bins.transform) and not self._straight),
