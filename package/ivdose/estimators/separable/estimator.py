@@ -24,7 +24,7 @@ SEPARABILITY = Assumption(
         "routes allow: see ivdose.compare."
     ),
     next_step="see ivdose.compare",
-    if_not_rejected="So can an effect that varies with the confounder.",
+    if_not_rejected="It seldom sees an effect that varies with the confounder.",
 )
 _STRAIGHT_LINE = (
     "This curve is a straight line by assumption: an instrument with two values identifies one "

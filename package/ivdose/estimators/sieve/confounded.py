@@ -33,5 +33,6 @@ def least_squares(system: MomentSystem) -> LeastSquares:
     design = np.zeros((len(data), system.size))
     design[:, system.projected] = whitener @ gram[1:, 1:]
     noise = np.sqrt(max((gram[0, 0] - data @ data) / max(system.rows - len(data), 1), 1e-12))
+    noise *= np.sqrt(system.controls.mean(system.controls.weight))  # Kish's design effect
     found = Posterior(design / noise, data / noise, confounded_priors(system).at(noise))
     return LeastSquares(found.mean, found.gain @ whitener / noise, found.prior_part)
