@@ -1,4 +1,4 @@
-"""Calibration of the triangular route, the comparison, the verdict and the designs of studies."""
+"""Calibration of the triangular route, the comparison, the tests and the designs of studies."""
 
 from collections.abc import Iterator
 
@@ -68,7 +68,7 @@ def coverage(table: pd.DataFrame, truth: np.ndarray) -> Measures:
 
 
 def judged(fit: ivdose.Fit, draw: ivdose.Simulation, doses: np.ndarray) -> Measures:
-    """`coverage` of a fit's curve, and its verdict."""
+    """`coverage` of a fit's curve, and its specification test."""
     yield from coverage(fit.curve(doses), draw.truth(doses))
     yield "Rejected", float(fit.assumption_test().rejected)
 

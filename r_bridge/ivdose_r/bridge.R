@@ -125,11 +125,11 @@ pooled_smoothing <- function(basis, penalties, y) {
     squares <- max(sum(y^2) - sum(coefficients * moments), 1e-8 * sum(y^2))
     variance <- squares / (nrow(y) - ncol(basis) + ncol(penalised))
     prior <- chol2inv(chol(weighted(reduced, smoothing)))
-    freedom <- pmax(traces(reduced, prior) - traces(penalties, inverse), 1e-12)
+    edf <- pmax(traces(reduced, prior) - traces(penalties, inverse), 1e-12)
     roughness <- pmax(traces(penalties, tcrossprod(coefficients)), 1e-12 * variance)
-    updated <- pmin(pmax(smoothing * variance * freedom / roughness, 1e-4), 1e6)
-    # About how many degrees of freedom the step moves.
-    moved <- max(abs(log(updated / smoothing)) * smoothing * freedom)
+    updated <- pmin(pmax(smoothing * variance * edf / roughness, 1e-4), 1e6)
+    # About how many degrees of edf the step moves.
+    moved <- max(abs(log(updated / smoothing)) * smoothing * edf)
     smoothing <- updated
     if (moved < 0.01) break
   }

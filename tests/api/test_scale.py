@@ -33,7 +33,7 @@ def test_threads_change_no_digit(repeats, monkeypatch):
 
 
 @pytest.mark.parametrize("effects", [None, ["unit"]])
-def test_the_verdict_is_the_same_beside_the_curve(effects):
+def test_the_specification_test_is_the_same_beside_the_curve(effects):
     frame = DRAW.frame.assign(unit=DRAW.frame.index % 50)
     one, two = (ivdose.fit(frame, **DRAW.roles, fixed_effects=effects, jobs=j) for j in (1, 2))
     assert one.assumption_test() == two.assumption_test()
@@ -62,8 +62,11 @@ def test_a_dask_cluster_runs_repeats_and_the_bootstrap():
         joblib.parallel_config(backend="dask"),
     ):
         found, replicates = curve(repeats=2, jobs=-1), resampled(-1)
-    assert {"_run_split", "_replicate"} <= {
-        name for name in ("_run_split", "_replicate") for t in stream.data if name in str(t["key"])
+    assert {"_score_split", "_replicate"} <= {
+        name
+        for name in ("_score_split", "_replicate")
+        for t in stream.data
+        if name in str(t["key"])
     }
     pd.testing.assert_frame_equal(found, curve(repeats=2))
     assert replicates.equals(resampled(1))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import ivdose
-from ivdose.output.atomic import atomic_path
+from ivdose.shared.atomic import atomic_path
 
 EVERY_TYPE = r"""
 x <- readRDS("table.rds")

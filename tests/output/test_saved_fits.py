@@ -47,7 +47,7 @@ def test_a_version_1_file_still_opens_whole():
     assert (fit.rows, fit.dropped, list(fit.notes)) == tuple(expected["record"])
 
 
-def test_a_version_1_file_says_that_it_holds_no_verdict(tmp_path):
+def test_a_version_1_file_says_that_it_holds_no_specification_test(tmp_path):
     fit = ivdose.load(FIXTURES / "version_1.ivdose")
     assert np.isnan(fit.assumption_test().p_value)
     assert "saved before fits held a verdict" in fit.summary()

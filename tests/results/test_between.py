@@ -12,12 +12,15 @@ from ivdose.results import between
 DOSES = np.arange(5.0)
 
 
-def groups_of(made_up, influence, ways, group):
+def groups_of(made_up, influence, clusters, group):
     """Two groups' curves, whose errors are the sums of their rows' influences."""
     members = []
     for label in 0, 1:
         rows = np.pad(influence[group == label], ((0, 0), (0, 1)))
-        sums = [pd.DataFrame(rows).groupby(way[group == label], sort=False).sum() for way in ways]
+        sums = [
+            pd.DataFrame(rows).groupby(codes[group == label], sort=False).sum()
+            for codes in clusters
+        ]
         parts = [each.to_numpy() for each in sums]
         covariance = sum(sign * p.T @ p for sign, p in zip((1, 1, -1), parts, strict=False))
         fit = made_up(label * DOSES / 10, covariance)
@@ -33,12 +36,12 @@ def test_rows_covary_once_if_they_share_any_cluster(made_up, dimensions):
     firm, year, group = rng.integers(0, [[40], [30], [2]], (3, 1500))
     shocks = rng.normal(size=(3, 1500, 5))
     influence = (shocks[0][firm] + shocks[1][year] + 3 * shocks[2]) / 3000
-    ways = [firm, year, firm * 30 + year] if dimensions == 2 else [firm]
+    clusters = [firm, year, firm * 30 + year] if dimensions == 2 else [firm]
     related = (firm[:, None] == firm) | ((year[:, None] == year) & (dimensions == 2))
     signed = influence * (2 * group - 1)[:, None]
     expected = signed.T @ related @ signed
 
-    first, second = groups_of(made_up, influence, ways, group)
+    first, second = groups_of(made_up, influence, clusters, group)
     gap = between.difference([second, first], DOSES, 0.95)
     np.testing.assert_allclose(gap.std_error, np.sqrt(np.diag(expected)), rtol=1e-6)
     np.testing.assert_allclose(gap.upper[0] - DOSES / 10, 1.959964 * gap.std_error, rtol=1e-3)

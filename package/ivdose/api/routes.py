@@ -27,7 +27,7 @@ from ivdose.threads import single_blas_thread
 class Run:
     """What went into a fit, what came out, and what the caller is to be warned of.
 
-    ``line_sample`` is ``sample`` with only the clusters that the caller named, as the line has it.
+    ``line_sample`` is ``sample`` with only the clusters that the caller named, as 2SLS has it.
     """
 
     sample: Sample
@@ -79,7 +79,7 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
 
 
 def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Problem, LinearFindings]:
-    """The problem, and the line, which is fitted before the controls gain their nonlinear terms."""
+    """The problem, and 2SLS, which is fitted before the controls gain their nonlinear terms."""
     if settings.weighting is None and not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`, or give a `weighting`.")
     recipe = settings.recipe or Recipe()

@@ -37,13 +37,13 @@ def loss_table(
         rows.append({"quantity": quantity, **_verdict(target, fitted, names, sample.cluster)})
         return target - min(fitted, key=lambda values: np.sum((target - values) ** 2))
 
-    surprise = judge("outcome_mean", sample.outcome, "on_dose")
+    outcome_residual = judge("outcome_mean", sample.outcome, "on_dose")
     residual = standardised(weight)
     if sample.covariates.width:
         residual = judge("weight_mean", weight, "on_covariates")
         judge("density_ratio", 1.0 * (sample.dose > _middle(sample.dose)), "on_covariates")
     judge("relevance", residual, "on_dose")
-    judge("response", surprise * residual, "on_dose")
+    judge("response", outcome_residual * residual, "on_dose")
     return pd.DataFrame(rows)
 
 

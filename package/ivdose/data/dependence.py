@@ -138,7 +138,7 @@ def _identified_by_form(instrument: Column, covariates: Sequence[Column]) -> str
     return (
         f"The {instrument.title} is a function of {_named(covariates)}, as under a cutoff rule or "
         "in a difference in differences. The slope is right only if the covariates act on the "
-        "outcome just as they are entered, with no other bend or interaction. With a cutoff, keep "
+        "outcome as they are entered, with no other curvature or interaction. With a cutoff, keep "
         "the rows near it and let the running variable's slope differ on the two sides."
     )
 
@@ -223,7 +223,7 @@ def _follows(target: Column, covariate: Column, screened: IntArray) -> bool:
 
 
 def _is_function(x: FloatArray, y: np.ndarray) -> bool:
-    """Whether y is a function of x that a regression could learn: few-valued, or with few bends.
+    """Whether y is a function of x that a regression could learn: few-valued, or smooth.
 
     Repeated pairs count once. Otherwise any two columns that are constant within clusters
     would pass for functions of each other.

@@ -23,7 +23,7 @@ _TAIL = 20
 # the log of that ratio is so many times what the tail leads one to expect. A Pareto tail passes
 # the second with a chance of (1 + 15/20)^-20, or 1 in 70,000.
 _LEAST_RATIO = 5
-_LEAST_SURPRISE = 15
+_LEAST_LOG_RATIO_OVER_EXPECTED = 15
 # More rows than this at a value that is no usual code are a point mass.
 _LARGEST_SHARE = 0.05
 _REPEATED = 3
@@ -114,7 +114,7 @@ def _surprising(far: float, distance: FloatArray, count: int) -> bool:
     """Compare a gap with Hill's estimate of the tail index, from descending distances."""
     ratio, index = far / distance[0], np.mean(np.log(distance[:-1] / distance[-1]))
     expected = index / min(count, _REPEATED)
-    return bool(ratio > _LEAST_RATIO and np.log(ratio) > _LEAST_SURPRISE * expected)
+    return bool(ratio > _LEAST_RATIO and np.log(ratio) > _LEAST_LOG_RATIO_OVER_EXPECTED * expected)
 
 
 def _negative_codes(values: FloatArray, usual: FloatArray) -> list[float]:

@@ -41,7 +41,7 @@ def unit_mean(weight: FloatArray) -> FloatArray | None:
 
 
 def crossed(clusters: Sequence[IntArray]) -> tuple[IntArray, ...]:
-    """The codes of `Sample.clusters`. Of two ways, one that is nested in the other adds nothing."""
+    """The codes of `Sample.clusters`. A dimension that is nested in the other adds nothing."""
     if len(clusters) < 2:
         return tuple(clusters)
     fine, coarse = sorted(clusters, key=lambda codes: -codes.max())

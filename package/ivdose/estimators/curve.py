@@ -48,8 +48,8 @@ class Curve(Protocol):
     def prior_share(self, first: float, second: float) -> float:
         """The share of that contrast's variance that is known to come from a prior."""
 
-    def average(self, emphasis: FloatArray, level: float) -> Estimates:
-        """The mean of θ over the rows, with an emphasis of zero or more on each bin."""
+    def average(self, dose_weights: FloatArray, level: float) -> Estimates:
+        """The mean of θ over the rows, with a weight of zero or more on each bin."""
 
     def flatness(self) -> tuple[float, int]:
         """A χ² statistic for a constant θ and its degrees of freedom, or NaN and 0."""

@@ -8,10 +8,7 @@ from numpy.typing import ArrayLike
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.bins import Bins
-from ivdose.estimators.constants import MIN_EVENTS as MIN_EVENTS
-from ivdose.estimators.constants import MIN_ROWS as MIN_ROWS
-from ivdose.estimators.constants import MIN_STRENGTH as MIN_STRENGTH
-from ivdose.estimators.constants import MODEST_STRENGTH as MODEST_STRENGTH
+from ivdose.estimators.constants import MIN_ROWS
 
 
 class Reason(IntEnum):
@@ -94,6 +91,6 @@ def data_reasons(bins: Bins, doses: FloatArray, bandwidth: float, degree: int) -
     )
 
 
-def verdicts(reason: IntArray) -> dict[str, ArrayLike]:
+def identification_columns(reason: IntArray) -> dict[str, ArrayLike]:
     """The ``identified`` and ``reason`` columns."""
     return {"identified": reason == Reason.NONE, "reason": [REASONS[code] for code in reason]}

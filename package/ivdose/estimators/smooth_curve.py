@@ -11,9 +11,10 @@ from scipy.interpolate import CubicSpline
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.constants import MIN_EVENTS, MIN_ROWS, MIN_STRENGTH
 from ivdose.estimators.curve import Read
 from ivdose.estimators.estimates import Estimates
-from ivdose.estimators.reasons import MIN_EVENTS, MIN_ROWS, MIN_STRENGTH, Reason
+from ivdose.estimators.reasons import Reason
 from ivdose.estimators.steps import steps
 from ivdose.numerics.fieller import Ratio, band_critical, neighbour_correlations, normal_critical
 from ivdose.numerics.moments import Moments, gmm_criterion
@@ -98,16 +99,16 @@ class SmoothCurve:
         variance = self._ratio(difference[None]).fieller().std_error()[0] ** 2
         return float(difference @ self.prior_covariance @ difference / max(variance, 1e-300))
 
-    def average(self, emphasis: FloatArray, level: float) -> Estimates:
+    def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """The mean over the rows' doses, whose own sampling error counts too."""
         bins = self.bins
-        shares = emphasis * bins.mass / (emphasis @ bins.mass)
+        shares = dose_weights * bins.mass / (dose_weights @ bins.mass)
         values = self.moments.totals[0, :-1]
         sampling = (shares**2 / bins.count) @ (values - shares @ values) ** 2
         covariance = self.moments.covariance.copy()
         covariance[:-1, :-1] += sampling * self.design_effect
         wider = replace(self, moments=Moments(self.moments.totals, covariance))
-        reason = self._reasons(bins.dose[emphasis > 0]).max(keepdims=True)
+        reason = self._reasons(bins.dose[dose_weights > 0]).max(keepdims=True)
         return wider._estimates(shares[None], level, reason)
 
     def flatness(self) -> tuple[float, int]:

@@ -85,7 +85,7 @@ def notes(union: RouteUnion, level: float) -> list[str]:
 
 
 def sections(union: RouteUnion, at: ArrayLike | None, level: float) -> list[Section]:
-    """The limits, each route, the line and the notes."""
+    """The limits, each route, 2SLS and the notes."""
     first = union.first
     doses = default_doses(first.curves[0].bins, _SHORT_TABLE) if at is None else at
     table = union.curve(doses, level)

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from ivdose.errors import DataError
-from ivdose.output.atomic import atomic_path
 from ivdose.output.rds import to_rds
 from ivdose.output.tables import write_csv
+from ivdose.shared.atomic import atomic_path
 from ivdose.shared.splits import Splits, splits_table
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.estimators import registry
-from ivdose.estimators.estimates import WIDEST_INTERVAL
-from ivdose.estimators.reasons import MODEST_STRENGTH, REASONS, Reason
+from ivdose.estimators.constants import MODEST_STRENGTH, WIDEST_INTERVAL
+from ivdose.estimators.reasons import REASONS, Reason
 from ivdose.estimators.record import Record
 from ivdose.output.numbers import dose_labels, formatted
 from ivdose.results.answers import Answers
@@ -53,7 +53,7 @@ class Findings:
     fit: Answers
     level: float
     title: str
-    verdict: str
+    specification_test: str
     average_slope: Estimate
     contrasts: list[Estimate]
     linearity: Linearity
@@ -90,7 +90,7 @@ def findings(
         fit=fit,
         level=level,
         title=f"Dose-response of {record.roles.outcome} to {record.roles.treatment}{scope(record)}",
-        verdict=str(record.test),
+        specification_test=str(record.test),
         average_slope=fit.average_slope(level=level),
         contrasts=_quartile_contrasts(fit, curve, level),
         linearity=fit.linearity(),

@@ -48,7 +48,7 @@ def doses_to_span(bins: Bins, curve: pd.DataFrame) -> FloatArray:
 
 
 def scale_doses(ax: Axes, bins: Bins, doses: FloatArray) -> float:
-    """Span the doses along their warp. Returns half the warped width that a dose stands for."""
+    """Span the transformed doses. Returns half the width that a dose stands for on that scale."""
     places = bins.transform(doses)
     span = float(np.ptp(places)) or 1.0
     apart = (bins.alone.all() or bins.whole) and len(doses) > 1

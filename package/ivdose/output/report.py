@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ivdose.output.atomic import atomic_path
 from ivdose.output.findings import CITATION, Findings, Section, display_table, leading
+from ivdose.shared.atomic import atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,8 +102,8 @@ def _body(found: Findings, figure: Figure) -> str:
     return (
         f"<h1>{escape(found.title)}</h1>"
         + "".join(
-            box([text], text != found.verdict or found.fit.record.test.rejected)
-            for text in leading(found.fit.record, found.verdict)
+            box([text], text != found.specification_test or found.fit.record.test.rejected)
+            for text in leading(found.fit.record, found.specification_test)
         )
         + box(found.identification, not whole)
         + sections(Section("Findings", [*found.effects, *found.line]))

@@ -21,7 +21,7 @@ def document(found: Findings, curve: pd.DataFrame) -> dict[str, Any]:
         "assumption_test": {
             **asdict(record.test),
             "rejected": record.test.rejected,
-            "verdict": found.verdict,
+            "verdict": found.specification_test,
         },
         "two_stage": record.line,
         "rows": record.rows,

@@ -45,16 +45,18 @@ def _in_full(found: Findings) -> str:
         Section("Notes", found.notes),
         Section("Assumptions", found.assumptions),
     ]
-    return as_text(found.title, leading(found.fit.record, found.verdict), found.settings, sections)
+    return as_text(
+        found.title, leading(found.fit.record, found.specification_test), found.settings, sections
+    )
 
 
 def _in_brief(found: Findings) -> str:
     """Warnings stay whole. To fit a screen, notes lose their explanations."""
     record = found.fit.record
-    verdict = found.verdict
+    of_test = found.specification_test
     if not record.test.rejected and not record.test.reason:
         blind_spot = assumptions()[record.test.assumption].if_not_rejected
-        verdict = f"{headline(record.test)}. The test cannot prove it. {blind_spot}".rstrip()
+        of_test = f"{headline(record.test)}. The test cannot prove it. {blind_spot}".rstrip()
     *estimates, linearity, flatness = found.effects
     findings = [*estimates, f"{linearity} {flatness}", *found.line]
     if found.curve["identified"].sum() < 2:
@@ -74,7 +76,7 @@ def _in_brief(found: Findings) -> str:
             *extras,
             Section("Notes", notes),
         ]
-        body = as_text(found.title, leading(record, verdict), {}, sections)
+        body = as_text(found.title, leading(record, of_test), {}, sections)
         more = _MORE if notes == whole_notes else _MORE_NOTES
         return "\n".join([body, "", *_wrapped(_design(found)), more])
 

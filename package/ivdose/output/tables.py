@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ivdose.output.atomic import atomic_path
+from ivdose.shared.atomic import atomic_path
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

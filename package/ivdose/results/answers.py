@@ -180,10 +180,10 @@ class Answers(CurveAnswers):
         check_probability("level", level)
         with single_blas_thread():
             if over is None:
-                label, emphasis = tables.default_emphasis(self.curves, level)
+                label, dose_weights = tables.default_dose_weights(self.curves, level)
             else:
-                label, emphasis = tables.emphasis(self.curves[0].bins, over)
-            found = median_of([each.average(emphasis, level) for each in self.curves])
+                label, dose_weights = tables.weights_over(self.curves[0].bins, over)
+            found = median_of([each.average(dose_weights, level) for each in self.curves])
         bounds = self.record.outcome_values
         found = risks.possible(found.rescaled(self.record.spread, self.record.centre), bounds)
         table = risks.cut_table(tables.estimate_table(found), bounds)

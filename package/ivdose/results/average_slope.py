@@ -38,15 +38,15 @@ def average_slope(
     sloped = ~bins.alone | bins.alone.all()
     known = sloped & (reasons == Reason.NONE)
     if over is None:
-        emphasis = _default_doses(bins.mass * sloped, known).astype(float)
+        dose_weights = _default_doses(bins.mass * sloped, known).astype(float)
     else:
-        emphasis = tables.emphasis(bins, over)[1] * sloped
-    if why := _obstacle(emphasis, reasons):
+        dose_weights = tables.weights_over(bins, over)[1] * sloped
+    if why := _obstacle(dose_weights, reasons):
         return Estimate(_LABEL, np.nan, -np.inf, np.inf, np.nan, level, False, why)
 
-    knots = known & (emphasis > 0)
-    between = np.diff(mid_ranks(emphasis * bins.mass)[knots])
-    units = (record.clusters or record.rows) * (bins.count @ (emphasis > 0)) / bins.count.sum()
+    knots = known & (dose_weights > 0)
+    between = np.diff(mid_ranks(dose_weights * bins.mass)[knots])
+    units = (record.clusters or record.rows) * (bins.count @ (dose_weights > 0)) / bins.count.sum()
     sets = [_slope_set(c, bins.dose[knots], between / between.sum(), units) for c in curves]
     at_level = partial(_estimate, sets, record.spread)
     table = tables.estimate_table(at_level(level))
@@ -57,7 +57,7 @@ def average_slope(
     ends = (_rounded(end, last - first) for end in (first, last))
     kind = "Weighted average slope" if callable(over) else _LABEL
     label = f"{kind} over doses from {' to '.join(ends)}"
-    return as_estimate(label, table.iloc[0], level, _note(bins.mass, emphasis, known, over))
+    return as_estimate(label, table.iloc[0], level, _note(bins.mass, dose_weights, known, over))
 
 
 def _rounded(dose: float, extent: float) -> str:
@@ -77,16 +77,16 @@ def _default_doses(mass: FloatArray, known: BoolArray) -> BoolArray:
     return (chosen[0] <= places) & (places <= chosen[-1]) & (mass > 0)
 
 
-def _obstacle(emphasis: FloatArray, reasons: IntArray) -> str:
+def _obstacle(dose_weights: FloatArray, reasons: IntArray) -> str:
     """Why there is no answer, or nothing. Both ends of the range must be identified."""
-    inside = np.flatnonzero(emphasis > 0)
+    inside = np.flatnonzero(dose_weights > 0)
     if len(inside) < 2:
         return "it needs two doses that are identified"
     return REASONS[Reason(reasons[inside[[0, -1]]].max())]
 
 
-def _note(mass: FloatArray, emphasis: FloatArray, known: BoolArray, over: Over | None) -> str:
-    inside = emphasis > 0
+def _note(mass: FloatArray, dose_weights: FloatArray, known: BoolArray, over: Over | None) -> str:
+    inside = dose_weights > 0
     sentences = []
     share = mass @ inside / mass.sum()
     if over is None and share < 0.85:

@@ -14,7 +14,7 @@ from ivdose.errors import DataError
 from ivdose.estimators.constants import PRIOR_DECIDES
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import Estimates, median_of
-from ivdose.estimators.reasons import Reason, verdicts
+from ivdose.estimators.reasons import Reason, identification_columns
 from ivdose.estimators.record import Record
 from ivdose.numerics.fieller import band_critical, neighbour_correlations
 from ivdose.results import risks, tables
@@ -107,7 +107,7 @@ def reference_table(
         confounded=scale.of_means(table["confounded"].to_numpy(), np.array([base["confounded"]])),
         confounded_lower=np.nan,
         confounded_upper=np.nan,
-        **verdicts(found.reason),
+        **identification_columns(found.reason),
     )
     if not base["identified"] and not table["identified"].any():
         table["reason"] = f"the reference dose is not identified: {base['reason']}"

@@ -62,8 +62,8 @@ class _LineMoments:
 
     def degrees_of_freedom(self, line: FloatArray) -> int:
         """In how many directions the fit let the moments leave every line."""
-        variance, bends = self.variance(line), null_space(self.values[1:])
-        spectrum = np.linalg.eigvalsh(bends.T @ variance @ bends)
+        variance, nonlinear = self.variance(line), null_space(self.values[1:])
+        spectrum = np.linalg.eigvalsh(nonlinear.T @ variance @ nonlinear)
         return int((spectrum > RANK_TOLERANCE * np.linalg.eigvalsh(variance).max()).sum())
 
 
@@ -74,13 +74,13 @@ def linearity(curves: Sequence[Curve]) -> Linearity:
     moments = [_line_moments(curve) for curve in curves]
     tests = [(np.nan, 0) if each is None else _statistic(each) for each in moments]
     if any(each is None for each in moments):
-        return over_repeats(Linearity, tests, "too few doses hold enough rows to show a bend")
-    assumed = "the fit assumed one, so it can show no bend"
+        return over_repeats(Linearity, tests, "too few doses hold enough rows to show curvature")
+    assumed = "the fit assumed one, so it can show no curvature"
     return over_repeats(Linearity, tests, assumed)
 
 
 def _statistic(moments: _LineMoments) -> tuple[float, int]:
-    """The statistic and its degrees of freedom, or NaN and 0 if the fit could not bend."""
+    """The statistic and its degrees of freedom, or NaN and 0 if the fit had to be a line."""
     line = moments.best_line()
     degrees = moments.degrees_of_freedom(line)
     return (float(np.square(moments.whitened(line)).sum()) if degrees else np.nan), degrees

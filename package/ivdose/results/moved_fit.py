@@ -63,5 +63,5 @@ class MovedFit:
         )
 
     def two_stage(self) -> TwoStage:
-        """The line has no link, so it is that of the refit itself."""
+        """2SLS has no link, so it is that of the refit itself."""
         return self.forward.two_stage()

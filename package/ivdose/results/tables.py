@@ -12,7 +12,7 @@ from ivdose.data.settings import check_probability
 from ivdose.estimators.bins import Bins
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.estimates import Estimates, median_of
-from ivdose.estimators.reasons import Reason, verdicts
+from ivdose.estimators.reasons import Reason, identification_columns
 from ivdose.estimators.record import Record
 from ivdose.numerics.fieller import normal_critical
 from ivdose.paper.scoring.average import Over, dose_weights
@@ -24,7 +24,7 @@ _POINTS_PER_BIN = 32
 
 
 def default_doses(bins: Bins, count: int = 101) -> FloatArray:
-    """Every level, and doses over the middle 98% of the smoothed ones, even along their warp.
+    """Every level, and doses over the middle 98% of the smoothed ones, even once transformed.
 
     Whole-number doses stay whole, and none is skipped if they are under twice ``count``.
     """
@@ -75,7 +75,7 @@ def _table(
     confounded = confounded * record.spread + shift
     reach = normal_critical(level) * error * record.spread
     median = {name: np.median([each[name] for each in evidence], axis=0) for name in evidence[0]}
-    verdict = verdicts(found.reason)
+    identification = identification_columns(found.reason)
     table = pd.DataFrame(
         {
             "dose": asked,
@@ -84,14 +84,14 @@ def _table(
             "upper": found.upper[0],
             "band_lower": found.lower[1],
             "band_upper": found.upper[1],
-            "identified": verdict["identified"],
+            "identified": identification["identified"],
             "std_error": found.std_error,
             "confounded": confounded,
             "strength": np.where(observed, median["strength"], np.nan),
             "unreached": np.where(observed, median["unreached"], np.nan),
             "rows": median["rows"].astype(int),
             "effective_rows": observed * median["effective_rows"],
-            "reason": verdict["reason"],
+            "reason": identification["reason"],
             "confounded_lower": confounded - reach,
             "confounded_upper": confounded + reach,
         }
@@ -102,7 +102,9 @@ def _table(
 def estimate_table(found: Estimates) -> pd.DataFrame:
     """The columns of estimates that have no band."""
     numbers = {"estimate": found.value, "lower": found.lower[0], "upper": found.upper[0]}
-    return pd.DataFrame({**numbers, "std_error": found.std_error, **verdicts(found.reason)})
+    return pd.DataFrame(
+        {**numbers, "std_error": found.std_error, **identification_columns(found.reason)}
+    )
 
 
 def identified(curves: Sequence[Curve], doses: FloatArray, level: float) -> BoolArray:
@@ -121,8 +123,8 @@ def widened(curve: pd.DataFrame, bias: float, bounds: risks.Bounds) -> pd.DataFr
     return risks.cut_table(table, bounds)
 
 
-def default_emphasis(curves: Sequence[Curve], level: float) -> tuple[str, FloatArray]:
-    """As `emphasis`, for the identified doses among the middle 90%, or else all identified."""
+def default_dose_weights(curves: Sequence[Curve], level: float) -> tuple[str, FloatArray]:
+    """As `weights_over`, for the identified doses among the middle 90%, or else all identified."""
     bins = curves[0].bins
     first, last = np.searchsorted(np.cumsum(bins.mass) / bins.mass.sum(), [0.05, 0.95])
     middle = (bins.low >= bins.low[first]) & (bins.high <= bins.high[last])
@@ -131,7 +133,7 @@ def default_emphasis(curves: Sequence[Curve], level: float) -> tuple[str, FloatA
     widest = np.argsort(-(known @ bins.mass))[: len(curves) // 2 + 1]
     chosen = np.logical_and.reduce(known[widest])
     if bins.legacy or not chosen.any() or chosen[middle].all():
-        return emphasis(bins, (bins.low[first], bins.high[last]))
+        return weights_over(bins, (bins.low[first], bins.high[last]))
     if (chosen & middle).any():
         chosen &= middle
     ranges = [
@@ -149,7 +151,7 @@ def runs(flags: ArrayLike) -> IntArray:
     return np.flatnonzero(np.diff(np.r_[0, np.asarray(flags, int), 0])).reshape(-1, 2)
 
 
-def emphasis(bins: Bins, over: Over) -> tuple[str, FloatArray]:
+def weights_over(bins: Bins, over: Over) -> tuple[str, FloatArray]:
     """The label of `Fit.average_effect`, and the weight of each bin."""
     steps = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN
     points = bins.low[:, None] + steps * (bins.high - bins.low)[:, None]

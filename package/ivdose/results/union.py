@@ -89,7 +89,7 @@ class RouteUnion:
 
     @property
     def first(self) -> Answers:
-        """Any one fit, for what they all share: the rows, the roles and the line."""
+        """Any one fit, for what they all share: the rows, the roles and 2SLS."""
         return next(iter(self.fits.values()))
 
     def standing(self, level: float) -> list[str]:

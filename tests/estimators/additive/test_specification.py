@@ -1,4 +1,4 @@
-"""The pooled test of additivity, and where its verdict shows."""
+"""The pooled test of additivity, and where its result shows."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from ivdose.estimators.bins import bin_doses
 from ivdose.numerics import controls, residuals
 
 
-def verdict(frame, roles):
+def specification_test(frame, roles):
     sample, no_levels = prepare(frame, Roles(**roles)), np.empty(0)
     bins = bin_doses(sample.dose, no_levels, True, sample.weight)
     return additivity_test(
@@ -27,7 +27,7 @@ def test_p_values_are_valid_under_additivity(design):
     draws = [ivdose.simulate(design.replace("varying", "paper"), 2000, seed=s) for s in range(60)]
     for draw in draws * (design == "varying"):
         draw.frame["Y"] += 2 * draw.frame.A * draw.confounder
-    p_values = [verdict(draw.frame, draw.roles).p_value for draw in draws]
+    p_values = [specification_test(draw.frame, draw.roles).p_value for draw in draws]
     # The variance comes from a noisy first estimate, which errs on the safe side.
     assert stats.kstest(p_values, "uniform", alternative="greater").pvalue > 1e-3
     assert min(p_values) < 0.2
@@ -36,7 +36,7 @@ def test_p_values_are_valid_under_additivity(design):
 @pytest.mark.parametrize("design", ["paper", "binary_instrument"])
 def test_a_weak_instrument_is_not_taken_for_a_failure(design):
     draws = [ivdose.simulate(design, 1000, seed=seed, share=0.12) for seed in range(150)]
-    rejected = sum(verdict(draw.frame, draw.roles).rejected for draw in draws)
+    rejected = sum(specification_test(draw.frame, draw.roles).rejected for draw in draws)
     assert stats.binomtest(rejected, len(draws), 0.05, alternative="greater").pvalue > 0.01
 
 
@@ -79,7 +79,7 @@ def test_two_doses_and_a_binary_instrument_leave_nothing_to_test(linear, roles):
 
 def test_the_statistic_is_free_of_units_and_of_how_rows_are_streamed(linear, roles, monkeypatch):
     frame = linear(20_000)
-    expected = verdict(frame, roles).statistic
+    expected = specification_test(frame, roles).statistic
     monkeypatch.setattr(residuals, "_KEPT_ENTRIES", 0)
     moved = frame.assign(Y=1e4 * frame.Y + 7, A=3 - frame.A * -50, Z=-frame.Z, L=frame.L / 9)
-    assert verdict(moved, roles).statistic == pytest.approx(expected, rel=1e-5)
+    assert specification_test(moved, roles).statistic == pytest.approx(expected, rel=1e-5)

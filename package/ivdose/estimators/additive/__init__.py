@@ -6,7 +6,8 @@ through the files in this order:
 
 ====================  ==========================================================================
 ``estimator``         The entry point, and what summaries say of this estimator
-``specification``     The test of additivity, which `assumption` puts into words
+``specification``     The test of additivity, from ``pooled_moments`` and ``moment_splines``
+``assumption``        What is said of that assumption and its test
 ``unit_effects``      Fixed effects, taken out of the outcome and the instruments
 ``plan``              The rows and the settings of one fit
 ``cross_fitting``     The loop over splits, folds and batches, which calls the next three groups

@@ -21,10 +21,10 @@ from ivdose.estimators.additive.refits import Refits
 from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.additive.unit_effects import without_effects
 from ivdose.estimators.bins import Bins
+from ivdose.estimators.constants import MIN_STRENGTH
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.estimators.interface import Estimation, Estimator, Problem
-from ivdose.estimators.reasons import MIN_STRENGTH
 from ivdose.estimators.record import Record
 from ivdose.estimators.specification import AssumptionTest, untested
 from ivdose.learners.registry import resolve_backend

@@ -27,7 +27,7 @@ from ivdose.estimators.additive.falsification import DoseTest, WeightComparison,
 from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.six_scores import AdditiveModel
 from ivdose.estimators.estimates import median_of, median_p_value
-from ivdose.estimators.reasons import verdicts
+from ivdose.estimators.reasons import identification_columns
 from ivdose.paper.scoring.crossfit import CrossFitting
 from ivdose.shared.splits import Splits
 from ivdose.threads import single_blas_thread
@@ -173,4 +173,6 @@ def _long_table(
     """A row for each dose and each of the points, from a (3, doses, points) array."""
     keys = {"dose": np.repeat(doses, len(points)), name: np.tile(points, len(doses))}
     numbers = dict(zip(("estimate", "lower", "upper"), values.reshape(3, -1), strict=True))
-    return pd.DataFrame({**keys, **numbers, **verdicts(np.repeat(reason, len(points)))})
+    return pd.DataFrame(
+        {**keys, **numbers, **identification_columns(np.repeat(reason, len(points)))}
+    )

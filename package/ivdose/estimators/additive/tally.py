@@ -233,11 +233,11 @@ class Tally:
         return np.asarray(loading / self._node_mass.sum())
 
     def _two_way(self, covariances: Sequence[FloatArray]) -> FloatArray:
-        """V = V₁ + V₂ − V₁₂, where V₁₂ clusters on the intersection, made positive at the nodes.
+        """V = V₁ + V₂ − V₁₂, where V₁₂ clusters on the intersection, with its floor at the nodes.
 
-        Bins outnumber clusters, so setting all of V's negative eigenvalues to zero can double every
+        Bins outnumber clusters, so raising all of V's eigenvalues to the floor can double every
         variance. That conservative C is therefore kept only for what the nodes' totals H′T leave
-        unexplained. With B the regression of the totals T on those, and (·)₊ the positive part,
+        unexplained. With B the regression of the totals T on those, and (·)₊ the floored matrix,
         the result is C − B·(H′CH − (H′VH)₊)·B′.
         """
         conservative = combine_cluster_dimensions(covariances)

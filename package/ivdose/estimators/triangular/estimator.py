@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ivdose.estimators.cautions import design_cautions, instrument_cautions
+from ivdose.estimators.constants import MIN_STRENGTH
 from ivdose.estimators.curve import Curve
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
-from ivdose.estimators.reasons import MIN_STRENGTH
 from ivdose.estimators.record import Record
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.fitting import (

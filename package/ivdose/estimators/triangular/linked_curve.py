@@ -89,7 +89,7 @@ class LinkedCurve(SmoothCurve):
 
         return self._of_pairs(pair[None], difference, (normal_critical(level),), linked)
 
-    def average(self, emphasis: FloatArray, level: float) -> Estimates:
+    def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """The mean of θ over the rows' doses, with the interval of its link.
 
         That link is, to first order, the mean of ψ̄ + (μ − μ̄) / μ′(ψ̄) over the bins.
@@ -97,14 +97,14 @@ class LinkedCurve(SmoothCurve):
         link, sign = self.link, self.moments.totals[0, -1]
         values = sign * self.moments.totals[0, :-1]
         means = link.mean(values)
-        mean = np.average(means, weights=emphasis * self.bins.mass)
+        mean = np.average(means, weights=dose_weights * self.bins.mass)
         tangent = link.of_mean(mean) + (means - mean) / link.slope(mean)
         slopes = link.slope(means) / link.slope(mean)
         jacobian = np.diag(np.r_[slopes, 1])
         jacobian[:-1, -1] = tangent - slopes * values
         covariance = jacobian @ self.moments.covariance @ jacobian.T
         linearised = replace(self, moments=Moments(self.moments.totals @ jacobian.T, covariance))
-        return self._image(SmoothCurve.average(linearised, emphasis, level))
+        return self._image(SmoothCurve.average(linearised, dose_weights, level))
 
     def confounded(self, doses: FloatArray, derivative: int = 0) -> tuple[FloatArray, FloatArray]:
         """See `Curve`. The standard error is by the delta method."""

@@ -14,7 +14,7 @@ from ivdose.numerics.controls import Controls
 
 @dataclass(frozen=True)
 class LinearFindings:
-    """The line, and what its first stage shows about the design.
+    """2SLS, and what its first stage shows about the design.
 
     Attributes
     ----------
