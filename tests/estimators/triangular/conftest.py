@@ -54,7 +54,7 @@ def stages_of(first_stage_of):
         mean = (
             linked_partial_mean(linked, doses, effects)
             if link
-            else linear_partial_mean(second, doses)
+            else linear_partial_mean(second, doses, effects)
         )
         return SimpleNamespace(
             first=first, design=design, second=second, effects=effects, mean=mean

@@ -12,6 +12,7 @@ from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.triangular import first_stage_errors as errors
 from ivdose.estimators.triangular import second_stage
 from ivdose.estimators.triangular.design import Design
+from ivdose.estimators.triangular.partial_mean import linear_partial_mean
 from ivdose.estimators.triangular.variance import curve_errors
 from ivdose.numerics.links import LOG, LOGIT
 
@@ -123,17 +124,22 @@ def test_how_the_first_stage_moves_the_fit(linear, stages_of):
         assert np.median(np.abs(coefficients @ moved / step - on_fit)) < 0.02 * on_fit.std()
 
 
-@pytest.mark.parametrize("noise", [0.0, 1.0], ids=["first stage", "second stage"])
-def test_the_curve(linear, stages_of, noise, monkeypatch):
+OUTCOMES = {
+    "first stage": lambda f, e, noise: f.A * (1 + f.L) + e + f.L,
+    "second stage": lambda f, e, noise: f.A * (1 + f.L) + f.L + 3 * noise,
+}
+
+
+@pytest.mark.parametrize("source", OUTCOMES)
+def test_the_curve(linear, stages_of, source, monkeypatch):
     """Without noise, the outcome is a function of A, e and L, so the second stage has no error.
 
     The influence takes the priors' variances as given, so they are held where they start.
     """
     monkeypatch.setattr(second_stage, "REML_STEPS", 0)
     frame = weighted(linear(6000, push=0.8)).assign(site=np.arange(6000) % 50)
-    disturbance = frame.A - 0.8 * frame.Z
-    own = noise * np.random.default_rng(2).normal(size=len(frame)) * 3
-    frame["Y"] = frame.A * (1 + frame.L) + disturbance * (1 - noise) + frame.L + own
+    noise = np.random.default_rng(2).normal(size=len(frame))
+    frame["Y"] = OUTCOMES[source](frame, frame.A - 0.8 * frame.Z, noise)
     roles = {"sample_weight": "w", "cluster": "site"}
     fit = stages_of(frame, DOSES, **roles)
     parts = np.asarray(curve_errors(fit.second, fit.mean, fit.effects, keep_parts=True).parts[0])
@@ -162,3 +168,24 @@ def test_the_curve_under_a_link(linear, stages_of, link, monkeypatch):
         for site in range(6)
     ]
     assert np.linalg.norm(found - parts[:6, :-1]) < 0.1 * np.linalg.norm(found)
+
+
+def test_the_first_stage_moves_the_average_of_a_varying_effect(linear, stages_of, monkeypatch):
+    """Y = A e exactly, so the error in V's own map, which is not counted, shows as well."""
+    monkeypatch.setattr(second_stage, "REML_STEPS", 0)
+    frame = weighted(linear(6000, push=0.8)).assign(site=np.arange(6000) % 50)
+    frame["Y"] = frame.A * (frame.A - 0.8 * frame.Z)
+    roles = {"sample_weight": "w", "cluster": "site", "covariates": []}
+    fit = stages_of(frame, DOSES, **roles)
+    found = [
+        weight_derivative(
+            lambda data: stages_of(data, DOSES, **roles).mean.values, frame, frame.site == site
+        )
+        for site in range(8)
+    ]
+
+    def miss(mean):
+        parts = curve_errors(fit.second, mean, fit.effects, keep_parts=True).parts[0]
+        return np.linalg.norm(found - np.asarray(parts)[:8, :-1])
+
+    assert miss(fit.mean) < miss(linear_partial_mean(fit.second, DOSES, effects=None)) / 2

@@ -134,3 +134,24 @@ def test_a_narrow_peak_in_a_covariate_is_followed(linear, fit_to):
     frame = frame.assign(Z=frame.Z + peak, A=dose, Y=dose + frame.U + 2 * peak)
     effect = fit_to(frame).contrast(1, 0)
     assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.3
+
+
+@pytest.mark.parametrize("places", [15, 100])
+def test_a_few_places_shocks_are_no_first_stage(linear, fit_to, places):
+    """The instrument is useless, but a flexible function of it can follow the places' means."""
+    identified = 0
+    for seed in range(6):
+        value, shock = np.random.default_rng(seed).normal(size=(2, places))
+        place, frame = np.arange(3000) % places, linear(3000, seed, push=0)
+        frame = frame.assign(Z=value[place], A=frame.A + shock[place], place=place)
+        identified += fit_to(frame, cluster="place").curve().identified.any()
+    assert identified <= 1
+
+
+def test_a_spread_that_levels_off_is_followed(first_stage_of):
+    z, error, covariate = np.random.default_rng(0).normal(size=(3, 20_000))
+    spread = 1 + np.tanh(z) / 2
+    first = first_stage_of(
+        pd.DataFrame({"Z": z, "L": covariate, "A": z + spread * error, "Y": error})
+    )
+    assert np.std(np.log(first.scale.values / spread)) < 0.03

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from ivdose.estimators.triangular.design import Block
+from ivdose.estimators.triangular.partial_mean import linear_partial_mean
 from ivdose.estimators.triangular.priors import Prior
 from ivdose.estimators.triangular.variance import CurveErrors, curve_errors, fieller_moments
 
@@ -44,6 +45,10 @@ def dense_covariance(fit, frame, sites):
         gradients.append(weight @ moved / rows)
         fitted = moved @ coefficients
         averaging = weight * (fitted - weight @ fitted / rows) / rows
+        slope = design.disturbance_slope(coefficients[: len(design)], np.array([dose]))
+        averaging += (
+            weight * ((errors.on_disturbance @ (weight * slope)) @ errors.influence) / rows**2
+        )
         influence.append(scores @ bread @ gradients[-1] + averaging)
     totals = np.array([np.bincount(sites, each) for each in influence])
 
@@ -117,3 +122,18 @@ def test_unreached_is_the_share_of_ranks_that_never_occur_near_a_dose(linear, fi
     expected = 1 - (law.cdf(high + 0.5) - law.cdf(low - 0.5))
     found = fit_to(frame, covariates=[]).curve(np.quantile(frame.A, shares)).unreached
     assert found.to_numpy() == pytest.approx(expected, abs=0.03)
+
+
+def test_each_rows_own_scale_counts_in_the_average(linear, stages_of):
+    """With the scale varying in L, so does each row's fitted outcome at a dose."""
+    frame = linear(3000)
+    dose = frame.A * np.exp(frame.L / 3)
+    fit = stages_of(frame.assign(A=dose, Y=frame.A + frame.U), DOSES)
+    design, coefficients = fit.design, fit.second.coefficients
+    mean = linear_partial_mean(fit.second, DOSES, effects=None)
+    null = design.null_disturbance_at(DOSES, slice(None))
+    fitted = coefficients[design.at[Block.NULL_DISTURBANCE]] * null
+    fitted += design.basis.polynomial_terms(DOSES).T @ design.own_dose_slopes(coefficients)
+    change = fitted[2] - fitted[0]
+    found = (mean.loadings[2] - mean.loadings[0]) @ mean.row_terms
+    assert found == pytest.approx(change - change.mean(), abs=1e-8)

@@ -6,7 +6,7 @@ outcome's confounders given L. So given e and L only Z varies the dose, which is
 random, and θ(a) is the mean of E[Y | A = a, e, L] over everyone's e and L. `fitting` takes the
 steps below in order, and `constants` holds every number that they depend on.
 
-First stage (`first_stage`, fitted by `location_scale`, `selection` and `covariate_splines`)
+First stage (`first_stage`, fitted by `location_scale`, `scale`, `selection`, `covariate_splines`)
     T(A) = α z(Z, L) + c(L) + s(Z, L) · e.
 
     z is one index of the instruments, orthogonal to the controls. Either T is the dose or its
@@ -37,19 +37,22 @@ Its variance (`variance`, `first_stage_errors`)
         φ(a) = G(a) H⁻¹ (w x̃ (Y − μ) − D w ψ / n) + w (Y − μ) / n + w (μ(a) − θ(a)) / n.
 
     The terms are the second stage's β, the first stage, the controls' coefficients, and the average
-    over the rows. ψ is the row's influence on the first stage's α, z, s and T, and D is how those
-    move the normal equations. Under a link the third term gains a factor P(a), and the first stage
-    also reaches the average directly; `linked_mean` states both.
+    over the rows. ψ is the row's influence on the first stage's α, z and s, and on a T fitted to
+    untied doses. D is how those move the normal equations. They also move the V that are averaged
+    over, which adds one more multiple of ψ. Under a link the third term gains a factor P(a).
+    `partial_mean` and `linked_mean` state both.
 
     The variance is Σ φ φ′, summed within clusters first, plus the variance of the shrinkage bias
-    under the prior (Wahba 1983). Three factors widen it: for the parameters fitted, for few
-    clusters, and for an index of several columns. It takes as given which T and which terms were
-    chosen, the distribution function of e, and the priors' variances.
+    under the prior (Wahba 1983). Four factors widen it: for the parameters fitted, for few
+    clusters, for an index of several columns, and for selected terms that other clusters do not
+    bear out. It takes as given which T and which terms were chosen, the distribution function of e,
+    and the priors' variances.
 
 Its intervals
-    The estimate in effect divides by α. So with r = α / α̂, each interval is Fieller's for the ratio
-    of r θ(a) to r, and is unbounded if α could be zero. For a straight line and one instrument it
-    is the Anderson-Rubin interval. Under a link it is taken for g(θ(a)) (`linked_curve`).
+    The estimate in effect divides by α. So with r the true α over its estimate, each interval is
+    Fieller's for the ratio of r θ(a) to r, and is unbounded if α could be zero. For a straight line
+    and one instrument, without priors or widening, it would be the Anderson-Rubin interval. Under a
+    link it is taken for g(θ(a)) (`linked_curve`).
 
 The specification test (`specification`, `independence`)
     One χ² statistic asks whether the shape of V's distribution varies with z, and another whether

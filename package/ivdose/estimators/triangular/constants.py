@@ -37,8 +37,8 @@ FINER_TERMS_PER_INSTRUMENT = 8
 """The nonlinear terms of the finer spline that is then tried too, as one block."""
 
 FINER_TERMS_LEVEL = 0.05
-"""The level of the test that admits that block. It is lenient, because what the index misses biases
-the curve, while a needless term only adds a little variance."""
+"""The level of the test that admits that block, or the scale's spline. It is lenient, because
+what they miss biases the curve, while a needless term only adds a little variance."""
 
 FINER_COVARIATE_SPLINES = 30
 """The size of the spline basis of a covariate whose part in the dose the usual terms miss."""
@@ -51,6 +51,10 @@ INDEX_DIRECTIONS = 16
 """The variance counts the error in the index's direction along at most this many other
 combinations of the instruments. Beyond them, each adds little and they are counted together."""
 
+CLUSTERS_PER_INDEX_COLUMN = 3
+"""With no more clusters than this for each column of the index, its selected terms add nothing to
+the instrument's strength. They could pass through the clusters' means, whatever those are."""
+
 MODEL_PENALTY = 8.0
 """The χ² of lack of fit that each added term, or a fitted transform, must remove for a richer first
 stage to be chosen. It is about the 0.5% point of χ² on one degree of freedom."""
@@ -62,6 +66,9 @@ for either."""
 
 SCALE_TERM_LIMIT = 3.0
 """The SDs at which the candidate terms of log s are winsorised, so that s cannot explode."""
+
+SCALE_SPLINE_TERMS = 5
+"""The nonlinear terms of the spline in the index that is tried once s varies with it."""
 
 SCALE_STEPS = 3
 """The scoring steps that fit log s. They start from a constant, and converge quadratically."""
@@ -112,8 +119,9 @@ FREE_PRIOR_SD = 30.0
 
 VARYING_SLOPE_PRIOR_SD = 0.3
 """The fixed prior SD of the change in the dose's slope with each SD of V, or of the covariates'
-part in the first stage. A change of 0.75 would be all of the outcome's variance. The data says
-little about it under a weak instrument, where this value can change an interval threefold."""
+part in the first stage. At 0.3 that product alone would be a tenth or more of the outcome's
+variance, which is a large effect. The data says little about it under a weak instrument,
+where this value can change an interval threefold."""
 
 ROUGHNESS_PRIOR_SD = 0.1
 """Where REML starts for the SD of the spline terms of θ and the higher polynomials of λ."""

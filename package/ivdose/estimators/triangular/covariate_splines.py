@@ -21,7 +21,9 @@ def refine_controls(controls: Controls) -> None:
             return
         if _misfit_p_value(controls, column, residual) < COVARIATE_SPLINE_LEVEL / len(numeric):
             values, counts = np.unique(column, return_counts=True)
-            splines = spline_basis(values, counts, min(FINER_COVARIATE_SPLINES, len(values)))
+            splines = spline_basis(
+                values, counts.astype(float), min(FINER_COVARIATE_SPLINES, len(values))
+            )
             controls.add(splines(column).T)
             residual = controls.residual(sample.dose[None])[0]
 

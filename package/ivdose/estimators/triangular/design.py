@@ -20,7 +20,10 @@ from ivdose.estimators.triangular.priors import Prior
 
 
 class Block(Enum):
-    """The blocks of columns, in their order. c is the covariate index, c(L) at SD one."""
+    """The blocks of columns, in their order.
+
+    c is the covariate index, c(L) at SD one. RANK stands for V, the normal score of e's rank.
+    """
 
     NULL_DISTURBANCE = auto()
     """e₀(a, L) − e₀(ā, L), with ā the median dose. e₀ is a function of the dose and the covariates
@@ -44,7 +47,8 @@ class Block(Enum):
     """The untransformed dose's residual, where T was chosen only narrowly. The confounding has the
     shape of T, which the outcome cannot check. This keeps a doubtful T from deciding the curve."""
     RANK_BY_INDEX = auto()
-    """V c. With this and c², no quadratic in (a, V, c) needs the instruments to be left out."""
+    """V c. With this and c², the model holds every quadratic term in (a, V, c). A missing one would
+    let the covariates, and not the instruments, tell a bend in the curve from one in λ."""
     COVARIATE_TERMS = auto()
     """c² and e₀(ā, L), which the controls may not span."""
     TESTED = auto()
@@ -154,7 +158,10 @@ class Design:
 
     @property
     def free_columns(self) -> int:
-        """How many of the model's columns have a wide, fixed prior."""
+        """How many of the model's columns have a wide, fixed prior.
+
+        One or two may repeat others, as e does H₁(V) under a fitted T. Counting them is cautious.
+        """
         return int((np.isin(self.priors, [Prior.FREE, Prior.VARYING_SLOPE]) & self.untested).sum())
 
     def mask(self, *blocks: Block) -> BoolArray:
@@ -168,7 +175,7 @@ class Design:
         """x(A, V, L) in a span of m rows, as a (p, m) array."""
         terms, index = self.first.terms, self._index[rows]
         dose_terms = self.basis(self.first.controls.sample.dose[rows])
-        blocks = {
+        blocks: dict[Block, list[FloatArray]] = {
             Block.NULL_DISTURBANCE: [self._null_disturbance[rows]],
             Block.DOSE: [dose_terms],
             **{

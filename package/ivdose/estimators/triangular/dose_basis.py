@@ -109,7 +109,7 @@ def _demmler_reinsch_basis(places: FloatArray, mass: FloatArray, rows: int) -> B
 
 
 def _roughness_penalty(splines: BSpline) -> FloatArray:
-    """2 ∫ B″ B″′, by two-point Gauss quadrature between the knots, which is exact for cubics."""
+    """2 ∫ B_j″ B_k″ for each pair of splines, by Gauss's two-point rule, exact for cubics."""
     knots = np.unique(splines.t)
     widths = np.diff(knots)
     nodes = knots[:-1] + np.outer([0.5 - 12**-0.5, 0.5 + 12**-0.5], widths)

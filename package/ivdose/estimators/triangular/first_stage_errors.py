@@ -1,7 +1,11 @@
 """The first stage's sampling error, as the second stage's variance needs it.
 
-The covariates' coefficients are left out. Their error shifts e by a function of L that the second
-stage's own controls take up.
+Two errors are left out, which the simulations in the manual bear out:
+
+- That of c(L). It shifts e by a function of L, which the second stage's own controls take up as far
+  as the fit is linear in e. What is left, through λ's higher terms and the products, is small.
+- That of the thresholds of a tied dose. They come from the doses' marginal distribution, and so are
+  far better determined than the slope α, unless the instrument is very strong.
 """
 
 from dataclasses import dataclass
@@ -94,10 +98,10 @@ def together(*effects: FirstStageEffects) -> FirstStageEffects:
 
 
 def slope_error(first: FirstStage) -> ParameterErrors:
-    """The relative slope r = α / α̂: ∂e/∂r = −α z / s, and the influence is z s e / (α E[z² e′]).
+    """The slope as a multiple r of its estimate α: ∂e/∂r = −α z / s.
 
-    e′ is one for an exact dose. For an interval it is the share of a shift in e that shows in its
-    expectation.
+    The influence is z s e / (α E[z² e′]), where e′ is one for an exact dose. For an interval it is
+    the share of a shift in e that shows in its expectation.
     """
     index, scale = first.index.values, first.scale.values
     information = first.slope * first.controls.mean(index**2 * first.derivatives.disturbance)
@@ -125,10 +129,12 @@ def scale_errors(first: FirstStage) -> ParameterErrors:
 
 
 def transform_errors(first: FirstStage) -> ParameterErrors:
-    """To first order, a fitted T errs as the doses' distribution function does.
+    """An approximation: a fitted T errs as the doses' distribution function does.
 
     With t the standardised T(A), that error is Σ b_k H_k(t) for k ≥ 2, where b_k has the influence
     −H_{k+1}(t) / √(k + 1), and ∂e/∂b_k = H_k(t) / s. The terms k = 0, 1 only shift and stretch e.
+    This takes T(A) as normal over all rows, which is exact if the location is normal or varies
+    little. The fitted law of T(A) is taken as known.
     """
     polynomial = dict(enumerate(hermite(standardise(first.transformed.lower)), start=1))
     degrees = range(2, HERMITE_DEGREE)

@@ -59,11 +59,11 @@ def fit_with_identity(problem: Problem, design: Design) -> ControlFit:
     doses = problem.bins.dose
     regression = Regression(design, problem.controls, standardise(problem.sample.outcome))
     plain = regression.fit(design.mask(*_CONFOUNDED_BLOCKS))
-    confounded = _confounded_moments(plain, linear_partial_mean(plain, doses))
+    confounded = _confounded_moments(plain, linear_partial_mean(plain, doses, effects=None))
 
     stage = regression.fit(design.untested)
     effects = first_stage_effects(design, stage.coefficients)
-    curve = _curve(problem, stage, linear_partial_mean(stage, doses), effects, confounded)
+    curve = _curve(problem, stage, linear_partial_mean(stage, doses, effects), effects, confounded)
     return ControlFit(curve, specification_test(stage, effects))
 
 

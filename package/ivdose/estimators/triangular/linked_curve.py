@@ -22,17 +22,17 @@ _STORED_LINKS = (LOGIT, LOG)  # a saved fit holds the position of its link here
 
 @dataclass(frozen=True, kw_only=True)
 class LinkedCurve(SmoothCurve):
-    """``moments`` and ``least_squares`` are of ψ(a) = g(θ(a)), and the answers are of θ(a).
+    """``moments`` and ``least_squares`` are of ζ(a) = g(θ(a)), and the answers are of θ(a).
 
-    ψ̂ is nearly linear in the coefficients, so it is far closer to normal than a small risk is. An
-    interval for θ is the image of Fieller's for ψ. One for a function of two values is the range
+    ζ̂ is nearly linear in the coefficients, so it is far closer to normal than a small risk is. An
+    interval for θ is the image of Fieller's for ζ. One for a function of two values is the range
     of that function over their joint region.
 
     Attributes
     ----------
     link : Link
     origin, unit : float
-        The standardised outcome's mean is origin + unit · g⁻¹(ψ).
+        The standardised outcome's mean is origin + unit · g⁻¹(ζ).
     """
 
     link: Link
@@ -41,7 +41,7 @@ class LinkedCurve(SmoothCurve):
 
     @classmethod
     def of(cls, curve: SmoothCurve, link: Link, origin: float, unit: float) -> LinkedCurve:
-        """From the curve of ψ."""
+        """From the curve of ζ."""
         shared = {field.name: getattr(curve, field.name) for field in fields(SmoothCurve)}
         return cls(**shared, link=link, origin=origin, unit=unit)
 
@@ -54,7 +54,7 @@ class LinkedCurve(SmoothCurve):
         return self.origin + self.unit * self.link.mean(values)
 
     def ratio(self, doses: FloatArray) -> Ratio:
-        """See `Curve`. It is the tangent θ̂ + θ′(ψ̂) (ψ − ψ̂)."""
+        """See `Curve`. It is the tangent θ̂ + θ′(ζ̂) (ζ − ζ̂)."""
         linked = self.link_ratio(doses)
         values = self.moments.value(linked.top) / self.moments.value(linked.bottom)
         top = self._slope(values)[:, None, None] * linked.residual(values)
@@ -69,7 +69,7 @@ class LinkedCurve(SmoothCurve):
         ).informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
-        """θ′ = ψ′ · dθ/dψ at each dose, or the step from each level to the next."""
+        """θ′ = ζ′ · dθ/dζ at each dose, or the step from each level to the next."""
         linked = super().slopes(doses, level)
         if self.bins.alone.all():  # steps are contrasts, and so already of θ
             return linked
@@ -92,12 +92,12 @@ class LinkedCurve(SmoothCurve):
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """The mean of θ over the rows' doses, with the interval of its link.
 
-        That link is, to first order, the mean of ψ̄ + (μ − μ̄) / μ′(ψ̄) over the bins.
+        That link is, to first order, the mean of ζ̄ + (μ − μ̄) / μ′(ζ̄) over the bins.
         """
         link, sign = self.link, self.moments.totals[0, -1]
         values = sign * self.moments.totals[0, :-1]
         means = link.mean(values)
-        mean = np.average(means, weights=dose_weights * self.bins.mass)
+        mean = np.average(means, weights=dose_weights * self.bins.mass, keepdims=True)
         tangent = link.of_mean(mean) + (means - mean) / link.slope(mean)
         slopes = link.slope(means) / link.slope(mean)
         jacobian = np.diag(np.r_[slopes, 1])
@@ -124,11 +124,11 @@ class LinkedCurve(SmoothCurve):
         return super().arrays() | {"link": np.array([position, self.origin, self.unit])}
 
     def _slope(self, values: FloatArray) -> FloatArray:
-        """dθ/dψ."""
+        """dθ/dζ."""
         return self.unit * self.link.slope(self.link.mean(values))
 
     def _image(self, linked: Estimates) -> Estimates:
-        """From estimates of ψ to those of θ."""
+        """From estimates of ζ to those of θ."""
         limits = list(zip(*map(self.inverse_link, (linked.lower, linked.upper)), strict=True))
         error = self._slope(linked.value) * linked.std_error
         return Estimates.of(self.inverse_link(linked.value), error, limits, linked.reason)
@@ -140,7 +140,7 @@ class LinkedCurve(SmoothCurve):
         criticals: tuple[float, ...],
         linked: Estimates,
     ) -> Estimates:
-        """A function that rises with the first of two evaluations of ψ, for (p, 2, b) evaluations.
+        """A function that rises with the first of two evaluations of ζ, for (p, 2, b) evaluations.
 
         ``criticals`` are the interval's and any band's. ``linked`` says which have no answer.
         """

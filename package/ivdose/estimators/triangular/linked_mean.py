@@ -102,8 +102,7 @@ def _first_stage_terms(
 ) -> FloatArray:
     """ψ times (1/n) Σ w (μ′_i(a) ∂η_i(a)/∂γ − P_i(a) μ′_i ∂η_i/∂γ), with β held fixed.
 
-    The first stage moves the V that are averaged over, and the controls' coefficients. Under the
-    identity link the two cancel.
+    The first stage moves the V that are averaged over, and the controls' coefficients.
     """
     design, coefficients = fit.working.regression.design, fit.working.coefficients
     controls = design.first.controls

@@ -11,20 +11,25 @@ from scipy.special import ndtri
 from ivdose.arrays import FloatArray
 from ivdose.data.groups import mid_ranks
 from ivdose.estimators.triangular import constants
-from ivdose.estimators.triangular.first_stage import FirstStage, Scale, Transform, scale_residual
+from ivdose.estimators.triangular.first_stage import FirstStage, Scale, Transform
 from ivdose.estimators.triangular.hermite import Intervals, expected_score, score_variance
 from ivdose.estimators.triangular.independence import lack_of_fit
 from ivdose.estimators.triangular.monotone import mixture_quantile_map, normal_score_map, thinned
-from ivdose.estimators.triangular.selection import InstrumentIndex, Instruments, forward_selection
+from ivdose.estimators.triangular.scale import with_finer_scale, with_fitted_scale
+from ivdose.estimators.triangular.selection import InstrumentIndex, Instruments
 from ivdose.numerics.controls import Controls
-from ivdose.numerics.instruments import is_binary
-from ivdose.numerics.linear_algebra import pseudo_inverse
 
 
 def fit_first_stage(controls: Controls) -> FirstStage:
+    """The chosen model, with a finer scale if it needs one."""
+    return with_finer_scale(_chosen_model(controls))
+
+
+def _chosen_model(controls: Controls) -> FirstStage:
     """The model under which V is most nearly independent of the instruments and covariates.
 
-    T is the dose itself, its logarithm, or fitted. Under heavy ties it is always fitted.
+    T is the dose itself, its logarithm, or fitted. Under heavy ties it is fitted, unless there are
+    fixed effects.
     """
     sample = controls.sample
     values, position = np.unique(sample.dose, return_inverse=True)
@@ -84,9 +89,9 @@ def _with_known_transform(
         index=index,
         slope=slope,
         covariate_part=response - residual - slope * index.values,
-        scale=Scale.constant(np.sqrt(controls.mean(residual**2)) + 1e-9, len(response)),
+        scale=Scale.constant(float(np.sqrt(controls.mean(residual**2))) + 1e-9, len(response)),
     )
-    return _with_fitted_scale(stage)
+    return with_fitted_scale(stage)
 
 
 def _rank_scores(
@@ -128,7 +133,7 @@ def _with_fitted_transform(
     """A transformation model with a normal disturbance, fitted by an EM iteration.
 
     Each round regresses the expected T(A) on the index and the controls, and then sets
-    T = G⁻¹ ∘ F, where F is the doses' distribution function and G is that which the regression
+    T = K⁻¹ ∘ F, where F is the doses' distribution function and K is that which the regression
     implies for T(A). The scale of T is arbitrary, and is held at a variance of one.
     """
     controls = instruments.controls
@@ -164,41 +169,4 @@ def _with_fitted_transform(
         covariate_part=response - residual - slope * index.values,
         scale=Scale.constant(sd, len(response)),
     )
-    return stage if censored else _with_fitted_scale(stage)
-
-
-def _with_fitted_scale(stage: FirstStage) -> FirstStage:
-    """Let log s = δ′t, for terms t that forward selection finds to predict |e|.
-
-    δ solves Σ w t (|e| / mean|e| − 1) = 0, and e keeps a mean square of one.
-    """
-    controls, disturbance = stage.controls, stage.disturbance.lower
-    in_instruments, in_covariates = _scale_candidates(stage)
-    candidates = np.vstack([in_instruments, in_covariates])
-    candidates -= controls.mean(candidates)[:, None]
-    chosen = forward_selection(controls, candidates, scale_residual(controls, disturbance))
-    if not chosen:
-        return stage
-    terms = candidates[chosen]
-    regression = pseudo_inverse(controls.weighted(terms) @ terms.T) @ controls.weighted(terms)
-    slopes = np.zeros(len(terms))
-    for _ in range(constants.SCALE_STEPS):
-        slopes += regression @ scale_residual(controls, disturbance / np.exp(slopes @ terms))
-    relative = np.exp(slopes @ terms)
-    covariate_slopes = np.where(np.array(chosen) >= len(in_instruments), slopes, 0)
-    level = stage.scale.values * np.sqrt(controls.mean((disturbance / relative) ** 2))
-    scale = Scale(level * relative, level * np.exp(covariate_slopes @ terms), terms)
-    return replace(stage, scale=scale)
-
-
-def _scale_candidates(stage: FirstStage) -> tuple[FloatArray, FloatArray]:
-    """z and z²; then the covariate index, the covariates and that index's square."""
-
-    def winsorised(values: FloatArray) -> FloatArray:
-        return np.clip(values, -constants.SCALE_TERM_LIMIT, constants.SCALE_TERM_LIMIT)
-
-    index = winsorised(stage.index.values)
-    square = np.zeros(len(index)) if is_binary(stage.controls.sample) else index**2
-    covariate_index = winsorised(stage.covariate_index)
-    covariates = winsorised(stage.controls.modifiers)
-    return np.vstack([index, square]), np.vstack([covariate_index, covariates, covariate_index**2])
+    return stage if censored else with_fitted_scale(stage)

@@ -44,7 +44,7 @@ def normal_score_map(values: FloatArray, ranks: FloatArray) -> MonotoneMap:
 
 
 def mixture_quantile_map(means: FloatArray, weight: FloatArray, sd: float) -> MonotoneMap:
-    """v ↦ G⁻¹(Φ(v)), where G(t) is the weighted mean of Φ((t − mean) / sd) over the rows."""
+    """v ↦ K⁻¹(Φ(v)), where K(t) is the weighted mean of Φ((t − mean) / sd) over the rows."""
     mass, edges = np.histogram(means, _MIXTURE_COMPONENTS, weights=weight)
     sums = np.histogram(means, edges, weights=weight * means)[0]
     occupied = mass > 0

@@ -1,6 +1,7 @@
 """The index of the instruments, and the forward selection of the first stage's optional terms.
 
-Selection ignores any clusters, so that naming them changes the errors and not the model.
+Selection ignores any clusters, so that naming them changes the errors and not the model. The one
+exception is the index of several instruments, which leaves out each row's cluster.
 """
 
 from __future__ import annotations
@@ -46,11 +47,14 @@ class InstrumentIndex:
         row or its cluster. The terms of a single one entered on strong evidence, and do not.
     selected : int
         How many of those are nonlinear terms or interactions that forward selection added.
+    linear : (n,) array
+        The index without them.
     """
 
     values: FloatArray
     basis: InstrumentBasis
     selected: int
+    linear: FloatArray
 
     def extended(self, columns: FloatArray, response: FloatArray) -> InstrumentIndex:
         """The index for a response, once more orthonormal columns have joined the basis."""
@@ -60,7 +64,7 @@ class InstrumentIndex:
         else:
             fitted = basis.fitted(response[None])[0]
             values = fitted / np.sqrt(basis.controls.mean(fitted**2))
-        return InstrumentIndex(values, basis, self.selected + len(columns))
+        return InstrumentIndex(values, basis, self.selected + len(columns), self.linear)
 
     @cached_property
     def projected(self) -> FloatArray:
@@ -108,7 +112,8 @@ class Instruments:
         """
         controls = self.controls
         residual = controls.residual(response[None])[0]
-        index = InstrumentIndex(self.linear.leave_out_index(residual), self.linear, selected=0)
+        linear = self.linear.leave_out_index(residual)
+        index = InstrumentIndex(linear, self.linear, selected=0, linear=linear)
         modifiers = np.vstack([controls.modifiers, standardise(controls.fitted(response[None]))])
         candidates = np.vstack([self._smooth_terms, modifiers * index.values])
         index = _with_selected(index, candidates, residual)
@@ -136,11 +141,16 @@ def _with_block(index: InstrumentIndex, block: FloatArray, response: FloatArray)
     columns = whitened(controls, _beyond(index.basis, block))
     if not 0 < len(columns) <= len(response) // ROWS_PER_SELECTED_TERM - index.selected:
         return index
-    scores = columns * controls.weighted(_beyond(index.basis, response[None])[0])
+    is_needed = block_predicts(controls, columns, _beyond(index.basis, response[None])[0])
+    return index.extended(columns, response) if is_needed else index
+
+
+def block_predicts(controls: Controls, columns: FloatArray, residual: FloatArray) -> bool:
+    """Whether the robust score test of k independent columns rejects, at `FINER_TERMS_LEVEL`."""
+    scores = columns * controls.weighted(residual)
     totals = scores.sum(axis=1)
     statistic = totals @ pseudo_inverse(scores @ scores.T) @ totals
-    is_needed = chdtrc(len(columns), statistic) < FINER_TERMS_LEVEL
-    return index.extended(columns, response) if is_needed else index
+    return bool(chdtrc(len(columns), statistic) < FINER_TERMS_LEVEL)
 
 
 def _beyond(basis: InstrumentBasis, columns: FloatArray) -> FloatArray:
@@ -155,7 +165,7 @@ def _beyond(basis: InstrumentBasis, columns: FloatArray) -> FloatArray:
 def _steps(column: FloatArray) -> FloatArray:
     """Indicators that a column is above each of `STEPS_PER_INSTRUMENT` quantiles."""
     shares = np.linspace(0, 1, STEPS_PER_INSTRUMENT + 2)[1:-1]
-    return column > np.unique(np.quantile(column, shares))[:, None]
+    return (column > np.unique(np.quantile(column, shares))[:, None]).astype(float)
 
 
 def _normal_scores(column: FloatArray) -> FloatArray:

@@ -27,7 +27,12 @@ from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
 
 
 def specification_test(stage: SecondStage, effects: FirstStageEffects) -> AssumptionTest:
-    """That V is independent of the instruments, and that they have no other part in Y."""
+    """That V is independent of the instruments, and that they have no other part in Y.
+
+    The first statistic is a function of (e, Z, L). The second is made mostly of the outcome's
+    residuals, whose mean given those is zero. So the two are nearly uncorrelated, and their sum is
+    χ². T and the scale were chosen to fit like moments, which makes the first somewhat too small.
+    """
     first = stage.regression.design.first
     sample = first.controls.sample
     exclusion, columns = exclusion_statistic(stage, effects)

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.smooth_parts import few_units_factor, learned_index_factor, ratio_moments
+from ivdose.estimators.triangular.constants import CLUSTERS_PER_INDEX_COLUMN, SELECTION_T
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.estimators.triangular.first_stage_errors import FirstStageEffects, slope_error
@@ -18,6 +19,7 @@ from ivdose.estimators.triangular.second_stage import SecondStage
 from ivdose.numerics.moments import Factored, Moments
 from ivdose.numerics.sandwich import (
     cluster_parts,
+    independent_units,
     row_chunks,
     sandwich,
     small_sample_factor,
@@ -76,10 +78,11 @@ def curve_errors(
     effects: FirstStageEffects | None,
     keep_parts: bool = False,
 ) -> CurveErrors:
-    """Var θ̂ = f · Σ φ φ′ + G P G′.
+    """Var θ̂ = f · Σ φ φ′ + G S G′.
 
     φ = G · (influence on β̂) + loadings · w · row_terms / n is a row's influence on θ̂, and is summed
-    within clusters first. G is the gradient, P the prior's covariance, and f `freedom_factor`.
+    within clusters first. G is the gradient, S the covariance of the shrinkage bias, and f is
+    `freedom_factor`.
     """
     design = stage.regression.design
     sample, weight = design.first.controls.sample, design.first.controls.weight
@@ -111,5 +114,33 @@ def fieller_moments(first: FirstStage, values: FloatArray, errors: CurveErrors) 
     """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
     factor = few_units_factor(first.controls.sample)
     factor *= learned_index_factor(len(first.index.basis), errors.covariance[-1, -1])
+    factor *= selected_index_factor(first)
     sign = 1 if first.slope > 0 else -1
     return ratio_moments(values, factor * errors.covariance, errors.parts, sign)
+
+
+def selected_index_factor(first: FirstStage) -> float:
+    """(t / t₀)², and at least one, for a clustered fit whose index has selected terms.
+
+    Selection takes rows as independent, so those terms may only follow the clusters' own shocks,
+    which the sandwich then cannot see. t is the index's clustered t statistic. t₀ is the greater of
+    that of the linear index, and that of the index as the other clusters estimate it, if there are
+    enough of them. The terms were selected on all clusters, so the second is discounted: its square
+    loses `SELECTION_T`².
+    """
+    controls, index = first.controls, first.index
+    if not (controls.sample.clusters and index.selected):
+        return 1.0
+    response = first.slope * index.values + first.residual
+
+    def statistic(column: FloatArray) -> float:
+        slope = controls.mean(column * response)
+        scores = controls.weighted(column * (response - slope * column)) / len(column)
+        return float(slope / np.sqrt(sandwich(controls.sample, [scores[None]])[0, 0] + 1e-300))
+
+    trusted = max(statistic(index.linear), 1e-3)
+    if independent_units(controls.sample) > CLUSTERS_PER_INDEX_COLUMN * len(index.basis):
+        held_out = statistic(index.basis.leave_out_index(response))
+        if held_out > SELECTION_T:
+            trusted = max(trusted, (held_out**2 - SELECTION_T**2) ** 0.5)
+    return max(statistic(index.values) / trusted, 1.0) ** 2
