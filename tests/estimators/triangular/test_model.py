@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtr
 
 import ivdose
-from ivdose.estimators.triangular import constants
+from ivdose.estimators.triangular import constants, selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 
@@ -76,6 +76,15 @@ def test_an_imperfect_index_does_not_reject_a_true_model(fit_to, design):
     assert rejections <= 4  # a test at 5% passes with the probability 0.997
 
 
+def test_what_the_index_misses_is_not_an_effect_of_the_instrument(fit_to, monkeypatch):
+    """The index is kept linear, though the first stage plainly is not."""
+    monkeypatch.setattr(selection, "SELECTION_T", np.inf)
+    z, error, noise, covariate = np.random.default_rng(0).normal(size=(4, 10_000))
+    dose = z + np.sin(3 * z) / 7 + error
+    frame = pd.DataFrame({"Z": z, "L": covariate, "A": dose, "Y": dose + error + noise / 2})
+    assert fit_to(frame).assumption_test().p_value > 1e-3
+
+
 def test_a_second_instrument_with_an_effect_of_its_own_is_rejected(fit_to):
     frame = pd.DataFrame(idle_instrument(*np.random.default_rng(0).normal(size=(4, 2000))))
     fit = fit_to(frame.assign(Y=frame.Y + frame.Z2 / 2), instruments=["Z", "Z2"])
@@ -131,7 +140,7 @@ def test_a_narrow_peak_in_a_covariate_is_followed(linear, fit_to):
     frame = linear(5000)
     peak = 3 * np.exp(-40 * (frame.L - 0.3) ** 2)
     dose = frame.A + 1.5 * peak
-    frame = frame.assign(Z=frame.Z + peak, A=dose, Y=dose + frame.U + 2 * peak)
+    frame = frame.assign(Z=frame.Z + peak, A=dose, Y=dose + frame.U + 6 * peak)
     effect = fit_to(frame).contrast(1, 0)
     assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.3
 
