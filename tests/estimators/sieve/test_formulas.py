@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
+from sklearn.gaussian_process.kernels import Matern
 
 import ivdose
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.sieve.basis import DoseBasis
+from ivdose.estimators.sieve.first_stage import stein_correction
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.noise import MomentNoise
 from ivdose.estimators.sieve.posterior import Posterior, Priors
+from ivdose.estimators.sieve.prior import matern_kernel
 from ivdose.estimators.sieve.solver import two_stage_posterior
 from ivdose.estimators.sieve.system import MomentBlock, MomentSystem
 from ivdose.numerics.controls import Controls
@@ -118,3 +121,35 @@ def test_the_basis_is_orthonormal_and_holds_a_cubic():
     assert basis.at_bins * basis.share @ basis.at_bins.T == pytest.approx(np.eye(16), abs=1e-8)
     terms = np.vstack([np.ones(len(dose)), basis(dose)[:3]]).T
     assert terms @ np.linalg.lstsq(terms, dose**3)[0] == pytest.approx(dose**3, abs=1e-6)
+
+
+def test_the_kernel_is_materns():
+    places = np.linspace(-2, 2, 9)
+    assert matern_kernel(places, 0.7) == pytest.approx(Matern(0.7, nu=2.5)(places[:, None]))
+
+
+@pytest.mark.parametrize("signal", [0.0, 0.7])
+def test_a_learned_first_stage_is_not_flattered_by_its_own_noise(signal):
+    observed = signal + np.random.default_rng(0).normal(size=(400_000, 5))
+    squares = (observed**2).sum(axis=1)
+    shares = np.maximum(1 - 5 / squares, 0)
+    estimate = shares**2 * squares - stein_correction(shares, np.ones(1))
+    assert estimate.mean() == pytest.approx(
+        (shares * observed.sum(axis=1)).mean() * signal, abs=0.02
+    )
+
+
+def test_most_of_a_useless_first_stage_is_shrunk_away(sieve_fit):
+    draw = ivdose.simulate("weak", 3000, share=0.0)
+    _, fit = sieve_fit(draw.frame, draw.roles, True)
+    noise = MomentNoise(fit.system, fit.solution.posterior.mean)
+    assert (fit.solution.first_stage**2).sum() < 0.4 * (noise.cleared_jacobian() ** 2).sum()
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+def test_an_effect_that_varies_is_known_only_as_well_as_its_modifiers_mean():
+    z, v, covariate, e = np.random.default_rng(0).normal(size=(4, 4000))
+    dose = z + v / 4
+    frame = {"Y": (1 + covariate / 4) * dose + e / 100, "A": dose, "Z": z, "L": covariate}
+    effect = ivdose.fit(frame, formula="Y ~ L | A ~ Z", assume="separable").contrast(1, 0)
+    assert effect.std_error == pytest.approx(0.25 / np.sqrt(4000), rel=0.15)

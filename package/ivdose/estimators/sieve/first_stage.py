@@ -14,6 +14,14 @@ def signal_share(observed: FloatArray, noise: FloatArray) -> FloatArray:
     return np.maximum(1 - noise / np.maximum(observed, 1e-300), constants.LEAST_JACOBIAN_SHARE)
 
 
+def stein_correction(shares: FloatArray, entry_noise: FloatArray) -> FloatArray:
+    """2·(1 − s)·v for a block that keeps a share s of itself, and nothing for one that is dropped.
+
+    With a = s·d learned from d = π + noise, s²·|d|² less this is unbiased for a′π (Stein 1981).
+    """
+    return np.where(shares > 0, 2 * (1 - shares) * entry_noise, 0.0)
+
+
 class FirstStageShrinkage:
     """Estimates of the true Jacobian Π, for whitened moments.
 
@@ -51,10 +59,9 @@ class FirstStageShrinkage:
         whose variance is 1/t². It uses d as it stands, because the trial β that clears the
         Jacobian is the one that makes the instrument look strongest.
 
-        Since a was learned from d, a′d overstates a′π, and Stein's (1981) unbiased estimate takes
-        its place. A block of k moments, each with the noise v, whose share s is positive, adds
-        s²·|d|² − 2·(1 − s)·v to that estimate. Beyond the usual s²·|d|²·v, it adds
-        v²·[(k − 1)·s² + (2 − s)²] to the estimate's variance.
+        Since a was learned from d, a′d overstates a′π, so `stein_correction` is taken off. A block
+        of k moments, each with the noise v, whose share s is positive, also adds
+        v²·[(k − 1)·s² + (2 − s)²] to that estimate's variance, beyond the usual s²·|d|²·v.
         """
         system = self._system
         line = noise.whitener @ system.jacobian[:, 0]
@@ -65,7 +72,7 @@ class FirstStageShrinkage:
         shares = np.where(learned, signal_share(observed, counts * entry_noise), 0.0)
         if self._one_instrument:
             shares[0], learned[0] = 1, False
-        size = shares**2 @ observed - learned @ (2 * (1 - shares) * entry_noise)
+        size = shares**2 @ observed - stein_correction(shares, entry_noise).sum()
         if size <= 0:  # no sign of a first stage, and so a t statistic near zero
             return (line @ noise.whitener)[None] / (constants.LEAST_JACOBIAN_SHARE * line @ line)
         usual_variance = shares**2 * observed @ entry_noise
