@@ -104,7 +104,8 @@ class Comparison:
         -------
         Estimate
             Quote its limits. Its ``estimate`` is only the median of the routes' own, and it has no
-            standard error. Its p-value is the greatest of theirs, over 0.8.
+            standard error. Its p-value is the least error rate at which the limits exclude no
+            effect.
 
         Examples
         --------

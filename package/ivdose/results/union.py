@@ -40,20 +40,29 @@ class Route:
     def __init__(self, fits: list[Answers]) -> None:
         self.main = fits[0]
         self._reserve = fits[1] if len(fits) > 1 else None
+        self._spliced = False
         if self._reserve is not None:
             bins = self.main.curves[0].bins
             replaced = _too_little(self.main.curve(bins.dose), self._reserve.curve(bins.dose))
+            self._spliced = bool(replaced.any())
             if np.average(replaced, weights=bins.mass) > MOST_REPLACED:
                 self.main, self._reserve = self._reserve, None
 
     def curve(self, doses: ArrayLike, level: float) -> pd.DataFrame:
         """The table of `Fit.curve`, with the ``estimator`` that answers at each dose."""
-        table = self.main.curve(doses, level).assign(estimator=self.main.record.estimator)
         if self._reserve is None:
-            return table
-        reserve = self._reserve.curve(doses, level).assign(estimator=self._reserve.record.estimator)
+            return self.main.curve(doses, level).assign(estimator=self.main.record.estimator)
+        table, reserve = (self._part(fit, doses, level) for fit in (self.main, self._reserve))
         replaced = _too_little(table, reserve)
         return pd.concat([table[~replaced], reserve[replaced]]).sort_index()
+
+    def _part(self, fit: Answers, doses: ArrayLike, level: float) -> pd.DataFrame:
+        """One of two fits' tables. Bands that are spliced share the error rate between them."""
+        table = fit.curve(doses, level).assign(estimator=fit.record.estimator)
+        if self._spliced:
+            band = ["band_lower", "band_upper"]
+            table[band] = fit.curve(doses, (1 + level) / 2)[band]
+        return table
 
     def contrast(self, dose: float, reference: float, level: float, scale: ScaleName) -> Estimate:
         """From the main fit if it answers at both doses, and otherwise from the second."""
@@ -128,17 +137,18 @@ class RouteUnion:
         """See `Comparison.contrast`."""
         check_probability("level", level)
         route_level = level + ruling_out_p_value(level)
-        found = {
-            name: self.routes[name].contrast(dose, reference, route_level, scale)
-            for name in self.spanned(level)
+        every = {
+            name: route.contrast(dose, reference, route_level, scale)
+            for name, route in self.routes.items()
         }
+        found = {name: every[name] for name in self.spanned(level)}
         each = list(found.values())
         notes = [
             f"{name.capitalize()} route: {one.note}" for name, one in found.items() if one.note
         ]
         if not self.standing(level):
             notes.append("Every route is ruled out, so these limits promise nothing.")
-        greatest_p_value = np.max([estimate.p_value for estimate in each])
+        identified = all(estimate.identified for estimate in each)
         return replace(
             each[0],
             estimate=float(np.median([estimate.estimate for estimate in each])),
@@ -146,11 +156,19 @@ class RouteUnion:
             upper=max(estimate.upper for estimate in each),
             std_error=np.nan,
             level=level,
-            identified=all(estimate.identified for estimate in each),
+            identified=identified,
             reason=_joined({name: estimate.reason for name, estimate in found.items()}),
-            p_value=float(np.minimum(greatest_p_value / (1 - SHARE_SPENT_ON_TESTS), 1)),
+            p_value=self._p_value(every) if identified and self.standing(level) else np.nan,
             note=" ".join(notes),
         )
+
+    def _p_value(self, contrasts: Mapping[str, Estimate]) -> float:
+        """The least error rate at which every route is ruled out, or excludes no effect."""
+        tests = [self.routes[name].main.assumption_test().p_value for name in contrasts]
+        effects = [contrast.p_value for contrast in contrasts.values()]
+        to_rule_out = np.nan_to_num(tests, nan=1.0) / SHARE_SPENT_ON_TESTS
+        to_exclude = np.nan_to_num(effects, nan=1.0) / (1 - SHARE_SPENT_ON_TESTS)
+        return min(float(np.minimum(to_rule_out, to_exclude).max()), 1.0)
 
     def disjoint(self, level: float) -> dict[tuple[str, str], pd.Series]:
         """For each pair of spanned routes that part anywhere, at which default doses they do."""

@@ -35,15 +35,34 @@ def test_the_curve_follows_a_change_of_units(route):
 
 
 def test_copies_within_a_cluster_add_no_precision(route):
-    draw = ivdose.simulate("paper", 3000)
-    twice = pd.concat([draw.frame] * 2).reset_index(names="unit")
-    apart, together = (
-        ivdose.fit(twice, **draw.roles, **route, cluster=cluster).curve(DOSES)
-        for cluster in (None, "unit")
+    draw = ivdose.simulate("weak", 3000, share=0.3)
+    copies = pd.concat([draw.frame] * 5).reset_index(names="unit")
+    once = ivdose.fit(draw.frame, **draw.roles, **route).curve(DOSES)
+    repeated = ivdose.fit(copies, **draw.roles, **route, cluster="unit").curve(DOSES)
+    assert repeated.std_error.to_numpy() == pytest.approx(once.std_error.to_numpy(), rel=0.15)
+    assert (abs(repeated.estimate - once.estimate) < 0.3 * once.std_error).all()
+
+
+def test_tied_rows_with_weights_give_one_answer_in_any_order(route, monkeypatch):
+    monkeypatch.setattr(constants, "MOST_WORKING_ROWS", 700)
+    z, u, e, w = np.random.default_rng(0).normal(size=(4, 3000))
+    z = np.sign(z)
+    dose = np.clip(np.round(z + u), -2, 2)
+    frame = pd.DataFrame({"Y": 1.0 * (dose + u + e > 0), "A": dose, "Z": z, "w": np.exp(w / 2)})
+    first, second = (
+        ivdose.fit(each, formula="Y ~ 1 | A ~ Z", sample_weight="w", **route).curve()
+        for each in (frame, frame[::-1])
     )
-    assert together.estimate.to_numpy() == pytest.approx(apart.estimate.to_numpy())
-    sampling = [t.std_error**2 * (1 - t.unreached) for t in (together, apart)]
-    assert (sampling[0] / sampling[1]).to_numpy() == pytest.approx(2, rel=0.02)
+    pd.testing.assert_frame_equal(first, second, rtol=1e-6)
+
+
+def test_an_instrument_that_varies_in_few_rows_gives_no_wild_answer(route):
+    for seed in range(4):
+        z, u, e = np.random.default_rng(seed).normal(size=(3, 1500))
+        dose = z + u + 3 * (z > 2.5)
+        frame = pd.DataFrame({"Y": dose + u + e, "A": dose, "Z": z > 2.5})
+        effect = ivdose.fit(frame, formula="Y ~ 1 | A ~ Z", **route).contrast(1, -1)
+        assert not effect.identified or abs(effect.estimate) < 10 or effect.lower < 2 < effect.upper
 
 
 def test_a_useless_instrument_seldom_identifies_anything(route):

@@ -12,12 +12,16 @@ from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.first_stage import stein_correction
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
-from ivdose.estimators.sieve.noise import MomentNoise
+from ivdose.estimators.sieve.noise import DesignEffects, MomentNoise
 from ivdose.estimators.sieve.posterior import Posterior, Priors
 from ivdose.estimators.sieve.prior import matern_kernel
 from ivdose.estimators.sieve.solver import two_stage_posterior
 from ivdose.estimators.sieve.system import MomentBlock, MomentSystem
 from ivdose.numerics.controls import Controls
+
+
+def noise_at(system, trial):
+    return MomentNoise(system, trial, DesignEffects.of(system, trial))
 
 
 def test_the_posterior_is_that_of_a_normal_mixture():
@@ -107,9 +111,9 @@ def test_the_cleared_jacobian_gives_the_gradient_of_the_updated_criterion(sieve_
     trial = fit.solution.posterior.mean
 
     def criterion(coefficients):
-        return (MomentNoise(fit.system, coefficients).moments ** 2).sum()
+        return (noise_at(fit.system, coefficients).moments ** 2).sum()
 
-    noise, steps = MomentNoise(fit.system, trial), 1e-6 * np.eye(len(trial))
+    noise, steps = noise_at(fit.system, trial), 1e-6 * np.eye(len(trial))
     gradient = [(criterion(trial + step) - criterion(trial - step)) / 2e-6 for step in steps]
     assert -2 * noise.moments @ noise.cleared_jacobian() == pytest.approx(gradient, abs=1e-3)
 
@@ -142,7 +146,7 @@ def test_a_learned_first_stage_is_not_flattered_by_its_own_noise(signal):
 def test_most_of_a_useless_first_stage_is_shrunk_away(sieve_fit):
     draw = ivdose.simulate("weak", 3000, share=0.0)
     _, fit = sieve_fit(draw.frame, draw.roles, True)
-    noise = MomentNoise(fit.system, fit.solution.posterior.mean)
+    noise = noise_at(fit.system, fit.solution.posterior.mean)
     assert (fit.solution.first_stage**2).sum() < 0.4 * (noise.cleared_jacobian() ** 2).sum()
 
 

@@ -82,8 +82,12 @@ HOMOSKEDASTIC_ROWS = 10.0
 """The moments' robust covariance is shrunk towards the homoskedastic one, which counts for this
 many rows for each moment."""
 
-STEP_LENGTHS = (1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5)
-"""The share of each Newton step that is taken. Half steps settle a weak instrument's swings."""
+MOST_STEPS = 8
+"""The iteration takes at most this many steps. A strong instrument needs two or three."""
+
+UNSETTLED = 2.0
+"""If the last step still moves the moments by this many standard errors, they have no solution
+nearby, and no dose is identified."""
 
 SETTLED = 0.05
 """The iteration stops once a step moves the moments by less than this many standard errors."""

@@ -22,6 +22,10 @@ SMOOTHNESS = (
     "Smoothness: the curve's departure from a straight line has a prior. The intervals allow for "
     "the shapes that this prior finds plausible, and can miss a sharper feature."
 )
+_UNSETTLED = (
+    "The instrument's moments do not settle on a curve, so no dose is identified. The instrument "
+    "may vary in too few rows, or the assumption may be false: see ivdose.compare."
+)
 
 
 def estimation(
@@ -46,7 +50,11 @@ def estimation(
         test=test,
         diagnostics=Diagnostics(min(curve.strength**2, len(sample)), measures=measures),
         engines=dict.fromkeys(("regression", "density"), f"{shape}, from {len(system)} moments"),
-        alerts=[*alerts, *_unmoved_alert(problem, fit.functions.unmoved)],
+        alerts=[
+            *alerts,
+            *([] if fit.settled else [_UNSETTLED]),
+            *_unmoved_alert(problem, fit.functions.unmoved),
+        ],
         cautions=design_cautions(sample) + instrument_cautions(sample),
         notes=_prior_note(curve, sample.roles.treatment, straight),
     )

@@ -83,7 +83,12 @@ class FirstStageShrinkage:
     def _lengths(self, noise: MomentNoise) -> FloatArray:
         """h: each row's squared length in each block. The noise of a cell is Σh·x²."""
         at = self._system.working_values
-        return noise.to_all_rows * self._members @ (noise.whitener @ at.moments * at.weight) ** 2
+        return (
+            noise.to_all_rows
+            * noise.effects.jacobian
+            * self._members
+            @ (noise.whitener @ at.moments * at.weight) ** 2
+        )
 
     def _cleared(self, lengths: FloatArray, noise: MomentNoise) -> FloatArray:
         """Σh·x·e/√(Σh·e²), whose square is the noise that Kleibergen's correction takes out."""

@@ -11,7 +11,7 @@ from ivdose.estimators.constants import LEVELS_TO_SMOOTH
 from ivdose.estimators.interface import Problem
 from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.confounded import least_squares
-from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS
+from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS, UNSETTLED
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.prior import causal_priors
 from ivdose.estimators.sieve.solver import solve
@@ -50,6 +50,11 @@ class SieveFit:
         self.solution = solve(system, priors, system.residual_sd(self._confounded.coefficients))
 
     @property
+    def settled(self) -> bool:
+        """Whether the iteration found a solution."""
+        return self.solution.step_size < UNSETTLED
+
+    @property
     def effective_terms(self) -> FloatArray:
         """The share of each coefficient that the data and not the prior determines."""
         return np.einsum("pj,jp->p", self.solution.posterior.gain, self.solution.first_stage)
@@ -81,6 +86,7 @@ class SieveFit:
                 to_curve.values(posterior.mean),
                 covariance,
                 [Factored((part[:, causal],), (with_slope.T,)) for part in parts],
+                sign=1 if self.settled else -1,
             ),
             least_squares=self._confounded_curve(to_curve, sampling[naive, naive]),
             unreached=np.diag(prior_part) / np.maximum(np.diag(covariance)[:-1], 1e-300),

@@ -1,18 +1,61 @@
 """The noise in the moments, and the part of the Jacobian that shares it."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import chdtri
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.system import MomentSystem
+from ivdose.numerics.linear_algebra import sums_of_squares
+from ivdose.numerics.sandwich import row_chunks, sandwich
+
+
+@dataclass(frozen=True)
+class DesignEffects:
+    """How much clusters multiply the noise of the moments, and that of their Jacobian.
+
+    Few clusters cannot give a whole covariance matrix, but they can give these two factors.
+    Without them, a shock that a cluster shares would pass for a first stage.
+    """
+
+    moments: float
+    jacobian: float
+
+    @classmethod
+    def of(cls, system: MomentSystem, trial: FloatArray) -> "DesignEffects":
+        """The clustered variance over the robust one, in the block where that is greatest.
+
+        Each block's own ratio would not do: it would shift the weight to fine functions of the
+        dose, in which a cluster's shock is no less confounded. The straight line's column stands
+        for the whole Jacobian.
+        """
+        sample = system.controls.sample
+        if not sample.clusters:
+            return cls(1.0, 1.0)
+        robust = np.zeros(2 * len(system))
+
+        def parts() -> Iterator[FloatArray]:
+            for rows in row_chunks(system.rows):
+                at = system.values(rows)
+                both = np.vstack([system.influence(at, 1.0, trial), system.line_influence(at)])
+                robust[:] += sums_of_squares(both)
+                yield both
+
+        clustered = np.diag(sandwich(sample, parts()))
+        same_block = system.block_of[:, None] == system.block_of
+        totals = [each.reshape(2, -1) @ same_block for each in (clustered, robust)]
+        of_moments, of_line = (totals[0] / np.maximum(totals[1], 1e-300)).max(axis=1)
+        return cls(max(of_moments, 1.0), max(of_line, of_moments, 1.0))
 
 
 class MomentNoise:
     """The moments' covariance Ω at a trial β, and their covariance with the Jacobian.
 
     Both mix the robust estimate with the homoskedastic one, which steadies them in small samples.
-    Clusters enter the final variance and not these weights, since there may be few of them.
+    Clusters enter through their `DesignEffects`.
 
     Attributes
     ----------
@@ -24,7 +67,8 @@ class MomentNoise:
         e at the working rows.
     """
 
-    def __init__(self, system: MomentSystem, trial: FloatArray) -> None:
+    def __init__(self, system: MomentSystem, trial: FloatArray, effects: DesignEffects) -> None:
+        self.effects = effects
         self._system = system
         at = system.working_values
         self.residual = at.outcome - trial @ at.regressors
@@ -39,7 +83,7 @@ class MomentNoise:
         variance = max(np.average(self.residual**2, weights=at.weight), 1e-12)
         covariance = self._mix(self._parts @ self._parts.T, variance * self._gram)
         covariance += 1e-8 * np.trace(covariance) / len(system) * np.eye(len(system))
-        self.whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+        self.whitener = np.linalg.inv(np.linalg.cholesky(effects.moments * covariance))
         self.moments = self.whitener @ (system.totals - system.jacobian @ trial)
 
     def cleared_jacobian(self) -> FloatArray:
@@ -51,7 +95,8 @@ class MomentNoise:
         system, at = self._system, self._system.working_values
         statistic = self.moments @ self.moments
         held = min(1.0, chdtri(len(system), 0.05) / max(statistic, 1e-300))
-        solved = held * self.whitener.T @ self.moments
+        # Clusters are taken to multiply Cov(M, m) as they do Ω.
+        solved = held * self.effects.moments * self.whitener.T @ self.moments
         row_share = solved @ self._parts * at.weight
         robust = at.moments * row_share @ at.regressors.T
         if at.raw_moments is not None:

@@ -6,9 +6,10 @@ candidates, a Gaussian process f of any size. Under the other it is
     Σₖ λₖ·cₖ(a) + f(a),
 
 where the cₖ are the features of the confounded curve: its quadratic part, its cubic part, its finer
-part and its jumps. Any share λₖ of a feature may be causal and the rest confounding, so each λₖ is
-centred on one half and allows both 0 and 1. This family admits a shape that is far larger or
-sharper than the noise, and keeps the interval open to a feature that the instrument cannot judge.
+part, its jumps and its change with the covariates. Any share λₖ of a feature may be causal and the
+rest confounding, so each λₖ is centred on one half and allows both 0 and 1. This family admits a
+shape that is far larger or sharper than the noise, and keeps the interval open to a feature that
+the instrument cannot judge.
 
 Under both, the curve may take a slope of its own across doses that the instrument does not move.
 """
@@ -114,6 +115,7 @@ def _features(system: MomentSystem, confounded: FloatArray) -> FloatArray:
         nonlinear[2:],
         positions[system.terms["untransformed"]],
     ]
+    groups.append(positions[system.terms["modification"]])
     groups += [np.array([jump]) for jump in positions[system.terms["jumps"]]]
     return np.array([confounded * np.isin(positions, group) for group in groups])
 

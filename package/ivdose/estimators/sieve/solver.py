@@ -19,7 +19,7 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.first_stage import FirstStageShrinkage
-from ivdose.estimators.sieve.noise import MomentNoise
+from ivdose.estimators.sieve.noise import DesignEffects, MomentNoise
 from ivdose.estimators.sieve.posterior import Posterior, Priors
 from ivdose.estimators.sieve.prior import ScaledPriors
 from ivdose.estimators.sieve.system import MomentSystem
@@ -39,6 +39,8 @@ class Solution:
     first_stage : (J, p) array
         The estimate of Π, for the whitened moments.
     priors : Priors
+    step_size : float
+        How far the posterior mean lies from the trial value, in standard errors of the moments.
     """
 
     posterior: Posterior
@@ -46,6 +48,7 @@ class Solution:
     slope_gain: FloatArray
     first_stage: FloatArray
     priors: Priors
+    step_size: float
 
     @property
     def gain(self) -> FloatArray:
@@ -60,16 +63,33 @@ def two_stage_posterior(system: MomentSystem, priors: Priors, residual_sd: float
 
 
 def solve(system: MomentSystem, priors: ScaledPriors, residual_sd: float) -> Solution:
-    """Start from two-stage least squares, and take damped steps until they settle."""
+    """Start from two-stage least squares, and take damped steps until they settle.
+
+    A step after which the next would be longer has overshot, and is taken again, shorter.
+    """
     trial = two_stage_posterior(system, priors.at(residual_sd), residual_sd).mean
+    effects = DesignEffects.of(system, trial)
     shrinkage = FirstStageShrinkage(system)
-    for step_length in constants.STEP_LENGTHS:
-        noise = MomentNoise(system, trial)
+
+    def solution_at(coefficients: FloatArray) -> Solution:
+        noise = MomentNoise(system, coefficients, effects)
         first_stage = shrinkage.first_stage(noise)
-        scaled = priors.at(system.residual_sd(trial))
-        found = Posterior(first_stage, noise.moments + first_stage @ trial, scaled)
-        step = found.mean - trial
-        trial = trial + step_length * step
-        if np.linalg.norm(first_stage @ step) < constants.SETTLED:
+        scaled = priors.at(system.residual_sd(coefficients))
+        found = Posterior(first_stage, noise.moments + first_stage @ coefficients, scaled)
+        step_size = float(np.linalg.norm(first_stage @ (found.mean - coefficients)))
+        slope_gain = shrinkage.slope_gain(noise)
+        return Solution(found, noise.whitener, slope_gain, first_stage, scaled, step_size)
+
+    best, step_length = solution_at(trial), 1.0
+    for _ in range(constants.MOST_STEPS):
+        if best.step_size < constants.SETTLED:
             break
-    return Solution(found, noise.whitener, shrinkage.slope_gain(noise), first_stage, scaled)
+        proposal = trial + step_length * (best.posterior.mean - trial)
+        found = solution_at(proposal)
+        # Both steps are measured alike, since the standard errors change with the trial value.
+        next_size = float(np.linalg.norm(best.first_stage @ (found.posterior.mean - proposal)))
+        if next_size < best.step_size:
+            trial, best = proposal, found
+        else:
+            step_length *= best.step_size / (best.step_size + next_size)
+    return best

@@ -10,7 +10,9 @@ curve's height, and is zero otherwise. Row i's part in mⱼ is
     ψᵢⱼ = wᵢ·[W̃ᵢⱼ·(Ỹᵢ − X̃ᵢ′β) − Wᵢⱼ·oᵢ − gᵢⱼ·mean(bⱼ·e)].
 
 The tilde on W allows for estimating h(L), and the last term for centring g. That term is zero
-where b = 1, as in every moment of a system without an offset.
+where b = 1, as in every moment of a system without an offset. Its exact form has E[b·e | L] in
+place of the mean. Under additivity the difference is uncorrelated with the rest of ψ, so this form
+can only overstate the variance.
 """
 
 from collections.abc import Sequence
@@ -189,15 +191,26 @@ class MomentSystem:
             parts -= self.centring @ np.r_[outcome_share, -slopes] @ (at.instruments * at.weight)
         return parts
 
+    def line_influence(self, at: RowValues) -> FloatArray:
+        """Each row's part in the Jacobian's first column, which is that of the straight line."""
+        return self.influence(at, 0.0, -np.eye(self.size)[0])
+
     @cached_property
     def working_rows(self) -> IntArray:
         """All rows, or in a large sample an even selection that does not depend on their order."""
         if self.rows <= constants.MOST_WORKING_ROWS:
             return np.arange(self.rows)
         # Irrational multiples keep different rows from tying.
-        key = self._row_bin + np.sqrt(2) * self._outcome
-        key += np.sqrt(3) * (self.blocks[0].instruments ** 2).sum(axis=0)
-        key += np.sqrt(5 + np.arange(len(self.modifiers))) @ self.modifiers
+        instruments, weight = self.blocks[0].instruments, self.controls.weight
+        first_stage = instruments @ (weight * self._row_bin) / self.rows @ instruments
+        columns = [
+            self._outcome,
+            first_stage,
+            (instruments**2).sum(axis=0),
+            weight,
+            *self.modifiers,
+        ]
+        key = self._row_bin + sum(np.log(2.5 + j) * column for j, column in enumerate(columns))
         marks = (np.arange(constants.MOST_WORKING_ROWS) + 0.5) / constants.MOST_WORKING_ROWS
         return np.sort(np.argsort(key)[(marks * self.rows).astype(np.intp)])
 

@@ -101,7 +101,7 @@ class Influences:
         coefficients = self._solution.posterior.mean
         at = system.values(rows)
         in_moments = system.influence(at, 1.0, coefficients)
-        in_line = system.influence(at, 0.0, -np.eye(system.size)[0])
+        in_line = system.line_influence(at)
         index = self._index[rows]
         first_stage_residual = at.regressors[0] - self.linear_slope * index
         blocks = {
