@@ -22,6 +22,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ import ivdose
 
 Row = tuple[str, str, str, str]
 COLUMNS = ["Work", "Against", "Measured", "Ratio"]
-EARLIER = "54da4e2"  # the release before the learners were discretised
+EARLIER = "8b25aa7"  # the last release
 
 _ONE_GAM = """
 suppressMessages(library(mgcv))
@@ -114,7 +115,7 @@ def earlier() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         ours, theirs = (
-            _alone(5, p, n=5_000, covariates=10)[0] for p in (None, f"{folder}/package")
+            _alone(10, p, n=5_000, covariates=10)[0] for p in (None, f"{folder}/package")
         )
     yield _row("5,000 rows, 10 covariates", f"Commit `{EARLIER}`", ours, theirs)
 
@@ -127,8 +128,8 @@ def million() -> Iterator[Row]:
     ours = _fit_seconds(frame, roles, 2)
     yield _row("1,000,000 rows, 10 covariates", "100,000 rows", ours, tenth)
     controls = frame[roles["covariates"]].assign(constant=1.0)
-    theirs = seconds(lambda: IV2SLS(frame.Y, controls, frame.A, frame.Z).fit(), 2)
-    yield _row("The same", "linearmodels' 2SLS", ours, theirs)
+    line = seconds(lambda: IV2SLS(frame.Y, controls, frame.A, frame.Z).fit(), 2)
+    yield _row("The same", "linearmodels' 2SLS", ours, line)
     with tempfile.NamedTemporaryFile() as file:
         names = ["Y", "A", *roles["covariates"]]
         frame[names].to_numpy().tofile(file.name)
@@ -137,6 +138,16 @@ def million() -> Iterator[Row]:
     yield _row("The same, with `jobs=2`", "`jobs=1`", _fit_seconds(frame, roles, 2, jobs=2), ours)
     triangular = _fit_seconds(frame, roles, 2, assume="triangular")
     yield _row("The same, by the triangular route", "The additive route", triangular, ours)
+    for name, route in ("pooled", {"pooled": True}), ("separable", {"assume": "separable"}):
+        work, taken = f"The same, by the {name} curve", _fit_seconds(frame, roles, 2, **route)
+        yield _row(work, "linearmodels' 2SLS", taken, line)
+        smaller = _draw(100_000, 10)
+        yield _row(work, "100,000 rows", taken, _fit_seconds(*smaller, 2, **route))
+        sizes = (
+            _megabytes(partial(ivdose.fit, table, **roles, **route))
+            for table in (frame, smaller[0])
+        )
+        yield _row(f"{work}: memory", "100,000 rows", *sizes, "MB")
 
 
 def logit() -> Iterator[Row]:
