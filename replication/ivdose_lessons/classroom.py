@@ -25,7 +25,7 @@ def panels(count: int = 1, *, rows: int = 1, sharey: bool = True) -> tuple[Figur
 
 
 def name_panel(ax: Any, name: str) -> None:
-    """Name a panel from inside, since a fit's plot keeps the place of the title for its verdict."""
+    """Name a panel from inside, since a fit's plot keeps the place of the title for warnings."""
     ax.text(0.03, 0.97, name, transform=ax.transAxes, va="top", fontsize="large")
 
 

@@ -31,8 +31,11 @@ show(causal_diagram(covariate=False), "1-diagram")
 #
 # - **Relevance.** Z changes the dose.
 # - **Independence.** Z is independent of U: no arrow or common cause joins them.
-# - **Exclusion.** Z affects Y only through the dose. U stands for *all* that confounds, so among
-#   people with the same U, neither their Z nor their dose says anything more about Y(a).
+# - **Exclusion.** Z affects Y only through the dose: there is no arrow from Z to Y.
+#
+# It also says that U is the *only* common cause of A and Y. That is a matter of definition: we put
+# all hidden causes into U, and independence must hold for them all. Together with exclusion, it
+# means that among people with the same U, neither Z nor the dose says anything more about Y(a).
 #
 # ## A world in which we know the answer
 #
@@ -99,9 +102,10 @@ show(figure, "1-confounding")
 #
 # The denominator is the share of people whom the instrument adds to the dose a: those whom it
 # brings, less those whom it takes away. YD is Y(a) for a person at that dose and zero for anyone
-# else, so the numerator is the outcome that those people add. The ratio is therefore **the mean of
-# Y(a) among the people whom the instrument adds to the dose a**. Those who would take it in either
-# case appear in both arms, and cancel.
+# else, so the numerator is the outcome that is added with them. Those who would take the dose in
+# either case appear in both arms, and cancel. If nobody is taken away, the ratio is therefore **the
+# mean of Y(a) among the people whom the instrument brings to the dose a**. If some are, they enter
+# that mean with a minus sign.
 #
 # Here is a small example. Each arm of a lottery has 500 people with a low U, whose Y(a) is 2, and
 # 500 with a high U, whose Y(a) is 10. So θ(a) = 6. The table counts those who take the dose a.
@@ -138,9 +142,9 @@ print(example.round(2))
 # - m(u) = E[Y(a) | U = u] is the mean outcome at the dose a, for people with U = u. Its average
 #   over everyone is our target: θ(a) = E[m(U)].
 #
-# In the arm Z = z, a share p(a | z, u) of the people with U = u take the dose a. By *exclusion*,
-# their mean outcome is m(u), in either arm. By *independence*, both arms hold the same mix of U as
-# the population. Averaging over that mix gives
+# In the arm Z = z, a share p(a | z, u) of the people with U = u take the dose a. Their mean outcome
+# is m(u) in either arm, by *exclusion* and because U holds all that confounds. By *independence*,
+# both arms hold the same mix of U as the population. Averaging over that mix gives
 #
 # $$E[D \mid Z = z] = E[p(a \mid z, U)], \qquad E[YD \mid Z = z] = E[p(a \mid z, U) \, m(U)].$$
 #
@@ -150,15 +154,16 @@ print(example.round(2))
 # $$\mathrm{Wald}(a) = \frac{E[\Delta(U) \, m(U)]}{E[\Delta(U)]}.$$
 #
 # This is a *weighted* average of m(U), in which each kind of person counts as much as the
-# instrument moves them. We want the plain average. So we need a fourth assumption, that Δ(u) is the
-# same for every u. It says that the chance of the dose is a sum of two parts:
+# instrument moves them. A kind that it moves the other way even counts negatively. We want the
+# plain average. So we need a fourth assumption, that Δ(u) is the same for every u. It says that the
+# chance of the dose is a sum of two parts:
 #
 # $$p(a \mid z, u) = b(u) + c(z).$$
 #
-# This is **additivity**. The functions b and c can be anything, and can differ from dose to dose.
-# The confounder may sway the dose as strongly as it likes, through b. But b cancels in the
-# difference, which leaves Δ = c(1) − c(0). That constant then cancels in the ratio, provided that
-# it is not zero, which is *relevance* at this dose:
+# This is **additivity**. The functions b and c may have any shape, as long as their sum is a
+# probability, and may differ from dose to dose. The confounder still sways the dose, through b. But
+# b cancels in the difference, which leaves Δ = c(1) − c(0). That constant then cancels in the
+# ratio, provided that it is not zero, which is *relevance* at this dose:
 #
 # $$\mathrm{Wald}(a) = \frac{\Delta \times E[m(U)]}{\Delta} = \theta(a).$$
 #
@@ -167,9 +172,14 @@ print(example.round(2))
 # everyone alike.
 #
 # Our simulation is additive because of its coin. The chance of a dose is 0.3 times its chance for
-# those who follow U, plus 0.7 times its chance for those who follow Z. Additivity is a real
-# restriction, though. It fails if U decides who follows the instrument. It also fails for the
-# textbook equation A = Z + U + ε, which adds up the *dose* and not its *chances* (Lesson 7).
+# those who follow U, plus 0.7 times its chance for those who follow Z. Think of a clinic where, on
+# days that have nothing to do with the patient, a trial's protocol sets the dose from a random
+# number Z. On the other days the doctor sets it by how ill the patient looks, which is U.
+#
+# Additivity is a real restriction. It fails if U decides who follows the instrument. It also fails
+# for the textbook equation A = Z + U + ε, which adds up the *dose* and not its *chances*. The data
+# can expose some failures but not all (Lesson 4), and other assumptions can take its place
+# (Lessons 7 and 8).
 #
 # ## Step 3. Try it
 #

@@ -14,9 +14,9 @@
 #
 # **Any instrument.** For a binary Z, a difference between the arms is a covariance with Z divided
 # by Var(Z). The variance cancels in a ratio, so Wald(a) = Cov(Z, YD) / Cov(Z, D). This form makes
-# sense for any Z. A function of an instrument is an instrument too, so we may put any function π(Z)
-# in its place, such as Z² or the indicator of Z > 0 that Lesson 1 used. We call π the *weight*, and
-# write ρ for its mean. The ratio is now
+# sense for any Z. Any function π(Z) inherits independence and exclusion, so we may put one in the
+# place of Z, such as Z² or the indicator of Z > 0 that Lesson 1 used. Whether it is also relevant
+# is a question for later. We call π the *weight*, and write ρ for its mean. The ratio is now
 #
 # $$\frac{\mathrm{Cov}(\pi, YD)}{\mathrm{Cov}(\pi, D)}
 # = \frac{E[(\pi - \rho) \, Y D]}{E[(\pi - \rho) \, D]}.$$
@@ -51,8 +51,9 @@
 # density among all of them.
 #
 # **First, who is at the dose a?** By Bayes' rule, people with the values z and u are
-# p(a | z, u) / p(a) times as common there as in the population. By *exclusion*, their mean outcome
-# is m(u). That turns the numerator, a mean at the dose a, into a mean over everyone:
+# p(a | z, u) / p(a) times as common there as in the population. Their mean outcome is m(u), by
+# *exclusion* and because U holds all that confounds. That turns the numerator, a mean at the dose
+# a, into a mean over everyone:
 #
 # $$E[(\pi - \rho) \, Y \mid A = a] = \frac{E[(\pi - \rho) \, p(a \mid Z, U) \, m(U)]}{p(a)}.$$
 #
@@ -60,7 +61,8 @@
 #
 # **Second, average over Z.** By *independence*, Z has the same distribution at every u. So we can
 # hold u fixed and average over Z first. That gives Δ(u) = E[(π − ρ) p(a | Z, u)], which says how
-# strongly the weight goes with the dose a among people with U = u. Then, just as in Lesson 1,
+# strongly the weight goes with the dose a among people with U = u. This widens Lesson 1's
+# definition: for a binary π = Z it is the old Δ(u) times Var(Z), a constant that cancels. As there,
 #
 # $$\mu(a) = \frac{E[\Delta(U) \, m(U)]}{E[\Delta(U)]} = E[\omega(U) \, m(U)],
 # \qquad \omega(u) = \frac{\Delta(u)}{E[\Delta(U)]}.$$
@@ -97,7 +99,16 @@ import numpy as np
 import pandas as pd
 
 import ivdose
-from ivdose_lessons.classroom import BLUE, ORANGE, TRUTH, causal_diagram, legend_below, panels, show
+from ivdose_lessons.classroom import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    TRUTH,
+    causal_diagram,
+    legend_below,
+    panels,
+    show,
+)
 
 show(causal_diagram(covariate=True), "2-diagram")
 
@@ -127,33 +138,40 @@ print("\nAveraged over L:", by_hand[["μ", "observed", "truth"]].mean().round(2)
 #
 # ## Every weight fails somewhere
 #
-# We divide by κ, so it must not be zero. But κ is the mean of π − ρ at one dose, and over all doses
-# together π − ρ has mean zero. If κ is positive at some doses, it must be negative at others, and
-# if it is continuous it crosses zero between them (Proposition 2.5). No sample size helps.
-# `ivdose.Population` shows that, by computing κ exactly from the simulation's equations.
+# We divide by κ, so it must not be zero, at any value of L. But κ is the mean of π − ρ at one dose,
+# and over all doses together π − ρ has mean zero. If κ is positive at some doses, it must be
+# negative at others, and if it is continuous it crosses zero between them (Proposition 2.5). No
+# sample size helps. `ivdose.Population` computes κ exactly from the simulation's equations, and we
+# draw it for two weights, at the lowest, the middle and the highest value of L.
 
-# %% The relevance of Z and of its square, each crossing zero
+# %% The relevance of Z and of its square, each crossing zero at doses that depend on L
 weights = {"Z": lambda rows: rows["Z"], "Z²": lambda rows: rows["Z"] ** 2}
 doses = np.linspace(-0.9, 0.9, 73)
 population = ivdose.Population("paper")
 
-figure, ax = panels()
-for (name, weight), colour in zip(weights.items(), (BLUE, ORANGE), strict=True):
-    relevance = population.at(doses, covariate=0, weighting=weight).relevance
-    ax.plot(doses, relevance, color=colour, linewidth=2, label=f"π = {name}")
-ax.axhline(0, color="grey", linewidth=0.8)
-ax.set(title="Each weight has a blind spot", xlabel="Dose a", ylabel="Relevance κ(a, 0)")
-ax.legend(frameon=False)
+figure, axes = panels(2)
+for ax, (name, weight) in zip(axes, weights.items(), strict=True):
+    for covariate, colour in (-0.5, ORANGE), (0, BLUE), (0.5, GREEN):
+        kappa = population.at(doses, covariate, weighting=weight).relevance
+        ax.plot(doses, kappa, color=colour, linewidth=2, label=f"L = {covariate}")
+    ax.axhline(0, color="grey", linewidth=0.8)
+    ax.set(title=f"π = {name}", xlabel="Dose a", ylabel="Relevance κ")
+legend_below(figure)
 show(figure, "2-relevance")
 
 # %% [markdown]
-# A high Z brings high doses and a low Z low ones, so at the middle dose the mean of Z is ordinary.
-# That is why Lesson 1's ratio failed there. But at the middle dose Z is rarely *extreme*, and Z²
+# A high Z brings high doses and a low Z low ones, so at a middle dose the mean of Z is ordinary.
+# That is why Lesson 1's ratio failed there. But at a middle dose Z is rarely *extreme*, and Z²
 # notices that. Each weight sees where the other is blind.
 #
-# Now fit with one weight at a time. Where the data cannot tell the denominator from zero, ivdose
-# calls the dose *not identified* and leaves a gap. Expect a warning from each fit too. It is about
-# the doses beside the gap, where the weight is blind at some values of L only.
+# The crossing moves with L. Since the formula averages over every value of L, a weight fails on a
+# whole stretch of doses: Z from about −0.25 to 0.25, and Z² towards both ends.
+#
+# Now fit with one weight at a time. The fit smooths over L, and can say one of two things about a
+# dose in such a stretch. If the weight is too weak there on the whole, the dose is *not
+# identified*, and the plot has a gap. If it is blind for some people only, the fit fills in their μ
+# from a regression model, and warns that the answer then rests on more than our proof. It calls
+# their share `unreached`. Where the warnings below say "the instrument", read "this weight".
 
 # %% Each weight alone leaves gaps in the curve
 draw = ivdose.simulate("paper", n=20_000, seed=0)
@@ -178,14 +196,15 @@ alone = {
 plot_side_by_side(alone, "2-single-weights")
 
 # %% [markdown]
-# The gaps lie where the two curves of κ crossed zero: in the middle for Z, and on both sides for
-# Z². Towards a gap the intervals widen, as we divide by less and less.
+# The gaps lie where κ crossed zero: in the middle for Z, and on both sides for Z². Towards a gap the
+# intervals widen, as we divide by less and less.
 #
 # ## A cover
 #
 # Every relevant weight gives the same curve, so we are free to change weights from dose to dose. A
 # *cover* divides the doses into regions, and gives each region a weight that is relevant throughout
-# it. A few regions are enough, if the instrument is relevant at every dose (Proposition 2.6).
+# it. If κ is continuous, a weight that is relevant at one dose is relevant nearby. So if every dose
+# in a closed interval has some relevant weight, finitely many regions suffice (Proposition 2.6).
 #
 # With real data κ is unknown, and a *relevance test* shows which weight to use where. Its null
 # hypothesis is that κ(a, ℓ) is zero at *some* ℓ, so a small p-value is good news. We test on a
@@ -199,13 +218,16 @@ test = ivdose.relevance_test(
 show(test.plot(), "2-p-values")
 
 # %% [markdown]
-# Z passes at the outer doses and Z² in the middle. The bars along the foot are the regions that
-# `test.cover()` would choose. We take round boundaries instead: Z² between −0.5 and 0.5, and Z
-# outside.
+# Z passes at the outer doses and Z² in the middle. The test needs clear evidence at every value of
+# L, so it also fails at doses where κ is merely small. The bars along the foot are the regions that
+# `test.cover()` would choose. It is cautious, and covers nothing between two tested doses unless
+# one weight passes at both. We take round boundaries instead: Z² between −0.5 and 0.5, and Z
+# outside. The exact curves above confirm that neither κ crosses zero in its region.
 #
 # You rarely need to do this yourself. Given no `weighting`, `ivdose.fit` learns a weight for each
-# dose. It aims at p(a | Z, L) / p(a | L), which says how much more likely a person's Z makes that
-# dose. If any weight is relevant at a, this one is (Proposition 2.3).
+# dose. It aims at π = p(a | Z, L) / p(a | L), which says how much more likely a person's Z makes
+# that dose. For this weight Bayes' rule gives κ = Var(π | L). That is zero only if Z does not change
+# the dose's density at all, in which case no weight could work (Proposition 2.3).
 
 # %% A cover and learned weights leave no gap
 cover = ivdose.Cover(
@@ -222,11 +244,15 @@ together = {
 plot_side_by_side(together, "2-cover")
 
 for title, fit in (alone | together).items():
-    print(f"{title}: {fit.curve(doses).identified.mean():.0%} of the doses are identified")
+    curve = fit.curve(doses)
+    print(
+        f"{title}: answers at {curve.identified.mean():.0%} of the doses, "
+        f"with up to {curve.unreached[curve.identified].max():.0%} of the people unreached"
+    )
 
 # %% [markdown]
-# Both close the gaps, and both follow the truth. This is how Lesson 1's fit had an answer at the
-# dose 0, where our own ratio had none.
+# Both close the gaps, follow the truth, and reach nearly everyone at every dose. This is how Lesson
+# 1's fit had an answer at the dose 0, where our own ratio had none.
 #
 # ## Exercise
 #
@@ -234,8 +260,8 @@ for title, fit in (alone | together).items():
 #    you compute it. Can you move its blind spot? Can you remove it?
 # 2. Fit `ivdose.simulate("binary_instrument", n=20_000)`, in which Z is 0 or 1. Why is there a gap
 #    that no cover can close?
-# 3. Suppose that we forgot to subtract ρ from the weight Z². Which step of the proof would fail?
-#    Try it at the dose 0.6.
+# 3. The weights Z and Z + 5 give the same ratio. Suppose that we forgot to subtract ρ from the
+#    second. Which step of the proof would fail? Try it at the dose 0.6, within the groups of L.
 
 # %% [markdown]
 # ## Solution
@@ -267,6 +293,9 @@ show(gap.plot(), "2-binary")
 # about as far from 0.6 as the observed mean was.
 
 # %%
-at_dose = people[people.A.between(0.55, 0.65)]
-uncentred = (at_dose.Z**2 * at_dose.Y).mean() / (at_dose.Z**2).mean()
+ratios = []
+for _, group in people.groupby(pd.qcut(people.L, 5), observed=True):
+    at_dose = group[group.A.between(0.55, 0.65)]
+    ratios.append(np.average(at_dose.Y, weights=at_dose.Z + 5))
+uncentred = np.mean(ratios)
 print(f"Without centring: {uncentred:.2f}")

@@ -77,7 +77,7 @@ for name, frame, colour in ("Mixture", mixture, BLUE), ("Linear", linear, ORANGE
 ax.axhline(0, color="grey", linewidth=0.8)
 ax.set(xlabel="Dose A", ylabel="Mean U of those whom Z moves")
 legend_below(figure)
-show(figure, "7-movers")
+show(figure, "7-bias")
 
 # %% [markdown]
 # Under the mixture they are a fair sample, up to noise. Under the linear first stage a higher Z

@@ -62,6 +62,15 @@ def test_the_formula_holds_and_a_cover_closes_its_gaps(run):
     assert (table["μ"] - table.truth).abs().max() < 0.1 < (table.truth - table.observed).min()
     assert table["μ"].mean() == pytest.approx(0.6, abs=0.03)
 
+    def keeps_its_sign(weight, dose):
+        kappa = lesson.population.at(dose, np.linspace(-0.5, 0.5, 5), lesson.weights[weight])
+        return np.sign(kappa.relevance).nunique() == 1
+
+    assert not any(keeps_its_sign("Z", dose) for dose in (-0.2, 0, 0.2))
+    assert all(keeps_its_sign("Z", dose) for dose in lesson.doses if abs(dose) > 0.25)
+    assert not any(keeps_its_sign("Z²", dose) for dose in (-0.7, 0.7))
+    assert all(keeps_its_sign("Z²", dose) for dose in lesson.doses if abs(dose) < 0.51)
+
     at_gaps = {name: fit.curve([-0.7, 0, 0.7]).identified for name, fit in lesson.alone.items()}
     assert at_gaps["π = Z"].tolist() == [True, False, True]
     assert at_gaps["π = Z²"].tolist() == [False, True, False]
@@ -71,6 +80,7 @@ def test_the_formula_holds_and_a_cover_closes_its_gaps(run):
     for fit in lesson.together.values():
         curve = fit.curve(lesson.doses)
         assert curve.identified.all()
+        assert curve.unreached.max() < 0.1
         assert (curve.estimate - curve.dose).abs().max() < 0.1
 
     assert (np.diff(list(lesson.blind_spots.values())) > 0.2).all()
@@ -197,7 +207,7 @@ def test_the_papers_procedure_arrives_at_its_table(run):
 
 def test_a_linear_first_stage_needs_a_control_function(run):
     lesson = run("lesson_7_linear")
-    assert lesson.plots == {"7-movers", "7-routes", "7-binary"}
+    assert lesson.plots == {"7-bias", "7-routes", "7-binary"}
     below_middle, above_middle = lesson.bias["Linear"].iloc[4:6]
     assert min(below_middle, -above_middle) > 3 * lesson.bias["Mixture"].abs().max()
     assert (lesson.by_hand["control function"] - lesson.by_hand.truth).abs().max() < 0.06
