@@ -103,10 +103,10 @@ def test_the_direction_of_the_index(linear, first_stage_of):
 
 
 def test_how_the_first_stage_moves_the_fit(linear, stages_of):
-    """The slope, the scale and a rival's slope, against the design rebuilt after a small step."""
+    """The slope, the scale and an alternative's slope, against the design after a small step."""
     frame = heteroscedastic(linear())
     fit = stages_of(frame.assign(A=frame.A + frame.L / 2), DOSES)
-    first, step = replace(fit.first, rival=fit.first), 1e-6
+    first, step = replace(fit.first, alternative=fit.first), 1e-6
 
     def design_of(stage):
         vars(stage)["_normal_score"] = fit.first._normal_score  # V's own error is not counted
@@ -117,7 +117,7 @@ def test_how_the_first_stage_moves_the_fit(linear, stages_of):
     coefficients = np.random.default_rng(0).normal(size=len(design))
     steeper = replace(first, slope=first.slope * (1 + step))
     scale = replace(first.scale, values=first.scale.values * np.exp(step * first.scale.terms[0]))
-    stages = steeper, replace(first, scale=scale), replace(first, rival=steeper)
+    stages = steeper, replace(first, scale=scale), replace(first, alternative=steeper)
     expected = errors.first_stage_effects(design, coefficients).on_fit
     for stage, on_fit in zip(stages, expected, strict=True):
         moved = design_of(stage).columns(slice(None)) - design.columns(slice(None))

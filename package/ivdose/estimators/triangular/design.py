@@ -43,7 +43,7 @@ class Block(Enum):
     """s e, where the scale varies. The confounder may follow the residual in the dose's own units
     and not e. With e alone, the fit would have to explain the instruments' part by z / s, and the
     fitted scale would then set the size of the effect."""
-    RIVAL_RESIDUAL = auto()
+    ALTERNATIVE_RESIDUAL = auto()
     """The untransformed dose's residual, where T was chosen only narrowly. The confounding has the
     shape of T, which the outcome cannot check. This keeps a doubtful T from deciding the curve."""
     RANK_BY_INDEX = auto()
@@ -121,7 +121,7 @@ class Design:
         self._null_disturbance = first.null_disturbance(first.transformed) - self._null_at_median
         self.tested = tested
         self._residual = [first.residual] if len(first.scale.terms) else []
-        self._rival_residual = [first.rival.residual] if first.rival else []
+        self._alternative_residual = [first.alternative.residual] if first.alternative else []
 
         degrees = range(1, len(first.terms.hermite) + 1)
         polynomials = [Prior.FREE if k <= UNPENALISED_DEGREE else Prior.ROUGHNESS for k in degrees]
@@ -131,7 +131,7 @@ class Design:
             **{block: products.priors for block, products in self.products.items()},
             Block.CONTROL_FUNCTION: [Prior.FREE, *polynomials],
             Block.RESIDUAL: [Prior.FREE] * len(self._residual),
-            Block.RIVAL_RESIDUAL: [Prior.VARYING_SLOPE] * len(self._rival_residual),
+            Block.ALTERNATIVE_RESIDUAL: [Prior.VARYING_SLOPE] * len(self._alternative_residual),
             Block.RANK_BY_INDEX: [Prior.VARYING_SLOPE],
             Block.COVARIATE_TERMS: [Prior.VARYING_SLOPE, Prior.FREE],
             Block.TESTED: [Prior.FREE] * len(tested),
@@ -184,7 +184,7 @@ class Design:
             },
             Block.CONTROL_FUNCTION: [terms.disturbance[rows], terms.hermite[:, rows]],
             Block.RESIDUAL: [column[rows] for column in self._residual],
-            Block.RIVAL_RESIDUAL: [column[rows] for column in self._rival_residual],
+            Block.ALTERNATIVE_RESIDUAL: [column[rows] for column in self._alternative_residual],
             Block.RANK_BY_INDEX: [index * terms.score[rows]],
             Block.COVARIATE_TERMS: [index**2, self._null_at_median[rows]],
             Block.TESTED: [self.tested[:, rows]],

@@ -117,7 +117,7 @@ class FirstStage:
         c(L), with any fixed effects.
     scale : Scale
         s(Z, L).
-    rival : FirstStage, optional
+    alternative : FirstStage, optional
         The model of the untransformed dose, if T was chosen over it only narrowly.
     """
 
@@ -128,7 +128,7 @@ class FirstStage:
     slope: float
     covariate_part: FloatArray
     scale: Scale
-    rival: FirstStage | None = None
+    alternative: FirstStage | None = None
 
     @property
     def location(self) -> FloatArray:

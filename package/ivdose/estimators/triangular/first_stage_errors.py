@@ -59,7 +59,7 @@ class FirstStageEffects:
 
 
 def first_stage_effects(design: Design, coefficients: FloatArray) -> FirstStageEffects:
-    """Those of the slope, the index's direction, the scale, a fitted T and a rival's index."""
+    """Those of the slope, the index's direction, the scale, a fitted T and any alternative."""
     first = design.first
     errors = [
         slope_error(first),
@@ -69,10 +69,13 @@ def first_stage_effects(design: Design, coefficients: FloatArray) -> FirstStageE
     if first.transform.fitted and not first.transformed.censored.any():
         errors.append(transform_errors(first))
     effects = [effects_of(each, design, coefficients) for each in errors]
-    if rival := first.rival:
-        coefficient = coefficients[design.at[Block.RIVAL_RESIDUAL]]
-        for each in slope_error(rival), location_errors(rival, rival.index.other_directions()):
-            on_fit = coefficient * each.shifts * rival.scale.values
+    if alternative := first.alternative:
+        coefficient = coefficients[design.at[Block.ALTERNATIVE_RESIDUAL]]
+        for each in (
+            slope_error(alternative),
+            location_errors(alternative, alternative.index.other_directions()),
+        ):
+            on_fit = coefficient * each.shifts * alternative.scale.values
             effects.append(FirstStageEffects(np.zeros(on_fit.shape), on_fit, each.influence))
     return together(*effects)
 

@@ -50,7 +50,7 @@ def _chosen_model(controls: Controls) -> FirstStage:
     if linear_criterion <= criteria[best]:
         return linear
     is_clear = linear_criterion > constants.CLEAR_CHOICE * criteria[best]
-    return others[best] if is_clear else replace(others[best], rival=linear)
+    return others[best] if is_clear else replace(others[best], alternative=linear)
 
 
 def _criterion(stage: FirstStage) -> float:

@@ -45,7 +45,7 @@ def assumption_notes(first: FirstStage, bins: Bins) -> list[str]:
     """What the fit assumes for these data, beyond the triangular model."""
     sample = first.controls.sample
     notes = []
-    if first.rival:
+    if first.alternative:
         notes.append(
             f"The first stage fits {first.transform.name} only a little better than the dose "
             "itself. The two imply different shapes for the confounding, and the intervals allow "

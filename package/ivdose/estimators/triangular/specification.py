@@ -18,8 +18,8 @@ from ivdose.estimators.triangular.independence import independence_moments
 from ivdose.estimators.triangular.second_stage import SecondStage
 from ivdose.estimators.triangular.variance import (
     coefficient_influence,
+    degrees_of_freedom_factor,
     equation_shifts,
-    freedom_factor,
 )
 from ivdose.numerics.instruments import is_binary, whitened
 from ivdose.numerics.linear_algebra import pseudo_inverse
@@ -82,7 +82,10 @@ def exclusion_statistic(stage: SecondStage, effects: FirstStageEffects) -> tuple
     # The null model's residuals keep a few far-out rows from hiding their own noise.
     influence = coefficient_influence(stage, inverse, together(effects, omitted_effects))
     covariance = sandwich(controls.sample, map(influence, row_chunks(len(controls.sample))))
-    covariance = covariance * freedom_factor(design) + wider.prior_covariance[np.ix_(added, added)]
+    covariance = (
+        covariance * degrees_of_freedom_factor(design)
+        + wider.prior_covariance[np.ix_(added, added)]
+    )
     return _quadratic_form(coefficients, covariance)[0], int(added.sum())
 
 

@@ -82,7 +82,7 @@ def curve_errors(
 
     φ = G · (influence on β̂) + loadings · w · row_terms / n is a row's influence on θ̂, and is summed
     within clusters first. G is the gradient, S the covariance of the shrinkage bias, and f is
-    `freedom_factor`.
+    `degrees_of_freedom_factor`.
     """
     design = stage.regression.design
     sample, weight = design.first.controls.sample, design.first.controls.weight
@@ -98,13 +98,15 @@ def curve_errors(
         for rows in row_chunks(len(sample)):
             yield np.vstack([of_coefficients(rows), of_means[:, rows]])
 
-    covariance = to_curve @ sandwich(sample, influences()) @ to_curve.T * freedom_factor(design)
+    covariance = (
+        to_curve @ sandwich(sample, influences()) @ to_curve.T * degrees_of_freedom_factor(design)
+    )
     covariance[:-1, :-1] += mean.gradient @ stage.prior_covariance @ mean.gradient.T
     parts = cluster_parts(sample, influences()) if keep_parts else []
     return CurveErrors(covariance, tuple(Factored((part,), (to_curve.T,)) for part in parts))
 
 
-def freedom_factor(design: Design) -> float:
+def degrees_of_freedom_factor(design: Design) -> float:
     """The small-sample factor, counting the controls and the columns with a wide, fixed prior."""
     controls = design.first.controls
     return small_sample_factor(controls.sample, controls.parameters() + design.free_columns)
