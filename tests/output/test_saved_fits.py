@@ -71,6 +71,18 @@ def test_a_version_2_file_still_opens_whole(route):
     assert (fit.assume, fit.record.roles.sample_weight) == (route, "w")
 
 
+@pytest.mark.parametrize("name", ["pooled", "logit"])
+def test_a_version_3_file_still_opens_whole(name):
+    """These fixtures were written together too. Never regenerate them."""
+    fit = ivdose.load(FIXTURES / f"version_3_{name}.ivdose")
+    expected = json.loads((FIXTURES / "version_3.json").read_text())[name]
+    table = pd.DataFrame(expected["curve"])
+    pd.testing.assert_frame_equal(fit.curve(table.dose)[table.columns], table, rtol=1e-7)
+    assert str(fit.contrast(0.625, -0.625)) == expected["contrast"]
+    assert fit.two_stage().at_level(0.8).upper == pytest.approx(expected["line at 80%"])
+    assert [fit.record.estimator, fit.record.options] == expected["estimator"]
+
+
 def test_damage_is_named(awkward_fit, tmp_path):
     path = tmp_path / "fit"
     awkward_fit.save(path)
