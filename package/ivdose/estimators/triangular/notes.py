@@ -17,9 +17,7 @@ def model_name(first: FirstStage) -> str:
 def effect_notes(sample: Sample, varying_effect: bool | None) -> list[str]:
     """What was assumed of how the effect varies with the confounder, given what was asked for."""
     if not is_binary(sample):
-        if varying_effect is None:
-            return []
-        if varying_effect:
+        if varying_effect is not False:
             return ["The dose's effect may vary with the confounder (varying_effect=True)."]
         return [
             "The fit assumes that the dose's effect does not vary with the confounder "
