@@ -123,8 +123,9 @@ fits = fit_and_plot(draws, "4-additivity")
 #
 # Under additivity every relevant weight gives the same curve, so weights that disagree refute it.
 # The paper's *falsification test* compares several weights at one dose. The *specification test*
-# pools the evidence of all doses. Every fit runs that one, and it gave the warning above. In both,
-# a small p-value is *bad* news.
+# pools the evidence of all doses. Every fit runs that one, and it gave the first warning above.
+# In both, a small p-value is *bad* news. The second warning came from another check that every fit
+# makes: whether its curve agrees, on average, with the slope of two-stage least squares (2SLS).
 
 # %%
 tested = pd.Index([-0.5, 0, 0.5], name="dose")

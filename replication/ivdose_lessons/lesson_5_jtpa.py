@@ -127,7 +127,8 @@ print(f"The first-stage F of two-stage least squares is {compared.two_stage().fi
 # %% [markdown]
 # On the additive route, finishing high school adds thousands of dollars, and one more year takes
 # most of the gain away. The triangular route shows no such fall, but its own model is rejected. The
-# separable route cannot tell either step from zero. The first-stage F is far below the customary
+# separable route cannot tell either step from zero, and its intervals owe more to its *prior*, a
+# belief that the curve is smooth, than to the data. The first-stage F is far below the customary
 # 10. Additivity is not rejected, so we look at that route more closely.
 #
 # ## Test level by level

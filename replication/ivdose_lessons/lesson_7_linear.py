@@ -148,9 +148,9 @@ print(on_linear.round(3))
 # %% [markdown]
 # `rmse` is the root of the mean squared error over the doses. The additive fit learns other weights
 # than Z for the middle doses, so it has a swing in place of the pole. It is still wrong by far more
-# than its intervals allow, and its specification test says so. The triangular fit follows the
-# truth, and passes its own test. That does not make it the safer route: Lesson 8 shows it failing
-# where additivity holds.
+# than its intervals allow, and both warnings are about it. The triangular fit follows the truth,
+# and passes its own test. That does not make it the safer route: Lesson 8 shows it failing where
+# additivity holds.
 #
 # ## Exercise
 #

@@ -18,7 +18,9 @@
 # $$E[Y \mid Z = z] = E[\theta(A) \mid Z = z] \quad \text{for every } z.$$
 #
 # If θ is a straight line, solving this is two-stage least squares. If it may bend, this is
-# *nonparametric IV* (Newey and Powell 2003), and needs an instrument with many values.
+# *nonparametric IV* (Newey and Powell 2003), and needs an instrument with many values. Even then
+# the equation says little about fine wiggles. So ivdose adds a *prior* belief that the curve is
+# smooth, and tells you when that supplies much of an answer's variance.
 #
 # ## Three worlds
 #
@@ -121,9 +123,10 @@ print(p_values.round(3))
 
 # %% [markdown]
 # Only in part. The tests reject additivity in both worlds where it is false, and the triangular
-# model in the lottery. But the separable model passes in all three worlds, though it holds in only
-# one. Some curve solves its equation there too, though not the true one. So a rejection tells
-# us much, and a pass little. The choice must come from what you know of how doses were assigned.
+# model in the lottery. That model's fault in the offer is much harder to see, even with 20,000 rows.
+# And the separable model passes in all three worlds, though it holds in only one. In the other two
+# some curve solves its equation too, but not the true one. So a rejection tells us much, and a pass
+# little. The choice must come from what you know of how doses were assigned.
 #
 # ## When you cannot choose
 #

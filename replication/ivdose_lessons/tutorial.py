@@ -162,7 +162,8 @@ show(figure, "card-figure")
 # ## The table
 #
 # `ivdose.table` sets fits side by side, with their tests and notes. The file's ending chooses its
-# format: LaTeX, Word, Markdown, HTML or CSV.
+# format: LaTeX, Word, Markdown, HTML or CSV. Keep the notes. They say where a number leans on a
+# *prior*, the belief that the curve is smooth, or on its being a line.
 
 # %%
 table = ivdose.table(

@@ -116,8 +116,9 @@ def test_the_aipw_score_survives_one_wrong_nuisance(run):
 def test_the_tests_see_what_they_can_and_bounds_cover_the_rest(run):
     lesson = run("lesson_4_diagnostics")
     assert lesson.plots == {"4-weak", "4-omega", "4-additivity"}
-    rejection, *others = lesson.warned
+    rejection, disagreement, *others = lesson.warned
     assert "Additivity is rejected" in rejection
+    assert "disagrees with two-stage least squares" in disagreement
     assert all("`unreached`" in text for text in others)
 
     strong, weak, useless = lesson.weak.itertuples()
@@ -172,6 +173,7 @@ def test_jtpa_gives_a_curve_only_if_rows_are_independent(jtpa_path, run, capsys)
     assert fits["triangular"].contrast(13, 12).estimate > 0
     for step in fits["separable"].contrast(12, 11), fits["separable"].contrast(13, 12):
         assert step.lower < 0 < step.upper
+        assert "A prior supplies" in step.note
     assert lesson.compared.two_stage().first_stage_f < 5
 
     assert len(lesson.relevance.cover().uncovered) > 1
@@ -232,6 +234,7 @@ def test_each_assumption_holds_in_one_world_and_fails_in_the_others(run):
     rejected = lesson.p_values < 0.05
     assert rejected["additive"].tolist() == [False, True, True]
     assert rejected["triangular"].tolist()[:2] == [True, False]
+    assert lesson.p_values.loc["An offer", "triangular"] > 0.001
     assert not rejected["separable"].any()
 
     truth = 2 * np.sin(1)
