@@ -81,7 +81,7 @@ def causal_diagram(*, covariate: bool) -> Figure:
 
 def show(figure: Figure, name: str) -> None:
     """Display the figure in a notebook. Anywhere else, save it in `FOLDER` and print its path."""
-    if "ipykernel" in sys.modules:
+    if _in_a_notebook():
         from IPython.display import Image, display
 
         picture = io.BytesIO()
@@ -92,3 +92,9 @@ def show(figure: Figure, name: str) -> None:
         path = FOLDER / f"{name}.png"
         figure.savefig(path, dpi=120)
         print(f"Saved {path}")
+
+
+def _in_a_notebook() -> bool:
+    """Whether this process is a Jupyter kernel. To have imported one is not enough."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
