@@ -74,7 +74,7 @@ def test_an_interval_too_wide_to_inform_is_declined_and_explained(weak):
     assert any(table.reason.str.contains("too wide").any() for table in tables)
     for fit, table in zip(weak, tables, strict=True):
         assert (table.upper - table.lower)[table.identified].max() <= 10 * fit.record.spread
-        said = "10 standard deviations" in " ".join(fit.summary().split())
+        said = "10 standard deviations" in " ".join(fit.summary(details=True).split())
         assert said == fit.curve().reason.str.contains("too wide").any()
 
 

@@ -103,7 +103,7 @@ def test_a_cutoff_and_a_difference_in_differences_give_a_line_and_no_curve():
     for frame, names in (cutoff, ["x"]), (difference, ["after", "treated"]):
         with pytest.raises(ivdose.DataError, match=r"ivdose\.two_stage.*same covariates"):
             ivdose.fit(frame, **ROLES, covariates=names)
-        with pytest.warns(ivdose.IvdoseWarning, match="just as they are entered"):
+        with pytest.warns(ivdose.IvdoseWarning, match="as they are entered"):
             line = ivdose.two_stage(frame, **ROLES, covariates=names)
         assert line.estimate == pytest.approx(closed_form(frame, *frame[names].to_numpy(float).T))
 

@@ -39,9 +39,9 @@ TRIANGULAR_MODEL = Assumption(
         "curve to the people whom the instrument never moves to a dose.",
     ),
     if_rejected=(
-        "The curve may be biased, and its intervals do not allow for that. See whether additivity "
-        "fits better, with ivdose.compare. If both are rejected, doubt the instrument, or a "
-        "covariate's form."
+        "The curve may be biased, and its intervals do not allow for that. A valid instrument does "
+        "this too if the first stage has another form, as with a count or with always-takers. "
+        'assume="separable" allows any first stage, and ivdose.compare shows every route.'
     ),
     next_step="see ivdose.compare",
     if_not_rejected=(
