@@ -24,6 +24,12 @@ def test_a_route_that_is_ruled_out_does_not_widen_the_limits(linear, roles):
         assert f"the {right} one's" in " ".join(both.summary().split())
 
 
+def test_a_route_that_is_ruled_out_raises_no_alarm(linear, roles, recwarn):
+    both = ivdose.compare(linear(), **roles)
+    assert any("disagrees" in note for note in both.fits["additive"].notes)
+    assert not any("disagrees" in str(each) for each in (*both.notes, *recwarn))
+
+
 def test_the_limits_span_all_routes_that_stand(linear, roles):
     frame = linear().assign(Y=lambda f: f.Y - f.U)  # without confounding, additivity is not refuted
     both = ivdose.compare(frame, **roles, repeats=2)

@@ -294,6 +294,7 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
 
     # One route's rejection is a finding here, and no cause for alarm.
     findings = {str(run.record.test) for run in runs.values()}
+    findings |= comparison.moot_alerts(both._union, 0.95)
     cautions = [text for run in runs.values() for text in run.cautions if text not in findings]
     if not both._union.standing(0.95):
         cautions.insert(0, " ".join(conclusion_of(both, 0.95)))

@@ -1,6 +1,5 @@
 """Several routes in plain words."""
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -9,6 +8,7 @@ from ivdose.estimators.specification import headline, p_text
 from ivdose.output.findings import Section, line_sentences
 from ivdose.output.numbers import dose_labels, formatted
 from ivdose.results.effects import Estimate
+from ivdose.results.quartiles import quartile_doses
 from ivdose.results.tables import default_doses, runs
 from ivdose.results.union import RouteUnion, ruling_out_p_value
 
@@ -62,9 +62,16 @@ def conclusion(union: RouteUnion, level: float) -> list[str]:
 
 
 def quartile_contrast(union: RouteUnion, level: float) -> Estimate | None:
-    """The limits for the upper quartile against the lower one, unless those are the same dose."""
-    pair = _quartiles(union)
-    return None if pair[0] == pair[1] else union.contrast(*pair, level, "difference")
+    """The limits for the upper quartile against the lower one, if two doses have limits."""
+    pair = _quartiles(union, level)
+    return None if pair is None else union.contrast(*pair, level, "difference")
+
+
+def moot_alerts(union: RouteUnion, level: float) -> set[str]:
+    """The alerts that concern only curves that are ruled out anyway."""
+    spanned = union.spanned(level)
+    kept = {a for fit in union.fits.values() if fit.assume in spanned for a in fit.record.alerts}
+    return {alert for fit in union.fits.values() for alert in fit.record.alerts} - kept
 
 
 def notes(union: RouteUnion, level: float) -> list[str]:
@@ -72,10 +79,12 @@ def notes(union: RouteUnion, level: float) -> list[str]:
 
     A note that only some fits have starts with their names.
     """
+    moot = moot_alerts(union, level)
     owners: dict[str, list[str]] = {}
     for name, fit in union.fits.items():
         for note in fit.notes:
-            if note != estimator_named(name).if_sparse:  # that advice is to compare
+            is_advice_to_compare = note == estimator_named(name).if_sparse
+            if not is_advice_to_compare and note not in moot:
                 owners.setdefault(note, []).append(name)
     own = [
         note if len(names) == len(union.fits) else f"{_listed(names).capitalize()} fit: {note}"
@@ -119,30 +128,33 @@ def _route_section(union: RouteUnion, name: str, level: float) -> Section:
 
 
 def _disagreements(union: RouteUnion, level: float) -> list[str]:
-    treatment, quartiles = union.first.record.roles.treatment, _quartiles(union)
+    treatment = union.first.record.roles.treatment
     found: list[str] = []
     explained = set()
     for pair, apart in union.disjoint(level).items():
         labels = dose_labels(apart.index.to_series())
         ends = (dict.fromkeys([labels[start], labels[stop - 1]]) for start, stop in runs(apart))
         where = ", ".join(" to ".join(each) for each in ends)
-        first, second = (union.routes[n].contrast(*quartiles, level, "difference") for n in pair)
-        contrasts_agree = max(first.lower, second.lower) <= min(first.upper, second.upper)
-        only_height = contrasts_agree and first.identified and second.identified
-        cause = _HEIGHTS_DIFFER if only_height else _SHAPES_DIFFER
+        cause = _HEIGHTS_DIFFER if _contrasts_agree(union, pair, level) else _SHAPES_DIFFER
         sentence = f"The {_listed(list(pair))} intervals do not overlap at {treatment} = {where}."
         found.append(sentence if cause in explained else f"{sentence} {cause}")
         explained.add(cause)
     return found
 
 
-def _quartiles(union: RouteUnion) -> tuple[float, float]:
-    """The default doses nearest to the upper and the lower quartile."""
-    bins = union.first.curves[0].bins
-    doses = default_doses(bins)
-    quartiles = bins.dose[np.searchsorted(np.cumsum(bins.mass) / bins.mass.sum(), [0.75, 0.25])]
-    upper, lower = doses[np.abs(quartiles[:, None] - doses).argmin(axis=1)]
-    return float(upper), float(lower)
+def _contrasts_agree(union: RouteUnion, pair: tuple[str, str], level: float) -> bool:
+    """Whether two routes both bound the contrast between the quartiles, and overlap on it."""
+    if (quartiles := _quartiles(union, level)) is None:
+        return False
+    first, second = (union.routes[name].contrast(*quartiles, level, "difference") for name in pair)
+    overlap = max(first.lower, second.lower) <= min(first.upper, second.upper)
+    return overlap and first.identified and second.identified
+
+
+def _quartiles(union: RouteUnion, level: float) -> tuple[float, float] | None:
+    return quartile_doses(
+        union.routes[union.spanned(level)[0]].main.curves, union.curve(None, level), level
+    )
 
 
 def _listed(names: list[str]) -> str:
