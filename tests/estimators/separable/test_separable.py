@@ -47,6 +47,14 @@ def test_a_contrast_says_when_the_prior_bounds_it(linear, tmp_path):
     assert "A prior supplies" in ivdose.load(tmp_path / "fit").contrast(0.1, -0.1).note
 
 
+def test_curvature_is_measured_with_two_rows_a_level(linear):
+    frame = linear(6000, push=1.0).assign(pair=np.arange(6000) // 2)
+    fit = ivdose.fit(frame, formula="Y ~ L | pair | A ~ Z", assume="separable")
+    assert fit.diagnostics.measures["effective_terms"] > 2
+    values = fit.curve([-2, 0, 2]).estimate
+    assert values @ [1, -2, 1] == pytest.approx(2, abs=0.4)
+
+
 def test_a_slope_that_varies_with_a_covariate_is_averaged_over_everyone():
     """The instrument moves those with a steep slope most, so the 2SLS slope is too high."""
     z, u, v, e, x = np.random.default_rng(0).normal(size=(5, 20_000))

@@ -2,7 +2,7 @@
 
 from ivdose.estimators.cautions import distinct_values
 from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
-from ivdose.estimators.separable.moments import separable_moments
+from ivdose.estimators.separable.moments import separable_moments, within_level_moments
 from ivdose.estimators.separable.specification import OveridentificationTest
 from ivdose.estimators.sieve import description
 from ivdose.estimators.sieve.basis import DoseBasis
@@ -44,6 +44,8 @@ def estimate(problem: Problem) -> Estimation:
         alerts = []
     functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin)
     moments = separable_moments(functions, len(bins))
+    if len(basis) > 1:
+        moments += within_level_moments(problem.controls, functions, len(bins))
     fit = SieveFit(problem, basis, functions, moments, free_height=False)
     test = OveridentificationTest(fit.system, fit.solution)
     curve, tested_covariance = fit.curve(test.combinations)

@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from ivdose.arrays import FloatArray
+from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.system import MomentBlock
+from ivdose.numerics.columns import linear_columns
+from ivdose.numerics.controls import Controls
 
 
 def separable_moments(functions: InstrumentFunctions, bin_count: int) -> list[MomentBlock]:
@@ -20,3 +24,21 @@ def separable_moments(functions: InstrumentFunctions, bin_count: int) -> list[Mo
         MomentBlock("finer", functions.nonlinear[2:], one),
         MomentBlock("interactions", functions.interactions, one),
     ]
+
+
+def within_level_moments(
+    controls: Controls, functions: InstrumentFunctions, bin_count: int
+) -> list[MomentBlock]:
+    """With fixed effects, the index times the part of it that the controls took out.
+
+    For Z = Z̄ + z, the square of Z holds 2·Z̄·z. The index is only z, and in a level of two rows the
+    effect absorbs z² whole. Without this product nothing would then measure the curvature.
+    """
+    if not controls.sample.effects or functions.count > MOST_SEPARATE_INSTRUMENTS:
+        return []
+    instruments = linear_columns(controls.sample.instruments)
+    within = controls.residual(instruments)
+    combination = np.linalg.lstsq(within.T, functions.index[0])[0]
+    taken_out: FloatArray = combination @ (instruments - within)
+    product = functions.index * (taken_out - controls.mean(taken_out))
+    return [MomentBlock("within levels", controls.residual(product), np.ones((1, bin_count)))]

@@ -33,8 +33,9 @@ class OveridentificationTest:
         self._system = system
         priors = solution.priors
         names = np.array([block.name for block in system.blocks])[system.block_of]
-        # The interactions are there to estimate the effect's modification, and come last.
-        whitener = solution.whitener[names != "interactions"]
+        # The interactions are there to estimate the effect's modification. They and the
+        # products within levels come last, so leaving them out changes no other whitened moment.
+        whitener = solution.whitener[~np.isin(names, ["interactions", "within levels"])]
         line = whitener @ system.jacobian[:, priors.free]
         beyond_line = np.linalg.svd(line)[0][:, line.shape[1] :].T @ whitener
         prior = np.tensordot(solution.posterior.probabilities, priors.covariances, axes=1)
