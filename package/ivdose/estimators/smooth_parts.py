@@ -64,8 +64,8 @@ def off_extremes(sample: Sample, bin_of_row: IntArray) -> FloatArray:
     return np.array([above, below], dtype=float)
 
 
-def design_effect(controls: Controls, bin_of_row: IntArray) -> float:
-    """The clustered variance of the mean bin number over its robust variance, and at least one."""
-    deviations = controls.weighted(bin_of_row - controls.mean(bin_of_row.astype(float)))
+def design_effect(controls: Controls, values: FloatArray | IntArray) -> float:
+    """The clustered variance of the values' mean over its robust variance, and at least one."""
+    deviations = controls.weighted(values - controls.mean(values.astype(float)))
     clustered = sandwich(controls.sample, [deviations[None]])[0, 0]
-    return max(float(clustered / (deviations @ deviations)), 1.0)
+    return max(float(clustered / max(deviations @ deviations, 1e-300)), 1.0)

@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.estimators.sieve import constants
+from ivdose.estimators.smooth_parts import design_effect
 from ivdose.numerics.controls import Controls
-from ivdose.numerics.sandwich import sandwich
 
 
 def unmoved(controls: Controls, instruments: FloatArray, row_bin: IntArray) -> BoolArray:
@@ -29,18 +29,11 @@ def unmoved(controls: Controls, instruments: FloatArray, row_bin: IntArray) -> B
     totals = np.cumsum([np.bincount(row_bin, weight * each) for each in instruments], axis=1)
     correlation = np.linalg.norm(totals[:, :-1], axis=0) / len(weight) / indicator_sd
     standard_error = np.linalg.norm(weight) / len(weight)
-    standard_error *= np.sqrt(_design_effect(controls, instruments[0], row_bin))
+    # Clusters multiply its variance as they do that of the instrument's covariance with the dose.
+    products = instruments[0] * controls.residual(row_bin[None].astype(float))[0]
+    standard_error *= np.sqrt(design_effect(controls, products))
     # With a normal dose and a linear first stage, the correlation has this profile.
     profile = np.exp(-(ndtri(np.clip(below, 1e-12, 1 - 1e-12)) ** 2) / 2) / (2 * indicator_sd)
     expected = constants.UNMOVED_SHARE * correlation.max() * profile
     plainly = correlation + 2 * standard_error < expected
     return binary_propagation(plainly, mask=plainly | (correlation < 3 * standard_error))
-
-
-def _design_effect(controls: Controls, instrument: FloatArray, row_bin: IntArray) -> float:
-    """How much clusters multiply the variance of an instrument's covariance with the dose."""
-    products = instrument * controls.residual(row_bin[None].astype(float))
-    parts = controls.weighted(products - controls.mean(products))
-    return max(
-        float(sandwich(controls.sample, [parts])[0, 0] / max(np.vdot(parts, parts), 1e-300)), 1.0
-    )
