@@ -9,7 +9,7 @@ import pandas as pd
 from route_studies import Measures, draw_of
 
 import ivdose
-from ivdose.estimators.registry import estimator_named, estimators
+from ivdose.estimators.registry import ESTIMATORS
 
 # Designs that meet each assumption, with an effect that is the same for everyone. A linear first
 # stage with an additive error in the outcome meets every assumption but additivity.
@@ -25,7 +25,7 @@ Shape = Callable[[np.ndarray], np.ndarray]
 def _for_every_estimator(additive: list[str], others: list[str]) -> list[str]:
     return [
         f"{design}, {each.name}"
-        for each in estimators()
+        for each in ESTIMATORS.values()
         for design in (additive if each.assumption.name == "additive" else others)
     ]
 
@@ -35,7 +35,7 @@ RATIOS = _for_every_estimator(_ADDITIVE_RISKS, _LINEAR_RISKS)
 
 
 def _fitted(frame: pd.DataFrame, roles: dict, estimator_name: str, seed: int) -> ivdose.Fit:
-    estimator = estimator_named(estimator_name)
+    estimator = ESTIMATORS[estimator_name]
     pooled = {"pooled": True} if estimator.pooled else {}
     return ivdose.fit(frame, **roles, assume=estimator.assumption.name, **pooled, seed=seed)
 

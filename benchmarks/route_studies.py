@@ -10,11 +10,11 @@ from stress_designs import DESCRIPTIONS as STRESS
 from stress_designs import stress
 
 import ivdose
+from ivdose.curves.bins import bin_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.additive.pooled_moments import AdditiveMoments
 from ivdose.estimators.additive.specification import additivity_test
-from ivdose.estimators.bins import bin_doses
 from ivdose.numerics.controls import Controls
 
 ROWS = 5_000

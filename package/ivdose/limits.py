@@ -5,6 +5,7 @@ from ivdose.errors import DataError
 MIN_ROWS = 100
 MIN_ROWS_FOR_A_LINE = 20
 MIN_CLUSTERS = 10
+FEW_CLUSTERS = 30  # fewer get a warning
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 50_000
 MAX_SUBGROUPS = 12

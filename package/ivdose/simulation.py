@@ -96,7 +96,7 @@ class Simulation:
         >>> import ivdose
         >>> ivdose.simulate("curved", 500).plot().savefig("draw.png")
         """
-        from ivdose.shared.figure import axes_to_draw_on  # matplotlib is slow to load
+        from ivdose.figure import axes_to_draw_on  # matplotlib is slow to load
 
         ax = axes_to_draw_on(ax)
         treatment, outcome = self.roles["treatment"], self.roles["outcome"]

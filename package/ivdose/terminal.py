@@ -1,6 +1,10 @@
-"""Make text from a data file safe to print."""
+"""Plain text for a terminal: its width, its lists, and names that are safe to print."""
 
 import re
+import textwrap
+from collections.abc import Iterable
+
+WIDTH = 96
 
 # The C0 and C1 controls, line and paragraph separators, the marks that reorder the text after
 # them, and lone surrogates, which cannot be encoded.
@@ -26,3 +30,11 @@ def printable(text: str, *, keep_lines: bool = True) -> str:
         return found[0].encode("unicode_escape").decode()
 
     return _CONTROLS.sub(escape, text)
+
+
+def bullets(sentences: Iterable[str]) -> list[str]:
+    """The wrapped lines of a list, with any control characters escaped."""
+    wrapper = textwrap.TextWrapper(
+        WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
+    return [line for sentence in sentences for line in wrapper.wrap(printable(sentence))]

@@ -16,7 +16,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ivdose.api.health import Check, pip_command, try_python
+from ivdose.installation import Check, pip_command, try_python
 
 START_OPTIONS: tuple[Any, ...] = ("ivdose", "--quiet", "--no-save", "--no-restore")
 _SECONDS = 120

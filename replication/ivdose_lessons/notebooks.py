@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ivdose import DataError
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
 
 _FOLDER = Path(__file__).parent
 SCRIPTS = [_FOLDER / "tutorial.py", *sorted(_FOLDER.glob("lesson_*.py"))]

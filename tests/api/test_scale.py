@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import ivdose
-from ivdose.api import memory
+from ivdose.crossfit import progress
+from ivdose.estimators import memory
 from ivdose.estimators.additive import constants
-from ivdose.shared import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 DRAW = ivdose.simulate("clustered", 1500)

@@ -8,8 +8,8 @@ import pytest
 from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
-from ivdose.api.health import Check, check_library
 from ivdose.cli import app
+from ivdose.installation import Check, check_library
 from ivdose_r import installation, session
 
 

@@ -1,7 +1,6 @@
 """The one interface between the estimators and the rest."""
 
 import re
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,14 +8,15 @@ import pytest
 
 import ivdose
 from ivdose.estimators import registry
+from ivdose.estimators.assumptions import ASSUMPTIONS
 
 
 def test_nothing_outside_an_estimator_but_the_scores_imports_one():
     package = Path(ivdose.__file__).parent
-    estimator = re.compile(rf"estimators\.({'|'.join(registry.NAMES)}|sieve)\b")
+    estimator = re.compile(rf"estimators\.({'|'.join(registry.ESTIMATORS)}|sieve)\b")
     files = [
         path
-        for name in ("api", "results", "output", "cli")
+        for name in ("api", "questions", "output", "instrument", "tables", "cli")
         for path in package.glob(f"{name}/*.py")
     ]
     assert [path.name for path in files if estimator.search(path.read_text("utf-8"))] == [
@@ -25,7 +25,7 @@ def test_nothing_outside_an_estimator_but_the_scores_imports_one():
 
 
 def test_one_registration_adds_an_estimator(monkeypatch, tmp_path):
-    separable, known = registry.estimator_named("separable"), registry.estimator_named
+    separable = registry.ESTIMATORS["separable"]
     assumption = replace(separable.assumption, name="novel", title="The novel model")
 
     def estimate(problem):
@@ -33,10 +33,8 @@ def test_one_registration_adds_an_estimator(monkeypatch, tmp_path):
         return replace(found, test=replace(found.test, assumption="novel"))
 
     novel = replace(separable, name="novel", assumption=assumption, estimate=estimate)
-    module = type("Module", (), {"ESTIMATOR": novel})
-    monkeypatch.setitem(sys.modules, "ivdose.estimators.novel.estimator", module)
-    monkeypatch.setattr(registry, "NAMES", (*registry.NAMES, "novel"))
-    assert known("novel") is novel
+    monkeypatch.setitem(registry.ESTIMATORS, "novel", novel)
+    monkeypatch.setitem(ASSUMPTIONS, "novel", assumption)
 
     draw = ivdose.simulate("paper", 1000)
     ivdose.fit(draw.frame, **draw.roles, assume="novel").save(tmp_path / "fit")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ivdose.estimators.estimates import Estimates, median_of, median_p_value
+from ivdose.curves.estimates import Estimates, median_of, median_p_value
 from ivdose.numerics.fieller import Ratio, band_critical, difference_limits
 from ivdose.numerics.moments import Moments
 

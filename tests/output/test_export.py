@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import ivdose
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
 
 EVERY_TYPE = r"""
 x <- readRDS("table.rds")

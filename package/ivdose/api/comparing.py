@@ -14,23 +14,24 @@ from numpy.typing import ArrayLike
 
 from ivdose.api.fitting import fit
 from ivdose.api.result import Fit
-from ivdose.api.routes import estimate
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators import registry
+from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.interface import Estimator
+from ivdose.estimators.run import estimate
 from ivdose.estimators.settings import Settings
-from ivdose.estimators.two_stage.line import TwoStage
+from ivdose.linear.line import TwoStage
 from ivdose.numerics.instruments import is_binary
 from ivdose.output import comparison, report
 from ivdose.output.findings import Section, assumptions, study
 from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import as_text
+from ivdose.questions.effects import Estimate
+from ivdose.questions.scales import ScaleName
+from ivdose.questions.union import RouteUnion
 from ivdose.reading.names import as_list, listing
-from ivdose.results.effects import Estimate
-from ivdose.results.scales import ScaleName
-from ivdose.results.union import RouteUnion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -288,7 +289,7 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
         raise DataError("Name at least one column in `instruments`.")
     if is_binary(sample) and fit_with.get("varying_effect") is None:
         fit_with["varying_effect"] = True
-    settings = {each.name: Settings.for_estimator(each, fit_with) for each in chosen}
+    settings = {each.name: registry.settings_for(each, fit_with) for each in chosen}
     runs = {name: estimate(sample, each) for name, each in settings.items()}
     both = Comparison({name: Fit(run.record, run.curves, run) for name, run in runs.items()})
 
@@ -305,18 +306,19 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
 
 def chosen_estimators(routes: Sequence[str] | None) -> list[Estimator]:
     """Every estimator of the routes that the argument ``routes`` names."""
-    known = list(registry.assumptions())
+    known = list(ASSUMPTIONS)
     names = known if routes is None else as_list(routes)
     if not names or any(name not in known for name in names):
         raise DataError(
             f"`routes` must name some of {listing(known)}, not {routes!r:.80}. The pooled curve "
             "comes with the additive route."
         )
-    return [each for each in registry.estimators() if each.assumption.name in names]
+    return [each for each in registry.ESTIMATORS.values() if each.assumption.name in names]
 
 
 def _refuse_unused_settings(chosen: Sequence[Estimator], fit_with: dict[str, Any]) -> None:
     """A setting that none of the chosen estimators takes gets the error that `fit` would give."""
     taken = {name for each in chosen for name in each.takes}
     others = {name: value for name, value in fit_with.items() if name not in {*taken, "smooth"}}
-    Settings.among({**others, "assume": chosen[0].assumption.name, "pooled": chosen[0].pooled})
+    first = {"assume": chosen[0].assumption.name, "pooled": chosen[0].pooled}
+    registry.chosen_estimator(Settings.among({**others, **first}))

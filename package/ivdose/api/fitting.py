@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from ivdose.api.result import Fit
-from ivdose.api.routes import estimate
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Splits
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
 from ivdose.errors import IvdoseWarning
+from ivdose.estimators.registry import chosen_estimator
+from ivdose.estimators.run import estimate
 from ivdose.estimators.settings import Settings
 from ivdose.paper.identification.cover import Cover, Weighting
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits
 
 
 def fit(
@@ -139,6 +140,7 @@ def fit(
     True
     """
     settings = Settings.among(locals())
+    chosen_estimator(settings)  # a wrong argument is refused before a large file is read
     return fit_sample(prepare(frame, Roles.among(locals())), settings)
 
 

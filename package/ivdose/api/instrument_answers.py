@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from ivdose.api.direct_effect import DirectEffect
-from ivdose.api.first_stage import FirstStage, fit_first_stage
-from ivdose.api.placebo import Placebo, run_placebos
-from ivdose.api.routes import Run
 from ivdose.api.row_answers import RowAnswers
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
+from ivdose.estimators.run import Run
+from ivdose.instrument.direct_effect import DirectEffect
+from ivdose.instrument.first_stage import FirstStage, fit_first_stage
+from ivdose.instrument.placebo import Placebo, run_placebos
 from ivdose.threads import single_blas_thread
 
 

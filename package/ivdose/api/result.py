@@ -17,7 +17,7 @@ from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import summary
 from ivdose.paper.identification.optimal_weight import LearnedWeight, load_weight
 from ivdose.paper.identification.weight_file import holds_a_weight
-from ivdose.results.scales import ScaleName
+from ivdose.questions.scales import ScaleName
 from ivdose.terminal import printable
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.api.routes import Run
+from ivdose.crossfit.splits import Splits
+from ivdose.curves.curve import Curve
 from ivdose.errors import DataError
-from ivdose.estimators.curve import Curve
 from ivdose.estimators.interface import RowQuestions
 from ivdose.estimators.record import Record
-from ivdose.results.answers import Answers
-from ivdose.shared.splits import Splits
+from ivdose.estimators.run import Run
+from ivdose.questions.answers import Answers
 
 if TYPE_CHECKING:
     from ivdose.paper.testing.relevance_result import RelevanceTest

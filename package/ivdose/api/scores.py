@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.data.doses import as_doses
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Splits
+from ivdose.data.doses import Over, as_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
@@ -15,13 +17,11 @@ from ivdose.errors import DataError
 from ivdose.estimators.additive.six_scores import AdditiveModel
 from ivdose.learners.registry import resolve_backend
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
-from ivdose.paper.scoring.average import Over, average_of_sample
+from ivdose.paper.scoring.average import average_of_sample
 from ivdose.paper.scoring.crossfit import CrossFitting
 from ivdose.paper.scoring.localized import localized_of_sample
 from ivdose.paper.scoring.one_step import Effect
 from ivdose.paper.scoring.paper_nuisances import PaperModel
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits
 
 
 def cross_fit(

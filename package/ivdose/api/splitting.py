@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ivdose import limits
-from ivdose.api.routes import Run, estimate
 from ivdose.arrays import IntArray
 from ivdose.data.sample import Sample
 from ivdose.data.subset import subset
 from ivdose.errors import DataError, IvdoseWarning
+from ivdose.estimators.run import Run, estimate
 from ivdose.reading.names import fold_name
 from ivdose.reading.remarks import recall
 

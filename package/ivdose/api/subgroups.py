@@ -13,21 +13,22 @@ from numpy.typing import ArrayLike
 
 from ivdose.api.splitting import Split
 from ivdose.arrays import FloatArray
+from ivdose.curves import risks
+from ivdose.curves.estimates import median_of
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
-from ivdose.estimators.estimates import median_of
 from ivdose.estimators.specification import headline
 from ivdose.output import report
 from ivdose.output.findings import Section, display_table, line_sentences
 from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import as_text
+from ivdose.questions import between, tables
+from ivdose.questions.answers import Answers
+from ivdose.questions.best_dose import BestDose
+from ivdose.questions.constants import EQUALITY_DOSES
+from ivdose.questions.effects import Equality, no_test, over_repeats
 from ivdose.reading.names import listing
-from ivdose.results import between, risks, tables
-from ivdose.results.answers import Answers
-from ivdose.results.best_dose import BestDose
-from ivdose.results.constants import EQUALITY_DOSES
-from ivdose.results.effects import Equality, no_test, over_repeats
 from ivdose.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -136,7 +137,7 @@ class Subgroups:
             reference = self._labels.get(reference, reference)
         if reference not in self.fits:
             raise DataError(f"There is no group {reference!r}. They are {listing(self.fits)}.")
-        doses, bounds = self._doses(at), risks.difference_bounds(self._whole.record)
+        doses, bounds = self._doses(at), self._whole.record.difference_bounds
         found = {}
         for label in (label for label in self.fits if label != reference):
             with single_blas_thread():

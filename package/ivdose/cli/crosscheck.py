@@ -81,7 +81,7 @@ def crosscheck(
     from ivdose.data.prepare import read_for
     from ivdose.data.roles import Roles
     from ivdose.data.settings import check_count
-    from ivdose.output.tables import write_csv
+    from ivdose.writing.csv_file import write_csv
 
     check_count("--seed", seed, 0)
     recipes: dict[str, Any] = {"default": ivdose.Recipe, "paper": ivdose.Recipe.paper}

@@ -7,7 +7,7 @@ import ivdose
 
 def doctor() -> None:
     """Show which optional parts work, and how to mend the others."""
-    from ivdose.api.health import run_checks
+    from ivdose.installation import run_checks
 
     print(f"ivdose {ivdose.__version__} on Python {platform.python_version()}")
     print("The default backend needs none of these.\n", flush=True)

@@ -65,7 +65,7 @@ class Folder:
 
         Every file is drafted before any takes an earlier one's place.
         """
-        from ivdose.shared.atomic import atomic_path
+        from ivdose.writing.atomic import atomic_path
 
         names = [*files, self.plot]
         self.check(names)

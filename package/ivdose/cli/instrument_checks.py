@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from ivdose.api.direct_effect import direct_effect_section, overturned_contrasts
-from ivdose.api.first_stage import first_stage_section
-from ivdose.api.placebo import placebo_section
 from ivdose.api.result import Fit
 from ivdose.cli.folder import Writers
 from ivdose.cli.options import Questions
+from ivdose.instrument.direct_effect import direct_effect_section, overturned_contrasts
+from ivdose.instrument.first_stage import first_stage_section
+from ivdose.instrument.placebo import placebo_section
 from ivdose.output.findings import Section
-from ivdose.output.tables import write_csv
+from ivdose.writing.csv_file import write_csv
 
 Answer = tuple[Section, dict[str, Any], Writers]  # for people, for JSON, and as files
 

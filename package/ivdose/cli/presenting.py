@@ -88,7 +88,7 @@ def presentation(
     """The effects to report, and the look of the figure. They are checked before the fit."""
     from ivdose.data.doses import as_doses
     from ivdose.output.plot_options import PlotOptions
-    from ivdose.results.scales import check_scale
+    from ivdose.questions.scales import check_scale
 
     check_scale(scale)
     pairs = parsed_pairs(contrast)

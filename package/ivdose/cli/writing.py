@@ -25,7 +25,7 @@ from ivdose.output.findings import (
 from ivdose.output.report import write_report
 from ivdose.output.strict_json import document, dumps
 from ivdose.output.summary import summary
-from ivdose.output.tables import write_csv
+from ivdose.writing.csv_file import write_csv
 
 _PLOT = "curve.png"
 _SUBGROUP_FILES = ("subgroups.csv", "differences.csv", "subgroups.png")
@@ -58,7 +58,10 @@ def checked_folder(
 
 
 def _folder(out: Path, source: Path | None) -> Folder:
-    known = {*_file_names(subgroups=True), *_file_names(subgroups=True, routes=registry.NAMES)}
+    known = {
+        *_file_names(subgroups=True),
+        *_file_names(subgroups=True, routes=list(registry.ESTIMATORS)),
+    }
     return Folder(out, _PLOT, sorted({*known, "contrasts.csv", "covariance.csv"}), source)
 
 
@@ -183,7 +186,7 @@ def deliver_both(
         "two_stage": both.two_stage(),
     }
     for name, fit in both.fits.items():
-        falsifiable = "falsification" in registry.estimator_named(name).answers
+        falsifiable = "falsification" in registry.ESTIMATORS[name].answers
         more = _further(fit, replace(asked, falsification=asked.falsification and falsifiable))
         asked = replace(asked, first_stage=False, placebo=())  # the same on every route
         extras += [replace(each, heading=f"{each.heading}, {name} route") for each in more.sections]

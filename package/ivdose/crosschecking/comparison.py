@@ -22,13 +22,13 @@ from ivdose.crosschecking.gaps import (
 from ivdose.crosschecking.losses import loss_table
 from ivdose.crosschecking.paper_recipe import compare_paper_recipe
 from ivdose.crosschecking.result import Crosscheck
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import folds_of
 from ivdose.data.settings import check_positive
 from ivdose.errors import DataError
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.estimators.additive.refits import Refits
 from ivdose.learners.registry import resolve_backend
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import folds_of
 from ivdose.threads import single_blas_thread
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray
+from ivdose.crossfit.splits import Fold
 from ivdose.estimators.additive.predictors import Predictors, standardised
-from ivdose.shared.splits import Fold
 
 _LEAST_KEPT = 0.7  # halved predictions keep 0.5 of the signal, and shrinkage seldom costs 0.2
 _MOST_LOSS = 0.3  # extra squared error, over the target's variance; nearest neighbours add more

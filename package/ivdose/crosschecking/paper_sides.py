@@ -17,6 +17,7 @@ from ivdose.crosschecking.constants import (
     RELEVANCE_STANDARD_ERRORS,
 )
 from ivdose.crosschecking.paper_task import Task
+from ivdose.crossfit.splits import Fold, splits_table
 from ivdose.data.features import Features
 from ivdose.learners.joint import JointLearner
 from ivdose.learners.protocol import Backend
@@ -25,7 +26,6 @@ from ivdose.paper.curves.local_linear import local_linear
 from ivdose.paper.identification.cover import Cover, Region
 from ivdose.paper.scoring.crossfit import NO_DENSITY, CrossFitting
 from ivdose.paper.scoring.paper_nuisances import INNER_FOLDS, PaperModel, PaperNuisances
-from ivdose.shared.splits import Fold, splits_table
 
 CURVE_NUMBERS = ["estimate", "std_error", "lower", "upper"]
 

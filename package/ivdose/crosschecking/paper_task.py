@@ -11,6 +11,9 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.crosschecking.constants import CURVE_DOSES, REGION_QUANTILES
 from ivdose.crosschecking.gaps import robust_spread
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Splits, draw_splits, folds_of
+from ivdose.data.doses import has_few_levels
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
@@ -18,12 +21,9 @@ from ivdose.data.settings import check_positive
 from ivdose.errors import DataError
 from ivdose.learners.protocol import Terms
 from ivdose.learners.registry import resolve_backend
-from ivdose.paper.identification.bumps import has_few_levels
 from ivdose.paper.identification.cover import Cover, Region, as_cover, weight_values
 from ivdose.paper.identification.optimal_weight import fit_weights
 from ivdose.paper.scoring.paper_nuisances import INNER_FOLDS, MAX_NESTED_ROWS
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits, draw_splits, folds_of
 
 _SETTINGS = ("recipe", "weighting", "splits", "seed", "bandwidth")
 _NOT_IN_THE_RECIPE = ("sample_weight", "fixed_effects")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivdose.shared.figure import NotebookFigure
+from ivdose.figure import NotebookFigure
 
 if TYPE_CHECKING:
     from ivdose.crosschecking.result import Crosscheck

@@ -1,12 +1,17 @@
-"""The doses at which a caller asks for an answer."""
+"""Doses: those that a caller asks about or averages over, and those that are levels."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray
 from ivdose.errors import DataError
+
+Over: TypeAlias = tuple[float, float] | Callable[[FloatArray], ArrayLike]
+
+_MAX_LEVELS = 20
 
 
 def as_doses(at: Any) -> FloatArray:
@@ -31,3 +36,27 @@ def as_doses(at: Any) -> FloatArray:
     if np.ma.is_masked(at) or not np.isfinite(doses).all():
         raise DataError(f"A dose is missing or infinite in {at!r:.80}. {remedy}")
     return doses.ravel()
+
+
+def has_few_levels(dose: FloatArray) -> bool:
+    """Whether a treatment is read level by level, unless the caller gives a bandwidth."""
+    return len(np.unique(dose)) <= _MAX_LEVELS
+
+
+def dose_weights(over: Over, dose: FloatArray) -> FloatArray:
+    """The weight q of each dose in an average over a range, or with a function's weights."""
+    if callable(over):
+        q = np.asarray(over(dose.copy()), dtype=float)
+        if q.shape != dose.shape or not (np.isfinite(q) & (q >= 0)).all():
+            raise DataError("`over` must give each dose one finite weight, zero or more.")
+    else:
+        try:
+            lower, upper = map(float, over)
+        except (TypeError, ValueError):
+            raise DataError(f"`over` must be (lower, upper) or a function, not {over!r}.") from None
+        q = ((dose >= lower) & (dose <= upper)).astype(float)
+    if not q.any():
+        raise DataError(
+            f"`over` selects no row. The doses run from {dose.min():.6g} to {dose.max():.6g}."
+        )
+    return q

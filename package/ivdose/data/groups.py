@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
@@ -57,3 +58,14 @@ def without_singletons(effects: Sequence[IntArray], rows: IntArray) -> IntArray:
             break
         rows = rows[~alone]
     return rows
+
+
+def is_two_valued(values: FloatArray) -> bool:
+    """Whether there are exactly two distinct values."""
+    low, high = values.min(), values.max()
+    return bool(low < high and ((values == low) | (values == high)).all())
+
+
+def runs(flags: ArrayLike) -> IntArray:
+    """The start and stop of each run of true flags, as an (r, 2) array."""
+    return np.flatnonzero(np.diff(np.r_[0, np.asarray(flags, int), 0])).reshape(-1, 2)

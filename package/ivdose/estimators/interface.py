@@ -8,52 +8,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from numpy.typing import ArrayLike
+import pandas as pd
+from numpy.typing import ArrayLike
 
-    from ivdose.arrays import FloatArray, IntArray
-    from ivdose.data.sample import Sample
-    from ivdose.estimators.bins import Bins
-    from ivdose.estimators.curve import Curve, Read
-    from ivdose.estimators.diagnostics import Diagnostics
-    from ivdose.estimators.dose_axis import DoseAxis
-    from ivdose.estimators.record import Record
-    from ivdose.estimators.settings import Settings
-    from ivdose.estimators.specification import AssumptionTest
-    from ivdose.numerics.controls import Controls
-    from ivdose.paper.testing.relevance_result import RelevanceTest
-    from ivdose.shared.splits import Splits
-
-
-@dataclass(frozen=True)
-class Assumption:
-    """What identifies a curve beyond a valid instrument, in the words that users read.
-
-    Attributes
-    ----------
-    name : str
-        The value of ``assume``.
-    title : str
-        The subject of a sentence such as "Additivity is rejected".
-    statements : tuple of str
-        The assumption itself, and then the conditions that go with it.
-    if_rejected : str
-        What a rejection by the specification test means, and what to do next.
-    next_step : str
-        That advice in a few words, for the top of a plot.
-    if_not_rejected : str
-        What a pass leaves unproved, beyond what is true of every such test.
-    """
-
-    name: str
-    title: str
-    statements: tuple[str, ...]
-    if_rejected: str
-    next_step: str
-    if_not_rejected: str = ""
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import Splits
+from ivdose.curves.bins import Bins
+from ivdose.curves.curve import Curve, Read
+from ivdose.curves.dose_axis import DoseAxis
+from ivdose.curves.surface import Modifiers, Surface
+from ivdose.data.sample import Sample
+from ivdose.estimators.assumptions import Assumption
+from ivdose.estimators.diagnostics import Diagnostics
+from ivdose.estimators.record import Record
+from ivdose.estimators.settings import Settings
+from ivdose.estimators.specification import AssumptionTest
+from ivdose.numerics.controls import Controls
+from ivdose.paper.testing.relevance_result import RelevanceTest
 
 
 @dataclass
@@ -74,6 +47,8 @@ class Problem:
     keep_parts : bool
         Whether the curve must keep each cluster's influence, to be compared with another fit that
         shares clusters.
+    modifiers : Modifiers, optional
+        The covariates that a question is about. They join those that the estimator would choose.
     """
 
     sample: Sample
@@ -83,6 +58,7 @@ class Problem:
     bins: Bins
     row_bin: IntArray
     keep_parts: bool = False
+    modifiers: Modifiers | None = None
 
 
 class RowQuestions(Protocol):
@@ -125,6 +101,8 @@ class Estimation:
         Notes that are raised as warnings too.
     notes : list of str
     refits : RowQuestions, optional
+    surface : Surface, optional
+        What a smooth estimator averaged into its curve. It holds the rows, so a `Fit` lets it go.
     """
 
     curves: Sequence[Curve]
@@ -137,6 +115,7 @@ class Estimation:
     cautions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     refits: RowQuestions | None = None
+    surface: Surface | None = None
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ivdose.crossfit.recipe import Recipe
 from ivdose.data.roles import Roles
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.specification import AssumptionTest
-from ivdose.estimators.two_stage.line import TwoStage
-from ivdose.shared.recipe import Recipe
+from ivdose.linear.line import TwoStage
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,14 @@ class Record:
     alerts: tuple[str, ...] = ()
     outcome_values: tuple[float, float] | None = None
     subgroup: str = ""
+
+    @property
+    def difference_bounds(self) -> tuple[float, float] | None:
+        """The range of a difference between two risks, if the outcome has two values."""
+        if self.outcome_values is None:
+            return None
+        least, most = self.outcome_values
+        return least - most, most - least
 
     @property
     def recipe(self) -> Recipe:

@@ -1,40 +1,66 @@
-"""The estimators of a curve. Naming a folder here is all that it takes to offer one."""
+"""The estimators of a curve, and which of them a caller's settings ask for."""
 
-from importlib import import_module
+from collections.abc import Mapping
+from typing import Any
 
 from ivdose.errors import DataError
-from ivdose.estimators.interface import Assumption, Estimator
+from ivdose.estimators.additive import estimator as additive
+from ivdose.estimators.assumptions import ASSUMPTIONS
+from ivdose.estimators.interface import Estimator
+from ivdose.estimators.pooled import estimator as pooled
+from ivdose.estimators.separable import estimator as separable
+from ivdose.estimators.settings import Settings
+from ivdose.estimators.triangular import estimator as triangular
 
-# Each is a folder beside this file, whose module `estimator` defines `ESTIMATOR`.
-NAMES = ("additive", "pooled", "triangular", "separable")
-
-
-def estimator_named(name: str) -> Estimator:
-    """The registered estimator of that name. Any other name raises KeyError."""
-    if name not in NAMES:
-        raise KeyError(name)
-    return import_module(f"ivdose.estimators.{name}.estimator").ESTIMATOR
-
-
-def estimators() -> list[Estimator]:
-    """All registered estimators."""
-    return [estimator_named(name) for name in NAMES]
+ESTIMATORS = {
+    module.ESTIMATOR.name: module.ESTIMATOR for module in (additive, pooled, triangular, separable)
+}
 
 
-def assumptions() -> dict[str, Assumption]:
-    """What ``assume`` may name. Several estimators may share an assumption."""
-    return {each.assumption.name: each.assumption for each in estimators()}
+def chosen_estimator(settings: Settings) -> Estimator:
+    """The estimator that ``assume`` and ``pooled`` ask for. It must take the other settings."""
+    estimator = _matching(settings.assume, settings.pooled)
+    if settings.smooth is False and not estimator.levelwise:
+        raise DataError(
+            f"The {estimator.name} route fits one smooth curve, so it cannot take "
+            "smooth=False. Leave that out, or use the default or the triangular route."
+        )
+    for name, owner in _foreign_settings(estimator).items():
+        if settings.departs_from_default(name):
+            raise DataError(
+                f"The {estimator.name} route takes no `{name}`, which is a setting of the "
+                f"{owner.name} one. Leave it out, or use {owner.arguments}."
+            )
+    return estimator
 
 
-def choose_estimator(assume: object, pooled: bool) -> Estimator:
-    """The estimator that the arguments ``assume`` and ``pooled`` of `ivdose.fit` ask for."""
-    if not isinstance(assume, str) or assume not in assumptions():
-        *others, last = (f'"{name}"' for name in assumptions())
+def settings_for(estimator: Estimator, arguments: Mapping[str, Any]) -> Settings:
+    """Settings for this estimator, leaving out the arguments that only others take."""
+    foreign = _foreign_settings(estimator)
+    own = {name: value for name, value in arguments.items() if name not in foreign}
+    if own.get("smooth") is False and not estimator.levelwise:
+        del own["smooth"]
+    return Settings.among({**own, "assume": estimator.assumption.name, "pooled": estimator.pooled})
+
+
+def _matching(assume: object, is_pooled: bool) -> Estimator:
+    if not isinstance(assume, str) or assume not in ASSUMPTIONS:
+        *others, last = (f'"{name}"' for name in ASSUMPTIONS)
         raise DataError(f"`assume` must be {', '.join(others)} or {last}, not {assume!r}.")
-    for each in estimators():
-        if each.assumption.name == assume and each.pooled == pooled:
+    for each in ESTIMATORS.values():
+        if each.assumption.name == assume and each.pooled == is_pooled:
             return each
     raise DataError(
         f'`pooled` belongs to assume="additive". The {assume} route always fits one smooth curve '
         "to all doses, so leave `pooled` out."
     )
+
+
+def _foreign_settings(estimator: Estimator) -> dict[str, Estimator]:
+    """The settings that this estimator does not take, each with one that does."""
+    return {
+        name: other
+        for other in ESTIMATORS.values()
+        for name in other.takes
+        if name not in estimator.takes
+    }

@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Splits
+from ivdose.crossfit.workers import check_jobs
+from ivdose.curves.constants import LEVELS_TO_SMOOTH
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.settings import check_count, check_positive
 from ivdose.errors import DataError
-from ivdose.estimators.constants import LEVELS_TO_SMOOTH
-from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.interface import Estimator
-from ivdose.estimators.registry import choose_estimator, estimators
 from ivdose.paper.identification.cover import Cover, Weighting
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits
-from ivdose.shared.workers import check_jobs
 
 _LINKS = (None, "identity", "logit", "log")
 
@@ -43,20 +41,6 @@ class Settings:
         """Pick the settings out of an entry point's arguments."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
-    @property
-    def estimator(self) -> Estimator:
-        """The estimator that ``assume`` and ``pooled`` choose."""
-        return choose_estimator(self.assume, self.pooled)
-
-    @classmethod
-    def for_estimator(cls, estimator: Estimator, arguments: Mapping[str, Any]) -> Settings:
-        """Settings for this estimator, leaving out the arguments that only others take."""
-        foreign = _foreign_settings(estimator)
-        own = {name: value for name, value in arguments.items() if name not in foreign}
-        if own.get("smooth") is False and not estimator.levelwise:
-            del own["smooth"]
-        return cls.among({**own, "assume": estimator.assumption.name, "pooled": estimator.pooled})
-
     def __post_init__(self) -> None:
         if not isinstance(self.pooled, bool):
             raise DataError(f"`pooled` must be True or False, not {self.pooled!r}.")
@@ -77,7 +61,6 @@ class Settings:
         recipe, splits = self.recipe, self.splits
         if not isinstance(recipe, Recipe | None) or not isinstance(splits, Splits | None):
             raise DataError("`recipe` must be an ivdose.Recipe, and `splits` an ivdose.Splits.")
-        self._refuse_foreign_settings()
         paper = recipe is not None and (recipe.model != "additive" or recipe.integral_rows)
         if paper or (splits and splits.integral):
             raise DataError(
@@ -88,20 +71,10 @@ class Settings:
         if splits and self.repeats > 1:
             raise DataError("`repeats` draws new splits. Give it or `splits`, not both.")
 
-    def _refuse_foreign_settings(self) -> None:
-        if self.smooth is False and not self.estimator.levelwise:
-            raise DataError(
-                f"The {self.estimator.name} route fits one smooth curve, so it cannot take "
-                "smooth=False. Leave that out, or use the default or the triangular route."
-            )
-        for name, owner in _foreign_settings(self.estimator).items():
-            value = getattr(self, name)
-            is_default = isinstance(value, str | int | None) and value == getattr(Settings, name)
-            if not is_default:
-                raise DataError(
-                    f"The {self.estimator.name} route takes no `{name}`, which is a setting of the "
-                    f"{owner.name} one. Leave it out, or use {owner.arguments}."
-                )
+    def departs_from_default(self, name: str) -> bool:
+        """Whether the caller gave this setting a value of their own."""
+        value = getattr(self, name)
+        return not (isinstance(value, str | int | None) and value == getattr(Settings, name))
 
     def check_smoothing(self, axis: DoseAxis) -> None:
         """Refuse smoothing that the doses do not allow."""
@@ -117,10 +90,3 @@ class Settings:
                 "This treatment is estimated level by level, which takes no `bandwidth`. Pass "
                 "smooth=True to smooth across its levels."
             )
-
-
-def _foreign_settings(estimator: Estimator) -> dict[str, Estimator]:
-    """The settings that this estimator does not take, each with one that does."""
-    return {
-        name: other for other in estimators() for name in other.takes if name not in estimator.takes
-    }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from ivdose.estimators.registry import assumptions
+from ivdose.estimators.assumptions import ASSUMPTIONS
 
 _LEVEL = 0.05
 
@@ -67,7 +67,7 @@ class AssumptionTest:
         """
         if self.reason:
             return f"{headline(self)}: {self.reason}."
-        assumption = assumptions()[self.assumption]
+        assumption = ASSUMPTIONS[self.assumption]
         if self.rejected:
             return f"{headline(self)}. {assumption.if_rejected}"
         return (
@@ -79,7 +79,7 @@ class AssumptionTest:
 
 def headline(test: AssumptionTest) -> str:
     """The result in a few words."""
-    title = assumptions()[test.assumption].title
+    title = ASSUMPTIONS[test.assumption].title
     if test.reason:
         return f"{title} was not tested"
     verb = "is rejected" if test.rejected else "is not rejected"
@@ -101,5 +101,5 @@ def alarm(test: AssumptionTest) -> str:
     """The line above a plot, which is empty unless the assumption is rejected."""
     if not test.rejected:
         return ""
-    next_step = assumptions()[test.assumption].next_step
+    next_step = ASSUMPTIONS[test.assumption].next_step
     return f"{headline(test)}, so this curve may be biased: {next_step}."

@@ -34,6 +34,14 @@ class Ratio:
         bottom = np.maximum(self.moments.value(self.bottom), 1e-100)
         return self.residual(self.estimate()) / bottom[:, None, None]
 
+    def at(self, critical: float) -> Ratio:
+        """With the covariance that an interval of this normal critical value needs."""
+        return Ratio(self.moments.at(critical), self.top, self.bottom)
+
+    def limits(self, critical: float) -> tuple[FloatArray, FloatArray]:
+        """Fieller's limits at the level of a normal critical value."""
+        return self.at(critical).fieller().limits(critical)
+
     def fieller(self) -> Fieller:
         """The five numbers that decide each confidence set."""
         top, bottom = self.moments.spread(self.top), self.moments.spread(self.bottom)
@@ -99,6 +107,7 @@ def joint_region(pair: Ratio, critical: float) -> tuple[FloatArray, FloatArray, 
     and upper limits at each of a grid of values of the second, and that grid. If either ratio is
     unbounded, so are the limits.
     """
+    pair = pair.at(critical)
     both = pair.fieller()
     lower, upper = both.limits(critical)
     if not np.isfinite(lower).all():

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
 
 from ivdose.arrays import FloatArray
 from ivdose.numerics.constants import TWO_WAY_FLOOR
+
+_USUAL_CRITICAL = float(ndtri(0.975))
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,62 @@ class Moments:
     parts : tuple of (clusters, k·b) arrays, which may be `Factored`
         Each cluster's part in the totals, for each of `Sample.clusters`. They are kept only to
         relate two fits that share clusters, and never saved.
+    prior : (k·b, k·b) array, optional
+        The part of ``covariance`` that a prior supplies. The rest is sampling error.
+    degrees_of_freedom : float
+        Those of the sampling part, which ``covariance`` holds as a 95% interval needs it: see `of`.
     """
 
     totals: FloatArray
     covariance: FloatArray
     parts: tuple[Part, ...] = ()
+    prior: FloatArray | None = None
+    degrees_of_freedom: float = np.inf
+
+    @classmethod
+    def of(
+        cls,
+        totals: FloatArray,
+        sampling: FloatArray,
+        prior: FloatArray | None,
+        degrees_of_freedom: float,
+        parts: tuple[Part, ...] = (),
+    ) -> Moments:
+        """With the covariance (t/z)² · sampling + prior, for the 95% points t and z.
+
+        The sampling part is estimated, and so takes Student's t. The prior's part is known.
+        """
+        covariance = _student_factor(degrees_of_freedom, _USUAL_CRITICAL) * sampling
+        if prior is not None:
+            covariance = covariance + prior
+        return cls(totals, covariance, parts, prior, degrees_of_freedom)
+
+    def at(self, critical: float) -> Moments:
+        """The same with t and z at the level of another normal critical value."""
+        if self.degrees_of_freedom == np.inf:
+            return self
+        usual = _student_factor(self.degrees_of_freedom, _USUAL_CRITICAL)
+        change = _student_factor(self.degrees_of_freedom, critical) / usual
+        prior = 0.0 if self.prior is None else self.prior
+        covariance = change * (self.covariance - prior) + prior
+        return replace(self, covariance=covariance, degrees_of_freedom=np.inf)
+
+    def mapped(self, matrix: FloatArray) -> Moments:
+        """The moments of ``matrix @ totals``, for one score."""
+        return replace(
+            self,
+            totals=self.totals @ matrix.T,
+            covariance=matrix @ self.covariance @ matrix.T,
+            parts=tuple(part @ matrix.T for part in self.parts),
+            prior=None if self.prior is None else matrix @ self.prior @ matrix.T,
+        )
+
+    def prior_share(self, form: FloatArray) -> FloatArray:
+        """The share of the variance of each row of a form that the prior supplies."""
+        if self.prior is None:
+            return np.zeros(len(form))
+        from_prior = inner(Moments(self.totals, self.prior).spread(form), form)
+        return from_prior / np.maximum(inner(self.spread(form), form), 1e-300)
 
     def packed(self) -> FloatArray:
         """The covariance's upper triangle, row by row."""
@@ -78,6 +132,14 @@ class Moments:
     def between(self, first: FloatArray, second: FloatArray) -> FloatArray:
         """The covariance of every row of one form with every row of another."""
         return self.spread(first).reshape(len(first), -1) @ second.reshape(len(second), -1).T
+
+
+def _student_factor(degrees_of_freedom: float, critical: float) -> float:
+    """(t/z)², where t has the same tail probability as the normal critical value z."""
+    if degrees_of_freedom == np.inf:
+        return 1.0
+    critical = max(critical, 1e-3)  # the ratio has a limit at zero
+    return float(stdtrit(degrees_of_freedom, ndtr(-critical)) / critical) ** 2
 
 
 def inner(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivdose.shared.figure import axes_to_draw_on
+from ivdose.figure import axes_to_draw_on
 from ivdose.terminal import printable
 
 _COLOUR = "#0072B2"

@@ -3,14 +3,16 @@
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.estimators.registry import assumptions, estimator_named
+from ivdose.data.groups import runs
+from ivdose.estimators.assumptions import ASSUMPTIONS
+from ivdose.estimators.registry import ESTIMATORS
 from ivdose.estimators.specification import headline, p_text
 from ivdose.output.findings import Section, line_sentences
 from ivdose.output.numbers import dose_labels, formatted
-from ivdose.results.effects import Estimate
-from ivdose.results.quartiles import quartile_doses
-from ivdose.results.tables import default_doses, runs
-from ivdose.results.union import RouteUnion, ruling_out_p_value
+from ivdose.questions.effects import Estimate
+from ivdose.questions.quartiles import quartile_doses
+from ivdose.questions.tables import default_doses
+from ivdose.questions.union import RouteUnion, ruling_out_p_value
 
 _SHORT_TABLE = 7
 _HEIGHTS_DIFFER = (
@@ -34,7 +36,7 @@ def title(union: RouteUnion) -> str:
 def result_of_test(union: RouteUnion, route: str, level: float) -> str:
     """What a route's test means for the limits. A p-value has one wording wherever it shows."""
     test = union.routes[route].main.assumption_test()
-    subject = assumptions()[route].title
+    subject = ASSUMPTIONS[route].title
     if route not in union.standing(level):
         return f"{subject} is ruled out ({p_text(test.p_value)})."
     if test.rejected:
@@ -83,7 +85,7 @@ def notes(union: RouteUnion, level: float) -> list[str]:
     owners: dict[str, list[str]] = {}
     for name, fit in union.fits.items():
         for note in fit.notes:
-            is_advice_to_compare = note == estimator_named(name).if_sparse
+            is_advice_to_compare = note == ESTIMATORS[name].if_sparse
             if not is_advice_to_compare and note not in moot:
                 owners.setdefault(note, []).append(name)
     own = [
@@ -124,7 +126,7 @@ def _route_section(union: RouteUnion, name: str, level: float) -> Section:
         count = "all" if len(standing_in) == len(known) else len(standing_in)
         reach += f", {count} of them by the {standing_in.iloc[0]} curve"
     result = f"{result_of_test(union, name, level)} {reach}."
-    return Section(f"The {name} route", [assumptions()[name].statements[0], result])
+    return Section(f"The {name} route", [ASSUMPTIONS[name].statements[0], result])
 
 
 def _disagreements(union: RouteUnion, level: float) -> list[str]:

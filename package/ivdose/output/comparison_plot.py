@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ivdose.estimators.bins import Bins
+from ivdose.curves.bins import Bins
+from ivdose.figure import NotebookFigure
 from ivdose.output.plot_axes import (
     axis_bins,
     doses_to_span,
@@ -27,8 +28,7 @@ from ivdose.output.plot_layers import (
     shade_unidentified,
 )
 from ivdose.output.plot_options import PlotOptions
-from ivdose.results.union import RouteUnion
-from ivdose.shared.figure import NotebookFigure
+from ivdose.questions.union import RouteUnion
 
 _ROUTE_PENS = (Pen(COLOURS[0]), Pen(COLOURS[1], marker="s"), Pen(COLOURS[3], marker="^"))
 _NONE_STANDS = "The data rule out every route, so these limits promise nothing."

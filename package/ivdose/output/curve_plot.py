@@ -7,17 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ivdose.curves.bins import Bins
 from ivdose.data.doses import as_doses
-from ivdose.estimators.bins import Bins
 from ivdose.estimators.specification import alarm
+from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
 from ivdose.output.findings import first_sentence
 from ivdose.output.plot_layers import FOOT, GREY, Pen
 from ivdose.output.plot_options import PlotOptions
-from ivdose.results.answers import Answers
-from ivdose.results.scales import scale_named
-from ivdose.results.tables import default_doses
-from ivdose.shared.figure import NotebookFigure
+from ivdose.questions.answers import Answers
+from ivdose.questions.scales import scale_named
+from ivdose.questions.tables import default_doses
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
 _LINE = "Two-stage least squares"

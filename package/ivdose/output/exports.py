@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from ivdose.crossfit.splits import Splits, splits_table
 from ivdose.errors import DataError
-from ivdose.output.rds import to_rds
-from ivdose.output.tables import write_csv
-from ivdose.shared.atomic import atomic_path
-from ivdose.shared.splits import Splits, splits_table
+from ivdose.writing.atomic import atomic_path
+from ivdose.writing.csv_file import write_csv
+from ivdose.writing.rds import to_rds
 
 
 def export(table: pd.DataFrame | Splits, path: str | os.PathLike[str]) -> None:

@@ -8,17 +8,18 @@ from itertools import groupby
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.curves.constants import MODEST_STRENGTH, WIDEST_INTERVAL
+from ivdose.curves.reasons import REASONS, Reason
+from ivdose.curves.risks import cut_note
 from ivdose.estimators import registry
-from ivdose.estimators.constants import MODEST_STRENGTH, WIDEST_INTERVAL
-from ivdose.estimators.reasons import REASONS, Reason
+from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.record import Record
 from ivdose.output.numbers import dose_labels, formatted
-from ivdose.results.answers import Answers
-from ivdose.results.effects import Estimate, Flatness, Linearity
-from ivdose.results.quartiles import quartile_doses
-from ivdose.results.risks import cut_note, difference_bounds
-from ivdose.results.scales import ScaleName
-from ivdose.results.tables import default_doses
+from ivdose.questions.answers import Answers
+from ivdose.questions.effects import Estimate, Flatness, Linearity
+from ivdose.questions.quartiles import quartile_doses
+from ivdose.questions.scales import ScaleName
+from ivdose.questions.tables import default_doses
 
 CITATION = (
     "Shuyuan Chen, Peng Zhang and Yifan Cui. Double Machine Learning of Continuous Treatment "
@@ -152,7 +153,7 @@ def _notes(fit: Answers, curve: pd.DataFrame, table: pd.DataFrame) -> list[str]:
 
 def assumptions(*routes: str) -> tuple[str, ...]:
     """What the curves of some routes rest on."""
-    return _VALIDITY + sum((registry.assumptions()[route].statements for route in routes), ())
+    return _VALIDITY + sum((ASSUMPTIONS[route].statements for route in routes), ())
 
 
 def line_sentences(fit: Answers, level: float = 0.95) -> list[str]:
@@ -212,7 +213,7 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
 
 
 def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
-    estimator = registry.estimator_named(fit.record.estimator)
+    estimator = registry.ESTIMATORS[fit.record.estimator]
     return estimator.describe_diagnostics(fit.record, curve)
 
 
@@ -235,7 +236,7 @@ def study(fit: Answers) -> dict[str, str]:
 
 
 def _settings(fit: Answers) -> dict[str, str]:
-    estimator = registry.estimator_named(fit.record.estimator)
+    estimator = registry.ESTIMATORS[fit.record.estimator]
     return {**study(fit), **estimator.describe_settings(fit.record, fit.curves)}
 
 
@@ -248,7 +249,7 @@ def reference_section(
     shown = display_table(table, fit.record.spread if scale == "difference" else 1.0)
     kind = {"difference": "Differences", "ratio": "Ratios", "odds": "Odds ratios"}[scale]
     heading = f"{kind} against dose {reference:g}, with pointwise {100 * level:g}% intervals"
-    note = cut_note(table, difference_bounds(fit.record))
+    note = cut_note(table, fit.record.difference_bounds)
     return Section(heading, [note] if note else [], shown.drop(columns=["strength", "rows"]))
 
 

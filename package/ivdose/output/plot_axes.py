@@ -11,9 +11,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ivdose.arrays import FloatArray
+from ivdose.curves.asinh_transform import AsinhTransform
+from ivdose.curves.bins import Bins
 from ivdose.data.roles import Roles
-from ivdose.estimators.asinh_transform import AsinhTransform
-from ivdose.estimators.bins import Bins
 from ivdose.output.lettering import Lettering
 from ivdose.output.plot_options import PlotOptions
 

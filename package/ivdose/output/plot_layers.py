@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.transforms import ScaledTranslation
 
-from ivdose.estimators.asinh_transform import AsinhTransform
-from ivdose.estimators.bins import Bins
-from ivdose.results.tables import runs
+from ivdose.curves.asinh_transform import AsinhTransform
+from ivdose.curves.bins import Bins
+from ivdose.data.groups import runs
 
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"

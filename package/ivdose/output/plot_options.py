@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
 
 from ivdose.errors import DataError
+from ivdose.questions.scales import ScaleName
 from ivdose.reading.names import as_list, listing
-from ivdose.results.scales import ScaleName
 
 DoseAxisName: TypeAlias = Literal["auto", "linear", "uneven"]
 LAYERS = ("estimate", "interval", "band", "confounded", "unidentified", "doses", "legend", "banner")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ivdose.output.findings import CITATION, Findings, Section, display_table, leading
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

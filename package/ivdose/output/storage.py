@@ -13,18 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from ivdose.curves.bins import Bins
+from ivdose.curves.curve import Curve
 from ivdose.data.roles import Roles
-from ivdose.estimators.bins import Bins
-from ivdose.estimators.curve import Curve
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimator
 from ivdose.estimators.record import Record
-from ivdose.estimators.registry import estimator_named
+from ivdose.estimators.registry import ESTIMATORS
 from ivdose.estimators.specification import AssumptionTest, untested
-from ivdose.estimators.two_stage.stored import restored_line, stored_line
-from ivdose.shared.archive import opened_archive, read_array, read_header, write_archive
+from ivdose.linear.stored import restored_line, stored_line
+from ivdose.writing.archive import opened_archive, read_array, read_header, write_archive
 
-FORMAT, VERSION = "ivdose-fit", 3
+FORMAT, VERSION = "ivdose-fit", 4
 _HEADER = "fit.json"
 
 
@@ -45,7 +45,7 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[Record, list[Curve]]:
     with opened_archive(path, "fit") as archive:
         header = read_header(archive, _HEADER, FORMAT, VERSION)
         record = _record(_migrated(header["record"], header["format_version"]), archive)
-        estimator = estimator_named(record.estimator)
+        estimator = ESTIMATORS[record.estimator]
         curves = [_curve(archive, estimator, k) for k in range(header["repeats"])]
         if not curves:
             raise ValueError("no curves")
@@ -88,7 +88,12 @@ def _place(name: str, repeat: int) -> str:
 
 
 def _curve(archive: zipfile.ZipFile, estimator: Estimator, repeat: int) -> Curve:
-    def read(name: str, *shape: int) -> Any:
-        return read_array(archive, _place(name, repeat)).reshape(shape)
+    def read(name: str, *shape: int, **optional: Any) -> Any:
+        try:
+            return read_array(archive, _place(name, repeat)).reshape(shape)
+        except KeyError:
+            if "default" not in optional:
+                raise
+            return optional["default"]
 
     return estimator.restore(Bins.restore(read), read)

@@ -12,15 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ivdose.curves.bins import Bins
 from ivdose.errors import DataError
-from ivdose.estimators.bins import Bins
+from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
 from ivdose.output.findings import first_sentence
 from ivdose.output.lettering import Lettering
 from ivdose.output.plot_layers import GREY, Pen
 from ivdose.output.plot_options import PlotOptions
-from ivdose.results.answers import Answers
-from ivdose.shared.figure import NotebookFigure
+from ivdose.questions.answers import Answers
 
 if TYPE_CHECKING:
     from ivdose.api.subgroups import Subgroups

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from ivdose.estimators.registry import assumptions
+from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.specification import headline
 from ivdose.output.findings import (
     WEAK_THROUGHOUT,
@@ -18,8 +18,7 @@ from ivdose.output.findings import (
     shortened,
     study,
 )
-from ivdose.shared.text import WIDTH
-from ivdose.terminal import printable
+from ivdose.terminal import WIDTH, printable
 
 _SCREEN = 33  # lines
 _FEW_DOSES = 6
@@ -55,7 +54,7 @@ def _in_brief(found: Findings) -> str:
     record = found.fit.record
     of_test = found.specification_test
     if not record.test.rejected and not record.test.reason:
-        blind_spot = assumptions()[record.test.assumption].if_not_rejected
+        blind_spot = ASSUMPTIONS[record.test.assumption].if_not_rejected
         of_test = f"{headline(record.test)}. The test cannot prove it. {blind_spot}".rstrip()
     *estimates, linearity, flatness = found.effects
     findings = [*estimates, f"{linearity} {flatness}", *found.line]

@@ -24,7 +24,7 @@ import numpy as np
 
 from ivdose import DataError
 from ivdose.arrays import FloatArray
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
 
 FORMAT, VERSION = "ivdose-checkpoint", 1
 

@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from ivdose import DataError
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
 from ivdose_paper.harness import verdicts
 from ivdose_paper.harness.jtpa_file import SHA256
 from ivdose_paper.harness.run import INFERRED_BASIS_SIZE

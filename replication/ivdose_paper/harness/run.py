@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 
 from ivdose import DataError
 from ivdose.arrays import FloatArray
-from ivdose.output.tables import write_csv
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
+from ivdose.writing.csv_file import write_csv
 from ivdose_paper.authors_draws import AuthorsDraws
 from ivdose_paper.harness import progress, software, tables, workers
 from ivdose_paper.harness.checkpoints import Checkpoint, Store, digest

@@ -14,7 +14,7 @@ from typing import Any
 import joblib
 
 from ivdose import DataError
-from ivdose.shared.atomic import atomic_path
+from ivdose.writing.atomic import atomic_path
 from ivdose_paper import last_stage
 from ivdose_paper.harness import jtpa_file, software
 from ivdose_paper.harness.run import Run, Settings

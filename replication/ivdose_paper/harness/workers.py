@@ -18,8 +18,8 @@ import joblib
 import numpy as np
 
 from ivdose import BackendError, DataError
-from ivdose.api.health import DASK_REQUIREMENT, pip_command
 from ivdose.arrays import FloatArray
+from ivdose.installation import DASK_REQUIREMENT, pip_command
 from ivdose.threads import single_blas_thread
 from ivdose_paper.harness import software
 

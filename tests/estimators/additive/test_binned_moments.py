@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from ivdose.curves.bins import bin_doses
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.estimators.additive.local import BinnedScores, LocalRatio
 from ivdose.estimators.additive.tally import BatchSums, Tally
 from ivdose.estimators.additive.units import Units
-from ivdose.estimators.bins import bin_doses
-from ivdose.estimators.dose_axis import DoseAxis
 
 
 def tallied(dose, scores, influence, cluster=None):

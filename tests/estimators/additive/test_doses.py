@@ -6,10 +6,10 @@ import pytest
 from scipy.special import ndtri
 
 import ivdose
+from ivdose.curves.asinh_transform import AsinhTransform
+from ivdose.curves.bins import bin_doses
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.estimators.additive.local import BinnedScores, LocalRatio
-from ivdose.estimators.asinh_transform import AsinhTransform
-from ivdose.estimators.bins import bin_doses
-from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.numerics.moments import Moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")

@@ -6,23 +6,23 @@ import numpy as np
 import pytest
 
 import ivdose
+from ivdose.crossfit.splits import draw_splits, folds_of
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.groups import crossed, group_sums
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Offset
 from ivdose.estimators.additive.batches import Batch
 from ivdose.estimators.additive.cross_fitting import fit_curves
-from ivdose.estimators.additive.first_stage import FirstStage, FirstStageTally
 from ivdose.estimators.additive.nuisances import Response, train_response
 from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.scores import confounded_scores, ratio_scores
-from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.additive.strength import FirstStage, FirstStageTally
 from ivdose.learners.protocol import Backend, Learner, Regression
 from ivdose.learners.spline import SplineBackend
 from ivdose.paper.identification.cover import as_cover
 from ivdose.paper.scoring.nuisances import OutcomeMean
 from ivdose.paper.scoring.scores import Nuisances
-from ivdose.shared.splits import draw_splits, folds_of
 
 ROLES = {"outcome": "Y", "treatment": "A", "instruments": ["Z"], "covariates": ["L"]}
 ROWS, NODES = 120, 5

@@ -8,9 +8,9 @@ import pytest
 from sklearn.dummy import DummyRegressor
 
 import ivdose
-from ivdose.estimators.constants import MIN_STRENGTH
-from ivdose.estimators.estimates import Estimates, median_of
-from ivdose.estimators.reasons import Reason
+from ivdose.curves.constants import MIN_STRENGTH
+from ivdose.curves.estimates import Estimates, median_of
+from ivdose.curves.reasons import Reason
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 ROLES = {"outcome": "Y", "treatment": "A", "instruments": ["Z"], "covariates": ["L"]}

@@ -10,12 +10,12 @@ from sklearn.linear_model import Lasso
 from sklearn.neighbors import KNeighborsRegressor
 
 import ivdose
+from ivdose.crossfit.splits import folds_of
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.distribution import Distribution, invert
 from ivdose.estimators.additive.nuisances import train_response
 from ivdose.estimators.additive.quality import QualityTally
-from ivdose.shared.splits import folds_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 ROLES = {"outcome": "Y", "treatment": "A", "instruments": ["Z"], "covariates": ["L"]}

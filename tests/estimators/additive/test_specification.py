@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import ivdose
+from ivdose.curves.bins import bin_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.additive.moment_splines import spline_table
 from ivdose.estimators.additive.pooled_moments import AdditiveMoments
 from ivdose.estimators.additive.specification import additivity_test
-from ivdose.estimators.bins import bin_doses
 from ivdose.numerics import controls, residuals
 
 

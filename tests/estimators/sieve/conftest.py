@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from ivdose.api.routes import _set_up
+from ivdose.curves.basis import DoseBasis
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.pooled.moments import additive_moments
+from ivdose.estimators.run import _set_up
 from ivdose.estimators.separable.moments import separable_moments
 from ivdose.estimators.settings import Settings
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 

@@ -6,15 +6,15 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process.kernels import Matern
 
 import ivdose
+from ivdose.curves.basis import DoseBasis
+from ivdose.curves.bins import bin_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
-from ivdose.estimators.bins import bin_doses
-from ivdose.estimators.sieve.basis import DoseBasis
-from ivdose.estimators.sieve.first_stage import stein_correction
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.noise import DesignEffects, MomentNoise
 from ivdose.estimators.sieve.posterior import Posterior, Priors
 from ivdose.estimators.sieve.prior import matern_kernel
+from ivdose.estimators.sieve.shrinkage import stein_correction
 from ivdose.estimators.sieve.solver import two_stage_posterior
 from ivdose.estimators.sieve.system import MomentBlock, MomentSystem
 from ivdose.numerics.controls import Controls

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ivdose
+from ivdose.curves.bins import bin_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
-from ivdose.estimators.bins import bin_doses
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.dose_basis import DoseBasis
 from ivdose.estimators.triangular.first_stage_errors import first_stage_effects

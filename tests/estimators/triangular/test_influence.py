@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ivdose.estimators.bins import bin_doses
+from ivdose.curves.bins import bin_doses
 from ivdose.estimators.triangular import first_stage_errors as errors
 from ivdose.estimators.triangular import second_stage
 from ivdose.estimators.triangular.design import Design

@@ -72,7 +72,8 @@ def test_the_curve_and_its_covariance_equal_the_matrix_formulas(linear, stages_o
     fit = stages_of(frame, DOSES, sample_weight="w", cluster=cluster)
     sites = frame.site if cluster else np.arange(1500)
     values, sampling, prior = dense_covariance(fit, frame, sites)
-    found = curve_errors(fit.second, fit.mean, fit.effects).covariance[:-1, :-1]
+    errors = curve_errors(fit.second, fit.mean, fit.effects)
+    found = errors.covariance[:-1, :-1] + errors.prior
     assert fit.mean.values == pytest.approx(values, abs=1e-6)
     assert np.abs(found - sampling - prior).max() < 0.005 * sampling.max()
     assert prior.max() > 0.05 * sampling.max()
@@ -82,7 +83,7 @@ def test_fiellers_moments_are_those_of_the_product_with_the_slope(linear, first_
     """Three instruments whose index has t = 4, and 12 clusters."""
     frame = linear(600).assign(Z2=lambda f: f.Z**3, Z3=lambda f: np.sin(f.Z), g=np.arange(600) % 12)
     first = first_stage_of(frame, instruments=["Z", "Z2", "Z3"], cluster="g")
-    errors = CurveErrors(np.array([[0.5, 0.1], [0.1, 1 / 16]]), ())
+    errors = CurveErrors(np.array([[0.5, 0.1], [0.1, 1 / 16]]), np.zeros((1, 1)), ())
     jacobian = np.array([[1, 2.0], [0, 1]])  # of (r θ, r) in (θ, r), at θ = 2 and r = 1
     factor = (stats.t.ppf(0.975, 11) / stats.norm.ppf(0.975)) ** 2 * (1 + 3 / 16)
     found = fieller_moments(first, np.array([2.0]), errors).covariance

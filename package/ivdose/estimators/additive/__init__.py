@@ -7,7 +7,6 @@ through the files in this order:
 ====================  ==========================================================================
 ``estimator``         The entry point, and what summaries say of this estimator
 ``specification``     The test of additivity, from ``pooled_moments`` and ``moment_splines``
-``assumption``        What is said of that assumption and its test
 ``unit_effects``      Fixed effects, taken out of the outcome and the instruments
 ``plan``              The rows and the settings of one fit
 ``cross_fitting``     The loop over splits, folds and batches, which calls the next three groups
@@ -22,7 +21,7 @@ through the files in this order:
 ``scores``            R and D, and each row's influence through the integral over P
 
 ``tally``             Their totals in narrow bins of the dose, with the covariance
-``first_stage``       The instrument's strength at each dose, which ``support`` interprets
+``strength``          The instrument's strength at each dose, which ``support`` interprets
 ``quality``           How well the nuisances fit; ``backend_check`` compares them with splines
 
 ``local``             Local polynomial ratios of the binned totals

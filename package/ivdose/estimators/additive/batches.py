@@ -9,11 +9,11 @@ from math import ceil
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import generator
+from ivdose.curves.dose_axis import Placement
 from ivdose.data.sample import Sample
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.units import Units
-from ivdose.estimators.dose_axis import Placement
-from ivdose.shared.splits import generator
 
 _STREAM = 41  # of random numbers, apart from those that draw the folds
 

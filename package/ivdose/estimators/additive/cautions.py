@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.curves.constants import MODEST_STRENGTH
+from ivdose.curves.dose_axis import DoseAxis
+from ivdose.curves.reasons import Reason
 from ivdose.data.sample import Sample
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.curve import AdditiveCurve
-from ivdose.estimators.cautions import design_cautions, instrument_cautions
-from ivdose.estimators.constants import MODEST_STRENGTH
 from ivdose.estimators.diagnostics import Diagnostics
-from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.reasons import Reason
+from ivdose.linear.design_cautions import design_cautions, instrument_cautions
 from ivdose.paper.identification.cover import Cover, Weighting, weight_values
 
 _WEIGHT_NAME = re.compile(r"(?i)weight|wgt|wt|^p?w$")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray
+from ivdose.curves.steps import next_levels
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.local import BinnedScores, LocalRatio, score_form
-from ivdose.estimators.steps import next_levels
 from ivdose.numerics.moments import inner
 
 

@@ -8,22 +8,22 @@ from itertools import chain
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.progress import ignore, progress
+from ivdose.crossfit.splits import Splits, folds_of
+from ivdose.crossfit.workers import threaded_map
 from ivdose.estimators.additive.batches import batches_of
 from ivdose.estimators.additive.curve import AdditiveCurve
-from ivdose.estimators.additive.first_stage import FirstStage, FirstStageTally
 from ivdose.estimators.additive.local import DENOMINATOR, BinnedScores
 from ivdose.estimators.additive.nuisances import Relevance, Response, train_response
 from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.estimators.additive.quality import QualityTally
 from ivdose.estimators.additive.scores import confounded_scores, ratio_scores
+from ivdose.estimators.additive.strength import FirstStage, FirstStageTally
 from ivdose.estimators.additive.support import Support
 from ivdose.estimators.additive.tally import BatchSums, Tally
 from ivdose.estimators.additive.trend import detrended, with_trend
 from ivdose.numerics.moments import Moments
-from ivdose.shared.progress import ignore, progress
-from ivdose.shared.splits import Splits, folds_of
-from ivdose.shared.workers import threaded_map
 from ivdose.threads import single_blas_thread
 
 

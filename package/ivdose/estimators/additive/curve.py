@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.curves.bins import Bins
+from ivdose.curves.constants import MIN_EVENTS
+from ivdose.curves.curve import Read
+from ivdose.curves.dose_axis import DoseAxis
+from ivdose.curves.estimates import Estimates
+from ivdose.curves.reasons import Reason, data_reasons, gravest, rows_near
+from ivdose.curves.steps import next_levels, steps
 from ivdose.estimators.additive import constants, summaries
 from ivdose.estimators.additive.bandwidth import choose_bandwidth
 from ivdose.estimators.additive.confounded import Confounded
 from ivdose.estimators.additive.local import BinnedScores, LocalRatio, score_form
 from ivdose.estimators.additive.point_estimate import clipped, held_near, with_margin
 from ivdose.estimators.additive.support import Support
-from ivdose.estimators.bins import Bins
-from ivdose.estimators.constants import MIN_EVENTS
-from ivdose.estimators.curve import Read
-from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.estimates import Estimates
-from ivdose.estimators.reasons import Reason, data_reasons, gravest, rows_near
-from ivdose.estimators.steps import next_levels, steps
 from ivdose.numerics.fieller import (
     Ratio,
     band_critical,

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.curves.constants import MIN_EVENTS
+from ivdose.curves.estimates import median_of
+from ivdose.curves.reasons import Reason
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.additive.plan import Plan
-from ivdose.estimators.constants import MIN_EVENTS
-from ivdose.estimators.estimates import median_of
-from ivdose.estimators.reasons import Reason
 
 # The estimate, the lower limit and the upper limit at a dose that is not identified.
 _UNKNOWN = np.array([np.nan, -np.inf, np.inf])[:, None, None]

@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import IntArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Splits, draw_splits, generator
+from ivdose.crossfit.workers import started
+from ivdose.curves.bins import Bins
+from ivdose.curves.constants import MIN_STRENGTH
+from ivdose.curves.curve import Curve
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.additive import cautions
-from ivdose.estimators.additive.assumption import ADDITIVITY
 from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.additive.plan import Plan
@@ -20,19 +26,13 @@ from ivdose.estimators.additive.quality import QualityTally
 from ivdose.estimators.additive.refits import Refits
 from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.additive.unit_effects import without_effects
-from ivdose.estimators.bins import Bins
-from ivdose.estimators.constants import MIN_STRENGTH
-from ivdose.estimators.curve import Curve
-from ivdose.estimators.dose_axis import DoseAxis
+from ivdose.estimators.assumptions import ADDITIVITY
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.record import Record
 from ivdose.estimators.specification import AssumptionTest, untested
 from ivdose.learners.registry import resolve_backend
 from ivdose.numerics.controls import Controls
 from ivdose.paper.identification.cover import as_cover
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits, draw_splits, generator
-from ivdose.shared.workers import started
 
 _NUISANCE_LABELS = {
     "outcome_mean": "outcome (eta)",

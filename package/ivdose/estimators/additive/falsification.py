@@ -13,6 +13,10 @@ from scipy.optimize import minimize
 from scipy.special import chdtrc
 
 from ivdose.arrays import FloatArray
+from ivdose.crossfit.progress import progress
+from ivdose.crossfit.splits import Splits, folds_of
+from ivdose.curves.constants import MIN_ROWS
+from ivdose.curves.reasons import REASONS, Reason
 from ivdose.data.features import Features
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.batches import Batch, batches_of
@@ -23,13 +27,9 @@ from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.predictors import Predictors, standardised
 from ivdose.estimators.additive.scores import ratio_scores
 from ivdose.estimators.additive.tally import Tally
-from ivdose.estimators.cautions import distinct_values
-from ivdose.estimators.constants import MIN_ROWS
-from ivdose.estimators.reasons import REASONS, Reason
+from ivdose.linear.design_cautions import distinct_values
 from ivdose.numerics.moments import Moments, gmm_criterion
 from ivdose.paper.scoring.scores import Nuisances
-from ivdose.shared.progress import progress
-from ivdose.shared.splits import Splits, folds_of
 
 _NO_SECOND_WEIGHT = "there are no two distinct weights to compare"
 

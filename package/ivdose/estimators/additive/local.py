@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray
+from ivdose.curves.asinh_transform import AsinhTransform
+from ivdose.curves.bins import Bins
 from ivdose.estimators.additive import constants
-from ivdose.estimators.asinh_transform import AsinhTransform
-from ivdose.estimators.bins import Bins
 from ivdose.numerics.fieller import Ratio
 from ivdose.numerics.moments import Moments
 

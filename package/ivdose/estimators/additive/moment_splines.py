@@ -3,8 +3,8 @@
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.curves.bins import Bins
 from ivdose.estimators.additive import constants
-from ivdose.estimators.bins import Bins
 from ivdose.numerics.columns import standardise
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.linear_algebra import pseudo_inverse

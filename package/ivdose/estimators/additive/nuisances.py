@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import Fold
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.batches import Batch, some_of, weight_at
 from ivdose.estimators.additive.pilot import Pilot
@@ -20,7 +21,6 @@ from ivdose.estimators.additive.weightings import (
 )
 from ivdose.paper.scoring.nuisances import OutcomeMean
 from ivdose.paper.scoring.scores import Nuisances
-from ivdose.shared.splits import Fold
 
 
 class DoseModel:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Fold, Splits
+from ivdose.curves.bins import Bins, bin_doses
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.sample import Offset, Sample
 from ivdose.estimators.additive.batches import Batch
 from ivdose.estimators.additive.nuisances import DoseModel, Relevance
 from ivdose.estimators.additive.predictors import Predictors, standardised
 from ivdose.estimators.additive.tally import BatchSums
-from ivdose.estimators.bins import Bins, bin_doses
-from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.learners.protocol import Backend
 from ivdose.paper.identification.cover import Cover, weight_values
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Fold, Splits
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.curves.bins import Bins
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.moment_splines import spline_count, spline_table
-from ivdose.estimators.bins import Bins
 from ivdose.numerics.columns import consecutive_slices, row_products, standardise
 from ivdose.numerics.constants import WINSOR_LIMIT
 from ivdose.numerics.controls import Controls

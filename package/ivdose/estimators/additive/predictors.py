@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Fold
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.features import Features
 from ivdose.data.groups import mid_ranks
 from ivdose.data.sample import Sample
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.batches import spans
-from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.learners.additive import AdditiveLearner
 from ivdose.learners.protocol import Backend, Learner, Terms
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Fold
 
 
 def standardised(values: FloatArray) -> FloatArray:

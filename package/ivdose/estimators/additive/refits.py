@@ -12,6 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import Splits
+from ivdose.curves.estimates import median_of, median_p_value
+from ivdose.curves.reasons import identification_columns
 from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
@@ -26,10 +29,7 @@ from ivdose.estimators.additive.distribution import (
 from ivdose.estimators.additive.falsification import DoseTest, WeightComparison, weight_comparisons
 from ivdose.estimators.additive.plan import Plan
 from ivdose.estimators.additive.six_scores import AdditiveModel
-from ivdose.estimators.estimates import median_of, median_p_value
-from ivdose.estimators.reasons import identification_columns
 from ivdose.paper.scoring.crossfit import CrossFitting
-from ivdose.shared.splits import Splits
 from ivdose.threads import single_blas_thread
 
 if TYPE_CHECKING:

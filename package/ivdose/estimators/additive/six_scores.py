@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Fold
+from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.additive.batches import weight_at
 from ivdose.estimators.additive.nuisances import DoseModel, Relevance, Response
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.estimators.additive.weightings import TrainedWeights
-from ivdose.estimators.dose_axis import DoseAxis
 from ivdose.learners.protocol import Backend
 from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean
 from ivdose.paper.scoring.scores import Integrals, Nuisances
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Fold
 
 
 class AdditiveModel:

@@ -7,9 +7,9 @@ the instrument does not move, θ drops out and Y must be uncorrelated with it (P
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.curves.constants import UNITS_PER_MOMENT
 from ivdose.estimators.additive.constants import FULLER_FOR_TEST
 from ivdose.estimators.additive.pooled_moments import ROUNDING, AdditiveMoments
-from ivdose.estimators.constants import UNITS_PER_MOMENT
 from ivdose.estimators.specification import AssumptionTest, tested, untested
 from ivdose.numerics.linear_algebra import embedded_whitener, wald_statistic
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.curves.bins import Bins
+from ivdose.curves.constants import MIN_ROWS
+from ivdose.curves.estimates import Estimates
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.local import BinnedScores, PilotLine, score_form
-from ivdose.estimators.bins import Bins
-from ivdose.estimators.constants import MIN_ROWS
-from ivdose.estimators.estimates import Estimates
 from ivdose.numerics.fieller import Ratio, normal_critical
 from ivdose.numerics.moments import Moments, gmm_criterion
 

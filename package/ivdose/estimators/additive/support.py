@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.curves.constants import MIN_ROWS, MIN_STRENGTH
+from ivdose.curves.dose_axis import DoseAxis
+from ivdose.curves.reasons import Reason, gravest
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.local import BinnedScores, score_form
-from ivdose.estimators.constants import MIN_ROWS, MIN_STRENGTH
-from ivdose.estimators.dose_axis import DoseAxis
-from ivdose.estimators.reasons import Reason, gravest
 
 
 @dataclass(frozen=True)

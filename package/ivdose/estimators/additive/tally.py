@@ -19,10 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.curves.dose_axis import Placement
 from ivdose.data.groups import membership
 from ivdose.estimators.additive.local import DENOMINATOR
 from ivdose.estimators.additive.units import Units
-from ivdose.estimators.dose_axis import Placement
 from ivdose.numerics.moments import Factored, Moments, combine_cluster_dimensions
 
 # Past this share of filled entries, a dense product is faster than a sparse one.

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.bins import Bins
+from ivdose.curves.bins import Bins
 from ivdose.numerics.moments import Moments
 
 

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import Fold
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.batches import some_of, spans, weight_at
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.learners.protocol import Regression
-from ivdose.shared.splits import Fold
 
 
 @dataclass(frozen=True)

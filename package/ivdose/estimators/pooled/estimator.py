@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ivdose.estimators.additive.assumption import ADDITIVITY
+from ivdose.curves.basis import DoseBasis
+from ivdose.curves.smooth_curve import SmoothCurve
 from ivdose.estimators.additive.pooled_moments import AdditiveMoments
 from ivdose.estimators.additive.specification import additivity_test
+from ivdose.estimators.assumptions import ADDITIVITY
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.pooled.moments import additive_moments
 from ivdose.estimators.sieve import description
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
-from ivdose.estimators.smooth_curve import SmoothCurve
 
 
 def estimate(problem: Problem) -> Estimation:

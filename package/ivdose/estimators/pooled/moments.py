@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ivdose.curves.basis import DoseBasis
 from ivdose.estimators.pooled import constants
 from ivdose.estimators.separable.moments import separable_moments
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.system import MomentBlock
 

@@ -1,31 +1,16 @@
 """Nonparametric instrumental variables, as the rest of the package calls and describes it."""
 
-from ivdose.estimators.cautions import distinct_values
-from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
+from ivdose.curves.basis import DoseBasis
+from ivdose.curves.smooth_curve import SmoothCurve
+from ivdose.estimators.assumptions import SEPARABILITY
+from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.separable.moments import separable_moments, within_level_moments
 from ivdose.estimators.separable.specification import OveridentificationTest
 from ivdose.estimators.sieve import description
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
-from ivdose.estimators.smooth_curve import SmoothCurve
+from ivdose.linear.design_cautions import distinct_values
 
-SEPARABILITY = Assumption(
-    name="separable",
-    title="The separable model",
-    statements=(
-        "Separability: the confounder adds to the outcome and does not change the dose's effect, "
-        "so that Y = f(A, L) + u (Newey and Powell 2003). The first stage may be anything.",
-        description.SMOOTHNESS,
-    ),
-    if_rejected=(
-        "No smooth curve fits all of the instrument's moments, so this one may be biased. An "
-        "instrument may be invalid, or the effect may vary with the confounder, which the other "
-        "routes allow: see ivdose.compare."
-    ),
-    next_step="see ivdose.compare",
-    if_not_rejected="It seldom sees an effect that varies with the confounder.",
-)
 _STRAIGHT_LINE = (
     "This curve is a straight line by assumption: an instrument with two values identifies one "
     "slope and no curvature. If the true curve bends, that slope is an average over the doses that "

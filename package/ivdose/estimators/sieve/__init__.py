@@ -7,14 +7,13 @@ estimator supplies moments E[b(A)·g(Z, L)·e] = 0, in which each g is centred g
 Instruments say much about the curve's slope and little about its finer shape, so the nonlinear
 terms have a prior, and the intervals are those of the quasi-posterior.
 
-    basis.py        the functions of the dose, from a straight line to the roughest
     instruments.py  the functions g
     system.py       the moments as linear equations in the coefficients, and each row's part in them
     reach.py        the doses that the instrument does not move
     prior.py        the candidate priors
     posterior.py    the posterior, averaged over those candidates
     noise.py        the covariance of the moments, and Kleibergen's Jacobian
-    first_stage.py  the part of that Jacobian that is signal
+    shrinkage.py    the part of that Jacobian that is signal
     solver.py       the iteration that keeps a weak first stage from passing for information
     confounded.py   the same model by least squares
     variance.py     the curve at the bins, and its covariance

@@ -1,21 +1,5 @@
 """The separable and the pooled estimator. Priors are in standard deviations of the residual."""
 
-MOST_DOSE_TERMS = 16
-"""The number of spline terms in the curve. The prior, not this number, sets its smoothness."""
-
-LEAST_DOSE_TERMS = 6
-"""A small sample keeps this many, since a term that is left out is assumed to be exactly zero."""
-
-ROWS_PER_TERM = 40
-"""Each spline term, and each moment beyond the first few, needs this many rows."""
-
-FARTHEST_DOSE = 6.0
-"""Beyond this many standard deviations the nonlinear terms are level, so that a few far-out rows
-cannot decide them. The straight line goes on."""
-
-MODIFIED_TERMS = 2
-"""Each modifier may change the curve's first two terms: its slope and its curvature."""
-
 NONLINEAR_INSTRUMENTS = 7
 """The number of nonlinear functions of the instruments' index. More add noise and no power."""
 

@@ -6,22 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import BoolArray
-from ivdose.estimators.cautions import design_cautions, instrument_cautions
-from ivdose.estimators.constants import MIN_STRENGTH, PRIOR_DECIDES
-from ivdose.estimators.curve import Curve
+from ivdose.curves.constants import MIN_STRENGTH, PRIOR_DECIDES
+from ivdose.curves.curve import Curve
+from ivdose.curves.reasons import Reason
+from ivdose.curves.smooth_curve import SmoothCurve
+from ivdose.data.groups import runs
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimation, Problem
-from ivdose.estimators.reasons import Reason
 from ivdose.estimators.record import Record
 from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.fitting import SieveFit
-from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.estimators.specification import AssumptionTest
+from ivdose.linear.design_cautions import design_cautions, instrument_cautions
 
-SMOOTHNESS = (
-    "Smoothness: the curve's departure from a straight line has a prior. The intervals allow for "
-    "the shapes that this prior finds plausible, and can miss a sharper feature."
-)
 _UNSETTLED = (
     "The instrument's moments do not settle on a curve, so no dose is identified. The instrument "
     "may vary in too few rows, or the assumption may be false: see ivdose.compare."
@@ -40,7 +37,7 @@ def estimation(
     measures = {
         "moments": float(len(system)),
         "effective_terms": float(fit.effective_terms[: len(system.basis)].sum()),
-        "prior_share": float(curve.unreached @ problem.bins.mass / problem.bins.mass.sum()),
+        "prior_share": float(curve.prior_shares @ problem.bins.mass / problem.bins.mass.sum()),
     }
     straight = len(system.basis) == 1
     shape = "a straight line" if straight else "a spline with a smoothness prior"
@@ -63,7 +60,7 @@ def estimation(
 def _unmoved_alert(problem: Problem, unmoved: BoolArray) -> list[str]:
     """A sentence about the longest run of doses that the instrument plainly does not move."""
     bins = problem.bins
-    edges = np.flatnonzero(np.diff(np.r_[0, unmoved, 0])).reshape(-1, 2)
+    edges = runs(unmoved)
     shares = [bins.mass[first : last + 1].sum() / bins.mass.sum() for first, last in edges]
     if max(shares, default=0) < constants.NOTABLE_UNMOVED:
         return []
@@ -79,7 +76,7 @@ def _prior_note(curve: SmoothCurve, treatment: str, straight: bool) -> list[str]
     """A sentence if the prior, and not the data, bounds the interval at some identified doses."""
     bins = curve.bins
     identified = curve.values(bins.dose, 0.95).reason == Reason.NONE
-    decided = identified & (curve.unreached > PRIOR_DECIDES)
+    decided = identified & (curve.prior_shares > PRIOR_DECIDES)
     if not decided.any():
         return []
     subject = "how the slope varies with the covariates" if straight else "the curve's shape"

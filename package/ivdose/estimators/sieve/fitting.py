@@ -6,10 +6,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.estimators import smooth_parts
-from ivdose.estimators.constants import LEVELS_TO_SMOOTH
+from ivdose.curves import smooth_parts
+from ivdose.curves.basis import DoseBasis
+from ivdose.curves.constants import LEVELS_TO_SMOOTH
+from ivdose.curves.smooth_curve import SmoothCurve
 from ivdose.estimators.interface import Problem
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.confounded import least_squares
 from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS, UNSETTLED
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
@@ -17,7 +18,6 @@ from ivdose.estimators.sieve.prior import causal_priors
 from ivdose.estimators.sieve.solver import solve
 from ivdose.estimators.sieve.system import MomentBlock, MomentSystem
 from ivdose.estimators.sieve.variance import CurveMap, Influences
-from ivdose.estimators.smooth_curve import SmoothCurve
 from ivdose.numerics.moments import Factored, Moments
 from ivdose.numerics.sandwich import cluster_parts, sandwich, small_sample_factor
 
@@ -75,25 +75,24 @@ class SieveFit:
         causal, widening = self._causal_rows(influences, sampling)
         with_slope = block_diag(to_curve.at_bins, 1) * widening
         covariance = with_slope @ sampling[np.ix_(causal, causal)] @ with_slope.T
-        covariance *= smooth_parts.few_units_factor(sample)
-        prior_part = to_curve.covariance(posterior.prior_part)
-        covariance[:-1, :-1] += prior_part
         parts = cluster_parts(sample, influences) if problem.keep_parts else []
         naive, of_tested = (influences.layout[name] for name in ("confounded", "tested"))
+        moments = smooth_parts.ratio_moments(
+            sample,
+            to_curve.values(posterior.mean),
+            covariance,
+            to_curve.covariance(posterior.prior_part),
+            [Factored((part[:, causal],), (with_slope.T,)) for part in parts],
+            sign=1 if self.settled else -1,
+        )
         curve = SmoothCurve(
             bins=problem.bins,
-            moments=smooth_parts.ratio_moments(
-                to_curve.values(posterior.mean),
-                covariance,
-                [Factored((part[:, causal],), (with_slope.T,)) for part in parts],
-                sign=1 if self.settled else -1,
-            ),
+            moments=moments,
             least_squares=self._confounded_curve(to_curve, sampling[naive, naive]),
-            unreached=np.diag(prior_part) / np.maximum(np.diag(covariance)[:-1], 1e-300),
+            unreached=None,
             off_extremes=smooth_parts.off_extremes(sample, problem.row_bin),
             design_effect=smooth_parts.design_effect(problem.controls, problem.row_bin),
             stepwise=len(problem.bins) < LEVELS_TO_SMOOTH,
-            prior_covariance=prior_part,
         )
         return curve, sampling[of_tested, of_tested]
 

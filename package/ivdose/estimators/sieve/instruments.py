@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.estimators.cautions import distinct_values
+from ivdose.curves.basis import DoseBasis, ordered_splines
+from ivdose.curves.constants import ROWS_PER_TERM
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.sieve.basis import DoseBasis, ordered_splines
 from ivdose.estimators.sieve.reach import unmoved
+from ivdose.linear.design_cautions import distinct_values
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis
 
@@ -70,7 +71,7 @@ def _splines_of(controls: Controls, index: FloatArray, linear_count: int) -> Flo
     The index of a discrete instrument varies with the covariates too. Further functions of it
     would identify the curve from that variation, and not from the instrument.
     """
-    most = min(constants.NONLINEAR_INSTRUMENTS, len(index) // constants.ROWS_PER_TERM)
+    most = min(constants.NONLINEAR_INSTRUMENTS, len(index) // ROWS_PER_TERM)
     values = distinct_values(controls.sample.instruments, 1 + linear_count + most)
     separate = linear_count if linear_count <= constants.MOST_SEPARATE_INSTRUMENTS else 1
     count = min(most, values - 1 - separate)

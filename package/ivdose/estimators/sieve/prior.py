@@ -20,8 +20,8 @@ from itertools import product
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray
+from ivdose.curves.basis import DoseBasis
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.estimators.sieve.posterior import Priors
 from ivdose.estimators.sieve.system import MomentSystem
 

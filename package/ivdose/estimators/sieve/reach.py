@@ -9,8 +9,8 @@ from scipy.ndimage import binary_propagation
 from scipy.special import ndtri
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.curves.smooth_parts import design_effect
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.smooth_parts import design_effect
 from ivdose.numerics.controls import Controls
 
 

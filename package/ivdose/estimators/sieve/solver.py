@@ -18,10 +18,10 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.sieve.first_stage import FirstStageShrinkage
 from ivdose.estimators.sieve.noise import DesignEffects, MomentNoise
 from ivdose.estimators.sieve.posterior import Posterior, Priors
 from ivdose.estimators.sieve.prior import ScaledPriors
+from ivdose.estimators.sieve.shrinkage import FirstStageShrinkage
 from ivdose.estimators.sieve.system import MomentSystem
 
 

@@ -22,8 +22,8 @@ from functools import cached_property
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.curves.basis import DoseBasis
 from ivdose.estimators.sieve import constants
-from ivdose.estimators.sieve.basis import DoseBasis
 from ivdose.numerics.columns import consecutive_slices, row_products, standardise
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.gram_schmidt import gram_schmidt

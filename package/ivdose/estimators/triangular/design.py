@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.estimators.bins import Bins
+from ivdose.curves.bins import Bins
 from ivdose.estimators.triangular.constants import COVARIATE_INDEX_LIMIT, UNPENALISED_DEGREE
 from ivdose.estimators.triangular.dose_basis import DoseBasis
 from ivdose.estimators.triangular.first_stage import FirstStage

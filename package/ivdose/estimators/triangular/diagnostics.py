@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.estimators.bins import Bins
+from ivdose.curves.bins import Bins
 from ivdose.estimators.triangular.constants import NEIGHBOURHOOD
 
 

@@ -5,7 +5,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.bins import Bins
+from ivdose.curves.bins import Bins
 from ivdose.estimators.triangular import constants
 from ivdose.estimators.triangular.priors import Prior
 from ivdose.numerics.splines import spline_basis

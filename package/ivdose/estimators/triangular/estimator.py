@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ivdose.estimators.cautions import design_cautions, instrument_cautions
-from ivdose.estimators.constants import MIN_STRENGTH
-from ivdose.estimators.curve import Curve
+from ivdose.curves.constants import MIN_STRENGTH
+from ivdose.curves.curve import Curve
+from ivdose.curves.linked_curve import restore_curve
+from ivdose.estimators.assumptions import TRIANGULAR_MODEL
 from ivdose.estimators.diagnostics import Diagnostics
-from ivdose.estimators.interface import Assumption, Estimation, Estimator, Problem
+from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.record import Record
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.fitting import (
@@ -18,7 +19,6 @@ from ivdose.estimators.triangular.fitting import (
     fit_with_link,
 )
 from ivdose.estimators.triangular.link_choice import LinkedOutcome, UnsoundLink, linked_outcome
-from ivdose.estimators.triangular.linked_curve import restore_curve
 from ivdose.estimators.triangular.notes import (
     assumption_notes,
     effect_notes,
@@ -26,29 +26,8 @@ from ivdose.estimators.triangular.notes import (
     model_name,
     separation_cautions,
 )
+from ivdose.linear.design_cautions import design_cautions, instrument_cautions
 from ivdose.numerics.instruments import is_binary
-
-TRIANGULAR_MODEL = Assumption(
-    name="triangular",
-    title="The triangular model",
-    statements=(
-        "A triangular first stage: the dose rises with one disturbance, so the instrument moves "
-        "people's doses without changing their order, as in A = Z + U + noise (Imbens and Newey "
-        "2009).",
-        "Smoothness: the outcome is smooth in the dose and that disturbance, which carries the "
-        "curve to the people whom the instrument never moves to a dose.",
-    ),
-    if_rejected=(
-        "The curve may be biased, and its intervals do not allow for that. A valid instrument does "
-        "this too if the first stage has another form, as with a count or with always-takers. "
-        'assume="separable" allows any first stage, and ivdose.compare shows every route.'
-    ),
-    next_step="see ivdose.compare",
-    if_not_rejected=(
-        "Nor can it see an instrument whose effect on the dose varies with the confounder. The "
-        "curve's height is then wrong at any sample size, though contrasts often hold."
-    ),
-)
 
 
 def estimate(problem: Problem) -> Estimation:

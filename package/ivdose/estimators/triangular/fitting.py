@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from ivdose.estimators.constants import LEVELS_TO_SMOOTH
+from ivdose.curves.constants import LEVELS_TO_SMOOTH
+from ivdose.curves.linked_curve import LinkedCurve
+from ivdose.curves.smooth_curve import SmoothCurve
+from ivdose.curves.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.interface import Problem
-from ivdose.estimators.smooth_curve import SmoothCurve
-from ivdose.estimators.smooth_parts import design_effect, off_extremes
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.estimators.triangular.covariate_splines import refine_controls
 from ivdose.estimators.triangular.design import Block, Design
@@ -13,7 +14,6 @@ from ivdose.estimators.triangular.diagnostics import unreached_share
 from ivdose.estimators.triangular.dose_basis import DoseBasis
 from ivdose.estimators.triangular.first_stage_errors import FirstStageEffects, first_stage_effects
 from ivdose.estimators.triangular.link_choice import LinkedOutcome, check_events
-from ivdose.estimators.triangular.linked_curve import LinkedCurve
 from ivdose.estimators.triangular.linked_mean import linked_partial_mean
 from ivdose.estimators.triangular.linked_stage import fit_linked
 from ivdose.estimators.triangular.location_scale import fit_first_stage
@@ -107,7 +107,7 @@ def _curve(
 
 def _confounded_moments(stage: SecondStage, mean: PartialMean) -> Moments:
     errors = curve_errors(stage, mean, effects=None)
-    return Moments(mean.values[None], errors.covariance[:-1, :-1])
+    return Moments(mean.values[None], errors.covariance[:-1, :-1] + errors.prior)
 
 
 def _is_stepwise(problem: Problem) -> bool:

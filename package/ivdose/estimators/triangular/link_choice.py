@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.triangular.constants import EVENTS_PER_EFFECT, EVENTS_PER_PARAMETER
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.links import LOG, LOGIT, Link
-from ivdose.paper.scoring.nuisances import is_two_valued
 
 
 class UnsoundLink(Exception):

@@ -1,11 +1,11 @@
 """What a fit says of its model, and of what more it had to assume."""
 
+from ivdose.curves.bins import Bins
+from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
-from ivdose.estimators.bins import Bins
 from ivdose.estimators.triangular.constants import HEAVY_TIES, SEPARATED_ROWS
 from ivdose.estimators.triangular.first_stage import FirstStage
 from ivdose.numerics.instruments import is_binary
-from ivdose.paper.scoring.nuisances import is_two_valued
 
 
 def model_name(first: FirstStage) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.constants import UNITS_PER_MOMENT
+from ivdose.curves.constants import UNITS_PER_MOMENT
 from ivdose.estimators.specification import AssumptionTest, tested, untested
 from ivdose.estimators.triangular.constants import TESTED_DIRECTIONS
 from ivdose.estimators.triangular.design import Block

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import ndtri, stdtrit
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.smooth_parts import few_units_factor, learned_index_factor, ratio_moments
+from ivdose.curves.smooth_parts import learned_index_factor, ratio_moments
 from ivdose.estimators.triangular.constants import CLUSTERS_PER_INDEX_COLUMN, SELECTION_T
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.first_stage import FirstStage
@@ -19,6 +20,7 @@ from ivdose.estimators.triangular.second_stage import SecondStage
 from ivdose.numerics.moments import Factored, Moments
 from ivdose.numerics.sandwich import (
     cluster_parts,
+    effective_degrees_of_freedom,
     independent_units,
     row_chunks,
     sandwich,
@@ -36,11 +38,14 @@ class CurveErrors:
     Attributes
     ----------
     covariance : (b + 1, b + 1) array
+        Of the sampling error.
+    prior : (b, b) array
     parts : tuple of (clusters, b + 1) arrays
         Each cluster's influence, if it was asked for.
     """
 
     covariance: FloatArray
+    prior: FloatArray
     parts: tuple[Factored, ...]
 
 
@@ -101,9 +106,9 @@ def curve_errors(
     covariance = (
         to_curve @ sandwich(sample, influences()) @ to_curve.T * degrees_of_freedom_factor(design)
     )
-    covariance[:-1, :-1] += mean.gradient @ stage.prior_covariance @ mean.gradient.T
+    prior = mean.gradient @ stage.prior_covariance @ mean.gradient.T
     parts = cluster_parts(sample, influences()) if keep_parts else []
-    return CurveErrors(covariance, tuple(Factored((part,), (to_curve.T,)) for part in parts))
+    return CurveErrors(covariance, prior, tuple(Factored((part,), (to_curve.T,)) for part in parts))
 
 
 def degrees_of_freedom_factor(design: Design) -> float:
@@ -114,11 +119,13 @@ def degrees_of_freedom_factor(design: Design) -> float:
 
 def fieller_moments(first: FirstStage, values: FloatArray, errors: CurveErrors) -> Moments:
     """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
-    factor = few_units_factor(first.controls.sample)
-    factor *= learned_index_factor(len(first.index.basis), errors.covariance[-1, -1])
+    factor = learned_index_factor(len(first.index.basis), errors.covariance[-1, -1])
     factor *= selected_index_factor(first)
     sign = 1 if first.slope > 0 else -1
-    return ratio_moments(values, factor * errors.covariance, errors.parts, sign)
+    sampling, prior = factor * errors.covariance, factor * errors.prior
+    sample = first.controls.sample
+    prior = prior * (stdtrit(effective_degrees_of_freedom(sample), 0.975) / ndtri(0.975)) ** 2
+    return ratio_moments(sample, values, sampling, prior, errors.parts, sign)
 
 
 def selected_index_factor(first: FirstStage) -> float:

@@ -4,13 +4,6 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 
-_MAX_LEVELS = 20
-
-
-def has_few_levels(dose: FloatArray) -> bool:
-    """Whether a treatment is read level by level, unless the caller gives a bandwidth."""
-    return len(np.unique(dose)) <= _MAX_LEVELS
-
 
 def epanechnikov(distance: FloatArray) -> FloatArray:
     """K(u) = ¾(1 − u²) on [−1, 1]."""

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.columns import numeric_column
-from ivdose.data.doses import as_doses
+from ivdose.data.doses import as_doses, has_few_levels
 from ivdose.data.features import Features
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
@@ -26,7 +26,7 @@ from ivdose.learners.protocol import Backend, Regression, Terms
 from ivdose.learners.registry import resolve_backend
 from ivdose.learners.spline import SplineBackend
 from ivdose.learners.stored import restored_regression, stored_regression
-from ivdose.paper.identification.bumps import bumps, has_few_levels
+from ivdose.paper.identification.bumps import bumps
 from ivdose.paper.identification.coding import Coding, Fingerprint
 from ivdose.paper.identification.weight_file import read_weight, write_weight
 from ivdose.reading.frames import as_frame

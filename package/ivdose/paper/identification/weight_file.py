@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ivdose.shared.archive import opened_archive, read_array, read_header, write_archive
+from ivdose.writing.archive import opened_archive, read_array, read_header, write_archive
 
 T = TypeVar("T")
 

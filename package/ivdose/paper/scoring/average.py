@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.doses import Over, dose_weights, has_few_levels
 from ivdose.data.sample import Sample
 from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
-from ivdose.paper.identification.bumps import has_few_levels
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.paper.scoring.crossfit import CrossFitting
 from ivdose.paper.scoring.nuisances import FoldNuisances
@@ -25,8 +23,6 @@ from ivdose.paper.scoring.one_step import (
     warn_if_few_clusters,
 )
 from ivdose.threads import single_blas_thread
-
-Over: TypeAlias = tuple[float, float] | Callable[[FloatArray], ArrayLike]
 
 _NODES = 32
 
@@ -111,22 +107,3 @@ class _DoseRule:
         if len(nodes) > _NODES:
             nodes = np.unique(np.quantile(dose, np.linspace(0, 1, _NODES)))
         return cls(nodes, np.array([mass @ np.interp(dose, nodes, e) for e in np.eye(len(nodes))]))
-
-
-def dose_weights(over: Over, dose: FloatArray) -> FloatArray:
-    """q at every row."""
-    if callable(over):
-        q = np.asarray(over(dose.copy()), dtype=float)
-        if q.shape != dose.shape or not (np.isfinite(q) & (q >= 0)).all():
-            raise DataError("`over` must give each dose one finite weight, zero or more.")
-    else:
-        try:
-            lower, upper = map(float, over)
-        except (TypeError, ValueError):
-            raise DataError(f"`over` must be (lower, upper) or a function, not {over!r}.") from None
-        q = ((dose >= lower) & (dose <= upper)).astype(float)
-    if not q.any():
-        raise DataError(
-            f"`over` selects no row. The doses run from {dose.min():.6g} to {dose.max():.6g}."
-        )
-    return q

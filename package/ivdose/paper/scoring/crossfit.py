@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Splits, draw_splits, folds_of
 from ivdose.data.sample import Sample
 from ivdose.learners.protocol import Backend
 from ivdose.paper.identification.cover import Cover, weight_values
 from ivdose.paper.scoring.nuisances import FoldNuisances, NuisanceModel
 from ivdose.paper.scoring.scores import SCORE_NAMES, six_scores
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Splits, draw_splits, folds_of
 from ivdose.threads import single_blas_thread
 
 NO_DENSITY = "none: δ is 1 without covariates"

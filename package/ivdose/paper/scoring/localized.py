@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.data.doses import has_few_levels
 from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.data.settings import check_positive, check_probability
 from ivdose.errors import IvdoseWarning
 from ivdose.learners.protocol import Learner, Terms
-from ivdose.paper.identification.bumps import bumps, has_few_levels
+from ivdose.paper.identification.bumps import bumps
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.paper.scoring.crossfit import CrossFitting
 from ivdose.paper.scoring.nuisances import FoldNuisances
@@ -24,7 +26,6 @@ from ivdose.paper.scoring.one_step import (
     mixes_signs,
     warn_if_few_clusters,
 )
-from ivdose.shared.recipe import Recipe
 from ivdose.threads import single_blas_thread
 
 _NOTABLE_SHARE = 0.01

@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import Fold
 from ivdose.data.features import Features
+from ivdose.data.groups import is_two_valued
 from ivdose.learners.protocol import Learner, Regression
 from ivdose.paper.scoring.scores import Integrals, Nuisances
-from ivdose.shared.splits import Fold
 
 
 class FoldNuisances(Protocol):
@@ -62,9 +63,3 @@ class OutcomeMean:
     def on_grid(self, lead: Features, rows: IntArray) -> FloatArray:
         """At g doses crossed with m rows."""
         return self._low + self._span * self._regression.on_grid(lead, rows)[0]
-
-
-def is_two_valued(values: FloatArray) -> bool:
-    """Whether there are exactly two distinct values."""
-    low, high = values.min(), values.max()
-    return bool(low < high and ((values == low) | (values == high)).all())

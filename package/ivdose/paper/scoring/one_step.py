@@ -10,11 +10,11 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.features import Features
 from ivdose.data.groups import group_sums
 from ivdose.errors import IvdoseWarning
+from ivdose.limits import FEW_CLUSTERS
 from ivdose.numerics.fieller import Fieller
-from ivdose.shared.text import bullets
+from ivdose.terminal import bullets
 
 _MIN_UNITS = 10
-FEW_CLUSTERS = 30
 _STRENGTH_RANGE = (0.5, 2.0)  # outside it, the one-step correction is off by a factor of two
 _STRAY_SHARE = 0.1  # of rows, to which noise alone may give κ the other sign
 

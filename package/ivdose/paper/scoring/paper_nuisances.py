@@ -8,14 +8,15 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.recipe import Recipe
+from ivdose.crossfit.splits import Fold
 from ivdose.data.features import Features
+from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.learners.protocol import Backend
-from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean, is_two_valued
+from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean
 from ivdose.paper.scoring.scores import Integrals, Nuisances
-from ivdose.shared.recipe import Recipe
-from ivdose.shared.splits import Fold
 
 _GRID_DOSES = 24
 _MOST_IN_A_STEP = 0.125  # of the doses; a step holds about 0.04 of uniform ones, and 0.07 of normal

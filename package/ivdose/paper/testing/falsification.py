@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.doses import as_doses
+from ivdose.data.doses import as_doses, has_few_levels
 from ivdose.data.groups import group_sums
 from ivdose.data.settings import check_positive
 from ivdose.errors import DataError
-from ivdose.paper.identification.bumps import bumps, has_few_levels
+from ivdose.paper.identification.bumps import bumps
 
 _UNITS_PER_MOMENT = 5
 # The least eigenvalue of the moments' correlation matrix that still counts as full rank.

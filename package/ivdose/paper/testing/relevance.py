@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.doses import as_doses
+from ivdose.crossfit.splits import assign_folds, fold_units, generator
+from ivdose.data.doses import as_doses, has_few_levels
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.learners.protocol import Backend, Terms
 from ivdose.learners.registry import resolve_backend
-from ivdose.paper.identification.bumps import bumps, has_few_levels
+from ivdose.limits import FEW_CLUSTERS
+from ivdose.paper.identification.bumps import bumps
 from ivdose.paper.identification.cover import Cover, Weighting, weight_values
 from ivdose.paper.identification.optimal_weight import LearnedWeight, fit_weights
-from ivdose.paper.scoring.one_step import FEW_CLUSTERS
 from ivdose.paper.testing.relevance_axes import Axis, RelevanceSettings, choose_axis
 from ivdose.paper.testing.relevance_result import RelevanceTest
 from ivdose.paper.testing.zeta_cells import Zeta
-from ivdose.shared.splits import assign_folds, fold_units, generator
 
 Weightings = Weighting | Sequence[Weighting] | Mapping[str, Weighting]
 

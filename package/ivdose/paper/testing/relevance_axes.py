@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.crossfit.splits import assign_folds, fold_units, generator
 from ivdose.data.features import Features
 from ivdose.data.groups import group_sums
 from ivdose.data.sample import Sample
@@ -20,7 +21,6 @@ from ivdose.paper.testing.zeta_band import (
 )
 from ivdose.paper.testing.zeta_cells import Zeta, zeta_by_cell
 from ivdose.reading.names import find_column
-from ivdose.shared.splits import assign_folds, fold_units, generator
 
 _FEW_VALUES = 10
 _MIN_CELL_ROWS = 50

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from ivdose.shared.figure import axes_to_draw_on
+from ivdose.figure import axes_to_draw_on
 
 if TYPE_CHECKING:
     from ivdose.paper.testing.relevance_result import RelevanceTest

@@ -12,8 +12,7 @@ from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.settings import check_probability
 from ivdose.paper.identification.cover import Cover, Region, Weighting
 from ivdose.paper.testing.zeta_cells import Zeta
-from ivdose.shared.text import bullets
-from ivdose.terminal import printable
+from ivdose.terminal import bullets, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

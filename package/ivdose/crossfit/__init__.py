@@ -1,0 +1,1 @@
+"""How rows are split into folds, and how the work on them is shared out."""

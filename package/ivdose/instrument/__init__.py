@@ -1,0 +1,1 @@
+"""The checks of the instrument: the first stage, placebo tests and a direct effect."""

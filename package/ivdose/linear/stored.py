@@ -1,0 +1,56 @@
+"""A `TwoStage` as the JSON and the arrays of a saved fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.linear.anderson_rubin import AndersonRubin
+from ivdose.linear.hotelling import Hotelling
+from ivdose.linear.line import Inputs, LeastSquares, TwoStage, inputs_of
+from ivdose.linear.overidentification import Overidentification
+
+
+def stored_line(line: TwoStage | None) -> tuple[dict[str, Any] | None, dict[str, FloatArray]]:
+    """Its fields, and its arrays by their names in the file."""
+    if line is None:
+        return None, {}
+    inputs = inputs_of(line)
+    if inputs is None:
+        return asdict(line), {}
+    test = inputs.test
+    fields = asdict(line)
+    fields["inputs"] = {
+        "reference": asdict(test.reference),
+        "slope_unit": test.slope_unit,
+        "remarks": inputs.remarks,
+        "data_notes": inputs.data_notes,
+    }
+    return fields, {"line/coefficients": test.coefficients, "line/covariance": test.covariance}
+
+
+def restored_line(
+    stored: Mapping[str, Any] | None, read: Callable[[str], FloatArray]
+) -> TwoStage | None:
+    """The inverse of `stored_line`. Format 2 holds only the fields up to ``note``."""
+    if stored is None:
+        return None
+    fields = {**stored, "centre": tuple(stored["centre"])}
+    if fields.get("confidence_set") is not None:
+        fields["confidence_set"] = tuple(map(tuple, fields["confidence_set"]))
+    if fields.get("least_squares"):
+        fields["least_squares"] = LeastSquares(**fields["least_squares"])
+    if fields.get("overidentification"):
+        fields["overidentification"] = Overidentification(**fields["overidentification"])
+    if inputs := fields.pop("inputs", None):
+        count = fields["instruments"]
+        test = AndersonRubin(
+            coefficients=np.reshape(read("line/coefficients"), (2, count)),
+            covariance=np.reshape(read("line/covariance"), (2 * count, 2 * count)),
+            reference=Hotelling(**inputs["reference"]),
+            slope_unit=inputs["slope_unit"],
+        )
+        fields["_inputs"] = Inputs(test, tuple(inputs["remarks"]), tuple(inputs["data_notes"]))
+    return TwoStage(**fields)

@@ -1,0 +1,1 @@
+"""The questions that any fitted curve answers, one in each file."""

@@ -1,1 +1,0 @@
-"""The answers that any fitted curve gives."""

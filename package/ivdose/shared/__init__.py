@@ -1,1 +1,0 @@
-"""What the paper's procedure and our estimators both use."""

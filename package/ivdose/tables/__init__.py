@@ -1,0 +1,1 @@
+"""Tables for a paper: their layout, and its formats."""
