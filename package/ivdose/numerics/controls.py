@@ -72,6 +72,13 @@ class Controls:
         np.concatenate(blocks, out=self._new_columns(sum(map(len, blocks))))
         self._update()
 
+    def extended(self, *blocks: FloatArray) -> Controls:
+        """The projection on these columns too. This one is left as it is."""
+        other = copy(self)
+        other._storage = self.columns  # with no spare room, so that `add` makes a copy
+        other.add(*blocks)
+        return other
+
     def reweighted(self, weight: FloatArray) -> Controls:
         """The projection on the same columns under other weights, scaled to a mean of one."""
         other = copy(self)

@@ -11,6 +11,7 @@ from ivdose.curves.bins import bin_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
+from ivdose.estimators.sieve.modifiers import EffectModifiers
 from ivdose.estimators.sieve.noise import DesignEffects, MomentNoise
 from ivdose.estimators.sieve.posterior import Posterior, Priors
 from ivdose.estimators.sieve.prior import matern_kernel
@@ -54,7 +55,8 @@ def unpenalised(frame, roles, nonlinear_terms, free_height):
     functions = InstrumentFunctions.of(controls, basis, row_bin)
     instruments = [functions.linear, functions.nonlinear] if nonlinear_terms else [functions.linear]
     blocks = [MomentBlock("g", each, np.ones((1, len(bins)))) for each in instruments]
-    system = MomentSystem(controls, basis, row_bin, functions.modifiers[:0], blocks, free_height)
+    none = EffectModifiers(functions.modifiers.values[:0], {})
+    system = MomentSystem(controls, basis, row_bin, none, blocks, free_height)
     coefficients = two_stage_posterior(system, Priors.flat(system.size), 1.0).mean
     return basis, np.vstack(instruments), coefficients[: len(basis)] * sample.outcome.std()
 
@@ -87,7 +89,9 @@ def test_each_rows_part_is_the_moments_derivative_in_its_weight():
     controls, (bins, row_bin) = Controls(sample), bin_doses(sample.dose, np.empty(0), True)
     basis, z = DoseBasis.straight(bins), draw.frame.Z.to_numpy()
     block = MomentBlock("bg", (z - z.mean())[None], basis.at_bins + 0.5)
-    system = MomentSystem(controls, basis, row_bin, controls.modifiers, [block], True)
+    system = MomentSystem(
+        controls, basis, row_bin, EffectModifiers.of(controls, None), [block], True
+    )
     slope, offset = 0.3, 0.2
     y = (sample.outcome - sample.outcome.mean()) / sample.outcome.std()
     residual, b = y - slope * basis.line(sample.dose), block.multipliers[0, row_bin]

@@ -22,10 +22,10 @@ def estimate(problem: Problem) -> Estimation:
     bins, point_masses = problem.bins, problem.axis.point_masses
     test = additivity_test(AdditiveMoments(problem.controls, bins, problem.row_bin, point_masses))
     basis = DoseBasis.flexible(bins, point_masses)
-    functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin)
+    functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin, problem.modifiers)
     fit = SieveFit(problem, basis, functions, additive_moments(functions, basis), free_height=True)
-    curve, _ = fit.curve(tested=np.empty((0, len(fit.system))))
-    return description.estimation(problem, fit, curve, test)
+    curve, surface, _ = fit.curve(tested=np.empty((0, len(fit.system))))
+    return description.estimation(problem, fit, curve, surface, test)
 
 
 ESTIMATOR = Estimator(

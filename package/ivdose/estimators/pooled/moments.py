@@ -29,7 +29,11 @@ def additive_moments(functions: InstrumentFunctions, basis: DoseBasis) -> list[M
     ]
     for instrument, count in zip(functions.nonlinear, for_nonlinear, strict=False):
         blocks.append(MomentBlock("nonlinear by dose", instrument[None], smooth[:count]))
-    blocks.append(MomentBlock("interactions by line", functions.interactions, line))
+    for kind, where in functions.modifiers.kinds.items():
+        multipliers = line if kind == "screened" else smooth[:2]
+        blocks.append(
+            MomentBlock("interactions by dose", functions.interactions[where], multipliers)
+        )
     # Where the instrument moves no one, the moments hold only noise. Left in, that noise would
     # draw the curve towards the confounded one.
     moved = ~(np.r_[True, functions.unmoved] & np.r_[functions.unmoved, True])

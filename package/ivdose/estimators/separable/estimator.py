@@ -27,14 +27,15 @@ def estimate(problem: Problem) -> Estimation:
     else:
         basis = DoseBasis.flexible(bins, problem.axis.point_masses)
         alerts = []
-    functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin)
+    functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin, problem.modifiers)
     moments = separable_moments(functions, len(bins))
     if len(basis) > 1:
-        moments += within_level_moments(problem.controls, functions, len(bins))
+        moments += within_level_moments(functions.controls, functions, len(bins))
     fit = SieveFit(problem, basis, functions, moments, free_height=False)
     test = OveridentificationTest(fit.system, fit.solution)
-    curve, tested_covariance = fit.curve(test.combinations)
-    return description.estimation(problem, fit, curve, test.result(tested_covariance), alerts)
+    curve, surface, tested_covariance = fit.curve(test.combinations)
+    result = test.result(tested_covariance)
+    return description.estimation(problem, fit, curve, surface, result, alerts)
 
 
 ESTIMATOR = Estimator(

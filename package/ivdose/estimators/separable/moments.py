@@ -17,12 +17,14 @@ def separable_moments(functions: InstrumentFunctions, bin_count: int) -> list[Mo
     blocks of their own, and are not shrunk together with those.
     """
     one = np.ones((1, bin_count))
+    kinds = functions.modifiers.kinds.values()
     return [
         MomentBlock("linear", functions.linear, one),
         MomentBlock("quadratic", functions.nonlinear[:1], one),
         MomentBlock("cubic", functions.nonlinear[1:2], one),
         MomentBlock("finer", functions.nonlinear[2:], one),
-        MomentBlock("interactions", functions.interactions, one),
+        *(MomentBlock("interactions", functions.interactions[kind], one) for kind in kinds),
+        MomentBlock("interactions", functions.curved_interactions, one),
     ]
 
 

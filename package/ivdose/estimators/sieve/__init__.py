@@ -7,6 +7,7 @@ estimator supplies moments E[b(A)·g(Z, L)·e] = 0, in which each g is centred g
 Instruments say much about the curve's slope and little about its finer shape, so the nonlinear
 terms have a prior, and the intervals are those of the quasi-posterior.
 
+    modifiers.py    the functions m
     instruments.py  the functions g
     system.py       the moments as linear equations in the coefficients, and each row's part in them
     reach.py        the doses that the instrument does not move
@@ -17,6 +18,7 @@ terms have a prior, and the intervals are those of the quasi-posterior.
     solver.py       the iteration that keeps a weak first stage from passing for information
     confounded.py   the same model by least squares
     variance.py     the curve at the bins, and its covariance
+    surface.py      each row's outcome at any dose
     fitting.py      all of these steps, in order
     description.py  what the fit tells its reader
 """

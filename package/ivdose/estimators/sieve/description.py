@@ -10,6 +10,7 @@ from ivdose.curves.constants import MIN_STRENGTH, PRIOR_DECIDES
 from ivdose.curves.curve import Curve
 from ivdose.curves.reasons import Reason
 from ivdose.curves.smooth_curve import SmoothCurve
+from ivdose.curves.surface import Surface
 from ivdose.data.groups import runs
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimation, Problem
@@ -29,6 +30,7 @@ def estimation(
     problem: Problem,
     fit: SieveFit,
     curve: SmoothCurve,
+    surface: Surface,
     test: AssumptionTest,
     alerts: Sequence[str] = (),
 ) -> Estimation:
@@ -54,6 +56,7 @@ def estimation(
         ],
         cautions=design_cautions(sample) + instrument_cautions(sample),
         notes=_prior_note(curve, sample.roles.treatment, straight),
+        surface=surface,
     )
 
 

@@ -1,11 +1,12 @@
 """From a set of moments to the curve, step by step."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import FloatArray
 from ivdose.curves import smooth_parts
 from ivdose.curves.basis import DoseBasis
 from ivdose.curves.constants import LEVELS_TO_SMOOTH
@@ -16,6 +17,7 @@ from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS, UNSETTL
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.prior import causal_priors
 from ivdose.estimators.sieve.solver import solve
+from ivdose.estimators.sieve.surface import SieveSurface
 from ivdose.estimators.sieve.system import MomentBlock, MomentSystem
 from ivdose.estimators.sieve.variance import CurveMap, Influences
 from ivdose.numerics.moments import Factored, Moments
@@ -42,7 +44,7 @@ class SieveFit:
     ) -> None:
         self._problem = problem
         self.functions = functions
-        controls, row_bin = problem.controls, problem.row_bin
+        controls, row_bin = functions.controls, problem.row_bin
         system = MomentSystem(controls, basis, row_bin, functions.modifiers, moments, free_height)
         self.system = system
         self._confounded = least_squares(system)
@@ -59,7 +61,7 @@ class SieveFit:
         """The share of each coefficient that the data and not the prior determines."""
         return np.einsum("pj,jp->p", self.solution.posterior.gain, self.solution.first_stage)
 
-    def curve(self, tested: FloatArray) -> tuple[SmoothCurve, FloatArray]:
+    def curve(self, tested: FloatArray) -> tuple[SmoothCurve, SieveSurface, FloatArray]:
         """Var θ̂ = the sandwich of the rows' influences + the prior's part of the posterior.
 
         ``tested`` holds combinations of the moments, one in each row. Their robust or clustered
@@ -69,14 +71,16 @@ class SieveFit:
         sample, posterior, to_curve = problem.sample, self.solution.posterior, CurveMap(system)
         index = self.functions.index[0]
         influences = Influences(system, self.solution, self._confounded, index, tested)
-        parameters = problem.controls.parameters() + round(self.effective_terms.sum())
-        sampling = sandwich(sample, influences) * small_sample_factor(sample, parameters)
+        parameters = system.controls.parameters() + round(self.effective_terms.sum())
+        small_sample = small_sample_factor(sample, parameters)
+        sampling = sandwich(sample, influences) * small_sample
 
-        causal, widening = self._causal_rows(influences, sampling)
-        with_slope = block_diag(to_curve.at_bins, 1) * widening
+        denominator, of_curve, of_slope = self._denominator(influences, sampling)
+        causal = np.r_[influences.layout["causal"], influences.layout[denominator]]
+        with_slope = block_diag(np.sqrt(of_curve) * to_curve.at_bins, np.sqrt(of_slope))
         covariance = with_slope @ sampling[np.ix_(causal, causal)] @ with_slope.T
         parts = cluster_parts(sample, influences) if problem.keep_parts else []
-        naive, of_tested = (influences.layout[name] for name in ("confounded", "tested"))
+        naive, of_tested = influences.layout["confounded"], influences.layout["tested"]
         moments = smooth_parts.ratio_moments(
             sample,
             to_curve.values(posterior.mean),
@@ -94,12 +98,15 @@ class SieveFit:
             design_effect=smooth_parts.design_effect(problem.controls, problem.row_bin),
             stepwise=len(problem.bins) < LEVELS_TO_SMOOTH,
         )
-        return curve, sampling[of_tested, of_tested]
+        factors = np.sqrt(small_sample * np.append(np.full(system.size, of_curve), of_slope))
+        on_coefficients = partial(influences.on_coefficients, denominator, factors)
+        surface = SieveSurface(system, posterior.mean, posterior.prior_part, on_coefficients)
+        return curve, surface, sampling[of_tested, of_tested]
 
-    def _causal_rows(
+    def _denominator(
         self, influences: Influences, sampling: FloatArray
-    ) -> tuple[IntArray, FloatArray]:
-        """Where the curve's parameters and Fieller's denominator lie, and their errors' factors.
+    ) -> tuple[str, float, float]:
+        """Fieller's denominator, and the factors for the curve's variance and for its own.
 
         The denominator is the linear first stage, unless the one learned from all moments is
         stronger, as when the instrument changes the dose's spread alone.
@@ -110,11 +117,10 @@ class SieveFit:
         use_linear = influences.linear_slope > 0 and (
             factor * sampling[linear, linear] < sampling[learned, learned]
         )
-        rows = np.r_[layout["causal"], linear if use_linear else learned]
-        factors = np.full(len(rows), factor if instruments > MOST_SEPARATE_INSTRUMENTS else 1.0)
+        of_curve = factor if instruments > MOST_SEPARATE_INSTRUMENTS else 1.0
         if use_linear:
-            factors[-1] = factor
-        return rows, np.sqrt(factors)
+            return "linear slope", of_curve, factor
+        return "learned slope", of_curve, of_curve
 
     def _confounded_curve(self, to_curve: CurveMap, sampling: FloatArray) -> Moments:
         covariance = to_curve.at_bins @ sampling @ to_curve.at_bins.T

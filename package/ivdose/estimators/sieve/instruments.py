@@ -7,9 +7,12 @@ import numpy as np
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.basis import DoseBasis, ordered_splines
 from ivdose.curves.constants import ROWS_PER_TERM
+from ivdose.curves.surface import Modifiers
 from ivdose.estimators.sieve import constants
+from ivdose.estimators.sieve.modifiers import EffectModifiers
 from ivdose.estimators.sieve.reach import unmoved
 from ivdose.linear.design_cautions import distinct_values
+from ivdose.numerics.columns import row_products
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis
 
@@ -30,8 +33,12 @@ class InstrumentFunctions:
         Splines of the index, from the smoothest to the roughest.
     interactions : array
         The index times each modifier.
-    modifiers : array
-        The centred covariates with which the effect may vary. Nothing is projected out of these.
+    curved_interactions : array
+        Its first nonlinear function times each modifier that a question is about.
+    modifiers : EffectModifiers
+        Nothing is projected out of these.
+    controls : Controls
+        The projection, which includes any modifiers that a question is about.
     unmoved : (b − 1,) bool array
         Whether the instruments move no one across the gap between each bin and the next.
     count : int
@@ -42,13 +49,20 @@ class InstrumentFunctions:
     linear: FloatArray
     nonlinear: FloatArray
     interactions: FloatArray
-    modifiers: FloatArray
+    curved_interactions: FloatArray
+    modifiers: EffectModifiers
+    controls: Controls
     unmoved: BoolArray
     count: int
 
     @classmethod
-    def of(cls, controls: Controls, basis: DoseBasis, row_bin: IntArray) -> "InstrumentFunctions":
+    def of(
+        cls, controls: Controls, basis: DoseBasis, row_bin: IntArray, asked: Modifiers | None = None
+    ) -> "InstrumentFunctions":
         """The index predicts the dose on the scale of the basis's straight line."""
+        modifiers = EffectModifiers.of(controls, asked)
+        if asked:
+            controls = controls.extended(asked.lines, asked.bends)
         instruments = InstrumentBasis.of(controls)
         dose_score = basis.line(controls.sample.dose)
         index = instruments.leave_out_index(controls.residual(dose_score[None])[0])[None]
@@ -58,8 +72,12 @@ class InstrumentFunctions:
             index=index,
             linear=instruments.combine(np.eye(len(instruments))) if few else index,
             nonlinear=nonlinear,
-            interactions=controls.residual(index * controls.modifiers),
-            modifiers=controls.modifiers,
+            interactions=controls.residual(index * modifiers.values),
+            curved_interactions=controls.residual(
+                row_products(nonlinear[:1], modifiers.values[modifiers.asked])
+            ),
+            modifiers=modifiers,
+            controls=controls,
             unmoved=unmoved(controls, np.vstack([index, nonlinear[:1]]), row_bin),
             count=len(instruments),
         )

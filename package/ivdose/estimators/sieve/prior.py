@@ -80,6 +80,9 @@ def causal_priors(system: MomentSystem, confounded: FloatArray, unmoved: BoolArr
     features = _features(system, confounded)
     free = np.zeros(system.size, dtype=bool)
     free[system.terms["line"]] = free[system.terms["height"]] = True
+    asked_lines = system.varying_with("lines")
+    free[asked_lines["slope"]] = free[asked_lines["height"]] = True
+    features[:, free] = 0
     absolute = Priors(
         free=free,
         means=np.outer(has_features, constants.CAUSAL_SHARE_MEAN * features.sum(axis=0)),
@@ -101,6 +104,7 @@ def confounded_priors(system: MomentSystem) -> ScaledPriors:
     process[:2] = process[:, :2] = 0
     nonlinear = system.terms["nonlinear"]
     free = np.arange(system.size) < min(nonlinear.start + 2, nonlinear.stop)
+    free[system.varying_with("lines")["slope"]] = True
     relative = _candidates(system, [process], constants.CONFOUNDED_SCALES)
     return ScaledPriors(replace(Priors.flat(system.size), free=free), relative)
 
@@ -125,12 +129,31 @@ def _candidates(
 ) -> FloatArray:
     """A covariance for each process, each scale of it and each scale of the modification."""
     nonlinear = system.terms["nonlinear"]
-    modified = np.zeros(system.size)
-    modified[system.terms["modification"]] = modified[system.terms["offset"]] = 1
-    modification_scales = constants.MODIFICATION_SCALES if modified.any() else (0.0,)
     found = []
-    for process, scale, modification in product(processes, scales, modification_scales):
-        covariance = np.diag(modification**2 * modified)
+    for process, scale, variances in product(processes, scales, _modification_variances(system)):
+        covariance = np.diag(variances)
         covariance[nonlinear, nonlinear] = scale**2 * process
         found.append(covariance)
     return np.array(found)
+
+
+def _modification_variances(system: MomentSystem) -> list[FloatArray]:
+    """The candidate variances of the changes with the modifiers.
+
+    Those that a question is about have a scale of their own, so that idle covariates cannot shrink
+    them.
+    """
+    asked = [system.varying_with("lines")["curvature"], *system.varying_with("bends").values()]
+    groups = [
+        (
+            np.concatenate([*system.varying_with("screened").values()]),
+            constants.MODIFICATION_SCALES,
+        ),
+        (np.concatenate(asked), constants.ASKED_MODIFICATION_SCALES),
+    ]
+    candidates = [np.zeros(system.size)]
+    for positions, scales in groups:
+        if len(positions):
+            members = np.isin(np.arange(system.size), positions)
+            candidates = [each + scale**2 * members for each in candidates for scale in scales]
+    return candidates

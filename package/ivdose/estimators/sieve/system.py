@@ -24,6 +24,7 @@ import numpy as np
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.curves.basis import DoseBasis
 from ivdose.estimators.sieve import constants
+from ivdose.estimators.sieve.modifiers import EffectModifiers
 from ivdose.numerics.columns import consecutive_slices, row_products, standardise
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.gram_schmidt import gram_schmidt
@@ -97,7 +98,7 @@ class MomentSystem:
         controls: Controls,
         basis: DoseBasis,
         row_bin: IntArray,
-        modifiers: FloatArray,
+        modifiers: EffectModifiers,
         blocks: Sequence[MomentBlock],
         free_height: bool,
     ) -> None:
@@ -106,7 +107,7 @@ class MomentSystem:
         self.modifiers = modifiers
         self.blocks = [block for block in blocks if len(block)]
         self._row_bin = row_bin
-        self._outcome = standardise(controls.sample.outcome)
+        self.outcome = standardise(controls.sample.outcome)
         sizes = {name: where.stop - where.start for name, where in basis.terms.items()}
         sizes["modification"] = len(basis.modified) * len(modifiers)
         self.projected = slice(0, sum(sizes.values()))
@@ -204,11 +205,11 @@ class MomentSystem:
         instruments, weight = self.blocks[0].instruments, self.controls.weight
         first_stage = instruments @ (weight * self._row_bin) / self.rows @ instruments
         columns = [
-            self._outcome,
+            self.outcome,
             first_stage,
             (instruments**2).sum(axis=0),
             weight,
-            *self.modifiers,
+            (self.modifiers.values**2).sum(axis=0),
         ]
         key = self._row_bin + sum(np.log(2.5 + j) * column for j, column in enumerate(columns))
         marks = (np.arange(constants.MOST_WORKING_ROWS) + 0.5) / constants.MOST_WORKING_ROWS
@@ -237,20 +238,37 @@ class MomentSystem:
     def _columns_at(self, rows: Rows) -> FloatArray:
         """Y, X, the offset's terms and W, as they stand."""
         dose_terms = self.basis(self.controls.sample.dose[rows])
-        modification = row_products(dose_terms[self.basis.modified], self.modifiers[:, rows])
-        offset = self._offset_terms(rows)
+        offset = self.offset_terms(rows) * self._unabsorbed_share[rows]
         moments = [
             row_products(block.instruments[:, rows], block.multipliers[:, self._row_bin[rows]])
             for block in self.blocks
         ]
-        return np.vstack([self._outcome[rows], dose_terms, modification, offset, *moments])
+        return np.vstack([self.outcome[rows], self.regressors(dose_terms, rows), offset, *moments])
 
-    def _offset_terms(self, rows: Rows) -> FloatArray:
+    def regressors(self, dose_terms: FloatArray, rows: Rows) -> FloatArray:
+        """X: the dose's terms, and then each modified term times each modifier."""
+        modification = row_products(dose_terms[self.basis.modified], self.modifiers.values[:, rows])
+        return np.vstack([dose_terms, modification])
+
+    def offset_terms(self, rows: Rows) -> FloatArray:
         """A constant and the modifiers, or nothing if the height is not free."""
-        share = self._unabsorbed_share[rows]
+        modifiers = self.modifiers.values[:, rows]
         if not self._free_height:
-            return np.empty((0, len(share)))
-        return np.vstack([share, share * self.modifiers[:, rows]])
+            return modifiers[:0]
+        return np.vstack([np.ones(modifiers.shape[1]), modifiers])
+
+    def varying_with(self, kind: str) -> dict[str, IntArray]:
+        """The positions of the coefficients that vary with one kind of modifier.
+
+        They change the curve's ``"height"``, its ``"slope"`` and its ``"curvature"``.
+        """
+        positions, among = np.arange(self.size), self.modifiers.kinds[kind]
+        by_term = positions[self.terms["modification"]].reshape(len(self.basis.modified), -1)
+        return {
+            "height": positions[self.terms["offset"]][among],
+            "slope": by_term[0, among],
+            "curvature": by_term[1:, among].ravel(),
+        }
 
     @cached_property
     def _unabsorbed_share(self) -> FloatArray:

@@ -47,7 +47,7 @@ class CurveMap:
     def averaging(self, coefficients: FloatArray, at: RowValues, rows: slice) -> FloatArray:
         """Each row's influence on the parameters as one of the people that θ averages over.
 
-        It moves the constant by its own residual, and a modified term by its own modifiers.
+        It moves the constant by its own residual and offset, and a modified term by its modifiers.
         """
         system = self._system
         weight = at.weight / system.rows
@@ -55,7 +55,10 @@ class CurveMap:
         influence[0] = np.r_[1, -coefficients[system.projected]] @ at.centred
         modified = np.array(system.basis.modified)
         modification = coefficients[system.terms["modification"]].reshape(len(modified), -1)
-        influence[1 + modified] = modification @ system.modifiers[:, rows]
+        modifiers = system.modifiers.values[:, rows]
+        influence[1 + modified] = modification @ modifiers
+        offset_slopes = coefficients[system.terms["offset"]]
+        influence[0] += offset_slopes @ modifiers[: len(offset_slopes)]
         return influence * weight
 
 
@@ -94,6 +97,25 @@ class Influences:
     def __iter__(self) -> Iterator[FloatArray]:
         return map(self._at, row_chunks(self._system.rows))
 
+    def on_coefficients(self, denominator: str, factors: FloatArray) -> Iterator[FloatArray]:
+        """Those on all coefficients and, last, on one of the two slopes, each times its factor."""
+        system, solution = self._system, self._solution
+        for rows in row_chunks(system.rows):
+            at = system.values(rows)
+            on_coefficients = solution.gain @ system.influence(at, 1.0, solution.posterior.mean)
+            on_slope = self._on_slopes(at, rows)[denominator]
+            yield np.vstack([on_coefficients, on_slope]) * factors[:, None]
+
+    def _on_slopes(self, at: RowValues, rows: slice) -> dict[str, FloatArray]:
+        system, index = self._system, self._index[rows]
+        first_stage_residual = at.regressors[0] - self.linear_slope * index
+        total = system.rows * (self.linear_slope or 1e-100)
+        learned = self._solution.slope_gain @ system.line_influence(at)
+        return {
+            "linear slope": at.weight * index * first_stage_residual / total,
+            "learned slope": constants.LEARNED_STRENGTH_DISCOUNT * learned,
+        }
+
     def _at(self, rows: slice) -> FloatArray:
         """A row's influence on a curve is the gain times its part in the moments, plus its part in
         the average over the rows."""
@@ -101,19 +123,10 @@ class Influences:
         coefficients = self._solution.posterior.mean
         at = system.values(rows)
         in_moments = system.influence(at, 1.0, coefficients)
-        in_line = system.line_influence(at)
-        index = self._index[rows]
-        first_stage_residual = at.regressors[0] - self.linear_slope * index
         blocks = {
             "causal": to_curve.parameters @ self._solution.gain @ in_moments
             + to_curve.averaging(coefficients, at, rows),
-            "linear slope": at.weight
-            * index
-            * first_stage_residual
-            / (system.rows * (self.linear_slope or 1e-100)),
-            "learned slope": constants.LEARNED_STRENGTH_DISCOUNT
-            * self._solution.slope_gain
-            @ in_line,
+            **self._on_slopes(at, rows),
             "confounded": to_curve.parameters @ confounded.gain @ confounded.equations(at)
             + to_curve.averaging(confounded.coefficients, at, rows),
             "tested": self._tested @ in_moments,

@@ -1,0 +1,48 @@
+"""The functions m(L) of the covariates with which the effect may vary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ivdose.arrays import FloatArray
+from ivdose.curves.surface import Modifiers
+from ivdose.numerics.columns import consecutive_slices
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.gram_schmidt import gram_schmidt
+
+
+@dataclass(frozen=True)
+class EffectModifiers:
+    """Those that a question is about, and then those that the controls' screening chose.
+
+    Attributes
+    ----------
+    values : (k, n) array
+        Centred and orthonormal, in that order. One that the earlier ones span is left out.
+    kinds : dict of slices
+        Where the question's ``"lines"`` and ``"bends"`` lie, and the ``"screened"`` ones.
+    """
+
+    values: FloatArray
+    kinds: dict[str, slice]
+
+    @classmethod
+    def of(cls, controls: Controls, asked: Modifiers | None) -> "EffectModifiers":
+        """Without a question, all are screened ones."""
+        screened = controls.modifiers
+        asked = asked or Modifiers(screened[:0], screened[:0])
+        blocks = {"lines": asked.lines, "bends": asked.bends, "screened": screened}
+        columns = np.vstack([*blocks.values()])
+        columns -= controls.mean(columns)[:, None]
+        mixing, kept = gram_schmidt(controls.weighted(columns) @ columns.T / columns.shape[1])
+        given = consecutive_slices({kind: len(block) for kind, block in blocks.items()})
+        sizes = {kind: int(kept[where].sum()) for kind, where in given.items()}
+        return cls(mixing @ columns, consecutive_slices(sizes))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def asked(self) -> slice:
+        """Where the question's lines and bends lie."""
+        return slice(self.kinds["bends"].stop)
