@@ -10,7 +10,7 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 IN_R_ENV := env -u R_HOME -u R_LIBS -u R_LIBS_SITE R_LIBS_USER=NULL \
 	$(MICROMAMBA) run --prefix $(abspath $(R_ENV))
 
-.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-install check-floors calibration benchmark figures pages
+.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-install check-floors calibration ablation benchmark figures pages
 
 demo: $(VENV)/.core
 	$(BIN)/ivdose demo --out ivdose-output/demo
@@ -52,7 +52,10 @@ check-floors: $(VENV)/.core
 	tools/check-floors $(BIN)/python
 
 calibration: $(VENV)/.core
-	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/calibration.py --write --jobs -1 $(ARGS)
+
+ablation: $(VENV)/.core
+	$(BIN)/python benchmarks/ablation.py --write --jobs -1 $(ARGS)
 
 benchmark: $(VENV)/.core setup-r
 	$(BIN)/python -m pip install -q -e ".[pygam]" -r benchmarks/requirements.txt

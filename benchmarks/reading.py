@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pages import machine, markdown, publish
 
 import ivdose
+from pages import machine, markdown, publish
 
 ROWS = 1_000_000
 NAMES = ["Y", "A", "Z", "L"]

@@ -28,10 +28,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pages import DOCS, machine, markdown, publish
 from scipy.special import expit
 
 import ivdose
+from pages import DOCS, machine, markdown, publish
 
 Row = tuple[str, str, str, str]
 COLUMNS = ["Work", "Against", "Measured", "Ratio"]

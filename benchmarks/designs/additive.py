@@ -1,12 +1,11 @@
-"""Harder designs than the shipped ones, to show where the default's intervals hold.
+"""Designs with an additive instrument: those of `ivdose.simulate`, and harder variants.
 
 In each, a share of the rows takes its dose from the instrument and the rest from the
 confounder, so the instrument is additive and the true curve is known.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,18 @@ import pandas as pd
 from scipy.special import expit, ndtri
 
 import ivdose
+from designs.design import (
+    ADDITIVE,
+    COMPARED,
+    ROWS,
+    SEPARABLE,
+    SMOOTH_ROUTES,
+    TRIANGULAR,
+    Design,
+    Draw,
+)
 
-DESCRIPTIONS = {
+_VARIANTS = {
     "small": "`curved` at a tenth of the size",
     "bump": "θ(a) = a + 0.3·exp(−a²/0.04)",
     "kink": "θ(a) = abs(a)",
@@ -31,7 +40,7 @@ DESCRIPTIONS = {
     "no_covariates": "L is absent",
     "entangled": "Three covariates explain 70% of Z, shift A, and change the effect",
     "entangled_useless": "The same with a useless instrument",
-    "judges": "Z is a category with 60 levels",
+    "sixty_judges": "Z is a category with 60 levels",
     "fixed_effects": "100 clusters that move Z, A and Y, given as a covariate too",
     "rare_outcome": "Y is 1 in about 3% of rows",
     "few_clusters": "20 clusters that share Z and a shock to Y",
@@ -51,8 +60,7 @@ _CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]:
-    """One draw, and the doses at which to judge it."""
+def _variant(name: str, n: int, seed: int) -> Draw:
     rng, n = np.random.default_rng(seed), n // 10 if name == "small" else n
     truth = _CURVES.get(name, lambda a: 1.0 * a)
     confounder, push = rng.uniform(-1.5, 1.5, (2, n))
@@ -68,10 +76,10 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
         push, dose_shift = 0.6 * instrument, 0.4 * x[0] - 0.4 * x[2] + 0.2 * x[0] * x[1]
         noise, slope = x[0] + np.sin(2 * x[1]) + 0.3 * x[0] * x[1], 1 + 0.5 * x[0]
     roles["covariates"] = list(columns)
-    if name in ("judges", "few_clusters"):
-        group = rng.integers(0, 60 if name == "judges" else 20, n)
+    if name in ("sixty_judges", "few_clusters"):
+        group = rng.integers(0, 60 if name == "sixty_judges" else 20, n)
         instrument = push = rng.uniform(-1.5, 1.5, 60)[group]
-        if name == "judges":
+        if name == "sixty_judges":
             instrument = np.char.add("judge ", group.astype(str))
         else:
             noise = noise + rng.normal(0, 0.5, 60)[group]
@@ -106,4 +114,60 @@ def stress(name: str, n: int, seed: int) -> tuple[ivdose.Simulation, np.ndarray]
     if name == "rare_outcome":
         outcome = rng.random(n) < truth(dose) + 0.01 * confounder
     frame = pd.DataFrame({**columns, "Z": instrument, "A": dose, "Y": outcome})
-    return ivdose.Simulation(frame, roles, confounder, truth), doses
+    return Draw(frame, roles, truth, doses)
+
+
+def _simulated(name: str, seed: int, n: int = ROWS, share: float | None = None) -> Draw:
+    sample = ivdose.simulate(name, n, seed=seed, share=share)
+    doses = np.linspace(-0.875, 0.875, 8) if name == "discrete" else np.linspace(-0.75, 0.75, 31)
+    return Draw(sample.frame, sample.roles, sample.truth, doses)
+
+
+def _shipped(
+    name: str,
+    routes: tuple[str, ...],
+    holds: tuple[str, ...] = ADDITIVE + SEPARABLE,
+    **options: Any,
+) -> Design:
+    arguments = "".join(f", {key}={value}" for key, value in options.items())
+    description = f"`ivdose.simulate('{name}'{arguments})`"
+    return Design(description, partial(_simulated, name, **options), holds, routes)
+
+
+def _harder(name: str) -> Design:
+    holds = ADDITIVE if name == "varying_effect" else ADDITIVE + SEPARABLE
+    routes = _BOTH if name in _ALSO_POOLED else ("local",)
+    return Design(_VARIANTS[name], partial(_variant, name, ROWS), holds, routes)
+
+
+def _large(name: str) -> Design:
+    """With many rows, a test of additivity could take a sharp feature for a violation."""
+    draw = partial(_variant, name, 100_000)
+    return Design(f"`{name}` with 100,000 rows", draw, ADDITIVE + SEPARABLE, ("pooled",), 50)
+
+
+_BOTH = ("local", "pooled")
+_ALSO_POOLED = (
+    *("small", "bump", "kink", "very_skewed", "zero_mass", "half_reach"),
+    *("varying_effect", "entangled", "sixty_judges", "few_clusters"),
+)
+DESIGNS = {
+    **{name: _shipped(name, ("local", *COMPARED)) for name in ("paper", "curved", "discrete")},
+    **{name: _shipped(name, _BOTH) for name in ("many", "clustered", "binary_instrument")},
+    "binary_outcome": _shipped("binary_outcome", _BOTH, ADDITIVE),
+    "binary_outcome_0.25": _shipped("binary_outcome", _BOTH, ADDITIVE, share=0.25),
+    **{
+        f"weak_{share}": _shipped("weak", _BOTH, share=share) for share in (0, 0.05, 0.1, 0.2, 0.35)
+    },
+    **{
+        f"binary_instrument_{share}": _shipped("binary_instrument", ("pooled",), share=share)
+        for share in (0.02, 0.05, 0.1)
+    },
+    "useless": _shipped(
+        "weak", ("local", *SMOOTH_ROUTES), ADDITIVE + TRIANGULAR + SEPARABLE, n=2_000, share=0
+    ),
+    "weak_additive": _shipped("weak_additive", _BOTH, SEPARABLE),
+    "non_additive": _shipped("non_additive", _BOTH, TRIANGULAR + SEPARABLE),
+    **{name: _harder(name) for name in _VARIANTS},
+    **{f"{name}_large": _large(name) for name in ("kink", "bump")},
+}

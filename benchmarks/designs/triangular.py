@@ -4,16 +4,17 @@ Each changes one thing in A = γZ + √(1 − γ²)·(0.6U + 0.8ε) and Y = θ(A
 everything standard normal, γ² = 0.25 and θ(a) = sin a + a²/4.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-import ivdose
+from designs.design import COMPARED, ROWS, SEPARABLE, TRIANGULAR, Design, Draw
 
-DESCRIPTIONS = {
-    "linear": "Nothing",
+_VARIANTS = {
+    "linear": "A linear first stage",
     "linear_binary": "Z is binary",
     "lognormal": "The dose is exp(A), with θ(a) = log a",
     "varying": "The slope is 1 + U/2, times θ's own",
@@ -43,10 +44,8 @@ _CURVES = {
 }
 
 
-def triangular(
-    name: str, n: int, seed: int, explained: float = 0.25
-) -> tuple[ivdose.Simulation, np.ndarray]:
-    """One draw in which Z explains this share of A, and the doses at which to judge it."""
+def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
+    """One draw in which Z explains this share of A."""
     rng, truth = np.random.default_rng(seed), _CURVES.get(name, _bent)
     instrument, confounder, error, covariate, noise = rng.normal(size=(5, n))
     roles: dict[str, Any] = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
@@ -97,4 +96,27 @@ def triangular(
         outcome = rng.random(n) < ndtr(_bent(dose) / 2 + confounder / 2)
         truth = lambda a: ndtr(_bent(a) / 5**0.5)  # noqa: E731
     frame = pd.DataFrame({**columns, "Z": instrument, "A": dose, "Y": outcome})
-    return ivdose.Simulation(frame, roles, confounder, truth), doses
+    return Draw(frame, roles, truth, doses)
+
+
+def _design(name: str, routes: tuple[str, ...] = TRIANGULAR, explained: float = 0.25) -> Design:
+    holds = TRIANGULAR + SEPARABLE
+    if name in ("varying", "linear_binary_outcome"):
+        holds = TRIANGULAR
+    if name == "varying_first_stage":
+        holds = SEPARABLE
+    description = f"{_VARIANTS[name]}; Z explains {100 * explained:g}% of the dose"
+    return Design(description, partial(_variant, name, explained), holds, routes)
+
+
+_BOTH = TRIANGULAR + SEPARABLE
+DESIGNS = {name: _design(name) for name in _VARIANTS} | {
+    "linear": _design("linear", ("local", *COMPARED)),
+    "linear_binary": _design("linear_binary", COMPARED),
+    "lognormal": _design("lognormal", COMPARED),
+    "years": _design("years", _BOTH),
+    "linear_0.05": _design("linear", COMPARED, 0.05),
+    **{f"linear_{share}": _design("linear", _BOTH, share) for share in (0.01, 0.002, 0)},
+    "linear_binary_0.05": _design("linear_binary", ("pooled",), 0.05),
+    "linear_binary_outcome_0.02": _design("linear_binary_outcome", _BOTH, 0.02),
+}

@@ -1,6 +1,4 @@
-"""Size, power and coverage of the paper's own procedures: one part of calibration.py."""
-
-from __future__ import annotations
+"""Size, power and coverage of the paper's own procedures."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -10,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 import ivdose
+from designs.design import ROWS
+from studies.curves import Records
 
-ROWS = 5_000
 ALPHA = 0.05
 DOSES = [-0.6, 0.0, 0.6]
 UPPER_DOSES = (0.4, 0.8)
@@ -20,18 +19,15 @@ Record = tuple[str, str, str, float]
 Draw = Callable[..., ivdose.Simulation]
 
 
-def replicate(seed: int) -> list[dict[str, Any]]:
-    """One replication, as records with the keys study, design, measure and value."""
+def replicate(name: str, routes: tuple[str, ...], seed: int) -> Records:
+    """One replication of one group of procedures, on draws of its own."""
     streams = np.random.SeedSequence(seed)
 
     def draw(design: str, **options: Any) -> ivdose.Simulation:
         return ivdose.simulate(design, ROWS, seed=streams.spawn(1)[0], **options)
 
-    return [
-        dict(zip(("study", "design", "measure", "value"), record, strict=True))
-        for study in (_relevance, _falsification, _average, _localized)
-        for record in study(draw, seed)
-    ]
+    for procedure, design, measure, value in GROUPS[name](draw, seed):
+        yield design, procedure, measure, value
 
 
 def _relevance(draw: Draw, seed: int) -> Iterator[Record]:
@@ -113,3 +109,11 @@ def _true_average(design: str) -> float:
     nodes, mass = np.polynomial.legendre.leggauss(16)
     curve = ivdose.Population(design).curve(np.interp(nodes, [-1, 1], UPPER_DOSES))
     return float(np.average(curve["truth"], weights=mass * curve["density"]))
+
+
+GROUPS = {
+    "relevance": _relevance,
+    "falsification": _falsification,
+    "average": _average,
+    "localized": _localized,
+}
