@@ -7,8 +7,9 @@ from collections.abc import Iterable
 WIDTH = 96
 
 # The C0 and C1 controls, line and paragraph separators, the marks that reorder the text after
-# them, and lone surrogates, which cannot be encoded.
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# them, lone surrogates, which cannot be encoded, and the two characters that XML forbids.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z`])")
 
 
 def printable(text: str, *, keep_lines: bool = True) -> str:
@@ -30,6 +31,11 @@ def printable(text: str, *, keep_lines: bool = True) -> str:
         return found[0].encode("unicode_escape").decode()
 
     return _CONTROLS.sub(escape, text)
+
+
+def first_sentence(text: str) -> str:
+    """The start of a note, which says what the matter is. The rest explains it."""
+    return SENTENCE_END.split(text)[0]
 
 
 def bullets(sentences: Iterable[str]) -> list[str]:

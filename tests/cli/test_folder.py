@@ -1,6 +1,9 @@
 """What a run does to the folder that it writes in, and to the files that are already there."""
 
 import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -86,3 +89,25 @@ def test_a_bad_folder_is_refused_before_the_work(run, no_fit, command, out):
     assert code == 2
     assert "Choose another --out" in err
     assert sorted(os.listdir()) == ["data.csv", "taken"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a process without a signal.")
+def test_a_stopped_run_leaves_the_earlier_files_and_no_drafts(tmp_path):
+    (tmp_path / "a.csv").write_text("earlier")
+    program = """
+import signal
+from ivdose.writing.atomic import atomic_paths
+with atomic_paths(["a.csv", "b.csv"]) as drafts:
+    drafts[0].write_text("new")
+    signal.raise_signal(signal.SIGTERM)
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path)
+    assert done.returncode == -signal.SIGTERM
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
+
+
+def test_the_drafts_of_a_killed_run_are_removed_by_the_next(tmp_path):
+    for name in ".ivdose-0123456789ab.csv", ".ivdose-mine":
+        (tmp_path / name).touch()
+        os.utime(tmp_path / name, (0, 0))
+    assert write(Folder(tmp_path, "plot.png", [])) == [".ivdose-mine", "plot.png"]

@@ -1,15 +1,19 @@
 """`ivdose.table`, read back from each of its formats."""
 
 import csv
+import os
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
 
 import docx
 import numpy as np
+import pandas as pd
 import pytest
 
 import ivdose
+from ivdose.writing import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 HOSTILE = r"=<b>&amp;|*_x_* $5% #{\input{y}}^~[1]"
@@ -49,7 +53,7 @@ def test_the_design_and_the_gaps_are_explained(table):
     assert table.frame.loc["Clusters", HOSTILE].startswith("50 ")
     assert table.frame.loc["Dose: 99 against 0"].tolist() == ["n.i."] * 2
     assert table.frame.iloc[0, 0].endswith("***")
-    assert "99 against 0: not identified (outside the observed doses)" in table.notes[1]
+    assert "99 against 0: not identified (outside the observed doses)" in " ".join(table.notes)
 
 
 def test_a_rejected_assumption_is_noted(linear, roles):
@@ -66,7 +70,8 @@ def test_word_csv_and_html_hold_the_same_text(table, tmp_path):
     with open(tmp_path / "t.csv", encoding="utf-8", newline="") as stream:
         rows = list(csv.reader(stream))
     assert rows[0][2] == "'" + HOSTILE
-    assert rows[1:3] == expected[1:3]
+    assert ["Instruments", "Z", "Z"] in rows
+    assert rows[[row[0] for row in rows].index("Dose")][2] == "[" + HOSTILE
 
     texts, tags, parser = [], set(), HTMLParser()
     parser.handle_data, parser.handle_starttag = texts.append, lambda tag, _: tags.add(tag)
@@ -82,17 +87,23 @@ def test_markdown_keeps_its_columns_and_its_text(table):
     headings = [tokens[j + 1].children for j, each in enumerate(tokens) if each.type == "th_open"]
     assert ["".join(x.content for x in each) for each in headings] == ["", "(1)", HOSTILE]
     assert {x.type for x in headings[2]} == {"text"}
+    assert not re.search(r"(?<!\\)\\[\[(]", table.markdown())  # mathematics in R Markdown
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed.")
 @pytest.mark.parametrize("preamble", ["", r"\usepackage{booktabs}"])
 def test_the_latex_compiles(fits, tmp_path, preamble):
-    ivdose.table({HOSTILE: fits[HOSTILE]}, [(1, 0)], title=HOSTILE).save(tmp_path / "table.tex")
-    body = r"\begin{document}\input{table}\end{document}"
+    table = ivdose.table({HOSTILE: fits[HOSTILE]}, [(1, 0)], title=HOSTILE, label="tab:a_1")
+    table.save(tmp_path / "table.tex")
+    rows = [["[π]", grid.Number("-0.5\n(-inf)")]] * 99
+    long = grid.Grid(["*", "two\nlines"], [rows], "lr", HOSTILE, [HOSTILE], [(HOSTILE, 2)])
+    (tmp_path / "long.tex").write_text(grid.latex(long, long=True), "utf-8")
+    body = r"\usepackage{longtable}\begin{document}\input{table}\input{long}\end{document}"
     (tmp_path / "paper.tex").write_text(r"\documentclass{article}" + preamble + body)
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout
+    assert r"\newlabel{tab:a_1}{{1}" in (tmp_path / "paper.aux").read_text()
 
 
 def test_bad_arguments_are_named(fits, table, tmp_path):
@@ -103,3 +114,84 @@ def test_bad_arguments_are_named(fits, table, tmp_path):
             ivdose.table(given)
     with pytest.raises(ivdose.DataError, match="pairs of a dose"):
         ivdose.table(fits, [1, 2, 3])
+    with pytest.raises(ivdose.DataError, match="not 'ols'"):
+        ivdose.table(fits, include="ols")
+    with pytest.raises(ivdose.DataError, match="key for LaTeX"):
+        ivdose.table(fits, label="}")
+
+
+def draw(seed, direct=0.0, effect=0.0, rows=600):
+    z, z2, u, noise = np.random.default_rng(seed).normal(size=(4, rows))
+    frame = pd.DataFrame({"z": 10 * z, "z2": z2, "a": z + z2 + u, "w": 1 + np.arange(rows) % 3})
+    y = effect * frame["a"] + direct * (z - z2) + u + noise
+    return frame.assign(y=y, plant=np.arange(rows) % 100, county=np.arange(rows) % 50)
+
+
+@pytest.mark.parametrize(("direct", "effect"), [(0, 0.08), (0.2, 0), (0.12, 0.1)])
+def test_two_stars_mean_that_the_printed_interval_excludes_zero(direct, effect):
+    lines = [
+        ivdose.two_stage(draw(j, direct, effect), formula="y ~ 1 | a ~ z + z2") for j in range(8)
+    ]
+    for slope, _, limits in ivdose.table(lines, stars=True).frame.iloc[:3].to_numpy().T:
+        assert slope.endswith("**") == (limits.count("-") != 1)
+
+
+def test_a_line_names_its_design():
+    plain = ivdose.two_stage(draw(0), formula="y ~ 1 | a ~ z")
+    design = {"cluster": "county", "sample_weight": "w"}
+    full = ivdose.two_stage(draw(0), formula="y ~ z2 | plant | a ~ z", **design)
+    assert ivdose.table([plain, full]).frame.loc["Outcome":].T.to_dict("list") == {
+        "Outcome": ["y", "y"],
+        "Dose": ["a", "a"],
+        "Estimator": ["2SLS", "2SLS"],
+        "Instruments": ["z", "z"],
+        "Covariates": ["None", "z2"],
+        "Fixed effects: plant": ["No", "Yes"],
+        "Weighted by": ["", "w"],
+        "Clusters": ["", "50 (county)"],
+        "Observations": ["600", "600"],
+    }
+
+
+def test_the_csv_holds_the_numbers_of_plain_regressions_even_for_a_saved_fit(tmp_path):
+    frame = draw(1, effect=-1)
+    fit = ivdose.fit(frame, formula="y ~ 1 | a ~ z + z2", assume="separable")
+    fit.save(tmp_path / "fit.ivdose")
+    include = ["least_squares", "first_stage", "reduced_form"]
+    table = ivdose.table(ivdose.load(tmp_path / "fit.ivdose"), (1, 0), stars=True, include=include)
+    table.save(tmp_path / "t.csv")
+    cells = pd.read_csv(tmp_path / "t.csv", index_col=0)["(1)"]
+
+    for label, outcome, columns in (
+        ("First stage: z", "a", ["z", "z2"]),
+        ("Reduced form: z2", "y", ["z2", "z"]),
+        ("Least squares slope", "y", ["a"]),
+    ):
+        design = frame[columns].assign(one=1).to_numpy()
+        loadings = np.linalg.pinv(design)
+        residuals = frame[outcome] - design @ loadings @ frame[outcome]
+        error = np.linalg.norm(loadings[0] * residuals) * np.sqrt(600 / (599 - len(columns)))
+        assert float(cells[label]) == pytest.approx(loadings[0] @ frame[outcome])
+        assert float(cells[f"{label}, standard error"]) == pytest.approx(error)
+        assert table.frame.loc[label, "(1)"] == f"{float(cells[label]):.3f}***"
+    assert float(cells["a: 1 against 0, lower"]) == pytest.approx(fit.contrast(1, 0).lower)
+    assert float(cells["2SLS slope, upper"]) == fit.two_stage().upper
+    assert cells["Observations"] == "600"
+
+
+def test_close_doses_keep_their_own_labels_and_no_title_is_none(fits):
+    table = ivdose.table(fits["(1)"], [(1234567, 0.1), (1234567.5, 0.1)], title=None)
+    assert table.frame.index[:2].tolist() == ["A: 1234567 against 0.1", "A: 1234567.5 against 0.1"]
+    assert "None" not in table.markdown().splitlines()[0]
+
+
+def test_files_are_replaced_together_or_not_at_all(fits, tmp_path):
+    table = ivdose.table(fits["(1)"].two_stage(), title="XML forbids \uffff")
+    (tmp_path / "t.md").write_text("earlier")
+    (tmp_path / "taken.docx").mkdir()
+    with pytest.raises(ivdose.DataError, match=r"taken\.docx"):
+        table.save(tmp_path / "t.md", tmp_path / "taken.docx")
+    assert (tmp_path / "t.md").read_text() == "earlier"
+    table.save(tmp_path / "t.md", tmp_path / "t.docx")
+    assert docx.Document(tmp_path / "t.docx").paragraphs[0].text == r"XML forbids \uffff"
+    assert sorted(os.listdir(tmp_path)) == ["t.docx", "t.md", "taken.docx"]

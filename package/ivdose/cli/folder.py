@@ -7,15 +7,17 @@ import os
 import re
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.terminal import printable
+from ivdose.writing.atomic import DRAFT_NAME, atomic_paths, stops_deferred
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,12 +44,15 @@ class Folder:
         The names that an earlier run may have left there, whatever its options were.
     source : Path or None
         The input file, which is never replaced or removed.
+    started : float
+        When the run began, in seconds since the epoch.
     """
 
     path: Path
     plot: str
     known: Collection[str]
     source: Path | None = None
+    started: float = field(default_factory=time.time)
 
     def check(self, names: Collection[str]) -> None:
         """Refuse a folder that cannot take these files. Nothing is left behind."""
@@ -65,19 +70,18 @@ class Folder:
 
         Every file is drafted before any takes an earlier one's place.
         """
-        from ivdose.writing.atomic import atomic_path
-
         names = [*files, self.plot]
         self.check(names)
         earlier = self._recorded_digests()
-        with ExitStack() as stack:
-            drafts = {name: stack.enter_context(atomic_path(self._place(name))) for name in names}
+        with atomic_paths([self._place(name) for name in names]) as paths:
+            drafts = dict(zip(names, paths, strict=True))
             for name, write in files.items():
                 write(drafts[name])
             record = "".join(f"{_digest(drafts[name])}  {name}\n" for name in files)
             figure.savefig(drafts[self.plot], dpi=_DOTS_PER_INCH, metadata={_RECORD_KEY: record})
         print(printable(f"Wrote {', '.join(names)} to {self.path}"), file=sys.stderr)
         self._remove_stale([name for name in self.known if name not in names], earlier)
+        self._remove_abandoned_drafts()
 
     def _place(self, name: str = "") -> Path:
         return Path(os.path.expanduser(self.path), name)
@@ -109,6 +113,13 @@ class Folder:
         except OSError:
             return {}
         return {name.decode(): digest.decode() for digest, name in _RECORD_LINE.findall(content)}
+
+    def _remove_abandoned_drafts(self) -> None:
+        """Those of a run that was killed outright. A newer one may be of a run that is going on."""
+        for path in self._place().glob(".ivdose-*"):
+            with suppress(OSError):
+                if DRAFT_NAME.fullmatch(path.name) and path.stat().st_mtime < self.started:
+                    path.unlink()
 
     def _remove_stale(self, names: Collection[str], earlier: Mapping[str, str]) -> None:
         """Remove those that are still just as the last run wrote them, and name the others."""
@@ -145,5 +156,5 @@ def _try_writing(folder: Path) -> None:
     """Raise the OSError that making and filling the folder would, without making it."""
     folder = Path(os.path.realpath(folder))
     existing = next((each for each in (folder, *folder.parents) if each.exists()), folder)
-    with tempfile.TemporaryDirectory(prefix=".ivdose-", dir=existing) as trial:
+    with stops_deferred(), tempfile.TemporaryDirectory(prefix=".ivdose-", dir=existing) as trial:
         Path(trial, folder.relative_to(existing)).mkdir(parents=True, exist_ok=True)

@@ -42,6 +42,11 @@ def table(
     digits: Annotated[int | None, Option(metavar="N", help="Decimal places.")] = None,
     stars: Annotated[bool, Option("--stars", help="Mark small p-values.")] = False,
     title: Annotated[str, Option(metavar="TEXT", help="The caption.")] = "",
+    label: Annotated[str, Option(metavar="KEY", help="The label for LaTeX to refer to.")] = "",
+    include: Annotated[
+        list[str] | None,
+        Option(metavar="ROWS", help="Add least_squares, first_stage or reduced_form. Repeatable."),
+    ] = None,
     out: Annotated[
         list[Path] | None,
         Option(metavar="FILE", help="A .tex, .docx, .md, .html or .csv file. Repeat for several."),
@@ -58,10 +63,10 @@ def table(
     if heading:
         fits = dict(zip(heading, fits, strict=True))
     settings: dict[str, Any] = {"scale": scale, "level": level, "digits": digits, "stars": stars}
-    result = ivdose.table(fits, pairs, **settings, title=title)
-    for path in out or ():
-        result.save(path)
-        print(printable(f"Wrote {path}"), file=sys.stderr)
+    result = ivdose.table(fits, pairs, **settings, title=title, label=label, include=include or ())
+    if out:
+        result.save(*out)
+        print(printable(f"Wrote {', '.join(map(str, out))}"), file=sys.stderr)
     print(result)
 
 

@@ -13,8 +13,8 @@ from ivdose.data.sample import Sample
 from ivdose.linear.cautions import absorbed_instruments, alerts
 from ivdose.linear.coefficients import (
     SingleInstrument,
-    coefficient_tables,
     dose_shifts,
+    own_coefficients,
 )
 from ivdose.linear.constants import WEAK_EFFECTIVE_F
 from ivdose.linear.fitting import anderson_rubin, linear_controls, soundly_clustered
@@ -123,7 +123,8 @@ def fit_first_stage(sample: Sample, level: float) -> FirstStage:
     """See `Fit.first_stage`."""
     regressions, notes = soundly_clustered(Regressions.of(linear_controls(Controls(sample))))
     test = anderson_rubin(regressions)
-    reduced_form, coefficients = coefficient_tables(regressions, test, level)
+    own = own_coefficients(regressions, test)
+    reduced_form, coefficients = own["reduced_form"].table(level), own["first_stage"].table(level)
     instrument = SingleInstrument.of(regressions.basis, regressions.sample)
     doses = dose_shifts(instrument, level)
 

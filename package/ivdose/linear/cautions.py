@@ -55,8 +55,8 @@ def alerts(regressions: Regressions, sample: Sample) -> list[str]:
         units = "clusters" if sample.clusters else "rows"
         found.append(
             f"Most of the instrument's variation lies in a few {units}: their effective "
-            f"number is {sample.effective_units:.1f}. Standard errors, F and tests are then too "
-            "optimistic, often by far, and even an interval that is widened for it is rough. "
+            f"number is {sample.effective_units:.1f}, so standard errors, F and tests are too "
+            "optimistic. They often are by far, and even an interval that is widened is rough. "
             f"Only more {units} in which the instrument varies can mend that."
         )
     if copies := _copies_of_the_dose(regressions):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtr, stdtrit
 
 from ivdose.arrays import FloatArray
 from ivdose.data.sample import Sample
@@ -17,13 +19,44 @@ from ivdose.numerics.instruments import InstrumentBasis, instrument_terms
 from ivdose.numerics.sandwich import sandwich, small_sample_factor
 
 
-def coefficient_tables(
-    regressions: Regressions, test: AndersonRubin, level: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The instruments' own coefficients in the reduced form, and in the first stage.
+@dataclass(frozen=True)
+class Coefficients:
+    """The instruments' own coefficients in one regression, in the units of the data.
+
+    Attributes
+    ----------
+    labels, estimates, std_errors : sequences
+        One for each term. An instrument that the controls absorb has NaN.
+    degrees_of_freedom : float
+        Of Student's t.
+    """
+
+    labels: Sequence[str]
+    estimates: Sequence[float]
+    std_errors: Sequence[float]
+    degrees_of_freedom: float
+
+    def table(self, level: float) -> pd.DataFrame:
+        """With each one's interval and p-value."""
+        estimates, errors = np.array(self.estimates), np.array(self.std_errors)
+        margins = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * errors
+        return pd.DataFrame(
+            {
+                "instrument": self.labels,
+                "estimate": estimates,
+                "std_error": errors,
+                "lower": estimates - margins,
+                "upper": estimates + margins,
+                "p_value": 2 * stdtr(self.degrees_of_freedom, -np.abs(estimates / errors)),
+            }
+        )
+
+
+def own_coefficients(regressions: Regressions, test: AndersonRubin) -> dict[str, Coefficients]:
+    """Those of the ``reduced_form`` and of the ``first_stage``.
 
     The orthonormal instruments are Q = MZ. So coefficients c on Q are M'c on Z, with the
-    covariance M'Var(c)M. An instrument that the controls absorb gets NaN.
+    covariance M'Var(c)M.
     """
     terms, whitener = instrument_terms(regressions.sample), regressions.basis.whitener
     loadings = whitener / np.array([term.unit for term in terms])
@@ -32,23 +65,17 @@ def coefficient_tables(
     blocks = test.covariance.reshape(2, count, 2, count)
     student = Hotelling.of(regressions.sample, regressions.parameters + count, 1)
 
-    def table(equation: int, unit: float) -> pd.DataFrame:
+    def of(equation: int, unit: float) -> Coefficients:
         estimates = test.coefficients[equation] @ loadings * unit
         variances = np.einsum("kp,kp->p", blocks[equation, :, equation] @ loadings, loadings)
         errors = np.sqrt(np.maximum(variances, 1e-300)) * unit
-        margins = student.t_critical(level) * errors
-        return pd.DataFrame(
-            {
-                "instrument": [term.label for term in terms],
-                "estimate": estimates,
-                "std_error": errors,
-                "lower": estimates - margins,
-                "upper": estimates + margins,
-                "p_value": [student.p_value(each) for each in (estimates / errors) ** 2],
-            }
-        )
+        labels = [term.label for term in terms]
+        return Coefficients(labels, estimates.tolist(), errors.tolist(), student.denominator)
 
-    return table(0, regressions.outcome_unit), table(1, regressions.dose_unit)
+    return {
+        "reduced_form": of(0, regressions.outcome_unit),
+        "first_stage": of(1, regressions.dose_unit),
+    }
 
 
 @dataclass(frozen=True)

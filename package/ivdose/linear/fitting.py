@@ -8,6 +8,7 @@ from ivdose.data.predictors import as_line
 from ivdose.data.sample import Sample
 from ivdose.linear.anderson_rubin import AndersonRubin
 from ivdose.linear.cautions import absorbed_instruments, alerts, few_effective_units
+from ivdose.linear.coefficients import own_coefficients
 from ivdose.linear.design_cautions import design_cautions
 from ivdose.linear.hotelling import Hotelling
 from ivdose.linear.line import Inputs, LeastSquares, TwoStage
@@ -15,9 +16,7 @@ from ivdose.linear.overidentification import hansen_j
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.moments import two_way_floor
-from ivdose.numerics.sandwich import (
-    cluster_parts,
-)
+from ivdose.numerics.sandwich import cluster_parts
 
 
 def linear_controls(controls: Controls) -> Controls:
@@ -32,7 +31,7 @@ def linear_controls(controls: Controls) -> Controls:
 
 def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str]]:
     """Two-stage least squares, and those of its notes that deserve a warning."""
-    controls = regressions.basis.controls
+    controls, named = regressions.basis.controls, regressions.sample.cluster
     regressions, remarks = soundly_clustered(regressions)
     sample = regressions.sample
     cautions = [
@@ -60,7 +59,15 @@ def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str
             plain_slope * unit, regressions.std_error(plain_influence) * unit
         ),
         overidentification=hansen_j(regressions),
-        _inputs=Inputs(test, tuple(remarks), (*cautions, *sample.notes)),
+        _inputs=Inputs(
+            test,
+            remarks=tuple(remarks),
+            data_notes=sample.notes,
+            cautions=tuple(cautions),
+            roles=sample.roles,
+            clusters=None if named is None else int(named.max()) + 1,
+            coefficients=own_coefficients(regressions, test),
+        ),
     )
     return line.at_level(level), cautions
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
 from ivdose.linear.anderson_rubin import AndersonRubin, Intervals
+from ivdose.linear.coefficients import Coefficients
 from ivdose.linear.constants import WEAK_EFFECTIVE_F
 from ivdose.linear.overidentification import Overidentification, not_tested
 from ivdose.numerics.fieller import normal_critical
-from ivdose.terminal import bullets, printable
+from ivdose.terminal import bullets, first_sentence, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,11 +52,24 @@ class Inputs:
         The sentences of ``note`` that hold at every level.
     data_notes : tuple of str
         Those about the data, which a `Fit` has among its own notes.
+    cautions : tuple of str
+        What puts the line's figures in doubt. The first sentence of each is part of ``note``.
+    roles : Roles or None
+    clusters : int or None
+        As in `Record`.
+    coefficients : dict
+        Those of the ``first_stage`` and of the ``reduced_form``.
+
+    A fit that was saved in format 3 lacks the last four.
     """
 
     test: AndersonRubin
     remarks: tuple[str, ...]
     data_notes: tuple[str, ...]
+    cautions: tuple[str, ...] = ()
+    roles: Roles | None = None
+    clusters: int | None = None
+    coefficients: dict[str, Coefficients] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +96,8 @@ class TwoStage:
     centre : pair of floats
         The mean dose and the mean outcome, through which the line passes.
     note : str
-        What to keep in mind about the slope, or empty. `notes` adds what concerns the data.
+        The caveats of these figures in brief, or empty. It is printed wherever they are. `notes`
+        has them in full, with what concerns the data.
     effective_f : float
         The effective F of Montiel Olea and Pflueger (2013). Below 10, the instruments are weak.
     p_value : float
@@ -152,13 +168,14 @@ class TwoStage:
         if self.instruments > 1 and test.reference.is_possible:
             margin = t_critical(self, level) * self.std_error
             ends += [self.estimate - margin, self.estimate + margin]
+        caveats = [*_instrument_notes(test, confidence_set), *inputs.remarks]
         return replace(
             self,
             level=level,
             lower=float(min(ends)),
             upper=float(max(ends)),
             confidence_set=confidence_set,
-            note=" ".join([*_instrument_notes(test, confidence_set), *inputs.remarks]),
+            note=" ".join([*caveats, *map(first_sentence, inputs.cautions)]),
         )
 
     @property
@@ -168,18 +185,12 @@ class TwoStage:
         if inputs is None or self.confidence_set is None:
             return (self.note,) if self.note else ()
         own = _instrument_notes(inputs.test, self.confidence_set)
-        return (*own, *inputs.remarks, *inputs.data_notes)
+        return (*own, *inputs.remarks, *inputs.cautions, *inputs.data_notes)
 
     @property
     def finding(self) -> str:
         """The slope, its confidence set, the strength of the instruments and ``note``, in words."""
-        strength = f"first-stage F {f_text(self.first_stage_f)}"
-        if self.instruments > 1 and not np.isnan(self.effective_f):
-            strength += f", effective F {f_text(self.effective_f)}"
-        return printable(
-            f"Two-stage least squares: slope {self.estimate:.4g} (standard error "
-            f"{self.std_error:.3g}; {self._limits()}); {strength}. {self.note}"
-        ).strip()
+        return printable(f"{self._figures()} {self.note}").strip()
 
     def summary(self, level: float | None = None) -> str:
         """The slope beside that of least squares, the tests, and the notes.
@@ -244,17 +255,29 @@ class TwoStage:
 
         return plot_slopes(self if level is None else self.at_level(level), ax)
 
+    def _figures(self) -> str:
+        strength = f"first-stage F {f_text(self.first_stage_f)}"
+        if self.instruments > 1 and not np.isnan(self.effective_f):
+            strength += f", effective F {f_text(self.effective_f)}"
+        return (
+            f"Two-stage least squares: slope {self.estimate:.4g} (standard error "
+            f"{self.std_error:.3g}; {self._limits()}); {strength}."
+        )
+
     def _limits(self) -> str:
         percent = f"{100 * self.level:g}%"
         if np.isnan(self.lower):
             return f"no {percent} interval was saved with this fit"
-        if self.confidence_set and len(self.confidence_set) > 1 and self.upper == np.inf:
-            return f"{percent} Anderson-Rubin set {_in_words(self.confidence_set)}"
-        return f"{percent} Anderson-Rubin interval {_in_words(((self.lower, self.upper),))}"
+        limits = quoted_limits(self)
+        if self.confidence_set == ():
+            usual = f", usual interval {_in_words(limits)}" if np.isfinite(self.lower) else ""
+            return f"{percent} Anderson-Rubin set empty{usual}"
+        kind = "set" if len(limits) > 1 else "interval"
+        widened = "" if self.confidence_set in (None, limits) else ", joined with the usual one"
+        return f"{percent} Anderson-Rubin {kind} {_in_words(limits)}{widened}"
 
     def __str__(self) -> str:
-        inputs = inputs_of(self)
-        return printable(" ".join([self.finding, *(inputs.data_notes if inputs else ())]))
+        return printable(" ".join([self._figures(), *self.notes]))
 
     def __repr__(self) -> str:
         return (
@@ -267,6 +290,13 @@ def inputs_of(line: TwoStage) -> Inputs | None:
     """None for a line that was saved in format 2."""
     inputs: Inputs | None = vars(line).get("_inputs")
     return inputs
+
+
+def quoted_limits(line: TwoStage) -> Intervals:
+    """What is printed with the slope: from ``lower`` to ``upper``, or a set with two rays."""
+    if line.confidence_set and len(line.confidence_set) > 1 and line.upper == np.inf:
+        return line.confidence_set
+    return ((line.lower, line.upper),)
 
 
 def t_critical(line: TwoStage, level: float) -> float:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.data.roles import Roles
 from ivdose.linear.anderson_rubin import AndersonRubin
+from ivdose.linear.coefficients import Coefficients
 from ivdose.linear.hotelling import Hotelling
 from ivdose.linear.line import Inputs, LeastSquares, TwoStage, inputs_of
 from ivdose.linear.overidentification import Overidentification
@@ -27,8 +29,18 @@ def stored_line(line: TwoStage | None) -> tuple[dict[str, Any] | None, dict[str,
         "slope_unit": test.slope_unit,
         "remarks": inputs.remarks,
         "data_notes": inputs.data_notes,
+        "cautions": inputs.cautions,
+        "roles": inputs.roles and asdict(inputs.roles),
+        "clusters": inputs.clusters,
+        "coefficients": {name: asdict(each) for name, each in inputs.coefficients.items()},
     }
     return fields, {"line/coefficients": test.coefficients, "line/covariance": test.covariance}
+
+
+def restored_roles(stored: Mapping[str, Any]) -> Roles:
+    """JSON holds their tuples as lists."""
+    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+    return Roles(**fields)
 
 
 def restored_line(
@@ -52,5 +64,13 @@ def restored_line(
             reference=Hotelling(**inputs["reference"]),
             slope_unit=inputs["slope_unit"],
         )
-        fields["_inputs"] = Inputs(test, tuple(inputs["remarks"]), tuple(inputs["data_notes"]))
+        fields["_inputs"] = Inputs(
+            test,
+            remarks=tuple(inputs["remarks"]),
+            data_notes=tuple(inputs["data_notes"]),
+            cautions=tuple(inputs.get("cautions", ())),
+            roles=restored_roles(inputs["roles"]) if inputs.get("roles") else None,
+            clusters=inputs.get("clusters"),
+            coefficients={k: Coefficients(**v) for k, v in inputs.get("coefficients", {}).items()},
+        )
     return TwoStage(**fields)

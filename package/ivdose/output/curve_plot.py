@@ -12,12 +12,12 @@ from ivdose.data.doses import as_doses
 from ivdose.estimators.specification import alarm
 from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
-from ivdose.output.findings import first_sentence
 from ivdose.output.plot_layers import FOOT, GREY, Pen
 from ivdose.output.plot_options import PlotOptions
 from ivdose.questions.answers import Answers
 from ivdose.questions.scales import scale_named
 from ivdose.questions.tables import default_doses
+from ivdose.terminal import first_sentence
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
 _LINE = "Two-stage least squares"

@@ -1,6 +1,5 @@
 """A fit in plain words: the sentences that the summary, the report and the JSON share."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -20,6 +19,7 @@ from ivdose.questions.effects import Estimate, Flatness, Linearity
 from ivdose.questions.quartiles import quartile_doses
 from ivdose.questions.scales import ScaleName
 from ivdose.questions.tables import default_doses
+from ivdose.terminal import SENTENCE_END
 
 CITATION = (
     "Shuyuan Chen, Peng Zhang and Yifan Cui. Double Machine Learning of Continuous Treatment "
@@ -35,7 +35,6 @@ WEAK_THROUGHOUT = (
     "estimates, which lean towards the confounded curve."
 )
 _SHORT_TABLE = 11
-_SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z`])")
 
 
 @dataclass(frozen=True)
@@ -121,14 +120,9 @@ def leading(record: Record, test_result: str) -> list[str]:
     return [*record.alerts, test_result]
 
 
-def first_sentence(text: str) -> str:
-    """The start of a note, which says what the matter is. The rest explains it."""
-    return _SENTENCE_END.split(text)[0]
-
-
 def shortened(note: str) -> str:
     """A note's first sentence, and any other that says what the fit assumes."""
-    first, *others = _SENTENCE_END.split(note)
+    first, *others = SENTENCE_END.split(note)
     return " ".join([first, *(each for each in others if "assumes" in each)])
 
 

@@ -15,13 +15,12 @@ import numpy as np
 
 from ivdose.curves.bins import Bins
 from ivdose.curves.curve import Curve
-from ivdose.data.roles import Roles
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimator
 from ivdose.estimators.record import Record
 from ivdose.estimators.registry import ESTIMATORS
 from ivdose.estimators.specification import AssumptionTest, untested
-from ivdose.linear.stored import restored_line, stored_line
+from ivdose.linear.stored import restored_line, restored_roles, stored_line
 from ivdose.writing.archive import opened_archive, read_array, read_header, write_archive
 
 FORMAT, VERSION = "ivdose-fit", 4
@@ -68,11 +67,8 @@ def _migrated(fields: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def _record(fields: dict[str, Any], archive: zipfile.ZipFile) -> Record:
-    roles: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in fields["roles"].items()
-    }
     nested = {
-        "roles": Roles(**roles),
+        "roles": restored_roles(fields["roles"]),
         "alerts": tuple(fields["alerts"]),
         "outcome_values": tuple(fields.get("outcome_values") or ()) or None,
         "diagnostics": Diagnostics(**fields["diagnostics"]),

@@ -16,11 +16,11 @@ from ivdose.curves.bins import Bins
 from ivdose.errors import DataError
 from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
-from ivdose.output.findings import first_sentence
 from ivdose.output.lettering import Lettering
 from ivdose.output.plot_layers import GREY, Pen
 from ivdose.output.plot_options import PlotOptions
 from ivdose.questions.answers import Answers
+from ivdose.terminal import first_sentence
 
 if TYPE_CHECKING:
     from ivdose.api.subgroups import Subgroups

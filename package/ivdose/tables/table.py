@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,41 +11,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ivdose.arrays import FloatArray
 from ivdose.data.settings import check_count, check_probability
 from ivdose.errors import DataError
 from ivdose.linear.line import TwoStage
 from ivdose.questions.answers import Answers
 from ivdose.questions.contrasts import as_pairs
 from ivdose.questions.scales import ScaleName, check_scale
-from ivdose.tables import formats as table_formats
-from ivdose.tables.layout import Layout, Request, layout
-from ivdose.writing.atomic import atomic_path
+from ivdose.reading.names import as_list, listing
+from ivdose.tables.columns import OPTIONAL_ROWS, Column, Request
+from ivdose.tables.layout import Heading, Layout, layout
+from ivdose.writing import grid
+from ivdose.writing.atomic import atomic_paths
 from ivdose.writing.csv_file import write_csv
 
-_TEXT_FORMATS: dict[str, Callable[[Layout], str]] = {
-    ".tex": table_formats.latex,
-    ".md": table_formats.markdown,
-    ".html": table_formats.html_page,
+_TEXT_FORMATS: dict[str, Callable[[grid.Grid], str]] = {
+    ".tex": grid.latex,
+    ".md": grid.markdown,
+    ".html": grid.html_page,
 }
+_SCALE_WORDS = {"difference": "", "ratio": ", ratio", "odds": ", odds ratio"}
+_LATEX_KEY = re.compile(r"[\w:./+-]*")
 
 
 class Table:
     """A table of several fits. `ivdose.table` makes one, and a notebook shows it."""
 
     def __init__(self, contents: Layout) -> None:
-        self._layout = contents
+        self._grid, self._values = contents.grid, contents.values
 
     @property
     def frame(self) -> pd.DataFrame:
         """The cells as text, with the rows' labels as the index."""
-        rows = self._layout.rows
-        labels = pd.Index([row.label for row in rows], name="")
-        return pd.DataFrame([row.cells for row in rows], labels, list(self._layout.headings))
+        labels = pd.Index([row[0] for row in self._grid.rows], name="")
+        cells = [list(map(str, row[1:])) for row in self._grid.rows]
+        return pd.DataFrame(cells, labels, self._grid.full_headings[1:])
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What is printed below the table."""
-        return tuple(self._layout.notes)
+        return tuple(self._grid.notes)
 
     def summary(self) -> str:
         """The table as plain text.
@@ -61,7 +67,7 @@ class Table:
         >>> "Average slope" in ivdose.table(fit).summary()
         True
         """
-        return table_formats.plain_text(self._layout)
+        return grid.plain_text(self._grid)
 
     def latex(self) -> str:
         """The table as a LaTeX environment. It uses booktabs if the document loads that.
@@ -78,7 +84,7 @@ class Table:
         >>> "tabular" in ivdose.table(fit).latex()
         True
         """
-        return table_formats.latex(self._layout)
+        return grid.latex(self._grid)
 
     def markdown(self) -> str:
         """The table as Markdown.
@@ -95,7 +101,7 @@ class Table:
         >>> ivdose.table(fit).markdown().splitlines()[0]
         '|  | (1) |'
         """
-        return table_formats.markdown(self._layout)
+        return grid.markdown(self._grid)
 
     def html(self) -> str:
         """The table as an HTML element.
@@ -112,15 +118,16 @@ class Table:
         >>> "<table" in ivdose.table(fit).html()
         True
         """
-        return table_formats.html(self._layout)
+        return grid.html(self._grid)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table, with its notes. The write is atomic.
+    def save(self, path: str | os.PathLike[str], *others: str | os.PathLike[str]) -> None:
+        """Write the table, with its notes. If one file cannot be written, none is replaced.
 
         Parameters
         ----------
         path : path ending in .tex, .docx, .md, .html or .csv
-            The suffix chooses the format.
+            The suffix chooses the format. A CSV file has one unrounded number in each cell.
+        *others : more paths
 
         Examples
         --------
@@ -129,26 +136,25 @@ class Table:
         >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> ivdose.table(fit).save("table.docx")
         """
-        suffix = Path(path).suffix.lower()
-        if suffix not in (*_TEXT_FORMATS, ".docx", ".csv"):
-            raise DataError(
-                f"Cannot tell what format {path} should have. End it in .tex, .docx, .md, .html or "
-                ".csv."
-            )
-        if suffix == ".csv":
-            cells = [[row.label, *row.cells] for row in self._layout.rows]
-            blanks = [""] * len(self._layout.headings)
-            cells += [[note, *blanks] for note in self.notes]
-            write_csv(pd.DataFrame(cells, columns=[self._layout.title, *self.frame]), path)
-            return
-        with atomic_path(path) as draft:
-            if suffix == ".docx":
-                table_formats.write_word(self._layout, draft)
-            else:
-                draft.write_text(_TEXT_FORMATS[suffix](self._layout), encoding="utf-8")
+        paths = [path, *others]
+        for each in paths:
+            if Path(each).suffix.lower() not in (*_TEXT_FORMATS, ".docx", ".csv"):
+                raise DataError(
+                    f"Cannot tell what format {each} should have. End it in .tex, .docx, .md, "
+                    ".html or .csv."
+                )
+        with atomic_paths(paths) as drafts:
+            for draft in drafts:
+                suffix = draft.suffix.lower()
+                if suffix == ".csv":
+                    write_csv(self._values, draft)
+                elif suffix == ".docx":
+                    draft.write_bytes(grid.word(self._grid))
+                else:
+                    draft.write_text(_TEXT_FORMATS[suffix](self._grid), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"<ivdose.Table with the columns {list(self._layout.headings)}>"
+        return f"<ivdose.Table with the columns {self._grid.full_headings[1:]}>"
 
     def __str__(self) -> str:
         return self.summary()
@@ -165,13 +171,15 @@ def table(
     level: float = 0.95,
     digits: int | None = None,
     stars: bool = False,
-    title: str = "",
+    title: str | None = "",
+    label: str | None = "",
+    include: str | Iterable[str] = (),
 ) -> Table:
     """Set several fits side by side, for a paper.
 
     Each column has the contrasts, the average slope, the two-stage least squares slope, the
     first-stage F, the tests of linearity and of the assumption, and the design. The notes repeat
-    a rejected assumption, and say why a cell has no number.
+    a rejected assumption and the caveats of the figures, and say why a cell has no number.
 
     Parameters
     ----------
@@ -186,9 +194,13 @@ def table(
     digits : int, optional
         Decimal places. By default three, or more where an interval is too narrow for three.
     stars : bool
-        Mark p-values under 0.1, 0.05 and 0.01.
+        Mark p-values under 0.1, 0.05 and 0.01. They come from the test behind each interval.
     title : str
         The caption.
+    label : str
+        The key by which LaTeX refers to the table, such as ``"tab:main"``.
+    include : list of {"least_squares", "first_stage", "reduced_form"}
+        Further rows: the slope without an instrument, and each instrument's coefficients.
 
     Returns
     -------
@@ -209,24 +221,54 @@ def table(
     check_scale(scale)
     if digits is not None:
         check_count("digits", digits, 0)
+    include = as_list(include)
+    if unknown := [name for name in include if name not in OPTIONAL_ROWS]:
+        raise DataError(f"`include` takes {listing(OPTIONAL_ROWS)}, not {listing(unknown)}.")
+    title, label = ("" if text is None else str(text) for text in (title, label))
+    if not _LATEX_KEY.fullmatch(label):
+        raise DataError(f"`label` is a key for LaTeX, such as 'tab:main', so not {label!r}.")
     listed = list(contrasts) if isinstance(contrasts, Iterable) else contrasts
     pairs = np.empty((0, 2)) if listed is None or listed == [] else as_pairs(listed)
-    return Table(layout(_columns(fits), Request(pairs, scale, level, digits, stars, str(title))))
+
+    results = _results(fits)
+    doses = {each.record.roles.treatment for each in results.values() if isinstance(each, Answers)}
+    labelled = _labelled(pairs, doses.pop() if len(doses) == 1 else "Dose", scale)
+    request = Request(labelled, scale, level, digits, stars, include)
+    columns = {heading: Column(result, request) for heading, result in results.items()}
+    return Table(layout(columns, request, title, label))
 
 
-def _columns(fits: Any) -> dict[str, Answers | TwoStage]:
-    """The results by their headings."""
-    fits = getattr(fits, "fits", fits)
-    if not isinstance(fits, Mapping):
+def _labelled(pairs: FloatArray, name: str, scale: ScaleName) -> dict[str, tuple[float, float]]:
+    """Doses get six digits, or as many as show their whole parts and the gaps between them."""
+    doses = np.unique(pairs)
+    digits = max(6, min(len(f"{np.abs(doses).max(initial=0):.0f}"), 15))
+    tolerance = np.diff(doses).min(initial=np.inf) / 100
+    while any(abs(float(f"{dose:.{digits}g}") - dose) > tolerance for dose in doses):
+        digits += 1
+    return {
+        f"{name}: {dose:.{digits}g} against {base:.{digits}g}{_SCALE_WORDS[scale]}": (dose, base)
+        for dose, base in pairs.tolist()
+    }
+
+
+def _results(fits: Any) -> dict[Heading, Answers | TwoStage]:
+    """The results by their headings. One that holds several fits spans a column for each."""
+    if hasattr(fits, "fits"):
+        fits = {"": fits}
+    elif not isinstance(fits, Mapping):
         several = isinstance(fits, Iterable) and not isinstance(fits, str)
         fits = {f"({j})": fit for j, fit in enumerate(fits if several else [fits], start=1)}
-    columns = {str(heading): fit for heading, fit in fits.items()}
-    if not columns or len(columns) < len(fits):
-        raise DataError("A table needs at least one fit, and a different heading for each.")
-    for heading, fit in columns.items():
-        if not isinstance(fit, Answers | TwoStage):
+    results: list[tuple[Heading, Any]] = []
+    for heading, given in fits.items():
+        if hasattr(given, "fits"):
+            results += [((str(heading), str(name)), fit) for name, fit in given.fits.items()]
+        elif isinstance(given, Answers | TwoStage):
+            results.append((("", str(heading)), given))
+        else:
             raise DataError(
-                f"Column {heading} is a {type(fit).__name__}. A table takes results of ivdose.fit, "
-                "ivdose.load and ivdose.two_stage."
+                f"Column {heading} is a {type(given).__name__}. A table takes results of "
+                "ivdose.fit, ivdose.compare, ivdose.load and ivdose.two_stage."
             )
-    return columns
+    if not results or len(dict(results)) < len(results):
+        raise DataError("A table needs at least one fit, and a different heading for each.")
+    return dict(results)
