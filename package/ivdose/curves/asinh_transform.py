@@ -28,7 +28,7 @@ class AsinhTransform:
     median: float = 0.0
 
     @classmethod
-    def of(cls, values: FloatArray, counts: IntArray) -> AsinhTransform:
+    def of(cls, values: FloatArray, counts: FloatArray | IntArray) -> AsinhTransform:
         """The transform for sorted distinct doses with these counts, if they need one."""
         rank = mid_ranks(counts) / counts.sum()
         if not _notably_uneven(values, rank):

@@ -75,7 +75,7 @@ class DoseBasis:
     @classmethod
     def flexible(cls, bins: Bins, point_masses: FloatArray) -> "DoseBasis":
         """With as many nonlinear terms as the rows allow."""
-        count = int(bins.count.sum()) // constants.ROWS_PER_TERM
+        count = bins.independent_rows // constants.ROWS_PER_TERM
         count = min(max(count, constants.LEAST_DOSE_TERMS), constants.MOST_DOSE_TERMS)
         return cls(bins, point_masses, count - 1)
 

@@ -11,9 +11,9 @@ import numpy as np
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves import constants
 from ivdose.curves.asinh_transform import AsinhTransform
-from ivdose.data.groups import mid_ranks
+from ivdose.data.groups import centred_ranks, mid_ranks
 
-# Irrational offsets keep an edge from falling exactly on a dose that lies on a lattice, where
+# An irrational width keeps an edge from falling exactly on a dose that lies on a lattice, where
 # a change of units could tip it into the next bin.
 _OFFSET = 2**-0.5
 _SINGLE_PRECISION = 2.0**-23  # Stata stores 0.7 only this well
@@ -39,6 +39,8 @@ class Bins:
         The scale along which the smoothed doses are about evenly spread.
     legacy : bool
         Whether they come from a saved fit of version 1, which answers by that version's rules.
+    design_effect : float
+        That of the `Sample`: so many rows count as one.
     """
 
     dose: FloatArray
@@ -49,9 +51,22 @@ class Bins:
     mass: FloatArray
     transform: AsinhTransform = field(default_factory=AsinhTransform)
     legacy: bool = False
+    design_effect: float = 1.0
 
     def __len__(self) -> int:
         return len(self.dose)
+
+    @property
+    def independent_rows(self) -> int:
+        """As in `Sample`."""
+        return round(float(self.count.sum()) / self.design_effect)
+
+    @property
+    def least_rows(self) -> float:
+        """The fewest rows near a dose for an answer there."""
+        return min(
+            constants.MIN_ROWS * self.design_effect, constants.AMPLE_SHARE * self.count.sum()
+        )
 
     def arrays(self) -> dict[str, Any]:
         """What a saved fit holds of them, by name."""
@@ -59,6 +74,7 @@ class Bins:
         if not self.legacy:
             # "warp" is the transform's name in the saved format.
             arrays |= {"mass": self.mass, "warp": astuple(self.transform)}
+            arrays["design_effect"] = self.design_effect
         return arrays
 
     @classmethod
@@ -70,7 +86,12 @@ class Bins:
             mass = read("/bins/mass", size)
         except KeyError:
             return cls(**arrays, mass=arrays["count"], legacy=True)
-        return cls(**arrays, mass=mass, transform=AsinhTransform(*read("/bins/warp", 3).tolist()))
+        return cls(
+            **arrays,
+            mass=mass,
+            transform=AsinhTransform(*read("/bins/warp", 3).tolist()),
+            design_effect=float(read("/bins/design_effect", default=1.0)),
+        )
 
     @property
     def whole(self) -> bool:
@@ -104,7 +125,7 @@ class Bins:
         s is the lesser of their SD and their interquartile range over 1.349.
         """
         smooth = ~self.alone
-        rows = self.count[smooth].sum()
+        rows = self.count[smooth].sum() / self.design_effect
         deviation = float(np.sqrt(np.cov(self.dose[smooth], aweights=self.mass[smooth], ddof=0)))
         quartile_range = float(np.ptp(self.quantile([0.25, 0.75], smooth)))
         spread = min(deviation, quartile_range / _NORMAL_QUARTILE_RANGE)
@@ -120,21 +141,27 @@ class Bins:
 
 
 def bin_doses(
-    dose: FloatArray, levels: FloatArray, alone: bool, weight: FloatArray | None = None
+    dose: FloatArray,
+    levels: FloatArray,
+    alone: bool,
+    weight: FloatArray | None = None,
+    design_effect: float = 1.0,
 ) -> tuple[Bins, IntArray]:
     """Group the rows by dose. Returns the bins, and the bin of each row.
 
     Each of the ``levels`` has a bin of its own. With ``alone`` those bins are estimated by
-    themselves, and otherwise they are smoothed with the rest.
+    themselves, and otherwise they are smoothed with the rest. ``design_effect`` is as in `Bins`.
     """
     values, value_of_row, counts = np.unique(dose, return_inverse=True, return_counts=True)
     is_level = np.isin(values, levels)
     smoothed = ~is_level if alone or not is_level.all() else is_level
     transform = AsinhTransform()
     if smoothed.any():
-        transform = AsinhTransform.of(values[smoothed], counts[smoothed])
+        transform = AsinhTransform.of(values[smoothed], counts[smoothed] / design_effect)
 
-    starts_a_bin = _bin_starts(values, counts, is_level, transform)
+    is_large = len(dose) / design_effect >= constants.LARGE_SAMPLE_ROWS
+    resolution = constants.FINE_BIN_RESOLUTION if is_large else constants.BIN_RESOLUTION
+    starts_a_bin = _bin_starts(values, counts, is_level, transform, resolution)
     first_value = np.flatnonzero(starts_a_bin)
     last_value = np.r_[first_value[1:], len(values)] - 1
     bin_of_value = np.cumsum(starts_a_bin) - 1
@@ -152,25 +179,30 @@ def bin_doses(
         alone=is_level[first_value] & alone,
         mass=count if weight is None else np.bincount(bin_of_row, weight).astype(float),
         transform=transform,
+        design_effect=design_effect,
     )
     return bins, bin_of_row
 
 
 def _bin_starts(
-    values: FloatArray, counts: IntArray, is_level: BoolArray, transform: AsinhTransform
+    values: FloatArray,
+    counts: IntArray,
+    is_level: BoolArray,
+    transform: AsinhTransform,
+    resolution: int,
 ) -> BoolArray:
     """Which of the sorted distinct doses begin a bin.
 
     The cuts are at equal ranks, at equal transformed distances, and on both sides of each level.
-    Where there are few distinct doses, each is a bin.
+    Where there are few distinct doses, each is a bin. Both scales run from −½ to ½, so that the
+    dose's sign does not move a cut.
     """
-    large = counts.sum() >= constants.LARGE_SAMPLE_ROWS
-    resolution = constants.FINE_BIN_RESOLUTION if large else constants.BIN_RESOLUTION
     starts = np.ones(len(values), dtype=bool)
     if (~is_level).sum() > resolution:
-        rank = np.cumsum(counts * ~is_level) / counts[~is_level].sum()
-        low, high = transform(values[np.searchsorted(rank, constants.OUTER_QUANTILES)])
-        distance = np.clip((transform(values) - low) / (high - low), -0.25, 1.25)
-        cells = np.floor(np.array([rank, distance]) * resolution + _OFFSET)
+        rank, places = centred_ranks(counts * ~is_level), transform(values)
+        outer_ranks = np.subtract(constants.OUTER_QUANTILES, 0.5)
+        low, high = np.interp(outer_ranks, rank[~is_level], places[~is_level])
+        distance = np.clip((places - low) / (high - low) - 0.5, -0.75, 0.75)
+        cells = np.round(np.array([rank, distance]) * (resolution + _OFFSET))
         starts[1:] = np.diff(cells).any(axis=0) | is_level[1:] | is_level[:-1]
     return starts

@@ -4,7 +4,11 @@
 
 MIN_ROWS = 30
 """The fewest rows near a dose for an answer there. With fewer, a normal approximation and an
-estimated variance are both unreliable."""
+estimated variance are both unreliable. Here and below, rows are counted as independent ones."""
+
+AMPLE_SHARE = 0.3
+"""A dose with this share of all rows near it has enough, as in the smallest sample that is fitted.
+It matters only where few clusters set the dose, and Student's t then allows for those."""
 
 MIN_EVENTS = 10
 """The fewest outcomes near a dose that differ from the sample's least, and from its greatest. A

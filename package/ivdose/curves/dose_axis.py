@@ -85,9 +85,15 @@ class DoseAxis:
     levels: FloatArray
 
     @classmethod
-    def of(cls, dose: FloatArray, centres: int, discrete: bool = False) -> DoseAxis:
-        """Find the levels, and space the knots half by rank and half by distance."""
-        values, counts = np.unique(dose, return_counts=True)
+    def of(
+        cls, dose: FloatArray, centres: int, discrete: bool = False, design_effect: float = 1.0
+    ) -> DoseAxis:
+        """Find the levels, and space the knots half by rank and half by distance.
+
+        ``design_effect`` is that of the `Sample`: so many rows count as one.
+        """
+        values, rows = np.unique(dose, return_counts=True)
+        counts = rows / design_effect
         if discrete and len(values) > constants.MAX_LEVELS:
             raise DataError(
                 f"Level-wise estimates take at most {constants.MAX_LEVELS} levels, and the "
@@ -170,7 +176,7 @@ class DoseAxis:
         return np.interp(doses, marks, np.arange(len(marks), dtype=float))
 
 
-def _knots(values: FloatArray, counts: IntArray, most_centres: int) -> FloatArray:
+def _knots(values: FloatArray, counts: FloatArray, most_centres: int) -> FloatArray:
     """Knots at equal steps of the doses' rank plus their distance, each scaled from 0 to 1."""
     rank = mid_ranks(counts) / counts.sum()
     low, high = np.interp(constants.OUTER_QUANTILES, rank, values)
@@ -181,14 +187,14 @@ def _knots(values: FloatArray, counts: IntArray, most_centres: int) -> FloatArra
     return np.interp(np.linspace(first, last, 2 * centres - 1), position, values)
 
 
-def _point_masses(values: FloatArray, counts: IntArray) -> BoolArray:
+def _point_masses(values: FloatArray, counts: FloatArray) -> BoolArray:
     """The values that hold far more rows than their neighbours, and are not steps of a scale.
 
     Twelve years of schooling is a common step between eleven and thirteen. Zero, or an end of the
     scale, often means something else: no treatment at all, or a cap.
     """
     padded = np.pad(counts, 1)
-    larger_neighbour = np.maximum(padded[:-2], padded[2:])
+    larger_neighbour = np.maximum(padded[:-2], padded[2:]).clip(min=1)
     common = counts >= constants.POINT_MASS_SHARE * counts.sum()
     heaped = counts >= constants.POINT_MASS_OVER_NEIGHBOURS * larger_neighbour
     gaps = np.diff(values)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.bins import Bins
-from ivdose.curves.constants import MIN_ROWS
 
 
 class Reason(IntEnum):
@@ -82,9 +81,10 @@ def data_reasons(bins: Bins, doses: FloatArray, bandwidth: float, degree: int) -
     # A point mass apart from the other doses does not extend the range that can be smoothed.
     among = smooth if smooth.any() else bins.alone
     beyond = (doses < bins.low[among].min()) | (doses > bins.high[among].max())
+    too_few_rows = rows_near(bins, doses, bandwidth) < bins.least_rows
     return gravest(
         {
-            Reason.FEW_ROWS: (rows_near(bins, doses, bandwidth) < MIN_ROWS) | too_few_doses,
+            Reason.FEW_ROWS: too_few_rows | too_few_doses,
             Reason.NOT_A_LEVEL: ~on_level & ~smooth.any(),
             Reason.OUTSIDE: ~on_level & beyond,
         }

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.bins import Bins
-from ivdose.curves.constants import MIN_EVENTS, MIN_ROWS, MIN_STRENGTH
+from ivdose.curves.constants import MIN_EVENTS, MIN_STRENGTH
 from ivdose.curves.curve import Read
 from ivdose.curves.estimates import Estimates
 from ivdose.curves.reasons import Reason
@@ -239,7 +239,7 @@ class SmoothCurve:
             return same
         along = bins.transform(bins.dose[smoothed])
         spread = np.ptp(bins.transform(bins.quantile([0.25, 0.75], smoothed))) / 1.349
-        radius = max(_NEAR * spread * bins.count.sum() ** -0.2, 1.05 * np.median(np.diff(along)))
+        radius = max(_NEAR * spread * bins.independent_rows**-0.2, 1.05 * np.median(np.diff(along)))
         inside = np.clip(doses, bins.low[smoothed][0], bins.high[smoothed][-1])
         near = np.abs(bins.transform(inside)[:, None] - bins.transform(bins.dose)) <= radius
         return np.where(
@@ -251,7 +251,7 @@ class SmoothCurve:
         among = self._smoothed if self._smoothed.any() else bins.alone
         beyond = (doses < bins.low[among][0]) | (doses > bins.high[among][-1])
         faults = [
-            Reason.FEW_ROWS * (self._near(doses) @ self.bins.count < MIN_ROWS),
+            Reason.FEW_ROWS * (self._near(doses) @ self.bins.count < bins.least_rows),
             Reason.NOT_A_LEVEL * (~on_level & bins.alone.all()),
             Reason.OUTSIDE * (~on_level & beyond),
         ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.information import histogram_design_effect
 from ivdose.data.sample import Sample
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.moments import Moments, Part
@@ -60,11 +61,18 @@ def learned_index_factor(columns: int, slope_variance: float) -> float:
     return 1 + min(columns * slope_variance, 1)
 
 
-def off_extremes(sample: Sample, bin_of_row: IntArray) -> FloatArray:
-    """In each bin, how many outcomes lie above the sample's least, and below its greatest."""
-    above = np.bincount(bin_of_row, sample.outcome > sample.outcome.min())
-    below = np.bincount(bin_of_row, sample.outcome < sample.outcome.max())
-    return np.array([above, below], dtype=float)
+def off_extremes(
+    sample: Sample, bin_of_row: IntArray, outcome: FloatArray | None = None
+) -> FloatArray:
+    """In each bin, how many outcomes lie above the least, and how many below the greatest.
+
+    They are the sample's unless others are given, and are counted as independent ones.
+    """
+    outcome = sample.outcome if outcome is None else outcome
+    above = np.bincount(bin_of_row, outcome > outcome.min())
+    below = np.bincount(bin_of_row, outcome < outcome.max())
+    of_outcome = histogram_design_effect(outcome, sample.clusters)
+    return np.array([above, below]) / min(sample.design_effect, of_outcome)
 
 
 def design_effect(controls: Controls, values: FloatArray | IntArray) -> float:

@@ -35,6 +35,11 @@ def mid_ranks(counts: FloatArray | IntArray) -> FloatArray:
     return np.cumsum(counts, dtype=float) - counts.astype(float) / 2
 
 
+def centred_ranks(counts: FloatArray | IntArray) -> FloatArray:
+    """`mid_ranks` on a scale from −½ to ½. Reversing the order changes their sign exactly."""
+    return (mid_ranks(counts) - counts.sum() / 2) / counts.sum()
+
+
 def unit_mean(weight: FloatArray) -> FloatArray | None:
     """Sampling weights at a mean of one, or None if they are all equal."""
     relative = weight / weight.max()

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.columns import Column
 from ivdose.data.features import Features
+from ivdose.data.information import histogram_design_effect
 from ivdose.data.predictors import Predictor, as_columns, as_features
 from ivdose.data.roles import Roles
 from ivdose.data.source import Source
@@ -90,6 +92,23 @@ class Sample:
     def cluster(self) -> IntArray | None:
         """The clusters that folds keep whole."""
         return self.clusters[0] if self.clusters else None
+
+    @cached_property
+    def design_effect(self) -> float:
+        """How many rows tell as much as one independent row. It is 1 without clusters.
+
+        It is the least `histogram_design_effect` of the dose and the instruments.
+        """
+        least = histogram_design_effect(self.dose, self.clusters)
+        for column in [*self.instruments.numeric.T, *self.instruments.factors.T]:
+            if least > 1:
+                least = min(least, histogram_design_effect(column, self.clusters))
+        return least
+
+    @property
+    def independent_rows(self) -> int:
+        """The sample's size for every choice of terms, bins and smoothing."""
+        return round(len(self) / self.design_effect)
 
     def values_of(self, name: str) -> FloatArray | IntArray:
         """The numbers, or the codes of the categories, of a covariate or a fixed effect."""

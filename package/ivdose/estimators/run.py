@@ -93,14 +93,15 @@ def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Probl
         raise DataError("Name at least one column in `instruments`, or give a `weighting`.")
     recipe = settings.recipe or Recipe()
     sample = _trimmed(sample, settings.weighting)
-    axis = DoseAxis.of(sample.dose, recipe.centres, discrete=settings.smooth is False)
-    settings.check_smoothing(axis)
-
     controls = Controls(sample)
     sample = _clustered_by_effects(sample)
     linear = linear_findings(controls, sample)
     controls.sample = sample = replace(sample, effective_units=linear.effective_units)
-    bins, row_bin = bin_doses(sample.dose, axis.levels, not settings.smooth, sample.weight)
+
+    axis = DoseAxis.of(sample.dose, recipe.centres, settings.smooth is False, sample.design_effect)
+    settings.check_smoothing(axis)
+    alone = not settings.smooth
+    bins, row_bin = bin_doses(sample.dose, axis.levels, alone, sample.weight, sample.design_effect)
     controls.add_flexible_terms()
     return Problem(sample, settings, controls, axis, bins, row_bin, keep_parts), linear
 

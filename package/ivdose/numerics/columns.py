@@ -18,17 +18,24 @@ def standardise(values: FloatArray) -> FloatArray:
     return centred
 
 
+def quantiles(values: FloatArray, shares: FloatArray) -> FloatArray:
+    """Quantiles that copies of the rows leave as they are, and that follow a change of sign."""
+    ordered, positions = np.sort(values), (shares * len(values)).round(6)
+    below, above = np.ceil(positions).astype(np.intp) - 1, positions.astype(np.intp)
+    return (ordered.take(below, mode="clip") + ordered.take(above, mode="clip")) / 2
+
+
 def nonlinear_terms(values: FloatArray, count: int, out: FloatArray | None = None) -> FloatArray:
-    """What a cubic spline adds to a line: the first ``count`` of x², x³, (x − t₁)₊³, (x − t₂)₊³, …
+    """What a cubic spline adds to a line: the first ``count`` of x², x³, |x − t₁|³, |x − t₂|³, …
 
     x is the value, winsorised to the middle 99% and scaled to run from −½ to ½. The knots t are at
     evenly spaced quantiles. The terms are written into ``out``, if that is given.
     """
     shares = np.linspace(SPLINE_TAIL, 1 - SPLINE_TAIL, max(count, 2))
-    quantiles = np.quantile(np.sort(values), shares, overwrite_input=True)
-    low, high = quantiles[0], quantiles[-1]
+    marks = quantiles(values, shares)
+    low, high = marks[0], marks[-1]
     width = (high - low) or 1.0
-    knots = (quantiles[1:-1] - low) / width - 0.5
+    knots = (marks[1:-1] - low) / width - 0.5
 
     terms = np.empty((count, len(values))) if out is None else out
     for start in range(0, len(values), _SPLINE_ROWS):
@@ -37,8 +44,8 @@ def nonlinear_terms(values: FloatArray, count: int, out: FloatArray | None = Non
         terms[:1, span] = square = x * x
         terms[1:2, span] = square * x
         for term, knot in zip(terms[2:, span], knots, strict=True):
-            beyond = np.maximum(x - knot, 0)
-            np.multiply(beyond * beyond, beyond, out=term)
+            distance = np.abs(x - knot)
+            np.multiply(distance * distance, distance, out=term)
     return terms
 
 

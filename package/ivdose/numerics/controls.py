@@ -15,6 +15,7 @@ from itertools import combinations
 import numpy as np
 
 from ivdose.arrays import FloatArray
+from ivdose.data.features import Features
 from ivdose.data.sample import Sample
 from ivdose.numerics.absorb import Absorber
 from ivdose.numerics.columns import large_factors, linear_columns, nonlinear_terms, standardise
@@ -52,7 +53,8 @@ class Controls:
     absorber : Absorber or None
         Takes out the fixed effects, and the covariates with many categories.
     lines : (p, n) array
-        The other covariates, as they stand: standardised numbers, then indicators.
+        The other covariates, as they stand: standardised numbers, then indicators of all
+        categories but the commonest.
     columns : (q, n) array
         ``lines`` and all that was added to them, with the constant and the effects taken out.
     """
@@ -62,7 +64,7 @@ class Controls:
         self.weight = np.ones(len(sample)) if sample.weight is None else sample.weight
         effects = [*sample.effects, *large_factors(sample.covariates)]
         self.absorber = Absorber(effects, self.weight) if effects else None
-        self.lines = linear_columns(sample.covariates, MOST_INDICATORS)
+        self.lines = linear_columns(_by_frequency(sample), MOST_INDICATORS)
         self.columns = self._storage = np.empty((0, len(sample)))
         self._gram = np.empty((0, 0))
         self.add(self.lines)
@@ -125,7 +127,7 @@ class Controls:
         products that `add_products` finds to matter.
         """
         sample, width = self.sample, len(self.lines)
-        room = len(sample) // ROWS_PER_CONTROL - width
+        room = sample.independent_rows // ROWS_PER_CONTROL - width
         numeric = self.lines[: sample.covariates.numeric.shape[1]]
         spline_room = max(min(room // 2, MOST_NONLINEAR_COLUMNS), 0)
         count = min(MOST_NONLINEAR_TERMS, spline_room // max(len(numeric), 1))
@@ -146,7 +148,7 @@ class Controls:
         self._update()
 
         if is_screened:
-            allowed = max(room, len(sample) // ROWS_PER_PRODUCT)
+            allowed = max(room, sample.independent_rows // ROWS_PER_PRODUCT)
             instruments = self._leading_instruments(SCREENED_INSTRUMENTS)
             targets = standardise(np.array([sample.outcome, sample.dose, *instruments]))
             add_products(self, targets, min(allowed, MOST_PRODUCT_COLUMNS))
@@ -168,17 +170,15 @@ class Controls:
     def modifiers(self) -> FloatArray:
         """The few centred covariates with which the dose's effect may vary.
 
-        Of many, they are those most correlated with the dose or the outcome.
+        They are those most correlated with the dose or the outcome, in that order.
         """
-        lines = self.lines
-        if len(lines) > MOST_MODIFIERS:
-            targets = self.centre(standardise(np.array([self.sample.dose, self.sample.outcome])))
-            products = self.columns[: len(lines)] @ self.weighted(targets).T
-            sizes = np.sqrt(np.diag(self._gram)[: len(lines)]) + 1e-150
-            # Rounding keeps the order of summation from breaking a tie.
-            association = (np.abs(products).max(axis=1) / sizes).round(6)
-            lines = lines[np.sort(np.argsort(-association, kind="stable")[:MOST_MODIFIERS])]
-        lines = standardise(lines[: len(self.sample) // ROWS_PER_MODIFIER])
+        targets = self.centre(standardise(np.array([self.sample.dose, self.sample.outcome])))
+        products = self.columns[: len(self.lines)] @ self.weighted(targets).T
+        sizes = np.sqrt(np.diag(self._gram)[: len(self.lines)] * len(self.weight)) + 1e-150
+        # Rounding keeps the order of summation from breaking a tie.
+        association = (np.abs(products).max(axis=1) / sizes).round(8)
+        count = min(MOST_MODIFIERS, self.sample.independent_rows // ROWS_PER_MODIFIER)
+        lines = standardise(self.lines[np.argsort(-association, kind="stable")[:count]])
         lines -= self.mean(lines)[:, None]
         return lines
 
@@ -221,3 +221,21 @@ class Controls:
             self.absorber.take_out(values)
             values[sums_of_squares(values) < _ROUNDING_ERROR * before] = 0
         return values
+
+
+def _by_frequency(sample: Sample) -> Features:
+    """The covariates, with categories numbered from the commonest, so that no name matters.
+
+    Categories of one size are ordered by how far out their doses and outcomes lie.
+    """
+    covariates = sample.covariates
+    if not covariates.levels:
+        return covariates
+    distance = standardise(sample.dose) ** 2 + np.sqrt(2) * standardise(sample.outcome) ** 2
+    factors = np.empty_like(covariates.factors)
+    for j, count in enumerate(covariates.levels):
+        codes = covariates.factors[:, j]
+        sizes = np.bincount(codes, minlength=count)
+        order = np.lexsort([np.bincount(codes, distance, count).round(6), -sizes])
+        factors[:, j] = np.argsort(order)[codes]
+    return replace(covariates, factors=factors)

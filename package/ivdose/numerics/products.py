@@ -5,7 +5,8 @@ control. So one is kept if it plainly predicts the residual of the outcome, of t
 instrument. A candidate is one column times one covariate: for a factor, times all its indicators.
 
 Each round screens all candidates with one pass over the rows, and then tests the most promising
-ones exactly. Nothing here depends on the sample's clusters, a seed or the order of the rows.
+ones exactly. Each χ² is divided by the sample's design effect. Nothing here depends on a seed or on
+the order of the rows.
 """
 
 from __future__ import annotations
@@ -113,6 +114,7 @@ def add_products(controls: Controls, targets: FloatArray, room: int) -> None:
         if not len(residuals):
             return
         statistics = _screen(controls, covariates, residuals, variances)
+        statistics /= controls.sample.design_effect
         is_promising = is_open & (chdtrc(widths, statistics * PRODUCT_SCREEN_SLACK) < threshold)
         # The cube root of a χ² is nearly normal, which ranks candidates of different widths.
         evidence = (np.cbrt(statistics / widths) - 1) * np.sqrt(widths)
@@ -213,7 +215,9 @@ def _p_value(
     p_values = []
     for residual, error in zip(residuals, errors, strict=True):
         scores = (weighted * error).T
-        if cells is not None:
+        if cells is None:
+            scores = scores * np.sqrt(controls.sample.design_effect)
+        else:
             scores = group_sums(scores, cells, int(cells.max()) + 1)
         statistic, rank = wald_statistic(weighted @ residual, scores.T @ scores)
         p_values.append(chdtrc(rank, statistic) if rank else 0.0)

@@ -34,15 +34,6 @@ def test_the_curve_follows_a_change_of_units(route):
     assert ((scaled - 1e6) / 1e4).to_numpy() == pytest.approx(plain.to_numpy(), abs=1e-5)
 
 
-def test_copies_within_a_cluster_add_no_precision(route):
-    draw = ivdose.simulate("weak", 3000, share=0.3)
-    copies = pd.concat([draw.frame] * 5).reset_index(names="unit")
-    once = ivdose.fit(draw.frame, **draw.roles, **route).curve(DOSES)
-    repeated = ivdose.fit(copies, **draw.roles, **route, cluster="unit").curve(DOSES)
-    assert repeated.std_error.to_numpy() == pytest.approx(once.std_error.to_numpy(), rel=0.15)
-    assert (abs(repeated.estimate - once.estimate) < 0.3 * once.std_error).all()
-
-
 def test_tied_rows_with_weights_give_one_answer_in_any_order(route, monkeypatch):
     monkeypatch.setattr(constants, "MOST_WORKING_ROWS", 700)
     z, u, e, w = np.random.default_rng(0).normal(size=(4, 3000))

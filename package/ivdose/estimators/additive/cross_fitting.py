@@ -11,6 +11,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.crossfit.progress import ignore, progress
 from ivdose.crossfit.splits import Splits, folds_of
 from ivdose.crossfit.workers import threaded_map
+from ivdose.curves.smooth_parts import off_extremes
 from ivdose.estimators.additive.batches import batches_of
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.additive.local import DENOMINATOR, BinnedScores
@@ -81,18 +82,11 @@ def fit_curves(
                 bins=bins,
                 moments=with_trend(split.moments[j], trends[j]),
                 confounded=confounded.totals[0],
-                off_extremes=_off_extremes(outcome, row_bin),
+                off_extremes=off_extremes(plan.sample, row_bin, outcome),
                 confounded_moments=confounded,
             )
             curves[j].append(AdditiveCurve.of(scores, split.support, plan.bandwidth, dose_fit))
     return curves
-
-
-def _off_extremes(outcome: FloatArray, row_bin: IntArray) -> FloatArray:
-    """In each bin, how many outcomes lie above the sample's least, and below its greatest."""
-    above_least = np.bincount(row_bin, outcome > outcome.min())
-    below_greatest = np.bincount(row_bin, outcome < outcome.max())
-    return np.array([above_least, below_greatest], float)
 
 
 def _score_splits(

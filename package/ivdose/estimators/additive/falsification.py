@@ -15,7 +15,6 @@ from scipy.special import chdtrc
 from ivdose.arrays import FloatArray
 from ivdose.crossfit.progress import progress
 from ivdose.crossfit.splits import Splits, folds_of
-from ivdose.curves.constants import MIN_ROWS
 from ivdose.curves.reasons import REASONS, Reason
 from ivdose.data.features import Features
 from ivdose.estimators.additive import constants
@@ -92,7 +91,7 @@ class WeightComparison:
         width = curve.bandwidth if bins.alone.all() else bins.reference_bandwidth()
         local = LocalRatio(curve.scores, at, width)
         kernel = local.kernel[0] * (curve.support.reasons(bins.dose) == Reason.NONE)
-        if (kernel > 0) @ bins.count < MIN_ROWS:
+        if (kernel > 0) @ bins.count < bins.least_rows:
             return DoseTest(reason="too few rows near the dose have a relevant instrument")
         terms = 1 if np.count_nonzero(kernel) == 1 else 2
         basis = np.array([np.ones(len(bins)), local.offset[0]])[:terms]

@@ -72,7 +72,8 @@ class Plan:
     @cached_property
     def binning(self) -> tuple[Bins, IntArray]:
         """The bins, and the bin of each row."""
-        return bin_doses(self.sample.dose, self.axis.levels, not self.smooth, self.sample.weight)
+        sample, levels = self.sample, self.axis.levels
+        return bin_doses(sample.dose, levels, not self.smooth, sample.weight, sample.design_effect)
 
     @cached_property
     def regions(self) -> FloatArray:

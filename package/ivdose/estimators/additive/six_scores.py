@@ -32,7 +32,7 @@ class AdditiveModel:
     ) -> None:
         if weights is None and not sample.instruments.width:
             raise DataError(NEEDS_A_WEIGHTING)
-        axis = DoseAxis.of(sample.dose, recipe.centres)
+        axis = DoseAxis.of(sample.dose, recipe.centres, design_effect=sample.design_effect)
         self.predictors = Predictors(sample, axis, recipe, backend, seed)
         self.weights = weights
         self.strata = axis.strata(sample.dose)

@@ -5,7 +5,6 @@ from scipy.optimize import minimize_scalar
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.bins import Bins
-from ivdose.curves.constants import MIN_ROWS
 from ivdose.curves.estimates import Estimates
 from ivdose.estimators.additive import constants
 from ivdose.estimators.additive.local import BinnedScores, PilotLine, score_form
@@ -54,7 +53,7 @@ def _moment_functions(bins: Bins, covered: BoolArray) -> FloatArray:
     attempts = [(usual, smooth)] + [(count, smooth & covered) for count in fewer]
     for count, among in attempts:
         functions = _levels_and_triangles(bins, count, among) * covered
-        functions = functions[functions @ bins.count >= MIN_ROWS]
+        functions = functions[functions @ bins.count >= bins.least_rows]
         if len(functions) >= 2:
             break
     return functions

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ivdose.arrays import BoolArray, FloatArray, IntArray
-from ivdose.curves.constants import MIN_ROWS, MIN_STRENGTH
+from ivdose.curves.constants import MIN_STRENGTH
 from ivdose.curves.dose_axis import DoseAxis
 from ivdose.curves.reasons import Reason, gravest
 from ivdose.estimators.additive import constants
@@ -73,7 +73,7 @@ class Support:
             return True
         nodes = self.axis.nodes
         rows = self.axis.windows() @ self.axis.place(bins.dose).totals(bins.count, len(nodes))
-        strengths = self.strength(nodes)[self.covers(nodes) & (rows >= MIN_ROWS)]
+        strengths = self.strength(nodes)[self.covers(nodes) & (rows >= bins.least_rows)]
         size_of_each = constants.OVERALL_RELEVANCE_SIZE / max(len(strengths), 1)
         critical = -ndtri(size_of_each) * 2**0.5  # with the √2 of MIN_STRENGTH
         return bool((strengths > critical).any())

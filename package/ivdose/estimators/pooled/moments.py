@@ -18,7 +18,7 @@ def additive_moments(functions: InstrumentFunctions, basis: DoseBasis) -> list[M
     )
     smooth = np.vstack([line, nonlinear])
     jumps = jumps - (jumps @ basis.share)[:, None]
-    room = min(1.0, functions.index.shape[1] / constants.ROWS_FOR_ALL_MOMENTS)
+    room = min(1.0, functions.controls.sample.independent_rows / constants.ROWS_FOR_ALL_MOMENTS)
     for_index, *for_nonlinear = (int(room * count) for count in constants.DOSE_FUNCTIONS)
     for_index = max(for_index, constants.LEAST_DOSE_FUNCTIONS)
     blocks = [

@@ -32,7 +32,9 @@ def least_squares(system: MomentSystem) -> LeastSquares:
     data = whitener @ gram[1:, 0]
     design = np.zeros((len(data), system.size))
     design[:, system.projected] = whitener @ gram[1:, 1:]
-    noise = np.sqrt(max((gram[0, 0] - data @ data) / max(system.rows - len(data), 1), 1e-12))
-    noise *= np.sqrt(system.controls.mean(system.controls.weight))  # Kish's design effect
-    found = Posterior(design / noise, data / noise, confounded_priors(system).at(noise))
+    controls, sample = system.controls, system.controls.sample
+    variance = (gram[0, 0] - data @ data) / max(sample.independent_rows - len(data), 1)
+    noise = np.sqrt(max(variance, 1e-12) * controls.mean(controls.weight))  # with Kish's factor
+    spread = noise / np.sqrt(sample.design_effect)
+    found = Posterior(design / noise, data / noise, confounded_priors(system).at(spread))
     return LeastSquares(found.mean, found.gain @ whitener / noise, found.prior_part)

@@ -12,7 +12,7 @@ from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.modifiers import EffectModifiers
 from ivdose.estimators.sieve.reach import unmoved
 from ivdose.linear.design_cautions import distinct_values
-from ivdose.numerics.columns import row_products
+from ivdose.numerics.columns import quantiles, row_products
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis
 
@@ -89,12 +89,12 @@ def _splines_of(controls: Controls, index: FloatArray, linear_count: int) -> Flo
     The index of a discrete instrument varies with the covariates too. Further functions of it
     would identify the curve from that variation, and not from the instrument.
     """
-    most = min(constants.NONLINEAR_INSTRUMENTS, len(index) // ROWS_PER_TERM)
+    most = min(constants.NONLINEAR_INSTRUMENTS, controls.sample.independent_rows // ROWS_PER_TERM)
     values = distinct_values(controls.sample.instruments, 1 + linear_count + most)
     separate = linear_count if linear_count <= constants.MOST_SEPARATE_INSTRUMENTS else 1
     count = min(most, values - 1 - separate)
     shares = np.linspace(constants.INSTRUMENT_TAIL, 1 - constants.INSTRUMENT_TAIL, _QUANTILES)
-    places, mass = np.unique(np.quantile(index, shares).round(8), return_counts=True)
+    places, mass = np.unique(quantiles(index, shares).round(8), return_counts=True)
     if count < 1 or len(places) < 3:
         return np.empty((0, len(index)))
     splines = ordered_splines(places, mass.astype(float), count + 1)

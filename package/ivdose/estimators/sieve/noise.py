@@ -74,6 +74,7 @@ class MomentNoise:
         self.residual = at.outcome - trial @ at.regressors
         self._parts = system.influence(at, 1.0, trial)
         effective_rows = at.weight.sum() ** 2 / (at.weight @ at.weight)
+        effective_rows = min(effective_rows, system.controls.sample.independent_rows)
         borrowed_rows = constants.HOMOSKEDASTIC_ROWS * len(system)
         self._robust_share = effective_rows / (effective_rows + borrowed_rows)
         self.to_all_rows = system.rows / len(at.weight)

@@ -58,7 +58,7 @@ class Solution:
 
 def two_stage_posterior(system: MomentSystem, priors: Priors, residual_sd: float) -> Posterior:
     """Two-stage least squares with these priors. The system's moments are orthonormal already."""
-    noise = residual_sd * np.sqrt(system.rows)
+    noise = residual_sd * np.sqrt(system.rows * system.controls.sample.design_effect)
     return Posterior(system.jacobian / noise, system.totals / noise, priors)
 
 
