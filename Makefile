@@ -1,5 +1,5 @@
 # Every target sets up what it needs in .venv. `setup-r` and `check-r-package` need this machine's R.
-# `test-r` needs micromamba, with which it puts an R of its own in .venv-r.
+# `test-r` and `check-r-package-conda` need micromamba, with which they put an R of its own in .venv-r.
 PYTHON ?= python3
 VENV ?= .venv
 R_ENV ?= .venv-r
@@ -10,7 +10,7 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 IN_R_ENV := env -u R_HOME -u R_LIBS -u R_LIBS_SITE R_LIBS_USER=NULL \
 	$(MICROMAMBA) run --prefix $(abspath $(R_ENV))
 
-.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-install check-floors calibration ablation benchmark figures pages
+.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-r-package-conda check-install check-floors calibration ablation benchmark figures pages
 
 demo: $(VENV)/.core
 	$(BIN)/ivdose demo --out ivdose-output/demo
@@ -44,6 +44,12 @@ docs: $(VENV)/.dev
 
 check-r-package: $(VENV)/.core
 	$(ONE_THREAD) tools/check-r-package $(BIN)/python
+	tools/check-r-install
+
+# Again with the current reticulate, and with every package that the R package suggests.
+check-r-package-conda: need-micromamba $(R_ENV)/.test
+	_R_CHECK_FORCE_SUGGESTS_=true $(ONE_THREAD) $(IN_R_ENV) tools/check-r-package python
+	$(IN_R_ENV) tools/check-r-install
 
 check-install: $(VENV)/.core
 	tools/check-install $(BIN)/python

@@ -1,4 +1,4 @@
-# R, mgcv, np and rpy2, with a Python to match. In a clone:
+# R, mgcv, np and rpy2, with a Python to match, and all that the R package can use. In a clone:
 #
 #     micromamba create -f environment.yml      # or: conda env create -f environment.yml
 #     micromamba run -n ivdose python -m pip install .
@@ -15,3 +15,16 @@ dependencies:
   - r-mgcv
   - r-np
   - rpy2>=3.6.7
+  # The peer that formulas are tested against.
+  - r-fixest
+  # The R package, its vignette and its tests.
+  - r-reticulate>=1.41
+  - r-generics
+  - r-png
+  - r-ggplot2
+  - r-modelsummary
+  - r-broom
+  - r-rmarkdown
+  - pandoc
+  - r-testthat
+  - r-haven

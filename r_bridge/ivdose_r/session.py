@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ivdose.errors import BackendError, IvdoseWarning
-from ivdose_r import installation
+from ivdose_r import child, installation
 
 Value: TypeAlias = np.ndarray | bytes | str | bool | float
 
@@ -57,6 +57,8 @@ def require(name: str) -> str:
 
 
 def _call(function: str, arguments: dict[str, Value]) -> tuple[Any, str | None, list[str]]:
+    if child.is_inside_r():
+        return child.call(function, arguments)
     r, bridge = _start()
     # rpy2's own lock also keeps out other users of the same R.
     with r.openrlib.rlock:

@@ -1,7 +1,6 @@
 """Exported files, read back by the csv module and by R itself."""
 
 import csv
-import os
 import re
 import subprocess
 import sys
@@ -62,17 +61,6 @@ def test_the_example_in_the_docs(tmp_path, request):
     subprocess.run([sys.executable, "-c", python], cwd=tmp_path, check=True)
     slope = float(run_r(r, tmp_path).split()[-1])
     assert slope == pytest.approx(1, abs=0.15)  # the true curve is θ(a) = a
-
-
-@pytest.mark.mgcv
-def test_r_calls_ivdose_through_reticulate(tmp_path, request, monkeypatch):
-    if run_r("cat(requireNamespace('reticulate', quietly = TRUE))", tmp_path) != "TRUE":
-        assert os.environ.get("IVDOSE_REQUIRE_R") != "1", "R's reticulate package is missing."
-        pytest.skip("R's reticulate package is missing.")
-    page = (request.config.rootpath / "docs" / "r-bridge.md").read_text(encoding="utf-8")
-    (example,) = re.findall("```r\n(.*?)```", page, re.S)
-    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
-    assert float(run_r(example, tmp_path).split()[-1]) == pytest.approx(2, abs=0.5)
 
 
 @pytest.mark.mgcv

@@ -18,6 +18,10 @@ PACKAGE = ROOT / "r_bridge" / "rpackage"
 NEEDS = "library(reticulate); library(generics)"
 
 SESSION = """
+set.seed(1)
+d <- data.frame(z = rnorm(2000), u = rnorm(2000), x = rnorm(2000), firm = rep(1:100, 20))
+d$a <- d$z + d$u / 2 + rnorm(2000) / 2
+d$y <- replace(d$a + d$a^2 / 4 + d$u + d$x + rnorm(2000), 1:40, NA)
 d$flag <- replace(d$x > 0, 41:60, NA)
 d$count <- replace(d$firm %% 7L, 61:70, NA)
 fit <- ivdose(y ~ flag * count | a ~ z, data = d, missing = "drop", seed = 3, cluster = ~firm)

@@ -12,11 +12,15 @@ to_python <- function(value, folder) {
   if (is.data.frame(value)) {
     dir.create(folder, showWarnings = FALSE, mode = "0700")
     path <- tempfile(tmpdir = folder, fileext = ".rds")
-    saveRDS(list2DF(lapply(value, plain_column)), path, version = 2, compress = FALSE)
+    columns <- stats::setNames(lapply(value, plain_column), enc2utf8(names(value)))
+    saveRDS(list2DF(columns), path, version = 2, compress = FALSE)
     return(python()$helpers$Table(path))
   }
+  if (is.function(value)) {
+    return(python()$helpers$RFunction(function_of_bytes(value)))
+  }
   if (is.list(value)) {
-    return(lapply(value, to_python, folder = folder))
+    return(lapply(with_keys(value), to_python, folder = folder))
   }
   if (!is.atomic(value)) {
     refuse("An argument is an R ", class(value)[1], ", which Python cannot use. Give its values.")
@@ -29,6 +33,37 @@ to_python <- function(value, folder) {
   }
   value <- plain_vector(value)
   if (length(value) == 1) value else as.list(value)
+}
+
+# A named list becomes a dict, which would keep one item of those that share a name.
+with_keys <- function(items) {
+  keys <- names(items)
+  if (!all(nzchar(keys))) {
+    refuse("A list has names for only some of its items. Name all of them, or none.")
+  }
+  if (anyDuplicated(keys)) {
+    refuse("`", keys[anyDuplicated(keys)], "` is given twice. Give it once.")
+  }
+  if (is.null(keys)) items else stats::setNames(items, enc2utf8(keys))
+}
+
+# A function of doses, for Python to call. An error must return as text, and not unwind through Python.
+function_of_bytes <- function(f) {
+  force(f)
+  function(bytes) {
+    tryCatch(error = conditionMessage, {
+      doses <- as_numbers(if (is.raw(bytes)) bytes else reticulate::py_to_r(bytes))
+      values <- f(doses)
+      if (!(is.numeric(values) || is.logical(values)) || length(values) != length(doses)) {
+        stop("It must take a vector of doses, and return a number for each. Use pmin() and not min().")
+      }
+      writeBin(as.double(values), raw(), endian = "little")
+    })
+  }
+}
+
+as_numbers <- function(bytes) {
+  readBin(bytes, "double", length(bytes) / 8, endian = "little")
 }
 
 # ivdose counts time in days since 1970. Names, as quantile() gives them, mean nothing to it.
@@ -58,6 +93,11 @@ plain_column <- function(column) {
     labels <- attr(column, "levels")
     attr(column, "levels") <- enc2utf8(ifelse(is.na(labels), "(no value)", labels))
   }
+  if (!is.null(names(attr(column, "labels")))) {
+    names(attr(column, "labels")) <- enc2utf8(names(attr(column, "labels")))
+  }
+  # Other text, such as the names that sapply() leaves, is of no use and may be in any encoding.
+  attr(column, "names") <- attr(column, "label") <- NULL
   column
 }
 
@@ -80,7 +120,7 @@ from_python <- function(described, origin) {
   switch(described$kind,
     value = nan_as_na(described$value),
     vector = as_vector(described$values),
-    numbers = nan_as_na(readBin(described$bytes, "double", length(described$bytes) / 8, endian = "little")),
+    numbers = nan_as_na(as_numbers(described$bytes)),
     list = as_list(described, origin),
     table = as_data_frame(described),
     figure = draw(described$object),

@@ -9,32 +9,25 @@ ARITHMETIC <- c("+", "-", "*", "/", "^", "(")
 TRANSFORMATIONS <- c("I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "asinh")
 CATEGORIES <- c("C", "factor", "as.factor")
 COLUMN_ARGUMENTS <- c("cluster", "sample_weight", "weighting", "categorical")
-OTHER_PACKAGES_ARGUMENTS <- c(
-  weights = "For sampling weights, give sample_weight = ~w.",
-  vcov = "Errors are robust. To cluster them, give cluster = ~firm.",
-  subset = "Give data = subset(data, ...).",
-  na.action = "To leave out incomplete rows, give missing = \"drop\"."
-)
 
 # The arguments of a Python entry point.
 model_arguments <- function(formula, data, options) {
   if (!is.data.frame(data)) {
     refuse("`data` must be a data frame or a tibble, not a ", class(data)[1], ".")
   }
-  if (!all(nzchar(names(options) %or% character(length(options))))) {
+  if (!all(nzchar(names_of(options)))) {
     refuse("Name every argument after `formula` and `data`, as in seed = 1.")
-  }
-  for (name in intersect(names(options), names(OTHER_PACKAGES_ARGUMENTS))) {
-    refuse("There is no argument `", name, "`. ", OTHER_PACKAGES_ARGUMENTS[[name]])
   }
   parts <- formula_parts(formula)
   model <- new_model(data, environment(formula), options[["missing_values"]])
   model$endogenous <- lapply(parts[c("outcome", "treatment")], function(part) {
     intersect(all.vars(part), names(data))
   })
+  # Left of the tilde, operators are arithmetic: y - y0 is a change, and not y without y0.
+  outcome <- if (called(parts$outcome) %in% ARITHMETIC) call("I", parts$outcome) else parts$outcome
   text <- sprintf(
     "%s ~ %s | %s ~ %s",
-    translate(parts$outcome, model, predictor = FALSE), translate(parts$controls, model),
+    translate(outcome, model, predictor = FALSE), translate(parts$controls, model),
     translate(parts$treatment, model, predictor = FALSE), translate(parts$instruments, model)
   )
   for (name in intersect(COLUMN_ARGUMENTS, names(options))) {
@@ -98,12 +91,9 @@ translate <- function(node, model, predictor = TRUE) {
     operands <- vapply(as.list(node)[-1], translate, "", model = model, predictor = predictor)
     return(with_operator(name, operands))
   }
-  # Python has its own answer to `.` and to varying slopes.
-  if (is.numeric(node) || identical(node, quote(.)) || name %in% c("[", "[[")) {
+  # Python has its own answer to `.`, to varying slopes and to offsets.
+  if (is.numeric(node) || identical(node, quote(.)) || is_varying_slope(node, model) || name == "offset") {
     return(deparse1(node))
-  }
-  if (name == "offset") {
-    refuse("A formula takes no offset(). Subtract it from the outcome, as in I(y - x).")
   }
   if (name %in% CATEGORIES && length(node) == 2) {
     return(sprintf("C(%s)", add_variable(node[[2]], model, predictor)))
@@ -111,7 +101,7 @@ translate <- function(node, model, predictor = TRUE) {
   if (name == "i") {
     return(translate_i(node, model))
   }
-  if (is.call(node) && is_arithmetic(node, model$data)) {
+  if (is.call(node) && is_arithmetic(node, model$data) && !is_redefined(node, model$enclosure)) {
     column_names(all.vars(node), "the formula", model)
     return(arithmetic_text(node))
   }
@@ -122,6 +112,11 @@ translate <- function(node, model, predictor = TRUE) {
   # In R a logical predictor is a factor, which matters in an interaction.
   is_factor <- predictor && is.logical(model$columns[[variable_name(node)]])
   if (is_factor) sprintf("C(%s)", columns) else columns
+}
+
+# fixest's firm[year], as opposed to R's own indexing, as in scores[, 1].
+is_varying_slope <- function(node, model) {
+  called(node) %in% c("[", "[[") && all(as.character(node)[-1] %in% names(model$data))
 }
 
 with_operator <- function(operator, operands) {
@@ -147,6 +142,12 @@ is_arithmetic <- function(node, data) {
   known && all(vapply(as.list(node)[-1], is_arithmetic, TRUE, data = data))
 }
 
+# Whether the user has a function of their own under the name of one that Python would compute.
+is_redefined <- function(node, enclosure) {
+  is_own <- function(name) !identical(get0(name, enclosure, mode = "function"), baseenv()[[name]])
+  any(vapply(intersect(all.names(node), TRANSFORMATIONS), is_own, TRUE))
+}
+
 arithmetic_text <- function(node) {
   if (!is.call(node)) {
     return(if (is.name(node)) quoted(as.character(node)) else deparse1(as.numeric(node)))
@@ -162,14 +163,18 @@ translate_i <- function(node, model) {
     as.list(match.call(function(factor_var, var, ref) NULL, node)),
     error = function(error) refuse("i() takes a category, a numeric variable and one `ref`.")
   )
+  # A second argument with no column in it is the reference.
+  if (is.null(given[["ref"]]) && !length(all.vars(given[["var"]]))) {
+    given <- list(factor_var = given[["factor_var"]], ref = given[["var"]])
+  }
   arguments <- add_variable(given[["factor_var"]], model)
   if (!is.null(given[["var"]])) {
     arguments <- c(arguments, add_variable(given[["var"]], model))
   }
   if (!is.null(given[["ref"]])) {
-    reference <- plain_vector(eval(given[["ref"]], model$enclosure))
-    if (length(reference) != 1) refuse("The `ref` of i() must be one category.")
-    arguments <- c(arguments, paste("ref =", deparse1(reference)))
+    references <- plain_vector(eval(given[["ref"]], model$enclosure))
+    listed <- toString(vapply(references, deparse1, "", control = NULL))
+    arguments <- c(arguments, sprintf(if (length(references) == 1) "ref = %s" else "ref = c(%s)", listed))
   }
   sprintf("i(%s)", paste(arguments, collapse = ", "))
 }
@@ -182,6 +187,9 @@ variable_name <- function(node) {
 add_variable <- function(node, model, predictor = TRUE) {
   name <- variable_name(node)
   value <- if (is.name(node)) look_up(name, model) else evaluate(node, model, predictor)
+  if (!stats::is.ts(value) && !is.null(attr(value, "tsp"))) {
+    refuse_lag(name)
+  }
   if (NROW(value) != nrow(model$data) || !is.atomic(value) && !inherits(value, "POSIXlt")) {
     refuse("The variable ", name, " must have one number or label in each row of the data.")
   }
@@ -227,10 +235,29 @@ evaluate <- function(node, model, predictor = FALSE) {
       )
     }
   }
+  if (uses_time_lag(node, model)) {
+    refuse_lag(deparse1(node))
+  }
   columns <- lapply(stats::setNames(nm = used), with_codes_blanked, model = model)
   tryCatch(eval(node, columns, model$enclosure), error = function(error) {
     refuse("The term ", deparse1(node), " cannot be computed: ", conditionMessage(error))
   })
+}
+
+# stats::lag() moves the dates of a series, and leaves each value in its row. dplyr's does shift.
+uses_time_lag <- function(node, model) {
+  if (called(node) == "::" || !is.call(node)) {
+    is_column <- is.name(node) && as.character(node) %in% names(model$data)
+    return(!is_column && identical(tryCatch(eval(node, model$enclosure), error = identity), stats::lag))
+  }
+  any(vapply(as.list(node), uses_time_lag, TRUE, model = model))
+}
+
+refuse_lag <- function(term) {
+  refuse(
+    "The term ", term, " comes from stats::lag(), which shifts no rows. Add the lagged column to the ",
+    "data, as with c(NA, head(z, -1)) within each unit, and give missing = \"drop\"."
+  )
 }
 
 # Python blanks the codes for missing values, but cannot once R has transformed them.

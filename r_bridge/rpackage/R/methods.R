@@ -1,12 +1,32 @@
 # R's usual generics. They choose and rename what Python computed.
 
-predict.ivdose_object <- function(object, newdata = NULL, type = c("curve", "slope"), ...) {
-  method <- switch(match.arg(type), curve = "curve", slope = "derivative")
+predict.ivdose_object <- function(object, newdata = NULL, type = c("curve", "slope", "response"), ...,
+                                  interval = c("none", "confidence", "prediction")) {
+  method <- if (match.arg(type) == "slope") "derivative" else "curve"
+  if (match.arg(interval) == "prediction") {
+    refuse(
+      "The curve is a mean, so it has no prediction interval. Use interval = \"confidence\", or for ",
+      "the spread of the outcome under the additive route, fit$quantiles(dose)."
+    )
+  }
   doses <- if (!is.null(newdata)) list(doses_in(newdata, object))
-  ask(object, method, c(doses, list(...)))
+  table <- ask(object, method, c(doses, meant(...)))
+  if (match.arg(interval) == "none") {
+    return(table)
+  }
+  check_limits(table[["lower"]], object)
+  limits <- cbind(fit = table$estimate, lwr = table$lower, upr = table$upper)
+  `rownames<-`(limits, term_labels(table))
 }
 
-predict.ivdose_two_stage <- function(object, newdata, ...) {
+predict.ivdose_two_stage <- function(object, newdata, ..., interval = "none") {
+  refuse_unused(...)
+  if (missing(newdata) || interval != "none") {
+    refuse(
+      "The line gives the mean outcome at the doses in `newdata`, without limits. For those of its ",
+      "slope call confint(), and for those of a mean fit a curve with ivdose()."
+    )
+  }
   dose <- plain_vector(doses_in(newdata, object))
   # The line passes through the mean dose and the mean outcome.
   data.frame(dose = dose, estimate = object$centre[2] + object$estimate * (dose - object$centre[1]))
@@ -17,152 +37,136 @@ doses_in <- function(newdata, object) {
   if (!is.data.frame(newdata)) {
     return(newdata)
   }
-  treatment <- treatment_of(object)
-  if (is.name(treatment) && as.character(treatment) %in% names(newdata)) {
-    return(newdata[[as.character(treatment)]])
-  }
+  parts <- parts_of(object)
+  treatment <- parts$treatment
+  is_column <- is.name(treatment) && as.character(treatment) %in% names(newdata)
   # A call such as scale(a) would mean something else on other rows.
-  if (is.null(treatment) || !is_arithmetic(treatment, newdata)) {
+  if (!is_column && (is.null(treatment) || !is_arithmetic(treatment, newdata))) {
     refuse(
       "The treatment ", if (!is.null(treatment)) paste0(deparse1(treatment), " "),
       "cannot be computed from `newdata`. Give the doses themselves, as in predict(fit, c(10, 12))."
     )
   }
+  unused <- intersect(all.vars(parts$controls), names(newdata))
+  if (length(unused)) {
+    caution(
+      "Only the treatment in `newdata` is used: the answer is an average over the fitted rows' ",
+      toString(unused), ". For a curve at chosen values of the covariates, call given()."
+    )
+  }
   eval(treatment, lapply(newdata, without_declared_missing), baseenv())
 }
 
-as.data.frame.ivdose_object <- function(x, row.names = NULL, optional = FALSE, ...) {
-  source <- attr(x, "source")
-  if ("curve" %in% source$methods) {
+# The parts of the formula. A fit that was loaded from Python's file has none.
+parts_of <- function(object) {
+  root <- root_of(attr(object, "source"))
+  # An earlier release kept only the treatment.
+  if (is.null(root$formula)) list(treatment = root$treatment) else formula_parts(root$formula)
+}
+
+# The outcome or the treatment, as the formula wrote it.
+role_name <- function(object, role) {
+  variable_name(parts_of(object)[[role]] %or% as.name(if (role == "treatment") "dose" else role))
+}
+
+has_curve <- function(object) {
+  "curve" %in% attr(object, "source")$methods
+}
+
+as.data.frame.ivdose_object <- function(x, row.names = NULL, optional = FALSE, ..., stringsAsFactors = FALSE) {
+  if (has_curve(x)) {
     return(stats::predict(x, ...))
   }
+  refuse_unused(...)
   fields <- unclass(x)[names(x) != "notes"]
   tables <- Filter(is.data.frame, fields)
   if (length(tables)) {
     return(tables[[1]])
   }
-  if ("frame" %in% source$attributes) {
-    return(x$frame)
+  for (name in intersect(c("table", "frame"), attr(x, "source")$attributes)) {
+    return(x[[name]])
   }
   list2DF(Filter(function(field) is.atomic(field) && length(field) == 1, fields))
 }
 
-BROOM_NAMES <- c(
-  label = "term", column = "term", instrument = "term",
-  adjusted_p_value = "adj.p.value", std_error = "std.error", lower = "conf.low", upper = "conf.high",
-  band_lower = "band.low", band_upper = "band.high", p_value = "p.value",
-  degrees_of_freedom = "df", level = "conf.level", rows = "nobs"
-)
-
-in_broom_names <- function(table) {
-  renamed(table, BROOM_NAMES)
+# A name for each row of a table of estimates.
+term_labels <- function(table) {
+  terms <- table[["term"]] %or% dose_labels(table[["dose"]])
+  if (is.null(table[["group"]])) terms else paste(table$group, terms, sep = ": ")
 }
 
-renamed <- function(items, new_names) {
-  known <- names(items) %in% names(new_names)
-  names(items)[known] <- new_names[names(items)[known]]
-  items
+# With R's usual seven digits, or all of them if doses would otherwise share a name.
+dose_labels <- function(doses) {
+  labels <- vapply(doses, format, "", digits = 7, scientific = 4)
+  if (length(unique(labels)) < length(unique(doses))) as.character(doses) else labels
 }
 
-# Intervals are always given. `conf.int` is there because tools that call tidy() pass it.
-tidy.ivdose_object <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
-  if (!"curve" %in% attr(x, "source")$methods) {
-    table <- in_broom_names(as.data.frame(x))
-    if (!is.null(conf.level) && "conf.low" %in% names(table) && !identical(conf.level, x$level)) {
-      refuse("This result has its level already. Ask for it again with level = ", conf.level, ".")
-    }
-    return(table)
+check_limits <- function(limits, object) {
+  if (is.null(limits)) {
+    refuse("An object of class ", class(object)[1], " has no confidence interval.")
   }
-  table <- do.call(stats::predict, c(list(x, ...), level = conf.level))
-  # In a curve, `rows` counts those near each dose, and is not the size of the sample.
-  in_broom_names(cbind(term = as.character(table$dose), table[names(table) != "rows"]))
 }
 
-tidy.ivdose_two_stage <- function(x, conf.int = TRUE, conf.level = x$level, ...) {
-  line <- as.data.frame(at_level(x, conf.level))
-  columns <- c("estimate", "std_error", "p_value", "lower", "upper")
-  in_broom_names(cbind(term = treatment_name(x), line[columns]))
-}
-
-at_level <- function(line, level) {
-  if (level == line$level) line else line$at_level(level)
-}
-
-# The treatment as the formula wrote it, or NULL for a fit that was loaded from Python's file.
-treatment_of <- function(object) {
-  root_of(attr(object, "source"))$treatment
-}
-
-treatment_name <- function(object) {
-  variable_name(treatment_of(object) %or% quote(dose))
-}
-
-glance.ivdose_fit <- function(x, ...) {
-  test <- x$assumption_test()
-  # A fit from a weighting function alone has no line.
-  line <- tryCatch(x$two_stage(), ivdose_data_error = function(error) NULL)
-  data.frame(
-    assume = x$assume,
-    assumption.p.value = test$p_value,
-    linearity.p.value = x$linearity()$p_value,
-    flatness.p.value = x$flatness()$p_value,
-    two.stage.estimate = line$estimate %or% NA_real_,
-    two.stage.std.error = line$std_error %or% NA_real_,
-    first.stage.f = line$first_stage_f %or% NA_real_,
-    nobs = x$rows,
-    dropped = x$dropped
-  )
-}
-
-glance.ivdose_comparison <- function(x, ...) {
-  fits <- x$fits
-  cbind(fit = names(fits), do.call(rbind, unname(lapply(fits, glance.ivdose_fit))))
-}
-
-glance.ivdose_subgroups <- glance.ivdose_comparison
-
-glance.ivdose_two_stage <- function(x, ...) {
-  data.frame(
-    first.stage.f = x$first_stage_f,
-    effective.f = x$effective_f,
-    overidentification.p.value = x$overidentification$p_value,
-    instruments = x$instruments,
-    nobs = x$rows
-  )
+coef.ivdose_object <- function(object, ...) {
+  table <- tidy(object, ...)
+  if (is.null(table[["estimate"]])) {
+    refuse("An object of class ", class(object)[1], " has no estimates.")
+  }
+  stats::setNames(table$estimate, term_labels(table))
 }
 
 confint.ivdose_object <- function(object, parm = NULL, level = NULL, ...) {
   level <- level %or% object$level %or% 0.95
-  table <- if (is.null(parm) || inherits(object, "ivdose_two_stage")) {
-    tidy(object, conf.level = level, ...)
+  if (has_curve(object) && !is.null(parm)) {
+    doses <- if (is.character(parm)) utils::type.convert(parm, as.is = TRUE) else parm
+    table <- tidy(object, conf.level = level, newdata = doses, ...)
   } else {
-    tidy(object, conf.level = level, newdata = parm, ...)
+    table <- tidy(object, conf.level = level, ...)
+    if (!is.null(parm)) table <- chosen_terms(table, parm)
   }
-  if (is.null(table[["conf.low"]])) {
-    refuse("An object of class ", class(object)[1], " has no confidence interval.")
-  }
+  check_limits(table[["conf.low"]], object)
   tails <- paste(format(50 + c(-50, 50) * level, trim = TRUE, digits = 4), "%")
-  terms <- if (is.null(table[["group"]])) table[["term"]] else paste(table$group, table$term, sep = ": ")
-  matrix(c(table$conf.low, table$conf.high), ncol = 2, dimnames = list(terms, tails))
+  matrix(c(table$conf.low, table$conf.high), ncol = 2, dimnames = list(term_labels(table), tails))
 }
 
-coef.ivdose_two_stage <- function(object, ...) {
-  stats::setNames(object$estimate, treatment_name(object))
+chosen_terms <- function(table, parm) {
+  rows <- stats::setNames(seq_len(nrow(table)), term_labels(table))[parm]
+  if (anyNA(rows)) {
+    refuse("`parm` must be the names or numbers of some of these terms: ", toString(term_labels(table)), ".")
+  }
+  table[rows, ]
 }
 
 vcov.ivdose_two_stage <- function(object, ...) {
-  matrix(object$std_error^2, dimnames = rep(list(treatment_name(object)), 2))
+  refuse_unused(...)
+  matrix(object$std_error^2, dimnames = rep(list(role_name(object, "treatment")), 2))
 }
 
-vcov.ivdose_fit <- function(object, ...) {
-  covariance <- as.matrix(ask(object, "covariance", list(...)))
-  dimnames(covariance) <- rep(list(as.numeric(colnames(covariance))), 2)
+vcov.ivdose_object <- function(object, newdata = NULL, ...) {
+  doses <- if (!is.null(newdata)) list(doses_in(newdata, object))
+  covariance <- as.matrix(ask(object, "covariance", c(doses, meant(...))))
+  dimnames(covariance) <- rep(list(dose_labels(as.numeric(colnames(covariance)))), 2)
   covariance
 }
 
-nobs.ivdose_object <- function(object, ...) {
+nobs.ivdose_object <- function(object, use.fallback = FALSE, ...) {
+  refuse_unused(...)
   if (inherits(object, "ivdose_subgroups")) {
     return(sum(vapply(object$fits, stats::nobs, 0)))
   }
-  object$rows %or% object$fits[[1]]$rows
+  object$rows %or% object$fits[[1]]$rows %or%
+    refuse("An object of class ", class(object)[1], " does not count rows. Ask the fit that it came from.")
+}
+
+# fitted(), residuals() and their like, whose default methods would answer NULL.
+refuse_row_by_row <- function(object, ...) {
+  refuse(
+    "ivdose estimates the mean outcome if everyone took a dose, and not each row's own outcome. So ",
+    "it has no fitted values, residuals, deviance, model frame or fitting weights. For the curve at ",
+    "each row's dose, call predict(fit, doses)."
+  )
+}
+
+model.frame.ivdose_object <- function(formula, ...) {
+  refuse_row_by_row(formula)
 }

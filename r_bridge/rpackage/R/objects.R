@@ -5,7 +5,7 @@
 #   saved       for a fit, the bytes of ivdose's own file, which every later release opens;
 #   origin      the call that made it: a parent, a name, arguments, and a path into the result;
 #   methods, attributes   the names that `$` passes on to Python;
-#   treatment, data_key   if a formula made it, the formula's treatment and the key to its data.
+#   formula, call, rows, data_key   if a formula made it: also its subset, and the key to its data.
 # After readRDS(), a fit answers from its file. What that cannot answer, and any other object, is
 # computed again from its origin.
 
@@ -17,21 +17,21 @@ new_object <- function(described, origin) {
   source$methods <- unlist(described$methods)
   source$attributes <- unlist(described$attributes)
   source$text <- described$text
-  if (described$class == "Fit") {
+  if ("Fit" %in% described$classes) {
     source$saved <- attempt(python()$helpers, "saved", list(described$object))$value
   }
-  name <- tolower(gsub("([a-z])([A-Z])", "\\1_\\2", described$class))
+  names <- tolower(gsub("([a-z])([A-Z])", "\\1_\\2", unlist(described$classes)))
   origin$path <- c(origin$path, "fields")
   structure(
     from_python(described$fields, origin),
     source = source,
-    class = c(paste0("ivdose_", name), "ivdose_object")
+    class = c(paste0("ivdose_", names), "ivdose_object")
   )
 }
 
 # The source of the call that had the formula and the data, or NULL if there was none.
 root_of <- function(source) {
-  while (!is.null(source) && is.null(source$treatment)) {
+  while (!is.null(source) && is.null(source$data_key)) {
     source <- source$origin$parent
   }
   source
@@ -127,6 +127,7 @@ print.ivdose_object <- function(x, ...) {
 
 summary.ivdose_object <- function(object, ...) {
   has_summary <- "summary" %in% attr(object, "source")$methods
+  if (!has_summary) refuse_unused(...)
   text <- if (has_summary) in_r_terms(ask(object, "summary", list(...))) else format(object)
   structure(text, class = "ivdose_summary")
 }

@@ -11,11 +11,11 @@ placebo <- function(object, columns, ..., data = NULL) {
   }
   fitted <- root$origin$arguments[[1]]
   if (!is.character(columns) || !all(columns %in% names(fitted))) {
-    data <- checked_data(data %or% session$data[[root$data_key]], fitted)
+    data <- checked_data(data %or% session$data[[root$data_key]], fitted, root$rows)
     model <- new_model(data, NULL, root$origin$arguments[["missing_values"]])
     columns <- column_names(columns, "columns", model)
     added <- setdiff(columns, names(fitted))
-    attr(object, "source") <- with_more_columns(source, model$columns[added])
+    attr(object, "source") <- with_more_columns(source, in_rows(list2DF(model$columns), root$rows)[added])
   }
   ask(object, "placebo", list(as.list(columns), ...))
 }
@@ -30,13 +30,14 @@ forget_data <- function(source) {
   session$data[[source$data_key]] <- NULL
 }
 
-checked_data <- function(data, fitted) {
+checked_data <- function(data, fitted, rows) {
   if (is.null(data)) {
     refuse("A restored fit holds only the columns that it used. Give the whole data frame as `data`.")
   }
-  is_unchanged <- function(name) identical(as.vector(data[[name]]), as.vector(fitted[[name]]))
+  used <- if (is.data.frame(data)) in_rows(data, rows)
+  is_unchanged <- function(name) identical(as.vector(used[[name]]), as.vector(fitted[[name]]))
   shared <- intersect(names(fitted), names(data))
-  if (!is.data.frame(data) || nrow(data) != nrow(fitted) || !all(vapply(shared, is_unchanged, TRUE))) {
+  if (NROW(used) != nrow(fitted) || !all(vapply(shared, is_unchanged, TRUE))) {
     refuse("`data` must have the rows that were fitted, unchanged and in the same order.")
   }
   data
@@ -50,6 +51,6 @@ with_more_columns <- function(source, columns) {
   } else {
     origin$parent <- with_more_columns(origin$parent, columns)
   }
-  kept <- list(origin = origin, methods = source$methods, treatment = source$treatment)
+  kept <- list(origin = origin, methods = source$methods)
   list2env(kept, parent = emptyenv())
 }

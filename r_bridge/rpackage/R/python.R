@@ -6,12 +6,15 @@ session$data <- list()
 # The Python modules `ivdose` and `helpers`, which are loaded on first use.
 python <- function() {
   if (is.null(session$modules)) {
-    session$modules <- tryCatch(load_modules(), error = refuse_setup)
+    session$modules <- tryCatch(load_modules(), error = refuse_without_python)
   }
   session$modules
 }
 
 load_modules <- function() {
+  if (!reticulate::py_available()) {
+    start_python()
+  }
   ivdose <- reticulate::import("ivdose", convert = FALSE)
   # Run from a folder that has a subfolder called ivdose, Python imports that as an empty package.
   if (!reticulate::py_has_attr(ivdose, "table")) {
@@ -21,20 +24,17 @@ load_modules <- function() {
   list(ivdose = ivdose, helpers = reticulate::import_from_path("ivdose_for_r", folder, convert = FALSE))
 }
 
-refuse_setup <- function(cause) {
-  found <- if (reticulate::py_available()) {
-    sprintf("R is using the Python at %s, which cannot load ivdose.", reticulate::py_config()$python)
-  } else {
-    "R could not start Python."
-  }
-  refuse(
-    found, " With Python 3.11 or later, run this in a shell, in a clone of ivdose:\n",
-    "  python3 -m venv ~/.virtualenvs/ivdose\n",
-    "  ~/.virtualenvs/ivdose/bin/pip install .\n",
-    "Then restart R, and before anything else run:\n",
-    "  Sys.setenv(RETICULATE_PYTHON = path.expand(\"~/.virtualenvs/ivdose/bin/python\"))\n",
-    "On Windows, the folder is Scripts and not bin. The cause was: ", trimws(conditionMessage(cause)),
-    class = "ivdose_setup_error"
+refuse_without_python <- function(cause) {
+  has_started <- reticulate::py_available()
+  refuse_setup(
+    if (has_started) sprintf("R has started the Python at %s, which cannot load ivdose. ", reticulate::py_config()$python),
+    trimws(conditionMessage(cause)), "\n",
+    if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) "The variable RETICULATE_PYTHON chose that Python, so remove it. ",
+    if (file.exists(own_python())) {
+      paste0("install_ivdose() has made ", own_python(), ". To use it, restart R and call ivdose before any other use of Python.")
+    } else {
+      paste0("To set up, call install_ivdose(from) with ", CLONE_OR_URL, ".")
+    }
   )
 }
 
@@ -55,11 +55,15 @@ caution <- function(...) {
 attempt <- function(target, name, arguments = list(), quiet = FALSE) {
   folder <- tempfile("ivdose")
   on.exit(unlink(folder, recursive = TRUE))
-  converted <- lapply(arguments, to_python, folder = folder)
-  is_named <- nzchar(names(arguments) %or% character(length(arguments)))
-  answer <- reticulate::py_to_r(
-    python()$helpers$attempt(target, name, unname(converted[!is_named]), converted[is_named])
-  )
+  is_named <- nzchar(names_of(arguments))
+  known <- if (any(is_named)) reticulate::py_to_r(python()$helpers$keywords(target, name))
+  for (unknown in if (!is.null(known)) setdiff(names(arguments)[is_named], known)) {
+    refuse_argument(unknown, unlist(known))
+  }
+  positional <- to_python(unname(arguments[!is_named]), folder)
+  named <- to_python(arguments[is_named], folder)
+  libraries <- paste(.libPaths(), collapse = .Platform$path.sep)
+  answer <- reticulate::py_to_r(python()$helpers$attempt(target, name, positional, named, libraries))
   if (!quiet) {
     for (issued in answer$warnings) caution(in_r_terms(issued$message))
   }

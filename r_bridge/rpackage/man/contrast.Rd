@@ -55,11 +55,10 @@ placebo(object, columns, ..., data = NULL)
 \value{An \code{\link{ivdose_object}}, or a data frame where Python returns a table.}
 \examples{
 if (ivdose_available()) withAutoprint({
-  d <- ivdose_call("simulate", "curved", n = 1000)$frame
-  fit <- ivdose(Y ~ L | A ~ Z, data = d)
-  contrast(fit, 0.5, -0.5)
+  fit <- ivdose(wage ~ age | hours ~ offer, training)
+  contrast(fit, 20, 10)
   assumption_test(fit)$p_value
   tidy(first_stage(fit))
-  contrast(direct_effect(fit, 0.05), 0.5, -0.5)
+  contrast(direct_effect(fit, 0.01), 20, 10)
 })
 }

@@ -12,17 +12,21 @@ assumptions, with limits that hold if any one does. \code{two_stage} estimates o
 two-stage least squares. \code{cross_fit} computes the cross-fitted scores of Chen, Zhang and Cui.
 }
 \usage{
-ivdose(formula, data, ...)
-two_stage(formula, data, ...)
-compare(formula, data, ...)
-cross_fit(formula, data, ...)
+ivdose(formula, data, ..., subset)
+two_stage(formula, data, ..., subset)
+compare(formula, data, ..., subset)
+cross_fit(formula, data, ..., subset)
 }
 \arguments{
 \item{formula}{\code{outcome ~ covariates | fixed effects | treatment ~ instruments}, as in
   \pkg{fixest}. The fixed effects may be left out, and \code{1} stands for no covariates. Terms may
   call any R function, and \code{i()}. Among the fixed effects, \code{state^year} is an effect for
-  each combination.}
+  each combination. The outcome is arithmetic, so \code{y - y0} is a change. \code{stats::lag} is
+  refused, since it shifts no rows.}
 \item{data}{A data frame or a tibble.}
+\item{subset}{A condition on the columns, or the numbers or names of rows. As in \code{lm}, terms are
+  computed from all rows first. A row whose condition is \code{NA} is not chosen. Messages count rows
+  within the subset.}
 \item{...}{Named arguments of the Python functions \code{ivdose.fit}, \code{ivdose.two_stage},
   \code{ivdose.compare} and \code{ivdose.cross_fit}. The commonest are below.}
 }
@@ -66,15 +70,12 @@ of \code{data}.
 Chen, S., Zhang, P. and Cui, Y. \emph{Double Machine Learning of Continuous Treatment Effects with
 Additive Instrumental Variables}. arXiv:2601.01471.
 }
-\seealso{\code{\link{contrast}} for effects and tests; \code{\link{ivdose_available}} for setting up.}
+\seealso{\code{\link{contrast}} for effects and tests; \code{\link{install_ivdose}} for setting up.}
 \examples{
 if (ivdose_available()) withAutoprint({
-  d <- ivdose_call("simulate", "curved", n = 1000)$frame
-  d$Y[1:10] <- NA
-  fit <- ivdose(Y ~ L | A ~ Z, data = d, missing = "drop", seed = 1)
-  fit
-  two_stage(Y ~ poly(L, 2) | A ~ Z, data = d, missing = "drop")
-  glance(compare(Y ~ L | A ~ Z, data = d, missing = "drop"))
-  head(cross_fit(Y ~ L | A ~ Z, data = d, missing = "drop"))
+  ivdose(wage ~ age + sex | hours ~ offer, data = training)
+  two_stage(log(wage) ~ poly(age, 2) | hours ~ offer, data = training, subset = sex == "female")
+  glance(compare(wage ~ age + sex | hours ~ offer, data = training))
+  head(cross_fit(wage ~ age | hours ~ offer, data = training))
 })
 }

@@ -16,7 +16,8 @@ ivdose_load(path)
 ivdose_call(.name, ...)
 }
 \arguments{
-\item{fits}{A list of fits. Its names head the columns.}
+\item{fits}{A list of fits. Its names head the columns, with the
+  column's number where a name is blank or repeated.}
 \item{paper}{Start from the settings of the paper, and not from the default.}
 \item{path}{A file.}
 \item{.name}{A function's name, such as \code{"relevance_test"}.}
@@ -29,11 +30,10 @@ An \code{\link{ivdose_object}}, or a data frame where Python returns one. A tabl
 }
 \examples{
 if (ivdose_available()) withAutoprint({
-  d <- ivdose_call("simulate", "curved", n = 1000)$frame
-  fit <- ivdose(Y ~ L | A ~ Z, data = d, recipe = ivdose_recipe(folds = 3))
+  fit <- ivdose(wage ~ age | hours ~ offer, training, recipe = ivdose_recipe(folds = 3))
   path <- tempfile(fileext = ".ivdose")
   fit$save(path)
-  contrast(ivdose_load(path), 0.5, -0.5)
-  ivdose_table(list("(1)" = fit), contrasts = list(c(0.5, -0.5)))
+  contrast(ivdose_load(path), 20, 10)
+  ivdose_table(list("(1)" = fit), contrasts = list(c(20, 10)))
 })
 }

@@ -7,9 +7,11 @@ frames depends on its version. Only ivdose's public interface is used.
 import dataclasses
 import inspect
 import io
+import os
 import tempfile
+import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +30,29 @@ class Table:
         self.path = path
 
 
-def attempt(target: Any, name: str, positional: list[Any], named: dict[str, Any]) -> dict[str, Any]:
+class RFunction:
+    """An R function of an array of doses. It takes and returns bytes, or returns its error."""
+
+    def __init__(self, function: Callable[[bytearray], bytearray | str]) -> None:
+        self._function = function
+
+    def __call__(self, doses: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread():
+            raise ivdose.DataError("An R function cannot run in a worker. Give its values.")
+        if isinstance(doses, pd.DataFrame):
+            raise ivdose.DataError("An R function can only be one of doses. Give its values.")
+        doses = np.asarray(doses, dtype="<f8")
+        values = self._function(bytearray(doses.tobytes()))
+        if isinstance(values, str):
+            raise ivdose.DataError(f"The R function failed. {values}")
+        return np.frombuffer(values, dtype="<f8").reshape(doses.shape).copy()
+
+
+def attempt(
+    target: Any, name: str, positional: list[Any], named: dict[str, Any], libraries: str
+) -> dict[str, Any]:
     """Call a method, or get an attribute. Errors and warnings come back as values."""
+    os.environ["R_LIBS"] = libraries  # so that an R which ivdose starts has this session's packages
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ivdose.IvdoseWarning)
         try:
@@ -45,6 +68,18 @@ def _member(target: Any, name: str, positional: list[Any], named: dict[str, Any]
     if not callable(member):
         return member
     return member(*_from_r(positional), **_from_r(named or {}))
+
+
+def keywords(target: Any, name: str) -> list[str] | None:
+    """The names of a method's arguments, or None if they are not known. `compare` takes `fit`'s."""
+    function = getattr(target, name, None)
+    if not callable(function):
+        return None
+    parameters = inspect.signature(function).parameters.values()
+    names = [each.name for each in parameters if each.kind != each.VAR_KEYWORD]
+    if function is ivdose.compare:
+        return list(dict.fromkeys([*names, *inspect.signature(ivdose.fit).parameters]))
+    return names if len(names) == len(parameters) else None
 
 
 def _from_r(value: Any) -> Any:
@@ -118,10 +153,11 @@ def _describe_object(value: Any) -> dict[str, Any]:
     if dataclasses.is_dataclass(value):
         declared = [each.name for each in dataclasses.fields(value) if each.name in attributes]
         fields = list(dict.fromkeys(declared + attributes))
+    parents = [each.__name__ for each in type(value).__mro__[1:]]
     described = {
         "kind": "object",
         "object": value,
-        "class": type(value).__name__,
+        "classes": [type(value).__name__, *(name for name in parents if name in ivdose.__all__)],
         "fields": describe({name: getattr(value, name) for name in fields}),
         "methods": methods,
         "attributes": [] if fields else attributes,
@@ -165,5 +201,16 @@ def picture(figure: Any, width: float, height: float, dpi: float) -> dict[str, A
         "across": [box.x0, box.x1],
         "up": [box.y0, box.y1],
         "xlim": list(axes.get_xlim()),
+        "ylim": list(axes.get_ylim()),
+    }
+
+
+def lettering(figure: Any) -> dict[str, Any]:
+    """The warning above a figure, and the titles and the vertical range of its first axes."""
+    axes = figure.axes[0]
+    return {
+        "warning": figure.get_suptitle(),
+        "xlabel": axes.get_xlabel(),
+        "ylabel": axes.get_ylabel(),
         "ylim": list(axes.get_ylim()),
     }

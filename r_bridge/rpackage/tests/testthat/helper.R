@@ -23,6 +23,10 @@ slope <- function(formula, d, ...) {
   two_stage(formula, d, missing = "drop", ...)$estimate
 }
 
+refused <- function(call, cause) {
+  expect_error(call, cause, fixed = TRUE, class = "ivdose_error")
+}
+
 # Run lines of R in a new session, and return what they print.
 in_new_session <- function(..., env = character()) {
   script <- tempfile(fileext = ".R")
@@ -30,4 +34,9 @@ in_new_session <- function(..., env = character()) {
   libraries <- paste0("R_LIBS=", shQuote(paste(.libPaths(), collapse = .Platform$path.sep)))
   rscript <- file.path(R.home("bin"), "Rscript")
   system2(rscript, shQuote(script), stdout = TRUE, stderr = TRUE, env = c(libraries, "R_TESTS=", env))
+}
+
+# Skip without a suggested package, unless the check was told that all of them are there.
+need <- function(package) {
+  if (Sys.getenv("_R_CHECK_FORCE_SUGGESTS_") != "true") skip_if_not_installed(package)
 }

@@ -60,3 +60,15 @@ test_that("names and labels keep their characters, and are never evaluated", {
   expect_equal(sum(glance(groups)$nobs), 600)
   expect_equal(nobs(groups), 600)
 })
+
+test_that("text in the session's own encoding is read, in names, labels and levels", {
+  skip_if_not(l10n_info()[["UTF-8"]])
+  unmarked <- function(text) `Encoding<-`(text, "unknown")
+  age <- unmarked("\u00e2ge")
+  d <- study()
+  d[[age]] <- stats::setNames(d$x, rep(age, 600))
+  d$w <- haven::labelled(d$k %% 2, stats::setNames(0:1, unmarked(c("\u00e9t\u00e9", "hiver"))))
+  d$g <- unmarked(sub("north", "c\u00f4te", d$g))
+  found <- slope(sprintf("y ~ %s + w + g | a ~ z", age), d, missing_values = stats::setNames(list(-999), age))
+  expect_equal(found, slope_by_lm(d, "x + I(k %% 2) + g"))
+})

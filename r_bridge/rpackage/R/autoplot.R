@@ -1,0 +1,139 @@
+# Curves as ggplot objects. The titles, the warnings and the vertical range are those of Python's figure.
+
+# With no more doses than this, the treatment has levels, and nothing is drawn between them.
+MOST_LEVELS <- 20
+BLUE <- "#0072B2"
+ORANGE <- "#D55E00"
+
+utils::globalVariables(".data")
+
+autoplot.ivdose_object <- function(object, ..., type = c("curve", "slope"), level = 0.95, hide = NULL) {
+  if (!has_curve(object)) {
+    refuse("autoplot() draws a curve, and an object of class ", class(object)[1], " has none. Try plot() or tidy().")
+  }
+  type <- match.arg(type)
+  if (!all(hide %in% AUTOPLOT_LAYERS)) {
+    refuse("`hide` takes some of ", toString(dQuote(AUTOPLOT_LAYERS, FALSE)), ".")
+  }
+  options <- meant(...)
+  table <- tidy(object, type = type, conf.level = level, ...)
+  figure <- figure_text(object, options, type, level, hide)
+  is_ratio <- !identical(options$scale %or% "difference", "difference")
+
+  layers <- if (inherits(object, "ivdose_comparison")) {
+    comparison_layers(object, table, level)
+  } else if (!is.null(table[["group"]])) {
+    subgroup_layers(object, table)
+  } else {
+    curve_layers(table, level)
+  }
+  ggplot2::ggplot(table, ggplot2::aes(x = .data$dose)) +
+    unname(layers[!names(layers) %in% hide]) +
+    (if (is_ratio) ggplot2::scale_y_log10()) +
+    # Limits under a weak instrument can be vast, and must not flatten the curve.
+    ggplot2::coord_cartesian(ylim = if (is.null(options$newdata)) figure$ylim) +
+    ggplot2::labs(x = figure$xlabel, y = figure$ylabel, subtitle = wrapped(figure$warning), caption = gaps_note(table))
+}
+
+AUTOPLOT_LAYERS <- c("estimate", "interval", "band", "confounded")
+
+figure_text <- function(object, options, type, level, hide) {
+  options$newdata <- NULL
+  options$slopes <- if (type == "slope") TRUE
+  options <- c(options, list(level = level, dose_axis = "linear", hide = c(hide, "doses")))
+  figure <- describe_member(attr(object, "source"), "plot", options, quiet = TRUE)$object
+  from_python(attempt(python()$helpers, "lettering", list(figure)), list())
+}
+
+curve_layers <- function(table, level) {
+  interval <- sprintf("%g%% interval", 100 * level)
+  band <- sprintf("%g%% uniform band", 100 * level)
+  confounded <- "Ignoring confounding"
+  list(
+    band = range_layer(table, "band.low", "band.high", band),
+    interval = range_layer(table, "conf.low", "conf.high", interval),
+    confounded = line_layer(table, "confounded", confounded, linetype = "dashed"),
+    estimate = line_layer(table, "estimate", "Estimate"),
+    ggplot2::scale_colour_manual(NULL, values = stats::setNames(c(BLUE, ORANGE), c("Estimate", confounded))),
+    ggplot2::scale_fill_manual(NULL, values = stats::setNames(c(BLUE, "#7FB8D8"), c(interval, band)))
+  )
+}
+
+# The limits that hold if any route does, and each fit's own estimate.
+comparison_layers <- function(object, table, level) {
+  fits <- object$fits
+  names <- intersect(names(fits), names(table))
+  rejected <- vapply(fits[names], function(fit) fit$assumption_test()$rejected, TRUE)
+  labels <- paste0(names, ifelse(rejected, " (rejected at 5%)", ""))
+  routes <- data.frame(
+    dose = table$dose,
+    estimate = unlist(table[names], use.names = FALSE),
+    route = rep(labels, each = nrow(table))
+  )
+  list(
+    interval = range_layer(table, "conf.low", "conf.high", sprintf("%g%% limits", 100 * level)),
+    confounded = line_layer(table, "confounded", "ignoring confounding", linetype = "dashed"),
+    estimate = line_layer(routes, "estimate", routes$route),
+    ggplot2::scale_fill_manual(NULL, values = "grey50"),
+    ggplot2::labs(colour = NULL)
+  )
+}
+
+subgroup_layers <- function(object, table) {
+  groups <- factor(table$group, unique(table$group))
+  list(
+    interval = range_layer(table, "conf.low", "conf.high", groups),
+    estimate = line_layer(table, "estimate", groups),
+    ggplot2::labs(colour = object$column, fill = object$column)
+  )
+}
+
+# A ribbon over the identified doses, or a bar at each level.
+range_layer <- function(table, lower, upper, key) {
+  if (is.null(table[[lower]])) {
+    return(NULL)
+  }
+  rows <- in_runs(table, table[["identified"]] %or% TRUE, key)
+  mapping <- ggplot2::aes(ymin = .data[[lower]], ymax = .data[[upper]], fill = .data$key, group = .data$run)
+  bars <- rows[rows$alone, ]
+  half_width <- 0.1 * max(ggplot2::resolution(table$dose, zero = FALSE), diff(range(table$dose)) / MOST_LEVELS)
+  bars[c("left", "right")] <- list(bars$dose - half_width, bars$dose + half_width)
+  edges <- ggplot2::aes(xmin = .data$left, xmax = .data$right)
+  list(
+    if (!all(rows$alone)) ggplot2::geom_ribbon(mapping, rows[!rows$alone, ], alpha = 0.25),
+    if (any(rows$alone)) ggplot2::geom_rect(utils::modifyList(mapping, edges), bars, alpha = 0.25, inherit.aes = FALSE)
+  )
+}
+
+# A line through the doses that have a value, or a point at each level.
+line_layer <- function(table, column, key, linetype = "solid") {
+  if (is.null(table[[column]])) {
+    return(NULL)
+  }
+  rows <- in_runs(table, !is.na(table[[column]]), key)
+  mapping <- ggplot2::aes(y = .data[[column]], colour = .data$key, group = .data$run)
+  list(
+    if (!all(rows$alone)) ggplot2::geom_line(mapping, rows[!rows$alone, ], linetype = linetype),
+    if (any(rows$alone)) ggplot2::geom_point(mapping, rows[rows$alone, ])
+  )
+}
+
+# The rows to draw. Each unbroken stretch of them is a `run`, so that nothing is drawn across a gap.
+in_runs <- function(table, is_drawn, key) {
+  table$key <- key
+  table$is_drawn <- is_drawn
+  table <- table[order(table$key, table$dose), ]
+  table$run <- paste(table$key, cumsum(!table$is_drawn))
+  rows <- table[table$is_drawn, ]
+  has_levels <- length(unique(table$dose)) <= MOST_LEVELS
+  rows$alone <- has_levels | !rows$run %in% rows$run[duplicated(rows$run)]
+  rows
+}
+
+gaps_note <- function(table) {
+  if (!all(table[["identified"]])) "Where nothing is drawn, the data do not identify the curve."
+}
+
+wrapped <- function(text) {
+  if (nzchar(text)) paste(strwrap(in_r_terms(text), 80), collapse = "\n")
+}

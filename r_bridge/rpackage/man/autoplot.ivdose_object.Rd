@@ -1,0 +1,35 @@
+\name{autoplot.ivdose_object}
+\alias{autoplot.ivdose_object}
+\title{A Curve as a ggplot Object}
+\description{
+Draws a fit, a comparison or subgroups with \pkg{ggplot2}, so that you can add layers, scales and
+themes. The plot's data is the table of \code{tidy}.
+}
+\usage{
+\method{autoplot}{ivdose_object}(object, ..., type = c("curve", "slope"), level = 0.95, hide = NULL)
+}
+\arguments{
+\item{object}{A result that has a curve.}
+\item{...}{\code{newdata}, \code{reference} and \code{scale}, as in
+  \code{\link{predict.ivdose_object}}. Ratios get a logarithmic axis.}
+\item{type}{The curve or its slope.}
+\item{level}{The confidence level.}
+\item{hide}{Layers to leave out: some of \code{"estimate"}, \code{"interval"}, \code{"band"} and
+  \code{"confounded"}.}
+}
+\details{
+Nothing is drawn at a dose that the data do not identify. With 20 doses or fewer, each has a point
+and a bar, and no line joins them. A rejected assumption, or another warning, is the subtitle.
+
+Limits under a weak instrument can be vast, so they may run off the panel. Add
+\code{coord_cartesian()} to see them whole.
+}
+\value{A ggplot object.}
+\examples{
+if (ivdose_available() && requireNamespace("ggplot2", quietly = TRUE)) withAutoprint({
+  library(ggplot2)
+  fit <- ivdose(wage ~ age + sex | hours ~ offer, training, pooled = TRUE)
+  autoplot(fit, reference = 10, hide = "band") + labs(x = "Hours of training") + theme_minimal()
+  autoplot(subgroups(fit, "sex")) + facet_wrap(~group)
+})
+}
