@@ -65,7 +65,8 @@ ablation: $(VENV)/.core
 
 benchmark: $(VENV)/.core setup-r
 	$(BIN)/python -m pip install -q -e ".[pygam]" -r benchmarks/requirements.txt
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py --write
+	$(BIN)/python benchmarks/peers.py --write
 	$(BIN)/python benchmarks/reading.py
 
 figures: $(VENV)/.core

@@ -11,6 +11,7 @@ import argparse
 
 import pandas as pd
 
+import calibration_page
 import designs
 import replications
 import results
@@ -29,7 +30,7 @@ def tasks_of(study: str, options: argparse.Namespace) -> list[Task]:
     tasks = []
     for name in designs.named(options.designs) if options.designs else usual:
         offered = usual.get(name, ())
-        if study == "smooth" and options.fit_anyway:
+        if options.fit_anyway and (study == "smooth" or (study == "questions" and offered)):
             offered = designs.design.COMPARED
         if options.valid and name in designs.DESIGNS:
             offered = tuple(filter(designs.DESIGNS[name].suits, offered))
@@ -78,6 +79,8 @@ def main() -> None:
             summary = results.against(summary, options.against)
         brief = study in ("smooth", "local") and not options.all_measures
         show(summary, _BRIEF if brief else None)
+    if options.write:
+        calibration_page.write()
 
 
 if __name__ == "__main__":

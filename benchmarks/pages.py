@@ -1,6 +1,4 @@
-"""Put measured tables into the docs, between marker comments."""
-
-from __future__ import annotations
+"""Put measured tables and numbers into the docs, between marker comments."""
 
 import os
 import platform
@@ -19,17 +17,20 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 
-def publish(page: str, blocks: dict[str, str], write: bool = True) -> None:
-    """Print each block, and replace its part of the page with it."""
+def filled(page: str, blocks: dict[str, str]) -> str:
+    """The page, with each block between its markers, which stand on their own lines or in one."""
     text = (DOCS / page).read_text("utf-8")
     for name, block in blocks.items():
-        print(block, end="\n\n")
-        found = re.search(rf"<!-- {name} -->\n(.*?)<!-- /{name} -->", text, re.DOTALL)
+        found = re.search(rf"<!-- ?{name} ?-->(.*?)<!-- ?/{name} ?-->", text, re.DOTALL)
         if found is None:
             raise ValueError(f"docs/{page} has no block named {name}.")
-        text = f"{text[: found.start(1)]}\n{block}\n\n{text[found.end(1) :]}"
-    if write:
-        (DOCS / page).write_text(text, "utf-8")
+        margin = "\n\n" if found[1].startswith("\n") else ""
+        text = text[: found.start(1)] + margin + block + margin + text[found.end(1) :]
+    return text
+
+
+def publish(page: str, blocks: dict[str, str]) -> None:
+    (DOCS / page).write_text(filled(page, blocks), "utf-8")
 
 
 def machine() -> str:

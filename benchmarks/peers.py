@@ -1,7 +1,7 @@
 """ivdose's accuracy and time beside the estimators that a user would pick instead.
 
     pip install -r benchmarks/requirements.txt
-    python benchmarks/peers.py [--reps 50]
+    python benchmarks/peers.py [--reps 50] [--write]
 
 Every method gets the same draws and one thread. The instrumental peers assume that the outcome is
 a function of the dose plus an error that is unrelated to Z given L. That holds in all designs but
@@ -9,10 +9,9 @@ a function of the dose plus an error that is unrelated to Z given L. That holds 
 The linear peers also assume a straight line, which is true everywhere but in `curved`.
 """
 
-from __future__ import annotations
-
 import argparse
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -30,7 +29,11 @@ from sklearn.preprocessing import PolynomialFeatures, SplineTransformer
 from threadpoolctl import threadpool_limits
 
 import ivdose
+import results
+import speed_page
 from ivdose.arrays import FloatArray
+from pages import publish
+from studies.curves import ARGUMENTS
 
 DESIGNS = ("paper", "curved", "non_additive", "varying effect")
 ROWS = 5000
@@ -39,10 +42,9 @@ _ZERO = len(DOSES) // 2
 _HIGHEST_DEGREE = 5
 _INSTRUMENT_DEGREE = 8
 _SIEVE_DEGREE = 3
-_DEFAULT = "ivdose, additive"
 
 
-def ivdose_route(assume: str, frame: pd.DataFrame, seed: int) -> FloatArray:
+def ivdose_route(route: str, frame: pd.DataFrame, seed: int) -> FloatArray:
     """A route's default fit, with its intervals and band. NaN where a dose is not identified."""
     fit = ivdose.fit(
         frame,
@@ -50,7 +52,7 @@ def ivdose_route(assume: str, frame: pd.DataFrame, seed: int) -> FloatArray:
         treatment="A",
         instruments=["Z"],
         covariates=["L"],
-        assume=assume,
+        **ARGUMENTS[route],
         seed=seed,
     )
     return fit.curve(DOSES)["estimate"].to_numpy()
@@ -109,8 +111,7 @@ def no_instrument(frame: pd.DataFrame, seed: int) -> FloatArray:
 
 
 METHODS: dict[str, Callable[[pd.DataFrame, int], FloatArray]] = {
-    _DEFAULT: partial(ivdose_route, "additive"),
-    "ivdose, triangular": partial(ivdose_route, "triangular"),
+    **{f"ivdose, {route}": partial(ivdose_route, route) for route in ARGUMENTS},
     "2SLS, linear": linear_2sls,
     "2SLS, polynomial": polynomial_2sls,
     "DoubleML, partially linear IV": doubleml_pliv,
@@ -150,6 +151,7 @@ def _summary(errors: FloatArray, seconds: list[float]) -> dict[str, float]:
         "centred_rmse_error": centred_error,
         "seconds": float(np.median(seconds)),
         "identified": float(np.isfinite(errors).mean()),
+        "replications": len(errors),
     }
 
 
@@ -171,12 +173,10 @@ def _compare_on(design: str, reps: int) -> pd.DataFrame:
             curve = method(draw.frame, seed)
             seconds[name].append(time.process_time() - start)
             errors[name].append(curve - draw.truth(DOSES))
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {"design": design, "method": name, **_summary(np.array(errors[name]), seconds[name])}
         for name in METHODS
     )
-    table.insert(7, "time_ratio", table["seconds"] / np.median(seconds[_DEFAULT]))
-    return table
 
 
 def compare(reps: int) -> pd.DataFrame:
@@ -188,7 +188,7 @@ def compare(reps: int) -> pd.DataFrame:
         A row for each ``design`` and ``method``. ``rmse`` is over `DOSES`, and ``centred_rmse``
         is that of θ(a) − θ(0); each has its Monte Carlo error in a column ending in ``_error``.
         DoubleML and EconML give no level, so theirs is the one that leaves residuals of mean
-        zero. ``seconds`` is the median CPU time, and ``time_ratio`` its ratio to the default's.
+        zero. ``seconds`` is the median CPU time.
         ``identified`` is the share of doses with an estimate, and only those enter the errors.
         The peers never decline a dose.
     """
@@ -201,21 +201,18 @@ def compare(reps: int) -> pd.DataFrame:
         return pd.concat([_compare_on(design, reps) for design in DESIGNS], ignore_index=True)
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """`compare`'s table as text, for the docs."""
-    return pd.DataFrame(
-        {
-            "Design": row.design,
-            "Method": row.method,
-            "RMSE": f"{row.rmse:.3f} ({row.rmse_error:.3f})",
-            "RMSE of θ(a) − θ(0)": f"{row.centred_rmse:.3f} ({row.centred_rmse_error:.3f})",
-            "Time over the additive route's": f"{row.time_ratio:.2f}",
-        }
-        for row in table.itertuples()
-    )
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--reps", type=int, default=50)
+    parser.add_argument("--write", action="store_true", help="rewrite docs/results/peers.csv")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", ivdose.IvdoseWarning)
+    table = compare(options.reps)
+    print(table.round(3).to_string(index=False))
+    if options.write:
+        results.replace_rows("peers", table, ["design"])
+        publish("performance.md", speed_page.blocks())
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--reps", type=int, default=50)
-    print(compare(parser.parse_args().reps).to_string(index=False, float_format="{:.3f}".format))
+    main()

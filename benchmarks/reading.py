@@ -82,7 +82,10 @@ def main() -> None:
             rows.append([description, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}"])
     table = pd.DataFrame(rows, columns=["File", "`read_table`", "`pandas.read_csv`", "Ratio"])
     run = f"{machine()}, pyarrow {version('pyarrow')}."
-    publish("files.md", {"reading": f"{markdown(table)}\n\n{run}"}, write=write)
+    block = f"{markdown(table)}\n\n{run}"
+    print(block)
+    if write:
+        publish("files.md", {"reading": block})
 
 
 if __name__ == "__main__":

@@ -1,12 +1,11 @@
-"""Speed and memory as ratios measured in one run. Rewrites docs/performance.md.
+"""Speed and memory, each as a ratio within one run.
 
-python benchmarks/speed.py [--only small million memory ...]
+    python benchmarks/speed.py [--only million questions ...] [--write]
 
-Both sides of a ratio run on one thread, unless it says otherwise. Run it on an idle machine with
-5 GB free.
+With --write, each part replaces its own rows of docs/results/speed.csv as it ends, and
+docs/performance.md follows. Times are processor time on one thread, unless a row says otherwise.
+The part `memory` needs 5 GB.
 """
-
-from __future__ import annotations
 
 import os
 
@@ -17,176 +16,191 @@ import argparse
 import json
 import subprocess
 import sys
-import tempfile
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import ivdose
-from pages import DOCS, machine, markdown, publish
-
-Row = tuple[str, str, str, str]
-COLUMNS = ["Work", "Against", "Measured", "Ratio"]
-EARLIER = "8b25aa7"  # the last release
+import results
+import speed_page
+from designs import modified
+from designs.design import SMOOTH_ROUTES
+from pages import machine, publish
+from studies.curves import ARGUMENTS
 
 _ONE_GAM = """
 suppressMessages(library(mgcv))
 rows <- read.csv(file("stdin"))
-gam_time <- function() system.time(gam(Y ~ s(A, L, k = 30), data = rows, method = "REML"))[[3]]
+gam_time <- function() system.time(gam(Y ~ s(A, L, k = 30), data = rows, method = "REML"))[[1]]
 cat(min(replicate(3, gam_time())))
 """
-_ONE_BAM = """
-suppressMessages(library(mgcv))
-file <- commandArgs(TRUE)[1]
-names <- commandArgs(TRUE)[-1]
-values <- readBin(file, "double", file.size(file) / 8)
-rows <- setNames(as.data.frame(matrix(values, ncol = length(names), byrow = TRUE)), names)
-formula <- reformulate(sprintf("s(%s)", names[-1]), names[1])
-cat(system.time(bam(formula, data = rows, discrete = TRUE))[[3]])
-"""
+_QUESTIONS: dict[str, Callable[[Any], object]] = {
+    "given": lambda fit: fit.given({"L": 0.5}).curve(),
+    "effect_by": lambda fit: fit.effect_by("L", 1, -1).p_value,
+    "dose_rule": lambda fit: fit.dose_rule("highest").gain,
+    "shift": lambda fit: fit.shift(0.5),
+    "reached": lambda fit: fit.reached().curve(),
+}
 
 
-def seconds(work: Callable[[], object], times: int = 3) -> float:
+class Row(NamedTuple):
+    """One measurement, and the one that it is set against."""
+
+    work: str
+    against: str
+    ours: float
+    theirs: float
+    unit: str = "s"
+
+
+def _processor_time() -> float:
+    """That of this process, and of the processes that it has waited for."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+def seconds(
+    work: Callable[[], object], times: int = 3, clock: Callable[[], float] = _processor_time
+) -> float:
     """The best of several runs."""
     best = np.inf
     for _ in range(times):
-        start = time.perf_counter()
+        start = clock()
         work()
-        best = min(best, time.perf_counter() - start)
+        best = min(best, clock() - start)
     return best
 
 
-def _row(work: str, against: str, ours: float, theirs: float, unit: str = "s") -> Row:
-    ratio = f"{ours / theirs:.3g}" if ours > theirs / 4 else f"1/{theirs / ours:.3g}"
-    return work, against, f"{ours:.3g} {unit} against {theirs:.3g} {unit}", ratio
-
-
-def _draw(n: int, covariates: int = 1, text: bool = False) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _draw(n: int, covariates: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The `paper` design, with more covariates that each move Z, A and Y."""
     draw, rng = ivdose.simulate("paper", n), np.random.default_rng(0)
     frame, names = draw.frame, [f"X{j}" for j in range(1, covariates)]
     for name, slopes in zip(names, rng.normal(0, 0.2, (len(names), 3)), strict=True):
         frame[name] = rng.normal(size=n)
         frame[["Z", "A", "Y"]] += np.outer(frame[name], slopes / covariates**0.5)
-    if text:
-        frame["region"] = np.array([f"region {j}" for j in range(8)])[rng.integers(8, size=n)]
-    return frame, {**draw.roles, "covariates": ["L", *names] + ["region"] * text}
+    return frame, {**draw.roles, "covariates": ["L", *names]}
 
 
-def _fit_seconds(frame: pd.DataFrame, roles: dict[str, Any], times: int, **settings: Any) -> float:
-    return seconds(lambda: ivdose.fit(frame, **roles, **settings).curve(), times)
+def _run(method: str, frame: pd.DataFrame, roles: dict[str, Any], **settings: Any) -> Any:
+    """Fit by a route, `compare` or pyfixest, and make the table that a user would read."""
+    if method == "pyfixest":
+        import pyfixest
+
+        formula = f"Y ~ {' + '.join(roles['covariates'])} | A ~ Z"
+        return pyfixest.feols(formula, frame, vcov="hetero").tidy()
+    if method == "compare":
+        return ivdose.compare(frame, **roles).curve()
+    return ivdose.fit(frame, **roles, **ARGUMENTS[method], **settings).curve()
 
 
-def _alone(times: int, package: str | None = None, **design: Any) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of a new process, perhaps with another ivdose."""
-    environment = {**os.environ, "PYTHONPATH": package} if package else None
-    words = [sys.executable, __file__, "--alone", json.dumps({"times": times, **design})]
-    taken, peak = json.loads(subprocess.check_output(words, env=environment))
+def _timed(method: str, frame: pd.DataFrame, roles: dict, times: int, **settings: Any) -> float:
+    return seconds(partial(_run, method, frame, roles, **settings), times)
+
+
+def _alone(method: str, n: int, covariates: int, times: int = 1) -> tuple[float, float]:
+    """The seconds of a fit in a new process, and that process's peak gigabytes."""
+    words = [sys.executable, __file__, "--alone", json.dumps([method, n, covariates, times])]
+    taken, peak = json.loads(subprocess.check_output(words))
     return taken, peak
 
 
-def _report_alone(times: int, **design: Any) -> None:
-    _fit_seconds(*_draw(1_000), 1)  # so that imports are not timed
-    taken = _fit_seconds(*_draw(**design), times)
+def _report_alone(method: str, n: int, covariates: int, times: int) -> None:
+    _run(method, *_draw(1_000))  # so that imports are not timed
+    taken = _timed(method, *_draw(n, covariates), times)
     # Unlike getrusage's, this peak is not inherited from the parent.
     peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
     print(json.dumps([taken, int(peak) * 1024 / 1e9]))
 
 
-def small() -> Iterator[Row]:
-    frame, roles = _draw(5_000)
-    ours, rows = _fit_seconds(frame, roles, 20), frame.to_csv(index=False)
-    theirs = float(subprocess.check_output(["Rscript", "-e", _ONE_GAM], input=rows, text=True))
-    yield _row("5,000 rows, 1 covariate", "One `mgcv::gam` of `s(A, L, k = 30)`", ours, theirs)
-    triangular = _fit_seconds(frame, roles, 20, assume="triangular")
-    yield _row("The same, by the triangular route", "The additive route", triangular, ours)
-
-
-def earlier() -> Iterator[Row]:
-    archive = subprocess.check_output(["git", "archive", EARLIER, "package"], cwd=DOCS.parent)
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        ours, theirs = (
-            _alone(10, p, n=5_000, covariates=10)[0] for p in (None, f"{folder}/package")
-        )
-    yield _row("5,000 rows, 10 covariates", f"Commit `{EARLIER}`", ours, theirs)
+def _beside_pyfixest(*methods: str) -> Iterator[Row]:
+    """A million rows and ten covariates, against pyfixest and against a tenth of the rows."""
+    line_seconds, line_peak = _alone("pyfixest", 1_000_000, 10, times=2)
+    tenth = _draw(100_000, 10)
+    for method in methods:
+        taken, peak = _alone(method, 1_000_000, 10)
+        yield Row(method, "pyfixest", taken, line_seconds)
+        yield Row(method, "100,000 rows", taken, _timed(method, *tenth, 2))
+        yield Row(method, "pyfixest's memory", peak, line_peak, "GB")
 
 
 def million() -> Iterator[Row]:
-    from linearmodels.iv import IV2SLS
+    return _beside_pyfixest("compare", *SMOOTH_ROUTES)
 
-    tenth = _fit_seconds(*_draw(100_000, 10), 2)
-    frame, roles = _draw(1_000_000, 10)
-    ours = _fit_seconds(frame, roles, 2)
-    yield _row("1,000,000 rows, 10 covariates", "100,000 rows", ours, tenth)
-    controls = frame[roles["covariates"]].assign(constant=1.0)
-    line = seconds(lambda: IV2SLS(frame.Y, controls, frame.A, frame.Z).fit(), 2)
-    yield _row("The same", "linearmodels' 2SLS", ours, line)
-    with tempfile.NamedTemporaryFile() as file:
-        names = ["Y", "A", *roles["covariates"]]
-        frame[names].to_numpy().tofile(file.name)
-        theirs = float(subprocess.check_output(["Rscript", "-e", _ONE_BAM, file.name, *names]))
-    yield _row("The same", "One `mgcv::bam` of Y on them and A, `discrete = TRUE`", ours, theirs)
-    yield _row("The same, with `jobs=2`", "`jobs=1`", _fit_seconds(frame, roles, 2, jobs=2), ours)
-    triangular = _fit_seconds(frame, roles, 2, assume="triangular")
-    yield _row("The same, by the triangular route", "The additive route", triangular, ours)
-    for name, route in ("pooled", {"pooled": True}), ("separable", {"assume": "separable"}):
-        work, taken = f"The same, by the {name} curve", _fit_seconds(frame, roles, 2, **route)
-        yield _row(work, "linearmodels' 2SLS", taken, line)
-        smaller = _draw(100_000, 10)
-        yield _row(work, "100,000 rows", taken, _fit_seconds(*smaller, 2, **route))
-        sizes = (
-            _megabytes(partial(ivdose.fit, table, **roles, **route))
-            for table in (frame, smaller[0])
-        )
-        yield _row(f"{work}: memory", "100,000 rows", *sizes, "MB")
+
+def local() -> Iterator[Row]:
+    return _beside_pyfixest("local")
+
+
+def questions() -> Iterator[Row]:
+    """Each question is put to a new fit, so that none gains from another's work."""
+    for route in SMOOTH_ROUTES:
+        for name, ask in _QUESTIONS.items():
+            formula = modified.partly_reached if name == "reached" else modified.rule_idle
+            frame = formula(0, 20_000)
+            roles = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
+            roles["covariates"] = [column for column in frame if column.startswith("L")]
+            asking, fitting = [], []
+            for _ in range(2):
+                start = _processor_time()
+                fit = ivdose.fit(frame, **roles, **ARGUMENTS[route])
+                fit.curve()
+                fitting.append(_processor_time() - start)
+                asking.append(seconds(partial(ask, fit), 1))
+            yield Row(name, route, min(asking), min(fitting))
+
+
+def small() -> Iterator[Row]:
+    frame, roles = _draw(5_000)
+    rows = frame.to_csv(index=False)
+    theirs = float(subprocess.check_output(["Rscript", "-e", _ONE_GAM], input=rows, text=True))
+    yield Row("5,000 rows", "One `mgcv::gam`", _timed("local", frame, roles, 10), theirs)
+
+
+def covariates() -> Iterator[Row]:
+    many, few = (_timed("local", *_draw(20_000, count), 2) for count in (40, 4))
+    yield Row("20,000 rows, 40 covariates", "4 covariates", many, few)
+
+
+def threads() -> Iterator[Row]:
+    work = partial(_run, "local", *_draw(1_000_000, 10))
+    two, one = (seconds(partial(work, jobs=jobs), 1, time.perf_counter) for jobs in (2, 1))
+    yield Row("A million rows with `jobs=2`, by the clock", "`jobs=1`", two, one)
 
 
 def logit() -> Iterator[Row]:
     frame, roles = _draw(300_000, 12)
-    risk = expit(frame.Y / frame.Y.std() - 4.3)
-    frame["Y"] = np.random.default_rng(1).binomial(1, risk)
+    frame["Y"] = np.random.default_rng(1).binomial(1, expit(frame.Y / frame.Y.std() - 4.3))
     ours, linear = (
-        _fit_seconds(frame, roles, 2, assume="triangular", link=link)
-        for link in ("logit", "identity")
+        _timed("triangular", frame, roles, 1, link=link) for link in ("logit", "identity")
     )
-    work = "300,000 rows, 12 covariates, 2% events, by the triangular route's logit"
-    yield _row(work, "Its identity link", ours, linear)
+    yield Row("The triangular logit, 300,000 rows", "The identity link", ours, linear)
 
 
 def effects() -> Iterator[Row]:
     (frame, roles), rng = _draw(1_000_000), np.random.default_rng(1)
     frame["unit"] = rng.integers(50_000, size=len(frame))
     frame["Y"] += rng.normal(size=50_000)[frame.unit]
-    ours = _fit_seconds(frame, roles, 2, fixed_effects=["unit"])
-    work = "1,000,000 rows, 1 covariate, 50,000 fixed effects"
-    yield _row(work, "The same without them", ours, _fit_seconds(frame, roles, 2))
-
-
-def text() -> Iterator[Row]:
-    ours, tenth = (_alone(2, n=n, text=True)[0] for n in (500_000, 50_000))
-    work = "500,000 rows, a numeric and a text covariate, in a new process"
-    yield _row(work, "50,000 rows", ours, tenth)
+    ours = _timed("local", frame, roles, 1, fixed_effects=["unit"])
+    yield Row(
+        "A million rows, 50,000 fixed effects",
+        "No fixed effects",
+        ours,
+        _timed("local", frame, roles, 1),
+    )
 
 
 def memory() -> Iterator[Row]:
-    for n in 3_000_000, 10_000_000:
-        taken, peak = _alone(1, n=n)
-        work = f"{n:,} rows, 1 covariate: peak memory of the process, with the table"
-        yield work, "", f"{peak:.2f} GB, in {taken:.3g} s", ""
-
-
-def covariates() -> Iterator[Row]:
-    many, few = (_fit_seconds(*_draw(20_000, count), 2) for count in (40, 4))
-    yield _row("20,000 rows, 40 covariates", "4 covariates", many, few)
+    (many, many_peak), (few, few_peak) = (_alone("local", n, 1) for n in (10_000_000, 3_000_000))
+    yield Row("Ten million rows", "Three million", many, few)
+    yield Row("Ten million rows: peak memory", "Three million", many_peak, few_peak, "GB")
 
 
 def recipe() -> Iterator[Row]:
@@ -194,7 +208,7 @@ def recipe() -> Iterator[Row]:
     options = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": "Z"}
     ours = seconds(lambda: ivdose.cross_fit(frame, **options, recipe=paper), 5)
     theirs = seconds(lambda: ivdose.cross_fit(frame, **options, recipe=paper, backend="r"), 1)
-    yield _row("The paper's scores, 5,000 rows", "The R backend", ours, theirs)
+    yield Row("The paper's scores, 5,000 rows", "The R backend", ours, theirs)
 
 
 def _three_tests(n: int) -> dict[str, Callable[[], object]]:
@@ -220,9 +234,8 @@ def tests() -> Iterator[Row]:
     few, many = _three_tests(10_000), _three_tests(100_000)
     for name in few:
         work = f"{name} test, 100,000 rows"
-        yield _row(f"{work}: time", "10,000 rows", seconds(many[name], 2), seconds(few[name]))
-        sizes = _megabytes(many[name]), _megabytes(few[name])
-        yield _row(f"{work}: memory", "10,000 rows", *sizes, "MB")
+        yield Row(work, "10,000 rows", seconds(many[name], 2), seconds(few[name]))
+        yield Row(work, "10,000 rows", _megabytes(many[name]), _megabytes(few[name]), "MB")
 
 
 def startup() -> Iterator[Row]:
@@ -230,31 +243,39 @@ def startup() -> Iterator[Row]:
         return seconds(lambda: subprocess.run(words, check=True, capture_output=True), 5)
 
     ours = command(str(Path(sys.executable).with_name("ivdose")), "--help")
-    theirs = command(sys.executable, "-c", "import pandas")
-    yield _row("`ivdose --help`", '`python -c "import pandas"`', ours, theirs)
+    yield Row(
+        "`ivdose --help`", "`import pandas`", ours, command(sys.executable, "-c", "import pandas")
+    )
+
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        *(million, local, questions, small, covariates, threads),
+        *(logit, effects, memory, recipe, tests, startup),
+    )
+}
 
 
 def main() -> None:
-    fits = small, earlier, covariates, text, million, logit, effects, memory
-    parts = {part.__name__: part for part in (*fits, recipe, tests, startup)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[*parts, "peers"], help="leave the page alone")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--write", action="store_true")
     parser.add_argument("--alone", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", ivdose.IvdoseWarning)
     if options.alone:
-        _report_alone(**options.alone)
+        _report_alone(*options.alone)
         return
-    chosen, measured = options.only or [*parts, "peers"], []
-    for row in (row for name, part in parts.items() if name in chosen for row in part()):
-        print(*row, sep=" | ", file=sys.stderr)
-        measured.append(row)
-    blocks = {"run": f"{machine()}.", "speed": markdown(pd.DataFrame(measured, columns=COLUMNS))}
-    if "peers" in chosen:
-        import peers
-
-        blocks["peers"] = markdown(peers.readable(peers.compare(50)))
-    publish("performance.md", blocks, write=not options.only)
+    for name in options.only:
+        table = pd.DataFrame(PARTS[name]())
+        table.insert(0, "part", name)
+        print(table.assign(ratio=table.ours / table.theirs).round(3).to_string(index=False))
+        if options.write:
+            results.replace_rows("speed", table, ["part"])
+            publish("performance.md", speed_page.blocks() | {"machine": machine()})
 
 
 if __name__ == "__main__":

@@ -154,6 +154,7 @@ _ALSO_POOLED = (
 DESIGNS = {
     **{name: _shipped(name, ("local", *COMPARED)) for name in ("paper", "curved", "discrete")},
     **{name: _shipped(name, _BOTH) for name in ("many", "clustered", "binary_instrument")},
+    "curved_repeats": _shipped("curved", ("local",)).fitted_with(repeats=3),
     "binary_outcome": _shipped("binary_outcome", _BOTH, ADDITIVE),
     "binary_outcome_0.25": _shipped("binary_outcome", _BOTH, ADDITIVE, share=0.25),
     **{

@@ -1,7 +1,7 @@
 """What a design is, and the few helpers that its formulas share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -68,6 +68,16 @@ class Design:
         if route == "compare":
             return bool(self.holds)
         return ("additive" if route in ("local", "pooled") else route) in self.holds
+
+    def fitted_with(self, **arguments: Any) -> "Design":
+        """The same draws, with further arguments for their fit."""
+
+        def draw(seed: int) -> Draw:
+            usual = self.draw(seed)
+            return replace(usual, roles=usual.roles | arguments)
+
+        words = ", ".join(f"`{name}={value}`" for name, value in arguments.items())
+        return replace(self, description=f"{self.description}; {words}", draw=draw)
 
 
 def from_formula(

@@ -5,7 +5,6 @@ event. Each of the others changes one thing in A = Z/2 + U/2 + 0.7ε and
 P(Y = 1) = expit(θ(A) + 0.8U + L/2 − 1/2), with everything standard normal and θ(a) = sin a + a²/8.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -77,19 +76,12 @@ def _common(design: str, seed: int) -> Draw:
     return Draw(frame, arguments, lambda at: normal_mean(mean, curve(at), sd), doses, (1, -0.5))
 
 
-def _constant(design: Design) -> Design:
-    """The same draws, fitted with an effect that does not vary with the confounder."""
-
-    def draw(seed: int) -> Draw:
-        usual = design.draw(seed)
-        return replace(usual, roles=usual.roles | {"varying_effect": False})
-
-    return replace(design, description=f"{design.description}; `varying_effect=False`", draw=draw)
-
-
 DESIGNS = {
     name: Design(description, partial(_common, name), TRIANGULAR, TRIANGULAR)
     for name, description in _VARIANTS.items()
 }
 DESIGNS["rare"] = Design("2% of 100,000 rows have the event", _rare, TRIANGULAR, TRIANGULAR, 50)
-DESIGNS |= {f"{name}_constant": _constant(DESIGNS[name]) for name in ("common", "rare")}
+DESIGNS |= {
+    f"{name}_constant": DESIGNS[name].fitted_with(varying_effect=False)
+    for name in ("common", "rare")
+}

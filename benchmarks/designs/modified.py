@@ -11,7 +11,6 @@ from scipy.special import ndtr
 
 from designs.design import (
     ADDITIVE,
-    COMPARED,
     SEPARABLE,
     TRIANGULAR,
     frame_of,
@@ -109,10 +108,10 @@ def _design(formula, conditional, holds, routes):
 
 _BOTH, _POOLED = TRIANGULAR + SEPARABLE, ("pooled",)
 DESIGNS = {
-    "rule_triangular": _design(rule_triangular, _peak, _BOTH, COMPARED),
+    "rule_triangular": _design(rule_triangular, _peak, _BOTH, _BOTH),
     "rule_additive": _design(rule_additive, _peak, ADDITIVE, _POOLED),
-    "rule_bent": _design(rule_bent, _bent_peak, _BOTH, _BOTH),
-    "rule_idle": _design(rule_idle, _peak, _BOTH, _BOTH),
+    "rule_bent": _design(rule_bent, _bent_peak, _BOTH, TRIANGULAR),
+    "rule_idle": _design(rule_idle, _peak, _BOTH, TRIANGULAR),
     "unmodified_triangular": _design(unmodified_triangular, _common_peak, _BOTH, _BOTH),
     "unmodified_additive": _design(unmodified_additive, _common_peak, ADDITIVE, _POOLED),
     "partly_reached": from_formula(

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from types import ModuleType
 
-from designs import DESIGNS
-from studies import curves, local, paper, shapes
+from designs import DESIGNS, FAMILIES
+from studies import curves, local, paper, questions, shapes
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,14 @@ class Study:
 _SMOOTH = {
     name: tuple(route for route in design.routes if route != "local")
     for name, design in DESIGNS.items()
+    if name not in FAMILIES["modified"]
 }
 STUDIES = {
     "smooth": Study(curves, _SMOOTH),
     "local": Study(
         local, {name: ("local",) for name in DESIGNS if "local" in DESIGNS[name].routes}
     ),
+    "questions": Study(questions, {name: DESIGNS[name].routes for name in FAMILIES["modified"]}),
     "shapes": Study(shapes, shapes.ROUTES),
     "paper": Study(paper, dict.fromkeys(paper.GROUPS, ("paper",))),
 }
