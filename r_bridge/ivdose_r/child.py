@@ -6,7 +6,6 @@ user's session at the mercy of every fit. So the calls go to an R of their own, 
 
 from __future__ import annotations
 
-import contextlib
 import os
 import shutil
 import subprocess
@@ -84,7 +83,8 @@ class _Child:
         requests, answers = self._process.stdin, self._process.stdout
         assert requests is not None
         assert answers is not None
-        with contextlib.suppress(OSError):  # an R that has ended is reported below
+        # Writing to an R that has ended would raise SIGPIPE, which the host R does not ignore.
+        if self._process.poll() is None:
             print(request, file=requests, flush=True)
         said = []
         for line in answers:

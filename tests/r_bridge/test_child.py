@@ -46,7 +46,9 @@ def test_errors_and_warnings_cross_and_an_r_that_dies_is_replaced(inside_r):
     with pytest.raises(BackendError, match="fewer unique covariate"):
         session.call("fit_gam", terms="s(x1, k = 60)", **MODEL)
     assert session.package_version("absent") == ""
-    child._child_of(os.getpid())._process.kill()
+    process = child._child_of(os.getpid())._process
+    process.kill()
+    process.wait()
     with pytest.raises(BackendError, match="has ended"):
         session.call("fit_gam", terms="s(x1)", **MODEL)
     assert session.call("fit_gam", terms="s(x1)", **MODEL)

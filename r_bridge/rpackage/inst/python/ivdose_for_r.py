@@ -157,7 +157,7 @@ def _describe_object(value: Any) -> dict[str, Any]:
     described = {
         "kind": "object",
         "object": value,
-        "classes": [type(value).__name__, *(name for name in parents if name in ivdose.__all__)],
+        "classes": [type(value).__name__, *(name for name in parents if name in dir(ivdose))],
         "fields": describe({name: getattr(value, name) for name in fields}),
         "methods": methods,
         "attributes": [] if fields else attributes,
