@@ -3,6 +3,8 @@ from .api.bootstrap import bootstrap as bootstrap
 from .api.comparing import Comparison as Comparison
 from .api.comparing import compare as compare
 from .api.fitting import fit as fit
+from .api.paper_fit import PaperFit as PaperFit
+from .api.paper_fit import paper_fit as paper_fit
 from .api.result import Fit as Fit
 from .api.result import load as load
 from .api.scores import average_effect as average_effect

@@ -1,5 +1,6 @@
 """The scores and their summaries, under the paper's recipe or the default's."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -13,9 +14,10 @@ from ivdose.data.doses import Over, as_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
-from ivdose.errors import DataError
+from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators.additive.six_scores import AdditiveModel
 from ivdose.learners.registry import resolve_backend
+from ivdose.paper.constants import MAX_JOINT_COVARIATES
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.paper.scoring.average import average_of_sample
 from ivdose.paper.scoring.crossfit import CrossFitting
@@ -36,6 +38,7 @@ def cross_fit(
     cluster: str | None = None,
     categorical: Sequence[str] = (),
     missing: Literal["raise", "drop"] = "raise",
+    sample_weight: str | None = None,
     missing_values: Any = (),
     keep_labels: Any = (),
     splits: Splits | None = None,
@@ -61,7 +64,12 @@ def cross_fit(
     splits : Splits, optional
         Drawn from ``seed`` and the recipe unless given.
     recipe : Recipe, optional
-        ``Recipe()`` unless given; ``Recipe.paper()`` for the paper's procedure.
+        ``Recipe()`` unless given; ``Recipe.paper()`` for the paper's procedure. Its learners take
+        no sampling weights and at most three numeric covariates. Beyond that, the default's stand
+        in on the paper's splits, with a warning.
+    sample_weight : str, optional
+        A column of sampling weights. The nuisances and the integral are then those of the
+        weighted population, so give the same weights to whatever smooths the scores.
     backend, seed, missing_values, keep_labels
         As in `ivdose.fit`.
     nuisances : bool
@@ -88,11 +96,7 @@ def cross_fit(
     [0.8, 0.5]
     """
     sample = prepare(frame, Roles.among(locals()))
-    if sample.effects:
-        raise DataError(
-            "The paper's scores take no fixed effects. Put them among the formula's covariates, "
-            "as C(firm), or use ivdose.fit."
-        )
+    refuse_fixed_effects(sample)
     cover = None if weighting is None else as_cover(weighting)
     return _cross_fitting(sample, splits, recipe, backend, seed).merged_scores(cover, nuisances)
 
@@ -107,6 +111,7 @@ def cross_fit_each(
     cluster: str | None = None,
     categorical: Sequence[str] = (),
     missing: Literal["raise", "drop"] = "raise",
+    sample_weight: str | None = None,
     missing_values: Any = (),
     keep_labels: Any = (),
     splits: Splits | None = None,
@@ -123,7 +128,7 @@ def cross_fit_each(
         As in `ivdose.fit`.
     weightings : list of column names or functions of the frame
         The weights π(Z, L).
-    missing_values, keep_labels, splits, recipe, backend, seed, nuisances
+    sample_weight, missing_values, keep_labels, splits, recipe, backend, seed, nuisances
         As in `cross_fit`.
 
     Returns
@@ -252,9 +257,43 @@ def kernel_localized(
     return localized_of_sample(run, weighting, as_doses(at), bandwidth, level)
 
 
+def refuse_fixed_effects(sample: Sample) -> None:
+    """The paper has none, and absorbing them would change its scores."""
+    if sample.effects:
+        raise DataError(
+            "The paper's scores take no fixed effects. Name them as categorical covariates, or in "
+            "a formula as C(firm), or use ivdose.fit."
+        )
+
+
+def additive_in_place_of(recipe: Recipe, obstacle: str) -> tuple[Recipe, tuple[str, ...]]:
+    """The default's learners on the splits of the paper's recipe, and a note that says why."""
+    note = (
+        f"The paper's joint spline and kernel densities do not suit {obstacle}. The nuisances "
+        "come from additive splines instead, with a floor on κ and a cap on δ, as in ivdose.fit."
+    )
+    return Recipe(folds=recipe.folds, integral_rows=recipe.integral_rows), (note,)
+
+
+def cross_fitting(
+    sample: Sample, splits: Splits | None, recipe: Recipe, backend: object, seed: int
+) -> CrossFitting:
+    """Set a recipe up on a sample. If the paper's learners cannot serve, its notes say so."""
+    notes: tuple[str, ...] = ()
+    numeric = sample.covariates.numeric.shape[1]
+    if recipe.model == "joint" and sample.weight is not None:
+        recipe, notes = additive_in_place_of(recipe, "sampling weights")
+    elif recipe.model == "joint" and numeric > MAX_JOINT_COVARIATES:
+        recipe, notes = additive_in_place_of(recipe, f"{numeric} numeric covariates")
+    model = PaperModel if recipe.model == "joint" else AdditiveModel
+    return CrossFitting(model, sample, splits, recipe, resolve_backend(backend), seed, notes)
+
+
 def _cross_fitting(
     sample: Sample, splits: Splits | None, recipe: Recipe | None, backend: object, seed: int
 ) -> CrossFitting:
-    recipe = recipe or Recipe()
-    model = PaperModel if recipe.model == "joint" else AdditiveModel
-    return CrossFitting(model, sample, splits, recipe, resolve_backend(backend), seed)
+    """`cross_fitting` for the functions whose results hold no notes, so that it warns."""
+    run = cross_fitting(sample, splits, recipe or Recipe(), backend, seed)
+    for note in run.notes:
+        warnings.warn(note, IvdoseWarning, stacklevel=3)
+    return run

@@ -13,6 +13,7 @@ from ivdose.cli.crosscheck import crosscheck
 from ivdose.cli.doctor import doctor
 from ivdose.cli.fit import compare, demo, fit, two_stage
 from ivdose.cli.lessons import lessons
+from ivdose.cli.paper_fit import paper_fit
 from ivdose.cli.replicate import replicate
 from ivdose.cli.saved import show, table
 from ivdose.errors import BackendError, DataError, IvdoseWarning
@@ -31,7 +32,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, fit, compare, two_stage, show, table, replicate, lessons, crosscheck, doctor):
+_ANALYSES = (demo, fit, compare, two_stage, paper_fit, show, table)
+for command in (*_ANALYSES, replicate, lessons, crosscheck, doctor):
     app.command()(command)
 
 

@@ -70,6 +70,8 @@ def task_of(frame: Any, arguments: dict[str, Any]) -> Task:
         raise DataError("Name the `outcome` and the `treatment`.")
     check_positive(bandwidth=arguments.get("bandwidth"))
     recipe = arguments["recipe"]
+    if recipe.guarded:
+        raise DataError("The R script has no guards. Cross-check Recipe.paper() without them.")
     seed = arguments.get("seed", 0)
     sample = prepare(frame, Roles.among(arguments))
     splits = arguments.get("splits") or draw_splits(sample, recipe, seed, None)

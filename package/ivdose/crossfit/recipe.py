@@ -35,12 +35,17 @@ class Recipe:
     exact : bool
         Take no shortcuts in the joint model: every distinct training row, up to 2,000, is a
         knot, and neither the densities nor the integral are interpolated.
+    guarded : bool
+        Make the joint model safe for covariates with tails and for any units, where the authors'
+        scripts are not. Covariates are scaled to the dose's spread and the outcome is centred.
+        κ is not winsorised, but held to at least a quarter of its mean at the dose, with that
+        mean's sign. δ is capped.
     centres : int
         At how many doses the additive model learns a weight and a density ratio.
     relevance_floor : float
         The least |κ| in the additive model, in standard deviations of the weight.
     density_ratio_cap : float
-        The greatest δ in the additive model.
+        The greatest δ in the additive model, and in a guarded one.
 
     Examples
     --------
@@ -57,6 +62,7 @@ class Recipe:
     model: Literal["additive", "joint"] = "additive"
     basis_size: int = 10
     exact: bool = False
+    guarded: bool = False
     centres: int = 9
     relevance_floor: float = 0.25
     density_ratio_cap: float = 10.0
@@ -73,8 +79,9 @@ class Recipe:
                 raise DataError(f"`{name}` must be a whole number from {bound}, not {value!r}.")
         if self.model not in ("additive", "joint"):
             raise DataError(f"`model` must be 'additive' or 'joint', not {self.model!r}.")
-        if self.exact and self.model != "joint":
-            raise DataError("`exact` applies to the joint model alone. Use Recipe.paper().")
+        for name in "exact", "guarded":
+            if getattr(self, name) and self.model != "joint":
+                raise DataError(f"`{name}` applies to the joint model alone. Use Recipe.paper().")
         if self.inner_folds is not None and (self.model != "joint" or self.integral_rows):
             raise DataError(
                 "`inner_folds` is the J of Algorithm E.1 in the joint model. Use "
@@ -92,12 +99,13 @@ class Recipe:
         folds: int = 5,
         integral_rows: int | None = 500,
         inner_folds: int | None = None,
+        guarded: bool = False,
     ) -> Recipe:
         """The settings behind the paper's tables. The basis size is 30 in Section 6, 4 in 7.
 
         Parameters
         ----------
-        basis_size, exact, folds, integral_rows, inner_folds
+        basis_size, exact, folds, integral_rows, inner_folds, guarded
             As the attributes of `Recipe`.
 
         Returns
@@ -119,6 +127,7 @@ class Recipe:
             model="joint",
             basis_size=basis_size,
             exact=exact,
+            guarded=guarded,
         )
 
     @property

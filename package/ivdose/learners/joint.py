@@ -17,7 +17,7 @@ from ivdose.numerics.reml import CrossProducts, fit_blocks, fit_glm
 
 _EXACT_KNOTS = 2_000
 _FAST_KNOTS = 150
-_MAX_DIMENSION = 4
+_MAX_DIMENSION = 4  # beyond it, the penalty is of a higher order than `ThinPlate` has
 _MIN_CELL_ROWS = 10
 
 # Given some disjoint sets of points, the coefficients of a fit to each.

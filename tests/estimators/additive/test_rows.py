@@ -50,9 +50,7 @@ def test_quantiles_follow_the_weighted_outcomes_between_thresholds():
 
 
 def test_what_cannot_honour_the_design_refuses_by_name(survey):
-    frame, fit = survey
-    with pytest.raises(ivdose.DataError, match="sample_weight"):
-        fit.relevance()
+    frame, _ = survey
     frame = frame[:1200].assign(i=np.arange(1200) % 40, j=np.arange(1200) // 40)
     fit = ivdose.fit(frame, **ROLES, cluster=["i", "j"], fixed_effects=["i"])
     with pytest.raises(ivdose.DataError, match="two-way"):

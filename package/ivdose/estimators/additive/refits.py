@@ -65,13 +65,9 @@ class Refits:
         from ivdose.paper.testing.relevance_axes import RelevanceSettings
 
         plan = self.plan
-        unsupported = {
-            "`sample_weight`": plan.sample.weight is not None,
-            "two-way clusters": len(plan.sample.clusters) > 1,
-        }
-        if names := [name for name, used in unsupported.items() if used]:
+        if len(plan.sample.clusters) > 1:
             raise DataError(
-                f"`relevance` runs the paper's test, which cannot allow for {' or '.join(names)}. "
+                "`relevance` runs the paper's test, which cannot allow for two-way clusters. "
                 "The `strength` and `unreached` columns of fit.curve() do: read those."
             )
         given = None if plan.cover is None else [region.weighting for region in plan.cover.regions]

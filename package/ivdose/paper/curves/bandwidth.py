@@ -29,6 +29,7 @@ def select_bandwidth(
     region: tuple[float, float] | None = None,
     borrow: bool = False,
     candidates: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
 ) -> Any:
     """Choose the half-width of the Epanechnikov kernel for `local_linear` (Section 3.4).
 
@@ -55,6 +56,8 @@ def select_bandwidth(
     candidates : array, optional
         The half-widths to try. By default four to each doubling, from windows of about 40
         rows up to four times the range of the doses, and then infinity: a straight line.
+    sample_weight : (n,) array, optional
+        Sampling weights, for the fits and for each mean over rows.
 
     Returns
     -------
@@ -76,7 +79,9 @@ def select_bandwidth(
     >>> ivdose.select_bandwidth(dose, score, candidates=[0.05, 0.2, 1.0])
     0.2
     """
-    rows = scored_rows(dose, score, region=None if borrow else region, several=True)
+    rows = scored_rows(
+        dose, score, region=None if borrow else region, sample_weight=sample_weight, several=True
+    )
     judged = in_region(rows.dose, region)
     if judged.sum() < MIN_UNITS or rows.dose[0] == rows.dose[-1]:
         raise DataError(
@@ -122,23 +127,23 @@ def criterion_values(
         raise DataError(f"There is no criterion {criterion!r}. Choose from: loo, gcv, cp.")
     scores = np.ascontiguousarray(rows.score.reshape(len(rows.dose), -1).T)
     scores = scores - np.median(scores, axis=1, keepdims=True)
-    levels, first, level, counts = np.unique(
-        rows.dose, return_index=True, return_inverse=True, return_counts=True
-    )
-    totals = np.vstack([counts, np.add.reduceat(scores, first, axis=1)])
-    scores, level = scores[:, judged], level[judged]
+    levels, first, level = np.unique(rows.dose, return_index=True, return_inverse=True)
+    totals = np.add.reduceat(np.vstack([rows.weight, scores * rows.weight]), first, axis=1)
+    scores, level, weight = scores[:, judged], level[judged], rows.weight[judged]
+    share = weight / weight.sum()
     noise = np.mean(np.diff(scores) ** 2, axis=1) / 2
 
     risk = np.full((len(widths), len(scores)), np.inf)
     for index, width in enumerate(widths):
         fitted, leverage = _fit_at_levels(levels - levels[len(levels) // 2], totals, width)
-        squares, leverage = (scores - fitted[:, level]) ** 2, leverage[level]
+        squares, leverage = (scores - fitted[:, level]) ** 2, weight * leverage[level]
+        mean_leverage = share @ leverage
         if criterion == "loo" and leverage.max() < 1 - _SINGULAR:
-            risk[index] = squares @ (1 - leverage) ** -2 / len(level)
-        elif criterion == "gcv" and leverage.mean() < 1 - _SINGULAR:
-            risk[index] = squares.mean(axis=1) / (1 - leverage.mean()) ** 2
+            risk[index] = squares @ (share / (1 - leverage) ** 2)
+        elif criterion == "gcv" and mean_leverage < 1 - _SINGULAR:
+            risk[index] = squares @ share / (1 - mean_leverage) ** 2
         elif criterion == "cp":
-            risk[index] = squares.mean(axis=1) + 2 * noise * leverage.mean()
+            risk[index] = squares @ share + 2 * noise * mean_leverage
     return risk
 
 
@@ -152,9 +157,9 @@ def _default_candidates(dose: FloatArray) -> FloatArray:
 def _fit_at_levels(
     levels: FloatArray, totals: FloatArray, width: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The local linear fit at each distinct dose, and the leverage of one of its rows.
+    """The local linear fit at each distinct dose, and the leverage there of a unit of weight.
 
-    ``totals`` holds the number of rows at each dose, and under it the sums of their scores.
+    ``totals`` holds the weight of the rows at each dose, and under it their weighted scores.
     """
     windows = _Windows.of(levels, width)
     kernel_curvature = (windows.unit / width) ** 2

@@ -13,6 +13,7 @@ def level_means(
     at: ArrayLike | None = None,
     *,
     cluster: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Estimate E[Y(a)] by the mean score of the rows with A = a (Appendix E.2).
@@ -28,6 +29,8 @@ def level_means(
         The levels to report; by default all, in rising order.
     cluster : (n,) array, optional
         Labels of groups of dependent rows.
+    sample_weight : (n,) array, optional
+        The sampling weights that `ivdose.cross_fit` was given.
     level : float
         The confidence level.
 
@@ -49,15 +52,16 @@ def level_means(
     0   -1.0   -0.6   185
     1    0.8    1.2   198
     """
-    rows = scored_rows(dose, score, cluster=cluster)
+    rows = scored_rows(dose, score, cluster=cluster, sample_weight=sample_weight)
     targets = np.unique(rows.dose) if at is None else rows.targets(at)
     low, high = np.searchsorted(rows.dose, targets), np.searchsorted(rows.dose, targets, "right")
     estimate, variance = np.full((2, len(targets)), np.nan)
     units = np.zeros(len(targets), dtype=int)
     for index in np.flatnonzero(high > low):
         tied = slice(low[index], high[index])
-        estimate[index] = rows.score[tied].mean()
-        influence = (rows.score[tied] - estimate[index]) / (high[index] - low[index])
+        share = rows.weight[tied] / rows.weight[tied].sum()
+        estimate[index] = share @ rows.score[tied]
+        influence = share * (rows.score[tied] - estimate[index])
         variance[index], units[index] = rows.variance(tied, influence, parameters=1)
     table = interval_table(targets, estimate, variance, units, level)
     return pd.DataFrame({**table, "rows": high - low})

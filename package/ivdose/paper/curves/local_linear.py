@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ivdose.arrays import FloatArray
 from ivdose.paper.curves.bandwidth import check_bandwidth, select_bandwidth
 from ivdose.paper.curves.scored_rows import MIN_UNITS, ScoredRows, interval_table, scored_rows
 
@@ -16,6 +17,7 @@ def local_linear(
     bandwidth: float | None = None,
     region: tuple[float, float] | None = None,
     cluster: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Estimate the curve by local linear regression with the Epanechnikov kernel (Equation 3.5).
@@ -39,6 +41,8 @@ def local_linear(
         Use only the rows whose dose lies here.
     cluster : (n,) array, optional
         Labels of groups of dependent rows.
+    sample_weight : (n,) array, optional
+        The sampling weights that `ivdose.cross_fit` was given.
     level : float
         The confidence level.
 
@@ -62,11 +66,22 @@ def local_linear(
     0   0.5    0.3    0.8
     1   0.8    0.7    1.1
     """
-    rows = scored_rows(dose, score, region=region, cluster=cluster)
+    rows = scored_rows(dose, score, region=region, cluster=cluster, sample_weight=sample_weight)
     targets = rows.targets(at)
     if bandwidth is None:
-        bandwidth = select_bandwidth(rows.dose, rows.score)
-    width = check_bandwidth(bandwidth)
+        bandwidth = select_bandwidth(rows.dose, rows.score, sample_weight=rows.weight)
+    ends = rows.dose[0], rows.dose[-1]
+    return fit_lines(rows, targets, check_bandwidth(bandwidth), ends, level)
+
+
+def fit_lines(
+    rows: ScoredRows,
+    targets: FloatArray,
+    width: float,
+    ends: tuple[float, float],
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """The table of `local_linear`. The lines may run past the outermost rows as far as ``ends``."""
     low = np.searchsorted(rows.dose, targets - width, "right")
     high = np.searchsorted(rows.dose, targets + width, "left")
     # A bandwidth under the doses' rounding error still leaves the ties in the window.
@@ -77,6 +92,7 @@ def local_linear(
         for start, stop, target in zip(low, high, targets, strict=True)
     ]
     estimate, variance, units = np.reshape(fits, (-1, 3)).T
+    variance[(targets < ends[0]) | (targets > ends[1])] = np.nan
     table = interval_table(targets, estimate, variance, units.astype(int), level)
     return pd.DataFrame({**table, "rows": high - low, "bandwidth": width})
 
@@ -86,9 +102,10 @@ def _fit_window(
 ) -> tuple[float, float, int]:
     """The intercept of one weighted line, its variance, and the number of units behind it."""
     offset, score = rows.dose[window] - target, rows.score[window]
-    if len(offset) < MIN_UNITS or offset[0] > 0 or offset[-1] < 0:
+    nearest = np.clip(target, rows.dose[0], rows.dose[-1])
+    if len(offset) < MIN_UNITS or not rows.dose[window][0] <= nearest <= rows.dose[window][-1]:
         return np.nan, np.nan, 0
-    weight = np.maximum(1 - (offset / width) ** 2, 0)
+    weight = rows.weight[window] * np.maximum(1 - (offset / width) ** 2, 0)
     weight /= weight.sum()
     centre, mean = weight @ offset, weight @ score
     offset = offset - centre

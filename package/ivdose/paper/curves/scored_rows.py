@@ -19,10 +19,11 @@ _GRID_POINTS = 101
 
 @dataclass(frozen=True)
 class ScoredRows:
-    """Doses in rising order, each with its score and, if there are clusters, its cluster."""
+    """Doses in rising order, each with its score, its sampling weight, and its cluster if any."""
 
     dose: FloatArray
     score: FloatArray
+    weight: FloatArray
     cluster: IntArray | None
 
     def targets(self, at: ArrayLike | None) -> FloatArray:
@@ -53,6 +54,7 @@ def scored_rows(
     *,
     region: tuple[float, float] | None = None,
     cluster: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     several: bool = False,
 ) -> ScoredRows:
     """Check the arrays, keep the rows in the region, and sort them by dose.
@@ -71,12 +73,13 @@ def scored_rows(
         raise DataError("There are no rows to fit. Pass some, or widen `region`.")
     kept = kept[np.argsort(doses[kept], kind="stable")]
     _require_finite(scores[kept], "score")
+    weight = _relative_weights(sample_weight, len(doses))[kept]
     if cluster is None:
-        return ScoredRows(doses[kept], scores[kept], None)
+        return ScoredRows(doses[kept], scores[kept], weight, None)
     labels = np.asarray(cluster, dtype=object)
     if labels.shape != doses.shape or pd.isna(labels).any():
         raise DataError(f"`cluster` needs one label, not missing, for each of {len(doses)} rows.")
-    return ScoredRows(doses[kept], scores[kept], pd.factorize(labels[kept])[0])
+    return ScoredRows(doses[kept], scores[kept], weight, pd.factorize(labels[kept])[0])
 
 
 def in_region(dose: FloatArray, region: tuple[float, float] | None) -> BoolArray:
@@ -106,6 +109,15 @@ def interval_table(
         "upper": estimate + margin,
         "supported": supported,
     }
+
+
+def _relative_weights(sample_weight: ArrayLike | None, rows: int) -> FloatArray:
+    if sample_weight is None:
+        return np.ones(rows)
+    weight = _numbers(sample_weight, "sample_weight")
+    if weight.shape != (rows,) or not (np.isfinite(weight) & (weight > 0)).all():
+        raise DataError(f"`sample_weight` needs one positive number for each of {rows} rows.")
+    return weight / weight.mean()
 
 
 def _numbers(values: ArrayLike, name: str) -> FloatArray:

@@ -17,6 +17,7 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.columns import numeric_column
 from ivdose.data.doses import as_doses, has_few_levels
 from ivdose.data.features import Features
+from ivdose.data.groups import unit_mean
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
@@ -26,6 +27,7 @@ from ivdose.learners.protocol import Backend, Regression, Terms
 from ivdose.learners.registry import resolve_backend
 from ivdose.learners.spline import SplineBackend
 from ivdose.learners.stored import restored_regression, stored_regression
+from ivdose.paper.constants import SUITABLE_CELLS, SUITABLE_NUMERIC_COLUMNS
 from ivdose.paper.identification.bumps import bumps
 from ivdose.paper.identification.coding import Coding, Fingerprint
 from ivdose.paper.identification.weight_file import read_weight, write_weight
@@ -33,8 +35,6 @@ from ivdose.reading.frames import as_frame
 from ivdose.reading.names import listing
 
 _DENOMINATOR_FLOOR = 0.05  # of the marginal density at the centre
-_MAX_JOINT_NUMERIC = 3
-_MAX_JOINT_CELLS = 12
 
 
 def learn_weight(
@@ -43,6 +43,7 @@ def learn_weight(
     treatment: str,
     instruments: Sequence[str],
     covariates: Sequence[str] = (),
+    sample_weight: str | None = None,
     centres: ArrayLike,
     half_width: float | None = None,
     basis_size: int = 40,
@@ -62,7 +63,7 @@ def learn_weight(
     ----------
     frame : table
         Preferably other rows than those that the weight will be used or tested on.
-    treatment, instruments, covariates : column names
+    treatment, instruments, covariates, sample_weight : column names
     centres : float or sequence of float
         The doses a.
     half_width : float, optional
@@ -97,8 +98,7 @@ def learn_weight(
     check_count("basis_size", basis_size, 3)
     check_count("seed", seed, 0)
     sample = prepare(frame, Roles.among(locals()))
-    both = sample.instruments.join(sample.covariates)
-    joint = both.numeric.shape[1] <= _MAX_JOINT_NUMERIC and both.cells().max() < _MAX_JOINT_CELLS
+    joint = not joint_spline_obstacle(sample.instruments.join(sample.covariates))
     return fit_weights(
         sample,
         np.arange(len(sample)),
@@ -108,6 +108,14 @@ def learn_weight(
         backend=resolve_backend(backend),
         seed=seed,
     )
+
+
+def joint_spline_obstacle(predictors: Features) -> str:
+    """What makes the paper's one spline a poor model of these predictors, or else nothing."""
+    numeric, cells = predictors.numeric.shape[1], predictors.cells().max() + 1
+    if numeric > SUITABLE_NUMERIC_COLUMNS:
+        return f"{numeric} numeric columns"
+    return f"{cells:,} combinations of categories" if cells > SUITABLE_CELLS else ""
 
 
 def fit_weights(
@@ -144,8 +152,11 @@ def fit_weights(
         coding = coding.by_rank(instruments.numeric)
         instruments = coding(sample.frame).take(rows)
 
+    weight = None if sample.weight is None else unit_mean(sample.weight[rows])
+
     def regress(lead: Features) -> Regression:
-        fitted = backend.learner(lead, covariates, terms, seed).fit(np.arange(len(rows)), responses)
+        learner = backend.learner_for(lead, covariates, terms, seed, weights=weight)
+        fitted = learner.fit(np.arange(len(rows)), responses)
         if type(backend) is SplineBackend:
             # Its predictions need only coefficients; the learner holds the basis at every row.
             fitted = copy.copy(fitted)
@@ -158,7 +169,7 @@ def fit_weights(
         covariates=Coding.of(sample.frame, roles.covariates, sample.covariates, "covariate"),
         given_both=regress(instruments),
         given_covariates=regress(Features.empty(len(rows))) if covariates.width else None,
-        marginal=responses.mean(axis=0),
+        marginal=np.average(responses, axis=0, weights=weight),
         seen=Fingerprint.of(_coded_rows(dose, instruments, covariates, sample.frame.index[rows])),
     )
     return [LearnedWeight(float(a), half_width, fits, j, not robust) for j, a in enumerate(centres)]

@@ -31,6 +31,7 @@ class CrossFitting:
     recipe: Recipe
     backend: Backend
     seed: int
+    notes: tuple[str, ...] = ()
 
     def folds(self, weights: FloatArray | None) -> Iterator[FoldNuisances]:
         """Train the nuisances of each fold in turn, for a (j, n) array of π or learned ones."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -15,6 +16,7 @@ from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.learners.protocol import Backend
+from ivdose.paper.constants import LEAST_SHARE_OF_RELEVANCE
 from ivdose.paper.scoring.nuisances import NEEDS_A_WEIGHTING, OutcomeMean
 from ivdose.paper.scoring.scores import Integrals, Nuisances
 
@@ -43,8 +45,14 @@ class PaperModel:
         self.strata: IntArray | None = None
         self.sample, self.weights, self.recipe, self.backend = sample, weights, recipe, backend
         dose, nothing = Features.of(sample.dose), Features.empty(len(sample))
+        covariates, self.outcome_centre = sample.covariates, 0.0
+        if recipe.guarded:
+            scales = sample.dose.std() / covariates.numeric.std(axis=0)
+            covariates = replace(covariates, numeric=covariates.numeric * scales)
+            self.outcome_centre = float(sample.outcome.mean())
+            self.on_dose_alone = backend.learner(dose, nothing, recipe.terms, seed)
         self.on_dose, self.on_covariates = (
-            backend.learner_for(lead, sample.covariates, recipe.terms, seed, groups=sample.cluster)
+            backend.learner_for(lead, covariates, recipe.terms, seed, groups=sample.cluster)
             for lead in (dose, nothing)
         )
 
@@ -60,7 +68,7 @@ class PaperNuisances:
         self.model, self.fold = model, fold
         training, outcome = fold.training, model.sample.outcome
         weights = model.weights[:, training]
-        responses = [weights, weights * outcome[training]]
+        responses = [weights, weights * (outcome[training] - model.outcome_centre)]
         self._binomial = None
         if is_two_valued(outcome):
             self._binomial = OutcomeMean(model.on_dose, training, outcome)
@@ -68,13 +76,16 @@ class PaperNuisances:
             responses.append(outcome[None, training])
         self._surfaces = model.on_dose.fit(training, np.vstack(responses).T)
         self._weight_mean = model.on_covariates.fit(training, weights.T)
+        if model.recipe.guarded:
+            residuals = weights.T - self._weight_mean.at_rows(training)
+            self._mean_relevance = model.on_dose_alone.fit(training, residuals)
 
     def own(self) -> list[Nuisances]:
         rows = self.fold.scored
         surfaces = self._surfaces.at_rows(rows).T
         if self._binomial:
             surfaces = np.vstack([surfaces, self._binomial.at_rows(rows)])
-        return self._winsorised(surfaces, rows)
+        return self._nuisances(surfaces, rows, self._floors(self.model.sample.dose[rows]))
 
     def density_ratio(self) -> FloatArray:
         sample, training, rows = self.model.sample, self.fold.training, self.fold.scored
@@ -86,10 +97,13 @@ class PaperNuisances:
             )(sample.dose[rows], given.take(rows))
             for given in (Features.empty(len(sample)), sample.covariates)
         )
-        return marginal / conditional
+        cap = self.model.recipe.density_ratio_cap if self.model.recipe.guarded else np.inf
+        return np.minimum(marginal / conditional, cap)
 
     def crossed(self, doses: FloatArray, rows: IntArray) -> list[Nuisances]:
-        return self._winsorised(self._on_grid(doses, rows), rows)
+        floors = self._floors(doses)
+        by_dose = None if floors is None else floors[:, :, None]
+        return self._nuisances(self._on_grid(doses, rows), rows, by_dose)
 
     def integrals(self) -> list[Integrals]:
         means = np.empty((len(self.model.weights), 3, len(self.fold.scored)))
@@ -143,6 +157,7 @@ class PaperNuisances:
         probed, repeats = np.unique(probe, return_counts=True)
         parts = list(self._parts(self._on_grid(grid, rows), rows))
         bounds = [_bounds(read(relevance, probed), repeats) for _, relevance, _, _ in parts]
+        floors = self._floors(distinct)
         _, _, outcome_mean, _ = parts[0]  # η is the same for every weight
         means = np.empty((len(parts), 3, len(distinct)))
         means[:, 2] = read(outcome_mean.mean(axis=1), slice(None))
@@ -154,7 +169,12 @@ class PaperNuisances:
             for j, (residual, relevance, _, numerator) in enumerate(parts):
                 # In place, since this is the inner loop of every simulation.
                 kappa, response = read(relevance, chunk), read(numerator, chunk)
-                kappa.clip(*bounds[j], out=kappa)
+                if floors is None:
+                    kappa.clip(*bounds[j], out=kappa)
+                else:
+                    kappa, response = _floored(
+                        kappa, response, outcome_here, floors[j, chunk, None]
+                    )
                 response /= kappa
                 means[j, 1, chunk] = response @ average
                 correction = outcome_here - response
@@ -173,15 +193,39 @@ class PaperNuisances:
         count, outcome_mean = len(self.model.weights), surfaces[-1]
         for j, weight_mean in enumerate(self._weight_mean.at_rows(rows).T):
             residual = self.model.weights[j, rows] - weight_mean
-            numerator = surfaces[count + j] - outcome_mean * weight_mean
+            product = surfaces[count + j] + self.model.outcome_centre * surfaces[j]
+            numerator = product - outcome_mean * weight_mean
             yield residual, surfaces[j] - weight_mean, outcome_mean, numerator
 
-    def _winsorised(self, surfaces: FloatArray, rows: IntArray) -> list[Nuisances]:
+    def _floors(self, doses: FloatArray) -> FloatArray | None:
+        """In a guarded recipe, a share of E[κ | A] for each weight and dose."""
+        if not self.model.recipe.guarded:
+            return None
+        means = self._mean_relevance.predict(Features.of(doses), Features.empty(len(doses)))
+        return LEAST_SHARE_OF_RELEVANCE * means.T
+
+    def _nuisances(
+        self, surfaces: FloatArray, rows: IntArray, floors: FloatArray | None
+    ) -> list[Nuisances]:
         nuisances = []
-        for residual, raw, outcome_mean, numerator in self._parts(surfaces, rows):
+        for j, (residual, raw, outcome_mean, numerator) in enumerate(self._parts(surfaces, rows)):
             relevance = np.clip(raw, *_bounds(raw))
+            if floors is not None:
+                relevance, numerator = _floored(raw, numerator, outcome_mean, floors[j])
             nuisances.append(Nuisances(residual, relevance, outcome_mean, numerator / relevance))
         return nuisances
+
+
+def _floored(
+    relevance: FloatArray, numerator: FloatArray, outcome_mean: FloatArray, floor: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """κ on the far side of a signed floor, and the numerator of μ that goes with it.
+
+    A relevant weight's κ has one sign at a dose (Definition 2.2), but a spline of it crosses zero
+    where the covariates are sparse. The numerator is ηκ + Cov(Y, Zπ | A, L), so it moves with κ.
+    """
+    held = np.where(floor > 0, np.maximum(relevance, floor), np.minimum(relevance, floor))
+    return held, numerator + outcome_mean * (held - relevance)
 
 
 def _dose_grid(distinct: FloatArray) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.crossfit.splits import assign_folds, fold_units, generator
-from ivdose.data.doses import as_doses, has_few_levels
+from ivdose.data.doses import as_doses, dose_weights, has_few_levels
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
+from ivdose.data.settings import check_positive
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.learners.protocol import Backend, Terms
 from ivdose.learners.registry import resolve_backend
@@ -41,6 +43,7 @@ def relevance_test(
     instruments: Sequence[str] = (),
     covariates: Sequence[str] = (),
     cluster: str | None = None,
+    sample_weight: str | None = None,
     at: ArrayLike | None = None,
     centres: ArrayLike | None = None,
     scale: float | None = None,
@@ -67,6 +70,9 @@ def relevance_test(
     ----------
     frame : table
     treatment, instruments, covariates, cluster : column names
+    sample_weight : str, optional
+        A column of sampling weights, which the paper does not have. ζ is then that of the weighted
+        population: γ and ρ are weighted fits, and each row's S is multiplied by w / Ê[w | L].
     weighting : column name or function of the frame, or a list or a dict of them
         Without it, weights are learned from ``instruments`` on a random half of the rows or
         clusters, and tested on the other half.
@@ -113,8 +119,11 @@ def relevance_test(
     >>> (test.p_values["Z"] < 0.05).tolist()
     [True, True, False, True, True]
     """
+    check_positive(scale=scale)
+    scales: dict[str, Any] = (
+        {} if scale is None else {"scale_in_cells": scale, "scale_along": scale}
+    )
     settings = RelevanceSettings(
-        scale=scale,
         bandwidth=bandwidth,
         covariate_bandwidth=covariate_bandwidth,
         folds=folds,
@@ -129,7 +138,7 @@ def relevance_test(
         weighting,
         at=at,
         centres=centres,
-        settings=settings,
+        settings=replace(settings, **scales),
         backend=resolve_backend(backend),
         allow_reuse=allow_reuse,
     )
@@ -147,7 +156,7 @@ def relevance_of_sample(
 ) -> RelevanceTest:
     """`relevance_test` on a validated sample."""
     by_level = has_few_levels(sample.dose)
-    doses = _default_doses(sample.dose, by_level) if at is None else as_doses(at)
+    doses = default_doses(sample.dose) if at is None else as_doses(at)
     rows: IntArray = np.arange(len(sample))
     notes = []
     if weighting is None:
@@ -188,12 +197,13 @@ def _test_all(
     axis: Axis, dose: FloatArray, doses: FloatArray, bandwidth: float | None, weights: FloatArray
 ) -> tuple[tuple[Zeta, ...], IntArray]:
     """Form S = (K_h(A − a) − γ̂)(π − ρ̂) and test it, for batches of doses."""
-    residuals = []
+    residuals, sampling = [], axis.relative_weight()
     for weight in weights.T:
         centred = (weight - weight.mean())[:, None]
         residual = centred - axis.out_of_fold(centred)
         # What is left of a weight that the covariates determine is rounding, not signal.
-        residuals.append(np.where(np.abs(residual) > 1e-9 * centred.std(), residual, 0))
+        residual = np.where(np.abs(residual) > 1e-9 * centred.std(), residual, 0)
+        residuals.append(sampling * residual)
     parts: list[list[Zeta]] = [[] for _ in residuals]
     near = []
     step = int(np.clip(_ENTRIES_PER_BATCH // len(dose), 1, _DOSES_PER_BATCH))
@@ -206,10 +216,14 @@ def _test_all(
     return tuple(map(Zeta.stack, parts)), np.concatenate(near)
 
 
-def _default_doses(dose: FloatArray, by_level: bool) -> FloatArray:
-    if by_level:
-        return np.unique(dose)
+def default_doses(dose: FloatArray, over: tuple[float, float] | None = None) -> FloatArray:
+    """Each level of a discrete treatment, or else an even grid, by default without the tails."""
+    if has_few_levels(dose):
+        return np.unique(dose if over is None else dose[dose_weights(over, dose) > 0])
     low, high = np.quantile(dose, [0.05, 0.95])
+    if over is not None:
+        dose_weights(over, dose)  # refuses a range that holds no dose
+        low, high = np.clip(over, dose.min(), dose.max())
     return np.unique(np.linspace(low, high, _DEFAULT_DOSES))
 
 

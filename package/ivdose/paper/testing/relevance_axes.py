@@ -9,7 +9,7 @@ import numpy as np
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.crossfit.splits import assign_folds, fold_units, generator
 from ivdose.data.features import Features
-from ivdose.data.groups import group_sums
+from ivdose.data.groups import group_sums, unit_mean
 from ivdose.data.sample import Sample
 from ivdose.data.settings import check_count, check_positive, check_probability
 from ivdose.learners.protocol import Backend, Terms
@@ -29,9 +29,11 @@ _FOLD_STREAM, _DRAW_STREAM, _TIE_STREAM = 31, 32, 33
 
 @dataclass(frozen=True, kw_only=True)
 class RelevanceSettings:
-    """The options of `relevance_test`, which describes them."""
+    """The options of `relevance_test`, which describes them. Each algorithm has its own C."""
 
-    scale: float | None = None
+    scale_in_cells: float = 1.0
+    # At its own C = 1, Algorithm 3.3 almost never rejects; 3 is the top of Appendix D.2.
+    scale_along: float = 3.0
     bandwidth: float | None = None
     covariate_bandwidth: float | None = None
     folds: int = 5
@@ -41,9 +43,7 @@ class RelevanceSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_positive(
-            scale=self.scale, bandwidth=self.bandwidth, covariate_bandwidth=self.covariate_bandwidth
-        )
+        check_positive(bandwidth=self.bandwidth, covariate_bandwidth=self.covariate_bandwidth)
         check_count("folds", self.folds, 1)
         check_count("points", 2 if self.points is None else self.points, 2)
         check_count("draws", self.draws, 100)
@@ -65,11 +65,12 @@ class Axis(ABC):
     points: Any
     half_width: float | None = None
     notes: tuple[str, ...] = ()
-    default_scale: float
+    scale: float
     rate: float
 
     def __init__(self, sample: Sample, rows: IntArray, settings: RelevanceSettings) -> None:
         self.settings, self.size = settings, len(rows)
+        self.weight = None if sample.weight is None else unit_mean(sample.weight[rows])
         self.cluster = None
         if sample.cluster is not None:
             self.cluster = np.unique(sample.cluster[rows], return_inverse=True)[1]
@@ -83,8 +84,7 @@ class Axis(ABC):
 
     def rule_of_thumb(self, values: FloatArray) -> float:
         """The algorithm's bandwidth C · n^(−rate) · σ̂."""
-        scale = self.settings.scale or self.default_scale
-        return float(scale * self.size**-self.rate * values.std(ddof=1))
+        return float(self.scale * self.size**-self.rate * values.std(ddof=1))
 
     def out_of_fold(self, responses: FloatArray) -> FloatArray:
         """Ê[response | L] at each row, fitted without the row's fold."""
@@ -92,6 +92,16 @@ class Axis(ABC):
         for training, scored in self.folds:
             fitted[scored] = self._predict(training, responses[training], scored)
         return fitted
+
+    def relative_weight(self) -> FloatArray:
+        """w / E[w | L] as an (n, 1) array, which turns a mean given L into a weighted one.
+
+        The regressions are weighted, and the weighted mean of 1/w is 1 / E[w | L].
+        """
+        if self.weight is None:
+            return np.ones((self.size, 1))
+        inverse = 1 / self.weight[:, None]
+        return self.out_of_fold(inverse).clip(inverse.min(), inverse.max()) / inverse
 
     @abstractmethod
     def _predict(self, training: IntArray, responses: FloatArray, scored: IntArray) -> FloatArray:
@@ -105,12 +115,14 @@ class Axis(ABC):
 class Cells(Axis):
     """Discrete covariates, or none: Algorithm 3.2."""
 
-    method, default_scale, rate = "cells", 1.0, 1 / 4
+    method = "cells"
+    rate = 1 / 4
 
     def __init__(
         self, sample: Sample, rows: IntArray, settings: RelevanceSettings, cell: IntArray
     ) -> None:
         super().__init__(sample, rows, settings)
+        self.scale = settings.scale_in_cells
         self.cell, self.counts = cell, np.bincount(cell)
         examples = sample.frame.iloc[rows[np.unique(cell, return_index=True)[1]]]
         columns = [
@@ -127,10 +139,11 @@ class Cells(Axis):
             )
 
     def _predict(self, training: IntArray, responses: FloatArray, scored: IntArray) -> FloatArray:
-        counts = np.bincount(self.cell[training], minlength=len(self.counts))
-        sums = group_sums(responses, self.cell[training], len(counts))
-        means = sums / np.maximum(counts, 1)[:, None]
-        means[counts == 0] = sums.sum(axis=0) / len(training)
+        weight = np.ones(len(training)) if self.weight is None else self.weight[training]
+        totals = np.bincount(self.cell[training], weight, minlength=len(self.counts))
+        sums = group_sums(responses * weight[:, None], self.cell[training], len(totals))
+        means = sums / np.where(totals > 0, totals, 1)[:, None]
+        means[totals == 0] = sums.sum(axis=0) / weight.sum()
         return means[self.cell[scored]]
 
     def zeta(self, scores: FloatArray) -> Zeta:
@@ -140,18 +153,23 @@ class Cells(Axis):
 class _Smoothed(Axis):
     """What Algorithm 3.3 needs along any one number."""
 
-    # At the algorithm's own C = 1 the test almost never rejects; 3 is the top of Appendix D.2.
-    default_scale, rate = 3.0, 1 / 5
+    rate = 1 / 5
     half_width: float
 
     def __init__(
         self, sample: Sample, rows: IntArray, settings: RelevanceSettings, backend: Backend
     ) -> None:
         super().__init__(sample, rows, settings)
+        self.scale = settings.scale_along
         self.covariates = sample.covariates.take(rows)
         nothing = Features.empty(self.size)
         self.learner = backend.learner_for(
-            nothing, self.covariates, Terms(), settings.seed, groups=self.cluster
+            nothing,
+            self.covariates,
+            Terms(),
+            settings.seed,
+            weights=self.weight,
+            groups=self.cluster,
         )
         values = self._values()
         self.half_width = settings.covariate_bandwidth or self.rule_of_thumb(values)
