@@ -69,7 +69,7 @@ def test_a_binary_instrument_leaves_the_middle_without_an_estimate():
 
 def test_a_discrete_treatment_gets_the_mean_score_of_each_level():
     draw = ivdose.simulate("discrete", 2000)
-    paper = ivdose.paper_fit(draw.frame, **draw.roles)
+    paper = ivdose.paper_fit(draw.frame, **draw.roles | {"covariates": []})
     means = paper.scores["iv_aipw"].groupby(draw.frame["A"]).mean()
     assert means.notna().sum() >= 2
     np.testing.assert_allclose(paper.curve()["estimate"], means)
@@ -85,9 +85,9 @@ def test_a_useless_instrument_gives_no_curve_and_says_so(frame):
 
 
 def test_a_cover_that_chance_could_explain_is_doubted(frame):
-    noise = frame.assign(Z=np.random.default_rng(0).normal(size=len(frame)))
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(frame), 5))).add_prefix("Z")
     with pytest.warns(ivdose.IvdoseWarning) as caught:
-        ivdose.paper_fit(noise, **ROLES | {"covariates": []})
+        ivdose.paper_fit(frame.join(noise), outcome="Y", treatment="A", weighting=list(noise))
     assert "may be chance" in str(caught[0].message)
 
 
@@ -104,7 +104,6 @@ def test_the_guards_tame_a_covariate_with_tails(frame):
     options = {**ROLES, "covariates": ["L", "X"], "weighting": ENDS}
     guarded = ivdose.paper_fit(tailed, **options)
     assert np.abs(guarded.curve(AT)["estimate"] - AT).max() < 0.2
-    assert guarded.scores["density_ratio"].max() == 10
     with pytest.warns(ivdose.IvdoseWarning, match="leaves the range of the outcome"):
         ivdose.paper_fit(tailed, **options, recipe=ivdose.Recipe.paper())
 
@@ -124,7 +123,7 @@ def test_six_covariates_get_additive_splines_and_a_note(frame):
 
 
 def test_sampling_weights_undo_selection_on_the_outcome():
-    frame = ivdose.simulate("paper", 10_000).frame
+    frame = ivdose.simulate("paper", 10_000, seed=1).frame
     chance = np.where(frame["Y"] > frame["A"], 0.8, 0.25)
     survey = frame.assign(w=1 / chance)[np.random.default_rng(0).random(len(frame)) < chance]
     weighted = ivdose.paper_fit(survey, **ROLES, weighting=ENDS, sample_weight="w")

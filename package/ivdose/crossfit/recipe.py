@@ -37,7 +37,7 @@ class Recipe:
         knot, and neither the densities nor the integral are interpolated.
     guarded : bool
         Make the joint model safe for covariates with tails and for any units, where the authors'
-        scripts are not. Covariates are scaled to the dose's spread and the outcome is centred.
+        scripts are not. Covariates enter by rank, at the dose's spread. The outcome is centred.
         κ is not winsorised, but held to at least a quarter of its mean at the dose, with that
         mean's sign. δ is capped.
     centres : int

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from ivdose.arrays import FloatArray, IntArray
@@ -45,14 +46,15 @@ class PaperModel:
         self.strata: IntArray | None = None
         self.sample, self.weights, self.recipe, self.backend = sample, weights, recipe, backend
         dose, nothing = Features.of(sample.dose), Features.empty(len(sample))
-        covariates, self.outcome_centre = sample.covariates, 0.0
+        self.covariates, self.outcome_centre = sample.covariates, 0.0
         if recipe.guarded:
-            scales = sample.dose.std() / covariates.numeric.std(axis=0)
-            covariates = replace(covariates, numeric=covariates.numeric * scales)
+            ranks = pd.DataFrame(sample.covariates.numeric).rank().to_numpy()
+            scaled = ranks * sample.dose.std() / ranks.std(axis=0)
+            self.covariates = replace(sample.covariates, numeric=scaled)
             self.outcome_centre = float(sample.outcome.mean())
             self.on_dose_alone = backend.learner(dose, nothing, recipe.terms, seed)
         self.on_dose, self.on_covariates = (
-            backend.learner_for(lead, covariates, recipe.terms, seed, groups=sample.cluster)
+            backend.learner_for(lead, self.covariates, recipe.terms, seed, groups=sample.cluster)
             for lead in (dose, nothing)
         )
 
@@ -95,7 +97,7 @@ class PaperNuisances:
             self.model.backend.density(
                 sample.dose[training], given.take(training), self.model.recipe.exact
             )(sample.dose[rows], given.take(rows))
-            for given in (Features.empty(len(sample)), sample.covariates)
+            for given in (Features.empty(len(sample)), self.model.covariates)
         )
         cap = self.model.recipe.density_ratio_cap if self.model.recipe.guarded else np.inf
         return np.minimum(marginal / conditional, cap)
