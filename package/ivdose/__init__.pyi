@@ -3,10 +3,10 @@ from .api.bootstrap import bootstrap as bootstrap
 from .api.comparing import Comparison as Comparison
 from .api.comparing import compare as compare
 from .api.fitting import fit as fit
+from .api.loading import load as load
 from .api.paper_fit import PaperFit as PaperFit
 from .api.paper_fit import paper_fit as paper_fit
 from .api.result import Fit as Fit
-from .api.result import load as load
 from .api.scores import average_effect as average_effect
 from .api.scores import cross_fit as cross_fit
 from .api.scores import cross_fit_each as cross_fit_each
@@ -49,10 +49,10 @@ from .paper.testing.relevance import relevance_test as relevance_test
 from .paper.testing.relevance_result import RelevanceTest as RelevanceTest
 from .paper.testing.sensitivity import Breakdown as Breakdown
 from .questions.best_dose import BestDose as BestDose
-from .questions.effects import Equality as Equality
 from .questions.effects import Estimate as Estimate
-from .questions.effects import Flatness as Flatness
-from .questions.effects import Linearity as Linearity
+from .questions.shape_tests import Equality as Equality
+from .questions.shape_tests import Flatness as Flatness
+from .questions.shape_tests import Linearity as Linearity
 from .reading.files import read_table as read_table
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate

@@ -218,3 +218,13 @@ def test_the_command_line_gives_the_same_answers(frame, tmp_path):
     assert {"first-stage.png", "placebo.csv", "direct-effect.csv"} <= {
         path.name for path in (tmp_path / "out").iterdir()
     }
+
+
+def test_the_band_under_a_direct_effect_spans_those_of_the_refits(frame):
+    found = fitted(frame).direct_effect(0.05).curve([-1, 1])
+    refits = [
+        fitted(frame.assign(y=frame.y - g * (frame.z - frame.z.mean()))) for g in (-0.05, 0.05)
+    ]
+    bands = [refit.curve([-1, 1]) for refit in refits]
+    np.testing.assert_allclose(found.band_lower, np.minimum(*(b.band_lower for b in bands)), 1e-3)
+    np.testing.assert_allclose(found.band_upper, np.maximum(*(b.band_upper for b in bands)), 1e-3)

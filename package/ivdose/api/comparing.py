@@ -5,75 +5,123 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
-from collections.abc import Sequence
-from html import escape
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ivdose.api.fitting import fit
 from ivdose.api.result import Fit
+from ivdose.api.row_answers import RowAnswers
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators import registry
 from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.interface import Estimator
-from ivdose.estimators.run import estimate
+from ivdose.estimators.run import Run, estimate, estimate_each
 from ivdose.estimators.settings import Settings
-from ivdose.linear.line import TwoStage
 from ivdose.numerics.instruments import is_binary
-from ivdose.output import comparison, report
-from ivdose.output.findings import Section, assumptions, study
+from ivdose.output import comparison, comparison_summary, report, storage
+from ivdose.output.findings import scope
 from ivdose.output.plot_options import DoseAxisName, PlotOptions
-from ivdose.output.summary import as_text
-from ivdose.questions.effects import Estimate
+from ivdose.questions.answers import Fitted
+from ivdose.questions.curve import two_stage_line
+from ivdose.questions.routes import Routes
 from ivdose.questions.scales import ScaleName
-from ivdose.questions.union import RouteUnion
+from ivdose.questions.union import standing
 from ivdose.reading.names import as_list, listing
+from ivdose.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LOCAL = "additive"  # the name of the local estimator
 
-class Comparison:
-    """The same rows under several assumptions. `compare` makes one.
 
-    Its limits span those of each route that its own test does not rule out, so they hold if any
-    one of the assumptions does. A fifth of the error rate pays for the tests: at 95%, a route is
-    ruled out if p < 0.01, and its limits are taken at 96%. If all are ruled out, the limits span
-    them all, and promise nothing.
+class _Fits(Mapping[str, Fit]):
+    """A comparison's fits. The local estimator, which is slow, waits until it is asked for."""
+
+    def __init__(self, made: Mapping[str, Fitted]) -> None:
+        self.made = {
+            name: each if isinstance(each, Fit) else Fit(each.record, each.curves, each._run)
+            for name, each in made.items()
+        }
+
+    def __getitem__(self, name: str) -> Fit:
+        if name == _LOCAL and name not in self.made and "pooled" in self.made:
+            pooled = self.made["pooled"]._rows('fits["additive"]')
+            run = estimate(pooled.line_sample, replace(pooled.settings, pooled=False))
+            _warn([text for text in _cautions(run) if text not in pooled.cautions])
+            record = replace(run.record, subgroup=pooled.record.subgroup)
+            self.made[name] = Fit(record, run.curves, replace(run, record=record))
+        return self.made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        waits = "pooled" in self.made and self.made["pooled"]._run is not None
+        names = {*self.made, _LOCAL} if waits else self.made
+        return (name for name in registry.ESTIMATORS if name in names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return f"<The fits {listing(list(self))}>"
+
+
+class Comparison(Routes, RowAnswers):
+    """The same rows under several assumptions. `compare` and `load` make one.
+
+    It answers as a `Fit` does. Its limits span those of each route that its own test does not rule
+    out, so they hold if any one of the assumptions does. A fifth of the error rate pays for the
+    tests (Berger and Boos 1994): at 95%, a route is ruled out if p < 0.01, and its limits are taken
+    at 96%. If all are ruled out, the limits span them all, and promise nothing.
+
+    Quote the limits. An ``estimate`` is only the median of the routes' own, and has no standard
+    error. A p-value is the least error rate at which the limits exclude no effect.
 
     Attributes
     ----------
-    fits : dict
-        The `Fit` of each estimator: ``"additive"`` and ``"pooled"``, which share an assumption,
-        ``"triangular"`` and ``"separable"``. The additive route's limits are the pooled curve's
-        where the local estimator has no answer, or one over three times as wide.
+    fits : mapping
+        The `Fit` of each estimator: ``"pooled"``, by which additivity enters, ``"triangular"`` and
+        ``"separable"``; and ``"additive"``, the local estimator, fitted when it is first asked for.
     """
 
-    def __init__(self, fits: dict[str, Fit]) -> None:
-        self.fits = fits
-        self._union = RouteUnion(fits)
+    def __init__(
+        self, fits: Mapping[str, Fitted], tests: Mapping[str, float] | None = None
+    ) -> None:
+        self.fits = _Fits(fits)
+        super().__init__(self.fits.made, tests)
 
-    def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+    def curve(
+        self,
+        at: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        reference: float | None = None,
+        scale: ScaleName = "difference",
+    ) -> pd.DataFrame:
         """Give limits for E[Y(a)] that hold if any of the assumptions does.
 
         Parameters
         ----------
-        at : float or sequence of float, optional
-            The doses, by default those of `Fit.curve`.
-        level : float
-            The confidence level.
+        at, level, reference, scale
+            As in `Fit.curve`.
 
         Returns
         -------
         DataFrame
             ``dose``; ``lower``, ``upper``, ``band_lower`` and ``band_upper``; ``identified``, and
-            the ``reason`` if not; each fit's estimate under its name in ``fits``, with its own
-            ``_lower`` and ``_upper``; the two-stage ``line``; and the ``confounded`` curve.
+            the ``reason`` if not; each route's estimate under its name, with its own ``_lower`` and
+            ``_upper``; the two-stage ``line``; and the other columns of `Fit.curve`. ``additive``
+            repeats ``pooled``, unless the local estimator is in the limits.
 
         Examples
         --------
@@ -83,71 +131,40 @@ class Comparison:
         >>> bool(limits["lower"] < 0.5 < limits["upper"])
         True
         """
-        return self._union.curve(at, level)
-
-    def contrast(
-        self, a1: float, a0: float, level: float = 0.95, *, scale: ScaleName = "difference"
-    ) -> Estimate:
-        """Give limits for E[Y(a1)] − E[Y(a0)] that hold if any of the assumptions does.
-
-        Routes often agree on a contrast where they disagree on the curve's height.
-
-        Parameters
-        ----------
-        a1, a0 : float
-            The dose and its reference.
-        level : float
-            The confidence level.
-        scale : {"difference", "ratio", "odds"}
-            As in `Fit.contrast`.
-
-        Returns
-        -------
-        Estimate
-            Quote its limits. Its ``estimate`` is only the median of the routes' own, and it has no
-            standard error. Its p-value is the least error rate at which the limits exclude no
-            effect.
-
-        Examples
-        --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> effect = ivdose.compare(draw.frame, **draw.roles).contrast(0.5, -0.5)
-        >>> effect.lower < 1 < effect.upper
-        True
-        """
-        return self._union.contrast(a1, a0, level, scale)
+        limits = super().curve(at, level, reference=reference, scale=scale)
+        doses = limits["dose"].to_numpy()
+        table = limits[["dose", "lower", "upper", "band_lower", "band_upper", "identified"]].copy()
+        curves = {
+            name: each.curve(doses, level, reference=reference, scale=scale)
+            for name, each in self.entered.items()
+        }
+        if "pooled" in curves:
+            curves = {_LOCAL: curves["pooled"], **curves}
+        for name, own in curves.items():
+            table[[name, f"{name}_lower", f"{name}_upper"]] = own[["estimate", "lower", "upper"]]
+        has_line = self.record.line is not None
+        table["line"] = two_stage_line(self, doses, reference, scale) if has_line else np.nan
+        table[["confounded", "reason"]] = limits[["confounded", "reason"]]
+        return table.join(limits.drop(columns=table.columns, errors="ignore"))
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Where two routes' 95% intervals are disjoint and why; then the fits' own notes."""
-        return tuple(comparison.notes(self._union, 0.95))
+        return tuple(comparison.notes(self, 0.95))
 
-    def two_stage(self) -> TwoStage:
-        """Give `ivdose.two_stage` on the same rows and roles.
-
-        Returns
-        -------
-        TwoStage
-
-        Examples
-        --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> round(ivdose.compare(draw.frame, **draw.roles).two_stage().estimate)
-        1
-        """
-        return self._union.first.two_stage()
-
-    def summary(self, at: ArrayLike | None = None, level: float = 0.95) -> str:
-        """Describe each route's test, the limits, and where the routes disagree.
+    def summary(
+        self, at: ArrayLike | None = None, level: float = 0.95, *, details: bool = False
+    ) -> str:
+        """The main contrast and the average slope by each route, and what makes the limits wide.
 
         Parameters
         ----------
         at : float or sequence of float, optional
-            The doses of its table.
+            The doses of the curve's table.
         level : float
             The confidence level.
+        details : bool
+            Add each route's curve and test, every note and the assumptions.
 
         Returns
         -------
@@ -161,18 +178,22 @@ class Comparison:
         Dose-response of Y to A, by each route
         ...
         """
-        return comparison_text(self, at, level)
+        return comparison_summary.summary(self, at, level, details)
 
     def plot(
         self,
         *,
         level: float = 0.95,
         ax: Axes | None = None,
+        reference: float | None = None,
+        scale: ScaleName = "difference",
+        slopes: bool = False,
+        line: bool = True,
         dose_axis: DoseAxisName = "auto",
         xlabel: str | None = None,
         ylabel: str | None = None,
         title: str | None = None,
-        hide: Sequence[str] = (),
+        hide: str | Iterable[str] = (),
         greyscale: bool = False,
     ) -> Figure:
         """Draw the limits, each route's estimate, the two-stage line and the confounded curve.
@@ -181,7 +202,7 @@ class Comparison:
         ----------
         level : float
             The confidence level.
-        ax, dose_axis, xlabel, ylabel, title, hide, greyscale
+        ax, reference, scale, slopes, line, dose_axis, xlabel, ylabel, title, hide, greyscale
             As in `Fit.plot`. The layer ``"interval"`` is the limits.
 
         Returns
@@ -197,7 +218,7 @@ class Comparison:
         options = PlotOptions.among(locals())
         from ivdose.output.comparison_plot import plot_comparison  # matplotlib is slow to load
 
-        return plot_comparison(self._union, level, ax, options)
+        return plot_comparison(self, level, ax, options)
 
     def report(self, path: str | os.PathLike[str], *, level: float = 0.95) -> None:
         """Write one self-contained HTML page.
@@ -214,43 +235,46 @@ class Comparison:
         >>> draw = ivdose.simulate("paper", 1000)
         >>> ivdose.compare(draw.frame, **draw.roles).report("routes.html")
         """
-        write_comparison(self, self.plot(level=level), level, path)
+        comparison_summary.write_report(self, self.plot(level=level), level, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fits that have been made, without their rows, for `ivdose.load`.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Examples
+        --------
+        >>> import ivdose
+        >>> draw = ivdose.simulate("paper", 1000)
+        >>> ivdose.compare(draw.frame, **draw.roles).save("comparison.ivdose")
+        >>> list(ivdose.load("comparison.ivdose").fits)
+        ['pooled', 'triangular', 'separable']
+        """
+        storage.save_comparison(self.fits.made, list(self.entered), self.tests, path)
+
+    def _mapped(self, change: Callable[[Fitted], Fitted], retest: bool = False) -> Comparison:
+        fits = {name: change(each) for name, each in self.entered.items()}
+        return Comparison(fits, None if retest else self.tests)
 
     def __repr__(self) -> str:
-        record = self._union.first.record
-        study = f"{record.roles.outcome!r} on {record.roles.treatment!r}, {record.rows:,} rows"
-        return f"<ivdose.Comparison of {study}: {', '.join(self._union.routes)}>"
+        roles, rows = self.record.roles, f"{self.rows:,} rows{scope(self.record)}"
+        study = f"{roles.outcome!r} on {roles.treatment!r}, {rows}: {', '.join(self.routes)}"
+        return printable(f"<ivdose.Comparison of {study}>", keep_lines=False)
 
     def __str__(self) -> str:
         return self.summary()
 
-
-def comparison_text(both: Comparison, at: ArrayLike | None, level: float, *extras: Section) -> str:
-    """`Comparison.summary`, with further sections."""
-    union = both._union
-    sections = [*comparison.sections(union, at, level), *extras]
-    conclusion = comparison.conclusion(union, level)
-    return as_text(comparison.title(union), conclusion, study(union.first), sections)
+    def _repr_html_(self) -> str:
+        return report.fragment(comparison_summary.html(self, self.plot(), 0.95))
 
 
-def conclusion_of(both: Comparison, level: float) -> list[str]:
-    """The sentences that head a comparison's summary."""
-    return comparison.conclusion(both._union, level)
-
-
-def write_comparison(
-    both: Comparison, figure: Figure, level: float, path: str | os.PathLike[str], *extras: Section
-) -> None:
-    """`Comparison.report`, with a figure that is already drawn."""
-    union = both._union
-    title = comparison.title(union)
-    body = (
-        f"<h1>{escape(title)}</h1>"
-        + report.box(comparison.conclusion(union, level), not union.standing(level))
-        + report.picture(figure)
-        + report.sections(*comparison.sections(union, None, level), *extras)
-    )
-    report.write_page(path, title, body, assumptions(*union.routes), study(union.first))
+def restored(fits: dict[str, Fitted], entered: list[str], tests: dict[str, float]) -> Comparison:
+    """A saved comparison. It may hold a local fit that is not in its limits."""
+    both = Comparison({name: fits[name] for name in entered}, tests)
+    both.fits.made = _Fits(fits).made | both.fits.made
+    return both
 
 
 def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any) -> Comparison:
@@ -264,8 +288,9 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
         Some of ``"additive"``, ``"triangular"`` and ``"separable"``. By default, all three.
     **fit_with
         Any argument of `ivdose.fit` but ``assume`` and ``pooled``. One that only some estimators
-        take, such as ``backend``, applies to those alone. With a binary instrument,
-        ``varying_effect`` is True unless you say otherwise.
+        take, such as ``backend``, applies to those alone. One of the local estimator's own brings
+        it into the limits. With a binary instrument, ``varying_effect`` is True unless you say
+        otherwise.
 
     Returns
     -------
@@ -290,29 +315,43 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
     if is_binary(sample) and fit_with.get("varying_effect") is None:
         fit_with["varying_effect"] = True
     settings = {each.name: registry.settings_for(each, fit_with) for each in chosen}
-    runs = {name: estimate(sample, each) for name, each in settings.items()}
+    if _LOCAL in settings and not _asks_for_local(settings[_LOCAL]):
+        del settings[_LOCAL]
+    runs = dict(zip(settings, estimate_each(sample, list(settings.values())), strict=True))
     both = Comparison({name: Fit(run.record, run.curves, run) for name, run in runs.items()})
 
-    # One route's rejection is a finding here, and no cause for alarm.
-    findings = {str(run.record.test) for run in runs.values()}
-    findings |= comparison.moot_alerts(both._union, 0.95)
-    cautions = [text for run in runs.values() for text in run.cautions if text not in findings]
-    if not both._union.standing(0.95):
-        cautions.insert(0, " ".join(conclusion_of(both, 0.95)))
-    for caution in dict.fromkeys(cautions):
-        warnings.warn(caution, IvdoseWarning, stacklevel=2)
+    # What is wrong with a route that is ruled out does not bear on the limits.
+    cautions = [
+        text for each in both._fits(0.95) for text in _cautions(runs[each.record.estimator])
+    ]
+    if not standing(both, 0.95):
+        cautions.insert(0, " ".join(comparison.conclusion(both, 0.95)))
+    _warn(cautions)
     return both
+
+
+def _asks_for_local(settings: Settings) -> bool:
+    own = registry.ESTIMATORS[_LOCAL].takes
+    return settings.smooth is False or any(map(settings.departs_from_default, own))
+
+
+def _cautions(run: Run) -> list[str]:
+    """One route's rejection is a finding here, and no cause for alarm."""
+    return [text for text in run.cautions if text != str(run.record.test)]
+
+
+def _warn(cautions: Iterable[str]) -> None:
+    for caution in dict.fromkeys(cautions):
+        warnings.warn(caution, IvdoseWarning, stacklevel=3)
 
 
 def chosen_estimators(routes: Sequence[str] | None) -> list[Estimator]:
     """Every estimator of the routes that the argument ``routes`` names."""
     known = list(ASSUMPTIONS)
     names = known if routes is None else as_list(routes)
+    names = ["additive" if name == "pooled" else name for name in names]
     if not names or any(name not in known for name in names):
-        raise DataError(
-            f"`routes` must name some of {listing(known)}, not {routes!r:.80}. The pooled curve "
-            "comes with the additive route."
-        )
+        raise DataError(f"`routes` must name some of {listing(known)}, not {routes!r:.80}.")
     return [each for each in registry.ESTIMATORS.values() if each.assumption.name in names]
 
 

@@ -36,7 +36,7 @@ def fit(
     weighting: Weighting | Cover | None = None,
     splits: Splits | None = None,
     recipe: Recipe | None = None,
-    assume: Literal["additive", "triangular", "separable"] = "additive",
+    assume: Literal["additive", "pooled", "triangular", "separable"] = "additive",
     pooled: bool = False,
     sample_weight: str | None = None,
     fixed_effects: Sequence[str] = (),
@@ -64,11 +64,12 @@ def fit(
     formula : str, optional
         In place of the roles: ``"log(y) ~ x + C(g) + x:w | firm + year | a ~ z"`` gives the
         outcome, the covariates, any fixed effects, the treatment and the instruments.
-    assume : {"additive", "triangular", "separable"}
+    assume : {"additive", "pooled", "triangular", "separable"}
         What identifies the curve. ``"additive"``: the instrument and the confounder add in the
         dose's density (Definition 2.3, Theorem 3.1). ``"triangular"``: the dose rises with one
         disturbance, as in a linear first stage. ``"separable"``: the confounder adds to the
         outcome, and the first stage may be anything. `ivdose.compare` spans all three.
+        ``"pooled"`` is ``"additive"`` with ``pooled=True``.
     pooled : bool
         Under additivity, fit one smooth curve to all doses in place of the paper's local
         estimator. Only the local estimator takes ``backend``, ``bandwidth``, ``repeats``,

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ivdose.api.instrument_answers import InstrumentAnswers
-from ivdose.api.splitting import split
-from ivdose.api.subgroups import Subgroups
+from ivdose.api.row_answers import RowAnswers
+from ivdose.instrument.direct_effect import DirectEffect
 from ivdose.output import report, storage
 from ivdose.output.findings import falsification_section, findings, scope
 from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import summary
-from ivdose.paper.identification.optimal_weight import LearnedWeight, load_weight
-from ivdose.paper.identification.weight_file import holds_a_weight
+from ivdose.questions.answers import Fitted
 from ivdose.questions.scales import ScaleName
 from ivdose.terminal import printable
 
@@ -25,40 +23,40 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit(InstrumentAnswers):
+class Fit(Fitted, RowAnswers):
     """A fitted dose-response curve. `ivdose.fit` and `ivdose.load` make one.
 
-    `subgroups`, `first_stage`, `placebo` and `direct_effect` go back to the rows. So do
-    `falsification`, `relevance`, `distribution`, `quantiles`, `scores` and `splits`, which belong
-    to the additive route, as do `sensitivity` and `breakdown`. A saved fit holds no rows, so a
-    loaded one answers only the questions that need none.
+    A saved fit holds no rows, so a loaded one refuses the questions that go back to them. Those are
+    `subgroups`, `given`, `effect_by`, `dose_rule`, `shift`, `reached`, `first_stage`, `placebo`
+    and `direct_effect`; and the local estimator's `falsification`, `relevance`, `distribution`,
+    `quantiles`, `scores` and `splits`.
     """
 
-    def subgroups(self, column: str) -> Subgroups:
-        """Fit again within each category of a covariate, with the same settings.
+    def direct_effect(self, bound: float | Mapping[str, float]) -> DirectEffect:
+        """Widen the limits for a direct effect of the instruments on the outcome.
 
-        A group that cannot be fitted, as for want of rows, is left out with a warning.
+        The curve is refitted twice for one instrument, and up to eight times for several.
 
         Parameters
         ----------
-        column : str
-            A covariate or a fixed effect, with at most 12 categories or values.
+        bound : float, or dict of float by instrument
+            The most that one unit of an instrument may change the outcome, in either direction,
+            other than through the dose. Two categories of an instrument may differ by as much. An
+            instrument that a dict leaves out has no direct effect.
 
         Returns
         -------
-        Subgroups
+        DirectEffect
 
         Examples
         --------
         >>> import ivdose
-        >>> draw = ivdose.simulate("many", 1000)
+        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
-        >>> list(fit.subgroups("group").fits)
-        ['a', 'b']
+        >>> print(fit.direct_effect(0.01).contrast(0.5, -0.5))
+        E[Y(0.5)] - E[Y(-0.5)]: ... (95% interval ... to ...
         """
-        found = split(self._source("subgroups"), column)
-        fits = [Fit(group.run.record, group.run.curves, group.run) for group in found.groups]
-        return Subgroups(self, found, fits)
+        return DirectEffect(self, self._with_instruments("direct_effect"), bound)
 
     def summary(
         self, at: ArrayLike | None = None, level: float = 0.95, *, details: bool = False
@@ -189,6 +187,10 @@ class Fit(InstrumentAnswers):
         """
         storage.save(self.record, self.curves, path)
 
+    def _mapped(self, change: Callable[[Fitted], Fitted], retest: bool = False) -> Fit:
+        changed = change(self)
+        return Fit(changed.record, changed.curves, changed._run)
+
     def __repr__(self) -> str:
         roles = self.record.roles
         rows = f"{self.rows:,} rows{scope(self.record)}"
@@ -201,35 +203,3 @@ class Fit(InstrumentAnswers):
 
     def _repr_html_(self) -> str:
         return report.notebook_html(findings(self, None, 0.95), self.plot())
-
-
-def load(path: str | os.PathLike[str]) -> Fit | LearnedWeight:
-    """Open what `Fit.save` or `LearnedWeight.save` wrote, in this or any earlier release.
-
-    It answers just as the original did. Opening a file runs no code from it.
-
-    Parameters
-    ----------
-    path : str or path
-
-    Returns
-    -------
-    Fit or LearnedWeight
-        Whichever the file holds.
-
-    Raises
-    ------
-    DataError
-        If the file is missing, damaged, of another kind, or from a newer release.
-
-    Examples
-    --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate(n=1000)
-    >>> ivdose.fit(draw.frame, **draw.roles).save("fit.ivdose")
-    >>> ivdose.load("fit.ivdose").rows
-    1000
-    """
-    if holds_a_weight(path):
-        return load_weight(path)
-    return Fit(*storage.read_fit(path), None)

@@ -1,175 +1,122 @@
-"""The questions that take a fit back to its rows, and refit its nuisances."""
+"""The questions that take a fit or a comparison back to its rows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Self
 
-import pandas as pd
-from numpy.typing import ArrayLike
-
-from ivdose.crossfit.splits import Splits
-from ivdose.curves.curve import Curve
+from ivdose.api.subgroups import Subgroups
+from ivdose.data.settings import check_probability
 from ivdose.errors import DataError
-from ivdose.estimators.interface import RowQuestions
-from ivdose.estimators.record import Record
 from ivdose.estimators.run import Run
-from ivdose.questions.answers import Answers
-
-if TYPE_CHECKING:
-    from ivdose.paper.testing.relevance_result import RelevanceTest
+from ivdose.instrument.first_stage import FirstStage, fit_first_stage
+from ivdose.instrument.placebo import Placebo, run_placebos
+from ivdose.questions.answers import Answers, Fitted
+from ivdose.threads import single_blas_thread
 
 
 class RowAnswers(Answers):
-    """A fit with the run that made it. A loaded fit has none, and refuses these questions."""
+    """A saved result holds no rows, so a loaded one refuses these."""
 
-    def __init__(self, record: Record, curves: Sequence[Curve], run: Run | None) -> None:
-        super().__init__(record, curves)
-        self._run = run
+    def subgroups(self, column: str) -> Subgroups:
+        """Fit again within each category of a covariate, with the same settings.
 
-    def falsification(self, at: ArrayLike | None = None) -> pd.DataFrame:
-        """Test that different weights give the same curve near each dose (Section 3.5).
-
-        A small p-value is evidence against additivity, or against the instrument's validity. A
-        large one proves neither.
+        A group that cannot be fitted, as for want of rows, is left out with a warning.
 
         Parameters
         ----------
-        at : float or sequence of float, optional
-            By default the levels, and five quantiles.
+        column : str
+            A covariate or a fixed effect, with at most 12 categories or values.
 
         Returns
         -------
-        DataFrame
-            ``dose``, ``p_value``, ``statistic``, ``degrees_of_freedom``, the number of
-            ``weights`` compared, and the ``reason`` where there is no p-value.
+        Subgroups
 
         Examples
         --------
         >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
-        >>> fit.falsification([-0.5, 0.5]).p_value.between(0, 1).tolist()
-        [True, True]
+        >>> draw = ivdose.simulate("many", 1000)
+        >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
+        >>> list(fit.subgroups("group").fits)
+        ['a', 'b']
         """
-        return self._rows("falsification").falsification(at)
+        return Subgroups(self, column)
 
-    def relevance(self, at: ArrayLike | None = None) -> RelevanceTest:
-        """Run `ivdose.relevance_test` on this fit's data: its p-values, plot and cover.
-
-        It asks more than ``identified`` does: relevance at every value of the covariates.
+    def first_stage(self, level: float = 0.95) -> FirstStage:
+        """The first stage, the reduced form, and which doses the instruments move.
 
         Parameters
         ----------
-        at : float or sequence of float, optional
-            The doses to test.
-
-        Returns
-        -------
-        RelevanceTest
-
-        Examples
-        --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
-        >>> fit.relevance([-0.7, 0.7]).p_values.index.tolist()
-        [-0.7, 0.7]
-        """
-        return self._rows("relevance").relevance(at)
-
-    def distribution(
-        self, at: ArrayLike, thresholds: ArrayLike | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Estimate P(Y(a) ≤ t) (Remark 3.1), sorted to be monotone and kept within 0 and 1.
-
-        Parameters
-        ----------
-        at : float or sequence of float
-            The doses.
-        thresholds : float or sequence of float, optional
-            The values of t, by default quantiles of the outcome. Each costs one more fit.
         level : float
             The confidence level.
 
         Returns
         -------
-        DataFrame
-            A row for each ``dose`` and increasing ``threshold``, with ``estimate``, pointwise
-            ``lower`` and ``upper``, ``identified`` and ``reason``.
+        FirstStage
 
         Examples
         --------
         >>> import ivdose
         >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
-        >>> fit.distribution(0.5, thresholds=[0, 1]).estimate.is_monotonic_increasing
+        >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
+        >>> stage = fit.first_stage()
+        >>> ratio = stage.reduced_form.estimate[0] / stage.coefficients.estimate[0]
+        >>> bool(abs(ratio - fit.two_stage().estimate) < 1e-9)
         True
         """
-        return self._rows("distribution").distribution(at, thresholds, level)
+        check_probability("level", level)
+        with single_blas_thread():
+            return fit_first_stage(self._with_instruments("first_stage").line_sample, level)
 
-    def quantiles(
-        self, at: ArrayLike, probabilities: ArrayLike = (0.25, 0.5, 0.75), level: float = 0.95
-    ) -> pd.DataFrame:
-        """Estimate quantiles of Y(a), by inverting `distribution` and its limits.
+    def placebo(
+        self, columns: str | Sequence[str], level: float = 0.95, *, categorical: Sequence[str] = ()
+    ) -> Placebo:
+        """Test that the instruments do not predict variables that the dose cannot have caused.
+
+        Each is regressed on the instruments and on the curve's own controls, with the fit's
+        weights and clusters, in the rows that have it.
 
         Parameters
         ----------
-        at : float or sequence of float
-            The doses.
-        probabilities : float or sequence of float
-            Strictly between 0 and 1.
+        columns : str or list of str
+            Any columns of the table or file that was fitted, such as an earlier outcome. A
+            covariate is left out of the controls for its own test.
         level : float
             The confidence level.
+        categorical : list of str
+            Those of the columns whose numbers are codes.
 
         Returns
         -------
-        DataFrame
-            A row for each ``dose`` and ``probability``, with the other columns of `distribution`.
+        Placebo
 
         Examples
         --------
         >>> import ivdose
         >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
-        >>> fit.quantiles(0.5).probability.tolist()
-        [0.25, 0.5, 0.75]
+        >>> frame = draw.frame.assign(tied=draw.frame.Z + draw.frame.index % 7)
+        >>> fit = ivdose.fit(frame, **draw.roles, assume="triangular")
+        >>> fit.placebo(["tied"]).p_value < 0.001
+        True
         """
-        return self._rows("quantiles").quantiles(at, probabilities, level)
+        check_probability("level", level)
+        with single_blas_thread():
+            sample = self._with_instruments("placebo").sample
+            return run_placebos(sample, columns, level, categorical)
 
-    def scores(self) -> pd.DataFrame:
-        """Each row's scores and nuisances, on this fit's first split.
-
-        Returns
-        -------
-        DataFrame
-            The table of `ivdose.cross_fit`.
-
-        Examples
-        --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
-        >>> len(fit.scores().iv_aipw)
-        1000
-        """
-        return self._rows("scores").scores()
-
-    @property
-    def splits(self) -> Splits:
-        """The folds of the first split."""
-        return self._rows("splits").splits
-
-    def _source(self, name: str) -> Run:
-        if self._run is None:
+    def _with_instruments(self, name: str) -> Run:
+        run = self._fits(0.95)[0]._rows(name)
+        if not run.sample.instruments.width:
             raise DataError(
-                f"`{name}` needs the rows, and a saved fit does not hold them. Call ivdose.fit "
-                f"on the data again, with seed={self.record.seed}."
+                f"`{name}` needs `instruments`, and this fit has only a `weighting`. Fit again, "
+                "and name the columns that the weighting is made from in `instruments` too."
             )
-        return self._run
+        return run
 
-    def _rows(self, name: str) -> RowQuestions:
-        self._check_supported(name)
-        refits = self._source(name).refits
-        assert refits is not None
-        return refits
+    @abstractmethod
+    def _mapped(self, change: Callable[[Fitted], Fitted], retest: bool = False) -> Self:
+        """The same kind of result, with each of its fits changed.
+
+        A comparison keeps its tests of the assumptions, unless it is to ``retest`` them.
+        """

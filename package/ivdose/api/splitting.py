@@ -1,6 +1,5 @@
 """Split a fit's rows by a covariate, and fit each group."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,7 @@ from ivdose import limits
 from ivdose.arrays import IntArray
 from ivdose.data.sample import Sample
 from ivdose.data.subset import subset
-from ivdose.errors import DataError, IvdoseWarning
+from ivdose.errors import DataError
 from ivdose.estimators.run import Run, estimate
 from ivdose.reading.names import fold_name
 from ivdose.reading.remarks import recall
@@ -38,11 +37,12 @@ class Group:
 
 @dataclass(frozen=True)
 class Split:
-    """The groups that could be fitted, and what there is to say about them and the others."""
+    """The groups that could be fitted, what there is to say of them and the others, and warn of."""
 
     column: str
     groups: list[Group]
     notes: tuple[str, ...]
+    cautions: tuple[str, ...]
 
 
 def split(whole: Run, column: str) -> Split:
@@ -76,9 +76,7 @@ def split(whole: Run, column: str) -> Split:
     if not groups:
         raise DataError(f"No group can be fitted. {refusals[0]}")
     refusals = [f"A group is left out. {refusal}" for refusal in refusals]
-    for caution in refusals + cautions:
-        warnings.warn(caution, IvdoseWarning, stacklevel=3)
-    return Split(column, groups, (*refusals, *notes))
+    return Split(column, groups, (*refusals, *notes), (*refusals, *cautions))
 
 
 def _covariate_named(sample: Sample, column: str) -> str:

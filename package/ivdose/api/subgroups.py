@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,31 +13,31 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.api.splitting import Split
+from ivdose.api.splitting import Group, split
 from ivdose.arrays import FloatArray
 from ivdose.curves import risks
 from ivdose.curves.estimates import median_of
-from ivdose.data.doses import as_doses
 from ivdose.data.settings import check_probability
-from ivdose.errors import DataError
+from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators.specification import headline
 from ivdose.output import report
 from ivdose.output.findings import Section, display_table, line_sentences
 from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import as_text
-from ivdose.questions import between, tables
-from ivdose.questions.answers import Answers
+from ivdose.questions import between
+from ivdose.questions.answers import Fitted
 from ivdose.questions.best_dose import BestDose
 from ivdose.questions.constants import EQUALITY_DOSES
-from ivdose.questions.effects import Equality, no_test, over_repeats
+from ivdose.questions.doses import default_doses, doses_asked
+from ivdose.questions.effects import estimate_table
+from ivdose.questions.shape_tests import Equality, no_test, over_repeats
 from ivdose.reading.names import listing
-from ivdose.threads import single_blas_thread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ivdose.api.result import Fit
+    from ivdose.api.row_answers import RowAnswers
 
 _SHORT_TABLE = 5
 
@@ -54,25 +56,42 @@ class _ByLabel(dict[Hashable, Any]):
 class Subgroups:
     """The mean outcome within each group, were all of its members given a dose.
 
-    `Fit.subgroups` makes one.
+    `Fit.subgroups` and `Comparison.subgroups` make one.
 
     Attributes
     ----------
     column : str
     fits : dict
-        The `Fit` of each group. A value label from Stata, SPSS or R names its group.
+        The `Fit` of each group, or its `Comparison`, which keeps the whole sample's tests of the
+        assumptions. A value label from Stata, SPSS or R names its group.
     notes : tuple of str
         Which groups were left out and why, and what to keep in mind about the others.
     """
 
-    def __init__(self, whole: Answers, found: Split, fits: Sequence[Fit]) -> None:
-        labels = [group.label for group in found.groups]
+    def __init__(self, whole: RowAnswers, column: str) -> None:
         self._whole = whole
-        self._labels = {group.cell: group.label for group in found.groups}
-        self._clusters = {group.label: group.clusters for group in found.groups}
-        self.column = found.column
-        self.fits: dict[Hashable, Fit] = _ByLabel(zip(labels, fits, strict=True), self._labels)
-        self.notes = found.notes
+        # Each estimator's groups, by their labels.
+        self._groups: dict[str, dict[Hashable, Group]] = {}
+        splits = []
+
+        def split_up(fit: Fitted) -> Fitted:
+            splits.append(split(fit._rows("subgroups"), column))
+            self._groups[fit.record.estimator] = {each.label: each for each in splits[-1].groups}
+            return fit
+
+        whole._mapped(split_up)
+        self.column = splits[0].column
+        self.notes = tuple(dict.fromkeys(note for each in splits for note in each.notes))
+        for caution in dict.fromkeys(caution for each in splits for caution in each.cautions):
+            warnings.warn(caution, IvdoseWarning, stacklevel=3)
+        groups = [
+            group
+            for group in splits[0].groups
+            if all(group.label in each for each in self._groups.values())
+        ]
+        self._labels = {group.cell: group.label for group in groups}
+        fits = ((group.label, whole._mapped(partial(self._fit, group.label))) for group in groups)
+        self.fits: dict[Hashable, Any] = _ByLabel(fits, self._labels)
 
     def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """Each group's curve.
@@ -118,7 +137,7 @@ class Subgroups:
         -------
         DataFrame
             ``group``, ``reference``, ``dose``, ``estimate``, pointwise ``lower`` and ``upper``,
-            ``std_error``, ``identified`` and ``reason``; and for risks, ``cut``.
+            ``std_error``, ``identified``, ``reason`` and ``prior_share``; and for risks, ``cut``.
 
         Examples
         --------
@@ -138,16 +157,17 @@ class Subgroups:
         if reference not in self.fits:
             raise DataError(f"There is no group {reference!r}. They are {listing(self.fits)}.")
         doses, bounds = self._doses(at), self._whole.record.difference_bounds
-        found = {}
-        for label in (label for label in self.fits if label != reference):
-            with single_blas_thread():
-                pairs = self._members([label, reference])
-                gaps = median_of([between.difference(pair, doses, level) for pair in pairs])
-            table = tables.estimate_table(risks.possible(gaps, bounds))
+
+        def ask(label: Hashable, fit: Fitted, level: float) -> pd.DataFrame:
+            pairs = self._members(fit, [label, reference])
+            gaps = median_of([between.difference(pair, doses, level) for pair in pairs])
+            table = estimate_table(risks.possible(gaps, bounds))
             table.insert(0, "reference", [reference] * len(doses))
             table.insert(1, "dose", doses)
-            found[label] = risks.cut_table(table, bounds)
-        return _stacked(found)
+            return risks.cut_table(table, bounds)
+
+        others = [label for label in self.fits if label != reference]
+        return _stacked({each: self._whole._answer(partial(ask, each), level) for each in others})
 
     def equality_test(self, *, parallel: bool = False) -> Equality:
         """Test that the curves are equal, at four of the doses that every group identifies.
@@ -171,15 +191,18 @@ class Subgroups:
         """
         doses = self._common_doses()
         too_few = "too few doses are identified in every group"
+
+        def ask(fit: Fitted) -> Equality:
+            repeats = self._members(fit, list(self.fits))
+            tests = [between.equality(members, doses, parallel) for members in repeats]
+            return over_repeats(Equality, tests, too_few)
+
         if len(self.fits) < 2:
             test = no_test(Equality, "only one group could be fitted")
         elif len(doses) < (2 if parallel else 1):
             test = no_test(Equality, too_few)
         else:
-            with single_blas_thread():
-                repeats = self._members(list(self.fits))
-                tests = [between.equality(members, doses, parallel) for members in repeats]
-            test = over_repeats(Equality, tests, too_few)
+            test = self._whole._test(ask)
         return replace(test, parallel=parallel)
 
     def best_dose(
@@ -294,11 +317,11 @@ class Subgroups:
         return f"Subgroups by {self.column}"
 
     def _doses(self, at: ArrayLike | None) -> FloatArray:
-        return tables.default_doses(self._whole.curves[0].bins) if at is None else as_doses(at)
+        return doses_asked(self._whole.bins, at)
 
     def _common_doses(self) -> FloatArray:
         """A few doses, at even quantiles of those that every group identifies."""
-        bins = self._whole.curves[0].bins
+        bins = self._whole.bins
         known = np.all([fit.curve(bins.dose)["identified"] for fit in self.fits.values()], axis=0)
         if not known.any():
             return np.empty(0)
@@ -306,14 +329,17 @@ class Subgroups:
         places = np.searchsorted(rank, np.linspace(0.1, 0.9, EQUALITY_DOSES))
         return bins.dose[known][np.unique(places)]
 
-    def _members(self, labels: list[Hashable]) -> list[list[between.Member]]:
+    def _fit(self, label: Hashable, whole: Fitted) -> Fitted:
+        """One group's fit, by the estimator of a fit of all the rows."""
+        run = self._groups[whole.record.estimator][label].run
+        return Fitted(run.record, run.curves, run)
+
+    def _members(self, whole: Fitted, labels: list[Hashable]) -> list[list[between.Member]]:
         """For each repeat, the curves of some groups."""
+        groups = [self._groups[whole.record.estimator][label] for label in labels]
         return [
-            [
-                between.Member(self.fits[k].curves[repeat], self.fits[k].record, self._clusters[k])
-                for k in labels
-            ]
-            for repeat in range(len(self._whole.curves))
+            [between.Member(g.run.curves[repeat], g.run.record, g.clusters) for g in groups]
+            for repeat in range(len(whole.curves))
         ]
 
 
@@ -322,10 +348,10 @@ def sections(groups: Subgroups, at: ArrayLike | None, level: float) -> list[Sect
     tests = [groups.equality_test(), groups.equality_test(parallel=True)]
     found = [Section("Between the groups", [*map(str, tests), *groups.notes])]
     for label, fit in groups.fits.items():
-        doses = tables.default_doses(fit.curves[0].bins, _SHORT_TABLE) if at is None else at
+        doses = default_doses(fit.bins, _SHORT_TABLE) if at is None else at
         table = fit.curve(doses, level)
         sentences = [
-            f"{headline(fit.record.test)}.",
+            *([f"{headline(fit.record.test)}."] if isinstance(fit, Fitted) else []),
             str(fit.average_slope(level=level)),
             *line_sentences(fit, level),
             *filter(None, [risks.cut_note(table, fit.record.outcome_values)]),

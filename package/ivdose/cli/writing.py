@@ -9,13 +9,14 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ivdose.api import subgroups
-from ivdose.api.comparing import Comparison, comparison_text, conclusion_of, write_comparison
+from ivdose.api.comparing import Comparison
 from ivdose.api.result import Fit
 from ivdose.cli.folder import Folder, Writers
 from ivdose.cli.instrument_checks import instrument_answers, instrument_files
 from ivdose.cli.options import Questions
 from ivdose.cli.presenting import Presentation
 from ivdose.estimators import registry
+from ivdose.output import comparison, comparison_summary
 from ivdose.output.findings import (
     Section,
     falsification_section,
@@ -175,10 +176,12 @@ def deliver_both(
     extras = [Section("Contrasts", [str(contrast) for contrast in contrasts])]
     files: Writers = {
         "curve.csv": partial(write_csv, table),
-        "report.html": lambda path: write_comparison(both, figure, level, path, *extras),
+        "report.html": lambda path: comparison_summary.write_report(
+            both, figure, level, path, *extras
+        ),
     }
     values = {
-        "conclusion": conclusion_of(both, level),
+        "conclusion": comparison.conclusion(both, level),
         "level": level,
         "curve": table,
         "contrasts": contrasts,
@@ -194,4 +197,8 @@ def deliver_both(
         if json:
             values[name] = document(findings(fit, at, level), fit.curve(at, level)) | more.values
     folder.write(figure, files)
-    return dumps(values) if json else comparison_text(both, at, level, *extras)
+    return (
+        dumps(values)
+        if json
+        else comparison_summary.summary(both, at, level, shown.details, extras)
+    )

@@ -108,6 +108,10 @@ UNITS_PER_MOMENT = 2
 PRIOR_DECIDES = 0.5
 """The prior is said to bound an interval when it supplies over this share of the variance."""
 
+NOTABLE_SHARE = 0.05
+"""A note says so if a prior bounds the interval at the doses of this share of the rows. At the very
+ends of the doses it nearly always does."""
+
 # The basis of a smooth curve
 
 MOST_DOSE_TERMS = 16

@@ -31,8 +31,8 @@ class Curve(Protocol):
     def ratio(self, doses: FloatArray) -> Ratio:
         """θ at each dose as a ratio of two forms, which give its covariance with other doses."""
 
-    def link_ratio(self, doses: FloatArray) -> Ratio:
-        """g(θ) at each dose as the ratio that its interval comes from. Without a link, `ratio`."""
+    def link_ratio(self, doses: FloatArray, derivative: int = 0) -> Ratio:
+        """g(θ) or its slope, as the ratio that an interval comes from. Without a link, g(θ) = θ."""
 
     def inverse_link(self, values: FloatArray) -> FloatArray:
         """θ from g(θ), element by element. It is increasing."""
@@ -45,9 +45,6 @@ class Curve(Protocol):
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second)."""
-
-    def prior_share(self, first: float, second: float) -> float:
-        """The share of that contrast's variance that is known to come from a prior."""
 
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """The mean of θ over the rows, with a weight of zero or more on each bin."""

@@ -1,15 +1,20 @@
-"""Estimates with their limits, and medians over repeated splits."""
+"""The one path from estimates and their covariance to intervals and bands.
+
+An estimator hands over `Moments`: totals, their sampling covariance, and a prior's part. Every
+estimand is a `Ratio` of two linear forms in them, or a function of two such ratios.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.constants import WIDEST_INTERVAL
 from ivdose.curves.reasons import Reason, gravest
+from ivdose.numerics.fieller import Ratio, band_critical, joint_region, normal_critical
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,8 @@ class Estimates:
     lower, upper : (2, p) arrays
         The pointwise interval, then the uniform band.
     reason : (p,) array of `Reason`
+    prior_share : (p,) array
+        The share of each variance that a prior supplies.
     """
 
     value: FloatArray
@@ -31,6 +38,7 @@ class Estimates:
     lower: FloatArray
     upper: FloatArray
     reason: IntArray
+    prior_share: FloatArray
 
     @classmethod
     def of(
@@ -40,6 +48,7 @@ class Estimates:
         limits: Sequence[tuple[FloatArray, FloatArray]],
         reason: IntArray,
         unbounded: Reason = Reason.WEAK,
+        prior_share: FloatArray | float = 0.0,
     ) -> Estimates:
         """Blank what is not identified, and stretch the limits to hold their estimate.
 
@@ -60,19 +69,90 @@ class Estimates:
             lower=np.where(known, lower, -np.inf),
             upper=np.where(known, upper, np.inf),
             reason=reason,
+            prior_share=np.where(known, prior_share, np.nan),
         )
 
-    def informative(self) -> Estimates:
-        """Blank each value of a standardised outcome whose interval rules out next to nothing."""
-        wide = self.upper[0] - self.lower[0] > WIDEST_INTERVAL
+    @classmethod
+    def of_ratio(
+        cls, ratio: Ratio, level: float, reason: IntArray, path: FloatArray | None = None
+    ) -> Estimates:
+        """With Fieller's interval. ``path`` holds the correlations along any band."""
+        sets, moments = ratio.fieller(), ratio.moments
+        pointwise = normal_critical(level)
+        band = pointwise if path is None else band_critical(path, level)
+        limits = [sets.limits(moments.critical(each)) for each in (pointwise, band)]
+        share = moments.prior_share(ratio.linearised())
+        return cls.of(sets.estimate(), sets.std_error(), limits, reason, prior_share=share)
+
+    @classmethod
+    def of_pairs(
+        cls,
+        pairs: Sequence[Ratio],
+        function: Callable[[FloatArray, FloatArray], FloatArray],
+        level: float,
+        reason: IntArray,
+        path: FloatArray | None = None,
+        unbounded: Reason = Reason.WEAK,
+    ) -> Estimates:
+        """A function of two ratios that is monotone in the first, for each of some pairs.
+
+        Its limits are its range over the pair's joint Anderson-Rubin region, and its standard
+        error is by the delta method. Where it is NaN in that region, there is no answer.
+        """
+        criticals = [normal_critical(level)] + (
+            [] if path is None else [band_critical(path, level)]
+        )
+        value, error, share = np.full((3, len(pairs)), np.nan)
+        limits = np.full((2, 2, len(pairs)), np.nan)  # the interval and the band; lower and upper
+        for i in np.flatnonzero(reason == Reason.NONE).tolist():
+            pair = pairs[i]
+            first, second = pair.estimate()
+            value[i] = function(first, second)
+            form = np.tensordot(partials(function, first, second), pair.linearised(), axes=1)[None]
+            error[i] = np.sqrt(max(pair.moments.between(form, form)[0, 0], 0))
+            share[i] = pair.moments.prior_share(form)[0]
+            regions = [joint_region(pair, critical) for critical in criticals]
+            ranges = [function(np.array([low, high]), grid) for low, high, grid in regions]
+            limits[:, :, i] = [(each.min(), each.max()) for each in ranges]
+        limits[:, 0][np.isnan(limits[:, 0])] = -np.inf
+        limits[:, 1][np.isnan(limits[:, 1])] = np.inf
+        return cls.of(value, error, [(low, high) for low, high in limits], reason, unbounded, share)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Estimates]) -> Estimates:
+        """Several estimates, one after the other."""
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts], -1) for name in names))
+
+    def blanked(self, where: BoolArray, why: Reason) -> Estimates:
+        """Without an answer at some more places."""
         limits = list(zip(self.lower, self.upper, strict=True))
-        reason = gravest({Reason.TOO_WIDE: wide}, self.reason)
-        return Estimates.of(self.value, self.std_error, limits, reason, Reason.TOO_WIDE)
+        reason = gravest({why: where}, self.reason)
+        return Estimates.of(
+            self.value, self.std_error, limits, reason, Reason.TOO_WIDE, self.prior_share
+        )
+
+    def informative(self, spread: float = 1.0) -> Estimates:
+        """Blank each interval that rules out next to nothing, for an outcome with this SD."""
+        wide = self.upper[0] - self.lower[0] > WIDEST_INTERVAL * spread
+        return self.blanked(wide, Reason.TOO_WIDE)
 
     def rescaled(self, factor: float, shift: float = 0.0) -> Estimates:
         """In other units. The factor is positive."""
         value, lower, upper = (x * factor + shift for x in (self.value, self.lower, self.upper))
-        return Estimates(value, self.std_error * factor, lower, upper, self.reason)
+        return replace(
+            self, value=value, std_error=self.std_error * factor, lower=lower, upper=upper
+        )
+
+
+def partials(
+    function: Callable[[FloatArray, FloatArray], FloatArray], first: FloatArray, second: FloatArray
+) -> FloatArray:
+    """A smooth function's two partial derivatives, by central differences."""
+    step = 1e-5
+    along_first = function(first + step, second) - function(first - step, second)
+    along_second = function(first, second + step) - function(first, second - step)
+    return np.array([along_first, along_second]) / (2 * step)
 
 
 def median_of(splits: Sequence[Estimates]) -> Estimates:
@@ -98,7 +178,8 @@ def median_of(splits: Sequence[Estimates]) -> Estimates:
     upper = median + median_widened([split.upper - split.value for split in splits])
     error = median_widened([split.std_error for split in splits])
     limits = list(zip(lower, upper, strict=True))
-    return Estimates.of(median, error, limits, reason, Reason.TOO_WIDE)
+    share = np.fmax.reduce([split.prior_share for split in splits])
+    return Estimates.of(median, error, limits, reason, Reason.TOO_WIDE, share)
 
 
 def median_p_value(p_values: FloatArray) -> FloatArray:

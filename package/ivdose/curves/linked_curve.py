@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -11,9 +10,9 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.curves.bins import Bins
 from ivdose.curves.curve import Read
-from ivdose.curves.estimates import Estimates
+from ivdose.curves.estimates import Estimates, partials
 from ivdose.curves.smooth_curve import SmoothCurve
-from ivdose.numerics.fieller import Ratio, band_critical, joint_region, normal_critical
+from ivdose.numerics.fieller import Ratio
 from ivdose.numerics.links import LOG, LOGIT, Link
 
 _STORED_LINKS = (LOGIT, LOG)  # a saved fit holds the position of its link here
@@ -44,10 +43,6 @@ class LinkedCurve(SmoothCurve):
         shared = {field.name: getattr(curve, field.name) for field in fields(SmoothCurve)}
         return cls(**shared, link=link, origin=origin, unit=unit)
 
-    def link_ratio(self, doses: FloatArray) -> Ratio:
-        """See `Curve`."""
-        return super().ratio(doses)
-
     def inverse_link(self, values: FloatArray) -> FloatArray:
         """See `Curve`."""
         return self.origin + self.unit * self.link.mean(values)
@@ -73,20 +68,25 @@ class LinkedCurve(SmoothCurve):
         if self.bins.alone.all():  # steps are contrasts, and so already of θ
             return linked
         pairs = np.stack([self._evaluation(doses, 1), self._evaluation(doses, 0)], axis=1)
-        criticals = normal_critical(level), band_critical(self._slope_path, level)
-        return self._of_pairs(pairs, lambda rise, at: rise * self._slope(at), criticals, linked)
+        return Estimates.of_pairs(
+            [self._ratio(pair) for pair in pairs],
+            lambda rise, at: rise * self._slope(at),
+            level,
+            linked.reason,
+            self._slope_path,
+        )
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
         """θ(first) − θ(second)."""
-        linked = super().contrast(first, second, level)
         if first == second:
-            return linked
-        pair = self._evaluation(np.array([first, second]), 0)
+            return super().contrast(first, second, level)
+        doses = np.array([first, second])
+        pair, reason = self.link_ratio(doses), self._reasons(doses).max(keepdims=True)
 
         def difference(one: FloatArray, other: FloatArray) -> FloatArray:
             return self.inverse_link(one) - self.inverse_link(other)
 
-        return self._of_pairs(pair[None], difference, (normal_critical(level),), linked)
+        return Estimates.of_pairs([pair], difference, level, reason)
 
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """The mean of θ over the rows' doses, with the interval of its link.
@@ -110,7 +110,7 @@ class LinkedCurve(SmoothCurve):
         if not derivative:
             return self.inverse_link(values), self._slope(values) * errors
         rises = super().confounded(doses, derivative)[0]
-        on_rise, on_value = _partials(lambda rise, at: rise * self._slope(at), rises, values)
+        on_rise, on_value = partials(lambda rise, at: rise * self._slope(at), rises, values)
         form = on_rise[:, None] * self._evaluation(doses, 1)
         form += on_value[:, None] * self._evaluation(doses, 0)
         variance = np.einsum("pb,pb->p", form @ self.least_squares.covariance, form)
@@ -129,43 +129,8 @@ class LinkedCurve(SmoothCurve):
         """From estimates of ζ to those of θ."""
         limits = list(zip(*map(self.inverse_link, (linked.lower, linked.upper)), strict=True))
         error = self._slope(linked.value) * linked.std_error
-        return Estimates.of(self.inverse_link(linked.value), error, limits, linked.reason)
-
-    def _of_pairs(
-        self,
-        pairs: FloatArray,
-        function: Callable[[FloatArray, FloatArray], FloatArray],
-        criticals: tuple[float, ...],
-        linked: Estimates,
-    ) -> Estimates:
-        """A function that rises with the first of two evaluations of ζ, for (p, 2, b) evaluations.
-
-        ``criticals`` are the interval's and any band's. ``linked`` says which have no answer.
-        """
-        value, error = np.full((2, len(pairs)), np.nan)
-        limits = np.full((2, 2, len(pairs)), np.nan)  # the interval and the band; lower and upper
-        for i in np.flatnonzero(np.isfinite(linked.value)):
-            pair = self._ratio(pairs[i])
-            first, second = pair.estimate()
-            value[i] = function(first, second)
-            form = np.tensordot(_partials(function, first, second), pair.linearised(), axes=1)[None]
-            error[i] = np.sqrt(max(self.moments.between(form, form)[0, 0], 0))
-            regions = [joint_region(pair, critical) for critical in criticals]
-            limits[:, :, i] = [
-                (function(low, grid).min(), function(high, grid).max())
-                for low, high, grid in regions
-            ]
-        return Estimates.of(value, error, [(low, high) for low, high in limits], linked.reason)
-
-
-def _partials(
-    function: Callable[[FloatArray, FloatArray], FloatArray], first: FloatArray, second: FloatArray
-) -> FloatArray:
-    """A smooth function's two partial derivatives, by central differences."""
-    step = 1e-5
-    along_first = function(first + step, second) - function(first - step, second)
-    along_second = function(first, second + step) - function(first, second - step)
-    return np.array([along_first, along_second]) / (2 * step)
+        value = self.inverse_link(linked.value)
+        return Estimates.of(value, error, limits, linked.reason, prior_share=linked.prior_share)
 
 
 def restore_curve(bins: Bins, read: Read) -> SmoothCurve:

@@ -32,9 +32,7 @@ def possible(found: Estimates, bounds: Bounds) -> Estimates:
     if bounds is None:
         return found
     outside = (found.upper[0] < bounds[0]) | (found.lower[0] > bounds[1])
-    reason = np.maximum(found.reason, Reason.IMPOSSIBLE * outside)
-    limits = list(zip(found.lower, found.upper, strict=True))
-    return Estimates.of(found.value, found.std_error, limits, reason, Reason.TOO_WIDE)
+    return found.blanked(outside, Reason.IMPOSSIBLE)
 
 
 def cut_table(table: pd.DataFrame, bounds: Bounds) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from ivdose.curves.curve import Read
 from ivdose.curves.estimates import Estimates
 from ivdose.curves.reasons import Reason
 from ivdose.curves.steps import steps
-from ivdose.numerics.fieller import Ratio, band_critical, neighbour_correlations, normal_critical
+from ivdose.numerics.fieller import Ratio, neighbour_correlations
 from ivdose.numerics.moments import Moments, gmm_criterion
 
 _FLATNESS_DOSES = 5
@@ -61,9 +61,9 @@ class SmoothCurve:
         """See `Curve`."""
         return self._ratio(self._evaluation(doses, 0))
 
-    def link_ratio(self, doses: FloatArray) -> Ratio:
-        """See `Curve`. The link is the identity."""
-        return self.ratio(doses)
+    def link_ratio(self, doses: FloatArray, derivative: int = 0) -> Ratio:
+        """See `Curve`."""
+        return self._ratio(self._evaluation(doses, derivative))
 
     def inverse_link(self, values: FloatArray) -> FloatArray:
         """See `Curve`."""
@@ -88,11 +88,6 @@ class SmoothCurve:
         return self._estimates(
             evaluation[:1] - evaluation[1:], level, self._reasons(doses).max(keepdims=True)
         )
-
-    def prior_share(self, first: float, second: float) -> float:
-        """See `Curve`."""
-        difference = np.subtract(*self._evaluation(np.array([first, second]), 0))
-        return float(self.moments.prior_share(self._ratio(difference[None]).linearised())[0])
 
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """The mean over the rows' doses, whose own sampling error counts too."""
@@ -226,11 +221,7 @@ class SmoothCurve:
     def _estimates(
         self, evaluation: FloatArray, level: float, reason: IntArray, path: FloatArray | None = None
     ) -> Estimates:
-        ratio = self._ratio(evaluation)
-        sets = ratio.fieller()
-        pointwise = ratio.limits(normal_critical(level))
-        band = pointwise if path is None else ratio.limits(band_critical(path, level))
-        return Estimates.of(sets.estimate(), sets.std_error(), [pointwise, band], reason)
+        return Estimates.of_ratio(self._ratio(evaluation), level, reason, path)
 
     def _near(self, doses: FloatArray) -> BoolArray:
         """The bins near each dose. The curve is smooth, so neighbouring levels count."""

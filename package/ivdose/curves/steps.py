@@ -22,7 +22,7 @@ def steps(curve: Curve, doses: FloatArray, level: float) -> Estimates:
     band_level = 1 - (1 - level) / (len(levels) - 1)
     reason = curve.values(doses, level).reason.copy()
     reason[doses == levels[-1]] = Reason.LAST_LEVEL
-    value, error, lower, upper, band_lower, band_upper = np.full((6, len(doses)), np.nan)
+    value, error, lower, upper, band_lower, band_upper, share = np.full((7, len(doses)), np.nan)
     for start in np.unique(doses[reason == Reason.NONE]):
         end = float(next_levels(levels, start))
         step = curve.contrast(end, start, level).rescaled(1 / (end - start))
@@ -31,7 +31,8 @@ def steps(curve: Curve, doses: FloatArray, level: float) -> Estimates:
         value[here] = step.value
         error[here] = step.std_error
         reason[here] = step.reason
+        share[here] = step.prior_share
         lower[here], upper[here] = step.lower[0], step.upper[0]
         band_lower[here], band_upper[here] = band.lower[0], band.upper[0]
     limits = [(lower, upper), (band_lower, band_upper)]
-    return Estimates.of(value, error, limits, reason, Reason.TOO_WIDE)
+    return Estimates.of(value, error, limits, reason, Reason.TOO_WIDE, share)

@@ -60,3 +60,12 @@ def dose_weights(over: Over, dose: FloatArray) -> FloatArray:
             f"`over` selects no row. The doses run from {dose.min():.6g} to {dose.max():.6g}."
         )
     return q
+
+
+def dose_texts(*doses: float) -> list[str]:
+    """Doses for a label: to six digits, or as many as show their whole parts and their gaps."""
+    digits = max(6, min(len(f"{max(map(abs, doses), default=0):.0f}"), 15))
+    tolerance = np.diff(np.unique(doses)).min(initial=np.inf) / 100
+    while any(abs(float(f"{dose:.{digits}g}") - dose) > tolerance for dose in doses):
+        digits += 1
+    return [f"{dose:.{digits}g}" for dose in doses]

@@ -162,5 +162,4 @@ class Estimator:
     @property
     def arguments(self) -> str:
         """How to ask `ivdose.fit` for it."""
-        pooled = ", pooled=True" if self.pooled else ""
-        return f'assume="{self.assumption.name}"{pooled}'
+        return f'assume="{self.name}"'

@@ -1,7 +1,9 @@
 """From a sample to a curve, a specification test and the two-stage least squares line."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ import ivdose
 from ivdose.crossfit.recipe import Recipe
 from ivdose.crossfit.workers import worker_count
 from ivdose.curves.bins import bin_doses
-from ivdose.curves.constants import SPARSE_SHARE
+from ivdose.curves.constants import NOTABLE_SHARE, PRIOR_DECIDES, SPARSE_SHARE
 from ivdose.curves.curve import Curve
 from ivdose.curves.dose_axis import DoseAxis
 from ivdose.curves.estimates import median_of
@@ -47,17 +49,41 @@ class Run:
     line_sample: Sample
 
 
+@dataclass(frozen=True)
+class Start:
+    """What is the same for every route: the problem, and what the first stage shows."""
+
+    problem: Problem
+    linear: LinearFindings
+    moment: TwoStageMoment | None
+
+
 def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Run:
     """Run the estimator that the settings ask for. ``keep_parts`` is as in `Problem`."""
-    estimator = chosen_estimator(settings)
-    outcome_values = two_values(sample.outcome)
-    threads = min(worker_count(settings.jobs), (settings.recipe or Recipe()).folds)
+    return estimate_each(sample, [settings], keep_parts)[0]
+
+
+def estimate_each(sample: Sample, every: Sequence[Settings], keep_parts: bool = False) -> list[Run]:
+    """Run several estimators. Neighbours that group the doses alike share their start."""
+    threads = max(min(worker_count(each.jobs), (each.recipe or Recipe()).folds) for each in every)
+    runs = []
     with within_memory(sample, threads), single_blas_thread():
-        problem, linear = _set_up(sample, settings, keep_parts)
-        moment = TwoStageMoment.of(problem.controls, problem.bins, problem.row_bin)
-        found = estimator.estimate(problem)
-        disagreement = _disagreement_alert(found, moment)
-        advice = _sparse_alert(found, estimator)
+        for _, alike in groupby(every, lambda each: (each.smooth, each.recipe, each.weighting)):
+            *others, last = alike
+            start = _start(sample, last, keep_parts)
+            for settings in others:
+                shared = replace(start, problem=replace(start.problem, settings=settings))
+                runs.append(_run(sample, shared))
+            runs.append(_run(sample, start))  # the last may free the controls
+    return runs
+
+
+def _run(sample: Sample, start: Start) -> Run:
+    problem, linear, settings = start.problem, start.linear, start.problem.settings
+    estimator = chosen_estimator(settings)
+    found = estimator.estimate(problem)
+    disagreement = _disagreement_alert(found, start.moment)
+    advice = _sparse_alert(found, estimator)
     line_sample = replace(sample, frame=problem.sample.frame)
     sample = problem.sample
     alerts = found.alerts + linear.alerts + disagreement + advice
@@ -76,18 +102,18 @@ def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Ru
         centre=float(found.outcome.mean()),
         spread=float(found.outcome.std()),
         diagnostics=found.diagnostics,
-        notes=(*alerts, *sample.notes, *found.notes, *cautions),
+        notes=(*alerts, *sample.notes, *found.notes, *_prior_note(found, sample), *cautions),
         test=found.test,
         line=linear.line,
         alerts=tuple(alerts),
-        outcome_values=outcome_values,
+        outcome_values=two_values(line_sample.outcome),
     )
     rejection = [str(found.test)] if found.test.rejected else []
     warnings = rejection + linear.alerts + disagreement + cautions
     return Run(sample, settings, record, list(found.curves), warnings, found.refits, line_sample)
 
 
-def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Problem, LinearFindings]:
+def _start(sample: Sample, settings: Settings, keep_parts: bool) -> Start:
     """The problem, and 2SLS, which is fitted before the controls gain their nonlinear terms."""
     if settings.weighting is None and not sample.instruments.width:
         raise DataError("Name at least one column in `instruments`, or give a `weighting`.")
@@ -103,7 +129,8 @@ def _set_up(sample: Sample, settings: Settings, keep_parts: bool) -> tuple[Probl
     alone = not settings.smooth
     bins, row_bin = bin_doses(sample.dose, axis.levels, alone, sample.weight, sample.design_effect)
     controls.add_flexible_terms()
-    return Problem(sample, settings, controls, axis, bins, row_bin, keep_parts), linear
+    problem = Problem(sample, settings, controls, axis, bins, row_bin, keep_parts)
+    return Start(problem, linear, TwoStageMoment.of(controls, bins, row_bin))
 
 
 def _disagreement_alert(found: Estimation, moment: TwoStageMoment | None) -> list[str]:
@@ -123,6 +150,20 @@ def _sparse_alert(found: Estimation, estimator: Estimator) -> list[str]:
     reasons = median_of([curve.values(bins.dose, 0.95) for curve in found.curves]).reason
     share = np.average(reasons == Reason.NONE, weights=bins.mass)
     return [estimator.if_sparse] if share < SPARSE_SHARE else []
+
+
+def _prior_note(found: Estimation, sample: Sample) -> list[str]:
+    """A sentence if a prior, and not the data, bounds the interval at the doses of many rows."""
+    bins = found.curves[0].bins
+    decided = found.curves[0].values(bins.dose, 0.95).prior_share > PRIOR_DECIDES
+    share = np.average(decided, weights=bins.mass)
+    if share < NOTABLE_SHARE:
+        return []
+    return [
+        f"A prior, and not the data, bounds the interval at the values of {sample.roles.treatment} "
+        f"where {share:.0%} of the rows lie. The instrument says little there about the curve's "
+        "shape. The column `prior_share` gives the prior's share of the variance at each dose."
+    ]
 
 
 def _weightings(weighting: Weighting | Cover | None) -> list[Weighting]:

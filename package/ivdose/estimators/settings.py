@@ -42,6 +42,9 @@ class Settings:
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     def __post_init__(self) -> None:
+        if isinstance(self.assume, str) and self.assume == "pooled":
+            object.__setattr__(self, "assume", "additive")
+            object.__setattr__(self, "pooled", self.pooled is False or self.pooled)
         if not isinstance(self.pooled, bool):
             raise DataError(f"`pooled` must be True or False, not {self.pooled!r}.")
         check_count("repeats", self.repeats, 1)

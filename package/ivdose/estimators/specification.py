@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from ivdose.estimators.assumptions import ASSUMPTIONS
 
-_LEVEL = 0.05
+REJECTION_LEVEL = 0.05
 
 
 def p_text(p_value: float) -> str:
@@ -23,7 +23,7 @@ class AssumptionTest:
 
     Attributes
     ----------
-    assumption : {"additive", "triangular"}
+    assumption : {"additive", "triangular", "separable"}
     statistic : float
         χ² if the assumption holds and the instrument is valid.
     degrees_of_freedom : int
@@ -41,7 +41,7 @@ class AssumptionTest:
     @property
     def rejected(self) -> bool:
         """Whether the p-value is below 0.05."""
-        return bool(self.p_value < _LEVEL)
+        return bool(self.p_value < REJECTION_LEVEL)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -19,10 +19,10 @@ from ivdose.linear.exclusion import Corner, DirectEffects, checked_bounds
 from ivdose.output.findings import Section
 from ivdose.output.numbers import dose_labels, significant
 from ivdose.output.summary import as_text
-from ivdose.questions.answers import Answers
-from ivdose.questions.effects import Estimate
-from ivdose.questions.moved_fit import MovedFit
-from ivdose.questions.quartiles import quartile_doses
+from ivdose.questions.answers import Answers, Fitted
+from ivdose.questions.doses import quartile_doses
+from ivdose.questions.effects import Estimate, as_estimate
+from ivdose.questions.union import Combined, Union, hull
 from ivdose.reading.names import listing
 from ivdose.threads import single_blas_thread
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _MOST_DOUBLINGS = 12
 _TABLE_DOSES = 6
+_LIMITS = ["lower", "upper", "band_lower", "band_upper"]
 
 
 class DirectEffect:
@@ -46,18 +47,18 @@ class DirectEffect:
         The greatest direct effect of one unit of each instrument, in the outcome's units.
     """
 
-    def __init__(self, fit: Answers, run: Run, bound: float | Mapping[str, float]) -> None:
+    def __init__(self, fit: Fitted, run: Run, bound: float | Mapping[str, float]) -> None:
         self._fit, self._run = fit, run
         self.bounds = checked_bounds(run.line_sample, bound)
         with single_blas_thread():
             self._effects = DirectEffects.of(run.line_sample, self.bounds)
         self._size = max(self.bounds.values())
         corners = self._effects.corners() if self._size else []
-        self._refits: dict[tuple[Corner, float], Answers] = {}
-        self._fits: list[Answers | MovedFit] = [
-            fit,
-            *(self._refit(corner, self._size) for corner in corners),
-        ]
+        self._refits: dict[tuple[Corner, float], Fitted] = {}
+        refits = {str(corner): self._refit(corner, self._size) for corner in corners}
+        self._union = Union({"own": fit, **refits})
+        plain = {str(corner): self._without(corner, self._size) for corner in corners}
+        self._lines = Union({"own": fit, **plain})  # 2SLS has no link
 
     def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The curve, with limits that allow for the direct effect.
@@ -84,23 +85,15 @@ class DirectEffect:
         True
         """
         own = self._fit.curve(at, level)
-        tables = [own, *(each.curve(own["dose"], level) for each in self._fits[1:])]
-
-        def extreme(choose: Callable[..., np.ndarray], column: str) -> np.ndarray:
-            return choose([table[column] for table in tables], axis=0)
-
-        reasons = zip(*(table["reason"] for table in tables), strict=True)
-        union = own[["dose", "estimate"]].assign(
-            bound_lower=extreme(np.min, "estimate"),
-            bound_upper=extreme(np.max, "estimate"),
-            lower=extreme(np.min, "lower"),
-            upper=extreme(np.max, "upper"),
-            band_lower=extreme(np.min, "band_lower"),
-            band_upper=extreme(np.max, "band_upper"),
-            identified=extreme(np.all, "identified"),
-            reason=[next(filter(None, each), "") for each in reasons],
-        )
-        return cut_table(union, self._fit.record.outcome_values)
+        each = [member.curve(own["dose"], level) for member in self._union.members.values()]
+        estimates = [table["estimate"] for table in each]
+        ends = {"bound_lower": np.min(estimates, axis=0), "bound_upper": np.max(estimates, axis=0)}
+        limits = self._union.curve(own["dose"], level)[[*_LIMITS, "identified", "reason"]]
+        union = own[["dose", "estimate"]].assign(**ends).join(limits)
+        table = cut_table(union, self._fit.record.outcome_values)
+        if "cut" in table:
+            table["cut"] |= own["cut"]
+        return table
 
     def contrast(self, a1: float, a0: float, level: float = 0.95) -> Estimate:
         """E[Y(a1)] − E[Y(a0)], with limits that allow for the direct effect.
@@ -123,7 +116,7 @@ class DirectEffect:
         >>> fit.direct_effect(0.05).contrast(0.5, -0.5).lower < fit.contrast(0.5, -0.5).lower
         True
         """
-        union = _union([_contrast(each, a1, a0, level) for each in self._fits])
+        union = _about(_contrast(self._fit, a1, a0, level), _contrast(self._union, a1, a0, level))
         possible = self._fit.record.difference_bounds
         if possible is None or not union.identified:
             return union
@@ -150,7 +143,11 @@ class DirectEffect:
         >>> fit.direct_effect(0.05).slope().upper > fit.two_stage().upper
         True
         """
-        return _union([_slope(each, level) for each in self._fits])
+        own, union = (
+            as_estimate("Slope of two-stage least squares", table.iloc[0], level)
+            for table in (self._fit._answer(_slope, level), self._lines._answer(_slope, level))
+        )
+        return _about(own, union)
 
     def breakdown(self, a1: float, a0: float, level: float = 0.95) -> float:
         """The size of direct effect at which a contrast stops being significant.
@@ -286,60 +283,61 @@ class DirectEffect:
     def _has_link(self) -> bool:
         return bool(self._fit.record.options.get("link", "identity") != "identity")
 
-    def _refit(self, corner: Corner, size: float) -> Answers | MovedFit:
+    def _refit(self, corner: Corner, size: float) -> Answers:
         """The fit as it would be without one direct effect."""
         if not self._has_link:
             return self._without(corner, size)
         opposite = tuple(-sign for sign in corner)
-        return MovedFit(self._fit, self._without(corner, size), self._without(opposite, size))
+        return Combined(
+            _moved,
+            linked=self._fit,
+            forward=self._without(corner, size),
+            backward=self._without(opposite, size),
+        )
 
-    def _without(self, corner: Corner, size: float) -> Answers:
+    def _without(self, corner: Corner, size: float) -> Fitted:
         """The same estimator, with no link, on the outcome less that direct effect."""
         if (corner, size) not in self._refits:
             sample = self._run.line_sample
             outcome = sample.outcome - self._effects.effect(corner, size)
             run = estimate(replace(sample, outcome=outcome), replace(self._run.settings, link=None))
-            self._refits[corner, size] = Answers(run.record, run.curves)
+            self._refits[corner, size] = Fitted(run.record, run.curves)
         return self._refits[corner, size]
 
 
-def _contrast(fit: Answers | MovedFit, a1: float, a0: float, level: float) -> Estimate:
+def _contrast(fit: Answers, a1: float, a0: float, level: float) -> Estimate:
     found = fit.contrast(a1, a0, level)
     if not isinstance(found, Estimate):
         raise DataError("A contrast takes two single doses here, such as contrast(12, 10).")
     return found
 
 
-def _slope(fit: Answers | MovedFit, level: float) -> Estimate:
+def _slope(fit: Fitted, level: float) -> pd.DataFrame:
     line = fit.two_stage().at_level(level)
-    return Estimate(
-        label="Slope of two-stage least squares",
-        estimate=line.estimate,
-        lower=line.lower,
-        upper=line.upper,
-        std_error=line.std_error,
-        level=level,
-        identified=True,
-        reason="",
-        p_value=line.p_value,
-    )
+    numbers = {
+        name: getattr(line, name) for name in ("estimate", "lower", "upper", "std_error", "p_value")
+    }
+    return pd.DataFrame([numbers]).assign(identified=True, reason="", prior_share=0.0)
 
 
-def _union(estimates: Sequence[Estimate]) -> Estimate:
-    """The first estimate, with the hull of all the intervals and the greatest p-value.
+def _about(own: Estimate, union: Estimate) -> Estimate:
+    """The union's limits, about the fit's own estimate."""
+    if not union.identified:
+        return union
+    return replace(union, estimate=own.estimate, std_error=own.std_error)
 
-    If the estimates differ in sign, some allowed direct effect gives exactly zero, and p is 1.
+
+def _moved(linked: pd.DataFrame, forward: pd.DataFrame, backward: pd.DataFrame) -> pd.DataFrame:
+    """The answer under a link, moved by as much as a direct effect moves a fit without one.
+
+    A risk less a direct effect γZ is no risk, so it is refitted under the identity, at γ and at
+    −γ. Half of the difference between those two estimates is what γ does. There is no p-value.
     """
-    for each in estimates:
-        if not each.identified:
-            return each
-    has_one_sign = len({each.estimate > 0 for each in estimates}) == 1
-    return replace(
-        estimates[0],
-        lower=min(each.lower for each in estimates),
-        upper=max(each.upper for each in estimates),
-        p_value=float(np.max([each.p_value for each in estimates])) if has_one_sign else 1.0,
-    )
+    shift = (forward["estimate"] - backward["estimate"]) / 2
+    moved = hull({"linked": linked, "forward": forward, "backward": backward})
+    for column in moved.columns.intersection(["estimate", *_LIMITS]):
+        moved[column] = (linked[column] + shift).where(moved["identified"], moved[column])
+    return moved.assign(p_value=np.nan) if "p_value" in moved else moved
 
 
 def overturned_contrasts(
@@ -347,7 +345,7 @@ def overturned_contrasts(
 ) -> list[tuple[Estimate, float]]:
     """Each widened contrast with its breakdown. Without ``pairs``, the interquartile one."""
     if not pairs:
-        quartiles = quartile_doses(fit.curves, fit.curve(level=level), level)
+        quartiles = quartile_doses(fit, fit.curve(level=level), level)
         pairs = [quartiles] if quartiles else []
     return [(effect.contrast(*pair, level), effect.breakdown(*pair, level)) for pair in pairs]
 

@@ -11,7 +11,7 @@ from ivdose.estimators.specification import alarm, p_text
 from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
 from ivdose.output.lettering import Lettering
-from ivdose.questions.answers import Answers
+from ivdose.questions.answers import Fitted
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
 _MOST_MARKS = 25  # doses; more are joined by a line
@@ -72,12 +72,12 @@ def plot_balance(table: pd.DataFrame, level: float, ax: Axes | None) -> Figure:
 
 
 def plot_widened(
-    fit: Answers, widened: pd.DataFrame, size: float, level: float, ax: Axes | None
+    fit: Fitted, widened: pd.DataFrame, size: float, level: float, ax: Axes | None
 ) -> Figure:
     """See `DirectEffect.plot`."""
     standalone, record = ax is None, fit.record
     ax = _axes(ax, 4.8)
-    bins, curve = fit.curves[0].bins, fit.curve(level=level)
+    bins, curve = fit.bins, fit.curve(level=level)
     reach = plot_axes.scale_doses(ax, bins, plot_axes.doses_to_span(bins, curve))
     extent = widened.assign(
         band_lower=widened["lower"], band_upper=widened["upper"], confounded=np.nan

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -34,13 +34,15 @@ class Ratio:
         bottom = np.maximum(self.moments.value(self.bottom), 1e-100)
         return self.residual(self.estimate()) / bottom[:, None, None]
 
-    def at(self, critical: float) -> Ratio:
-        """With the covariance that an interval of this normal critical value needs."""
-        return Ratio(self.moments.at(critical), self.top, self.bottom)
+    def with_variance(self, variance: float) -> Ratio:
+        """One ratio in its own two moments, with an independent error added to the numerator."""
+        both = self.moments.of_forms(np.concatenate([self.top, self.bottom]))
+        wider = replace(both, covariance=both.covariance + np.diag([variance, 0]))
+        return Ratio(wider, np.array([[[1.0, 0.0]]]), np.array([[[0.0, 1.0]]]))
 
     def limits(self, critical: float) -> tuple[FloatArray, FloatArray]:
         """Fieller's limits at the level of a normal critical value."""
-        return self.at(critical).fieller().limits(critical)
+        return self.fieller().limits(self.moments.critical(critical))
 
     def fieller(self) -> Fieller:
         """The five numbers that decide each confidence set."""
@@ -107,7 +109,7 @@ def joint_region(pair: Ratio, critical: float) -> tuple[FloatArray, FloatArray, 
     and upper limits at each of a grid of values of the second, and that grid. If either ratio is
     unbounded, so are the limits.
     """
-    pair = pair.at(critical)
+    critical = pair.moments.critical(critical)
     both = pair.fieller()
     lower, upper = both.limits(critical)
     if not np.isfinite(lower).all():

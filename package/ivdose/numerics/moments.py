@@ -55,7 +55,7 @@ class Moments:
     prior : (k·b, k·b) array, optional
         The part of ``covariance`` that a prior supplies. The rest is sampling error.
     degrees_of_freedom : float
-        Those of the sampling part, which ``covariance`` holds as a 95% interval needs it: see `of`.
+        Of Student's t, which ``covariance`` holds as a 95% interval needs it: see `of`.
     """
 
     totals: FloatArray
@@ -73,24 +73,19 @@ class Moments:
         degrees_of_freedom: float,
         parts: tuple[Part, ...] = (),
     ) -> Moments:
-        """With the covariance (t/z)² · sampling + prior, for the 95% points t and z.
+        """With the covariance (t/z)² · (sampling + prior), for the 95% points t and z.
 
-        The sampling part is estimated, and so takes Student's t. The prior's part is known.
+        Both parts are estimated from the same independent units, so both take Student's t.
         """
-        covariance = _student_factor(degrees_of_freedom, _USUAL_CRITICAL) * sampling
-        if prior is not None:
-            covariance = covariance + prior
-        return cls(totals, covariance, parts, prior, degrees_of_freedom)
+        factor = _student_ratio(degrees_of_freedom, _USUAL_CRITICAL) ** 2
+        if prior is None:
+            return cls(totals, factor * sampling, parts, None, degrees_of_freedom)
+        return cls(totals, factor * (sampling + prior), parts, factor * prior, degrees_of_freedom)
 
-    def at(self, critical: float) -> Moments:
-        """The same with t and z at the level of another normal critical value."""
-        if self.degrees_of_freedom == np.inf:
-            return self
-        usual = _student_factor(self.degrees_of_freedom, _USUAL_CRITICAL)
-        change = _student_factor(self.degrees_of_freedom, critical) / usual
-        prior = 0.0 if self.prior is None else self.prior
-        covariance = change * (self.covariance - prior) + prior
-        return replace(self, covariance=covariance, degrees_of_freedom=np.inf)
+    def critical(self, normal: float) -> float:
+        """The critical value for ``covariance`` that has the level of a normal one."""
+        usual = _student_ratio(self.degrees_of_freedom, _USUAL_CRITICAL)
+        return normal * _student_ratio(self.degrees_of_freedom, normal) / usual
 
     def mapped(self, matrix: FloatArray) -> Moments:
         """The moments of ``matrix @ totals``, for one score."""
@@ -101,6 +96,12 @@ class Moments:
             parts=tuple(part @ matrix.T for part in self.parts),
             prior=None if self.prior is None else matrix @ self.prior @ matrix.T,
         )
+
+    def of_forms(self, form: FloatArray) -> Moments:
+        """The moments of a form's rows."""
+        flat = form.reshape(len(form), -1)
+        matrix = np.pad(flat, ((0, 0), (0, self.totals.size - flat.shape[1])))
+        return replace(self, totals=self.totals.reshape(1, -1), parts=()).mapped(matrix)
 
     def prior_share(self, form: FloatArray) -> FloatArray:
         """The share of the variance of each row of a form that the prior supplies."""
@@ -134,12 +135,12 @@ class Moments:
         return self.spread(first).reshape(len(first), -1) @ second.reshape(len(second), -1).T
 
 
-def _student_factor(degrees_of_freedom: float, critical: float) -> float:
-    """(t/z)², where t has the same tail probability as the normal critical value z."""
+def _student_ratio(degrees_of_freedom: float, critical: float) -> float:
+    """t/z, where t has the same tail probability as the normal critical value z."""
     if degrees_of_freedom == np.inf:
         return 1.0
     critical = max(critical, 1e-3)  # the ratio has a limit at zero
-    return float(stdtrit(degrees_of_freedom, ndtr(-critical)) / critical) ** 2
+    return float(stdtrit(degrees_of_freedom, ndtr(-critical)) / -critical)
 
 
 def inner(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -1,4 +1,7 @@
-"""Several routes in plain words."""
+"""Several routes in plain words: what their tests say, and where they disagree."""
+
+from dataclasses import replace
+from itertools import combinations
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -6,13 +9,13 @@ from numpy.typing import ArrayLike
 from ivdose.data.groups import runs
 from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.registry import ESTIMATORS
-from ivdose.estimators.specification import headline, p_text
-from ivdose.output.findings import Section, line_sentences
+from ivdose.estimators.specification import REJECTION_LEVEL, headline, p_text
+from ivdose.output.findings import Section, scope
 from ivdose.output.numbers import dose_labels, formatted
-from ivdose.questions.effects import Estimate
-from ivdose.questions.quartiles import quartile_doses
-from ivdose.questions.tables import default_doses
-from ivdose.questions.union import RouteUnion, ruling_out_p_value
+from ivdose.questions.doses import default_doses, quartile_doses
+from ivdose.questions.routes import Routes
+from ivdose.questions.union import NONE_STANDS, ruling_out_p_value, spanned, standing
+from ivdose.terminal import first_sentence
 
 _SHORT_TABLE = 7
 _HEIGHTS_DIFFER = (
@@ -27,138 +30,142 @@ _SHAPES_DIFFER = (
 )
 
 
-def title(union: RouteUnion) -> str:
+def title(both: Routes) -> str:
     """What was compared."""
-    roles = union.first.record.roles
-    return f"Dose-response of {roles.outcome} to {roles.treatment}, by each route"
+    roles = both.record.roles
+    return (
+        f"Dose-response of {roles.outcome} to {roles.treatment}{scope(both.record)}, by each route"
+    )
 
 
-def result_of_test(union: RouteUnion, route: str, level: float) -> str:
-    """What a route's test means for the limits. A p-value has one wording wherever it shows."""
-    test = union.routes[route].main.assumption_test()
+def result_of_test(both: Routes, route: str, level: float) -> str:
+    """What a route's test means for the limits."""
+    test, p_value = both.routes[route].record.test, both.tests[route]
     subject = ASSUMPTIONS[route].title
-    if route not in union.standing(level):
-        return f"{subject} is ruled out ({p_text(test.p_value)})."
-    if test.rejected:
-        least = ruling_out_p_value(level)
-        return f"{subject} is in doubt ({p_text(test.p_value)}), but is kept above p = {least:.2g}."
-    return f"{headline(test)}."
+    if route not in standing(both, level):
+        return f"{subject} is ruled out ({p_text(p_value)})."
+    if p_value < REJECTION_LEVEL:
+        return (
+            f"{subject} is rejected at 5% ({p_text(p_value)}), but stays in the limits: to keep "
+            f"their {100 * level:g}%, only p < {ruling_out_p_value(level):.2g} rules a route out."
+        )
+    return f"{headline(replace(test, p_value=p_value))}."
 
 
-def conclusion(union: RouteUnion, level: float) -> list[str]:
-    """The tests, and what follows from them."""
-    standing = union.standing(level)
-    if not standing:
-        upshot = (
+def promise(both: Routes, level: float) -> str:
+    """What the limits rest on."""
+    stand = standing(both, level)
+    if not stand:
+        return (
             "The data rule out every route, so no curve can be trusted, nor the limits that span "
             "them. Doubt the instrument, or a covariate's form."
         )
-    elif len(standing) == 1:
-        upshot = f"The limits are the {standing[0]} one's. That does not prove its assumption."
-    else:
-        upshot = (
-            f"The limits span the {_listed(standing)} routes, and hold if the assumption of any "
-            "one of them does."
-        )
-    return [" ".join(result_of_test(union, route, level) for route in union.routes), upshot]
+    if len(stand) == 1:
+        return f"The limits are the {stand[0]} one's. That does not prove its assumption."
+    return (
+        f"The limits span the {listed(stand)} routes, and hold if the assumption of any one of "
+        "them does."
+    )
 
 
-def quartile_contrast(union: RouteUnion, level: float) -> Estimate | None:
-    """The limits for the upper quartile against the lower one, if two doses have limits."""
-    pair = _quartiles(union, level)
-    return None if pair is None else union.contrast(*pair, level, "difference")
+def conclusion(both: Routes, level: float) -> list[str]:
+    """The tests, and what follows from them."""
+    tests = " ".join(result_of_test(both, route, level) for route in both.routes)
+    return [tests, promise(both, level)]
 
 
-def moot_alerts(union: RouteUnion, level: float) -> set[str]:
-    """The alerts that concern only curves that are ruled out anyway."""
-    spanned = union.spanned(level)
-    kept = {a for fit in union.fits.values() if fit.assume in spanned for a in fit.record.alerts}
-    return {alert for fit in union.fits.values() for alert in fit.record.alerts} - kept
+def alerts(both: Routes, level: float) -> list[str]:
+    """What must be read before the limits: the alerts that every spanned fit has."""
+    first, *others = (fit.record.alerts for fit in both._fits(level))
+    shared = [alert for alert in first if all(alert in each for each in others)]
+    return shared if standing(both, level) else [*shared, promise(both, level)]
 
 
-def notes(union: RouteUnion, level: float) -> list[str]:
-    """Where routes contradict each other, and then the fits' own notes.
+def banner(both: Routes, level: float) -> str:
+    """The line above a plot."""
+    sentences = [first_sentence(each) for each in alerts(both, level)]
+    return " ".join(sentences if standing(both, level) else [*sentences[:-1], NONE_STANDS])
 
-    A note that only some fits have starts with their names.
+
+def notes(both: Routes, level: float) -> list[str]:
+    """Where routes contradict each other, and then the notes of the fits that the limits span.
+
+    A note that only some of them have starts with their names. Their alerts come first.
     """
-    moot = moot_alerts(union, level)
-    owners: dict[str, list[str]] = {}
-    for name, fit in union.fits.items():
+    fits = both._fits(level)
+    owners: dict[str, list[str]] = {alert: [] for fit in fits for alert in fit.record.alerts}
+    for fit in fits:
         for note in fit.notes:
-            is_advice_to_compare = note == ESTIMATORS[name].if_sparse
-            if not is_advice_to_compare and note not in moot:
-                owners.setdefault(note, []).append(name)
+            owners.setdefault(note, []).append(fit.record.estimator)
+        owners.pop(ESTIMATORS[fit.record.estimator].if_sparse, None)  # it advises `compare`
     own = [
-        note if len(names) == len(union.fits) else f"{_listed(names).capitalize()} fit: {note}"
+        note if len(names) == len(fits) else f"{listed(names).capitalize()} fit: {note}"
         for note, names in owners.items()
     ]
-    return [*_disagreements(union, level), *own]
+    return [*_disagreements(both, level), *own]
 
 
-def sections(union: RouteUnion, at: ArrayLike | None, level: float) -> list[Section]:
-    """The limits, each route, 2SLS and the notes."""
-    first = union.first
-    doses = default_doses(first.curves[0].bins, _SHORT_TABLE) if at is None else at
-    table = union.curve(doses, level)
-    names = ("lower", "upper", *union.fits, "line", "confounded")
-    numbers = {name: formatted(table[name], first.record.spread / 300) for name in names}
-    shown = pd.DataFrame(
-        {"dose": dose_labels(table["dose"]), **numbers, "unbounded because": table["reason"]}
-    )
-    contrast = quartile_contrast(union, level)
-    effects = (
-        [] if contrast is None else [f"Under any route that stands, {contrast}".rstrip(".") + "."]
-    )
-    return [
-        Section("Findings", [*effects, *line_sentences(first, level)]),
-        Section(f"E[Y(a)]: {100 * level:g}% limits, and each estimate", table=shown),
-        *(_route_section(union, name, level) for name in union.routes),
-        Section("Notes", notes(union, level)),
-    ]
+def curve_section(
+    both: Routes, at: ArrayLike | None, level: float, each: bool, count: int = _SHORT_TABLE
+) -> Section:
+    """The limits at some doses, and if asked ``each`` route's estimate."""
+    table = both.curve(default_doses(both.bins, count) if at is None else at, level)
+    names = ["lower", "upper", *([*both.entered, "line"] if each else []), "confounded"]
+    numbers = {name: formatted(table[name], both.record.spread / 300) for name in names}
+    shown = {"dose": dose_labels(table["dose"]), **numbers, "unbounded because": table["reason"]}
+    heading = f"E[Y(a)]: {100 * level:g}% limits{', and each estimate' * each}"
+    return Section(heading, table=pd.DataFrame(shown))
 
 
-def _route_section(union: RouteUnion, name: str, level: float) -> Section:
-    curve = union.routes[name].curve(default_doses(union.first.curves[0].bins), level)
-    known = curve[curve["identified"]]
-    reach = f"It identifies {len(known)} of the {len(curve)} doses examined"
-    standing_in = known["estimator"][known["estimator"] != name]
-    if len(standing_in):
-        count = "all" if len(standing_in) == len(known) else len(standing_in)
-        reach += f", {count} of them by the {standing_in.iloc[0]} curve"
-    result = f"{result_of_test(union, name, level)} {reach}."
+def route_section(both: Routes, name: str, level: float) -> Section:
+    """One route's assumption, its test and its reach."""
+    known = both.routes[name].curve(level=level)["identified"]
+    by = {"additive": "The pooled curve"}.get(name, "It")
+    reach = f"{by} identifies {known.sum()} of the {len(known)} doses examined."
+    if name == "additive" and name in both.entered:
+        reach += " The limits span the local estimator too, wherever that has an answer."
+    result = f"{result_of_test(both, name, level)} {reach}"
     return Section(f"The {name} route", [ASSUMPTIONS[name].statements[0], result])
 
 
-def _disagreements(union: RouteUnion, level: float) -> list[str]:
-    treatment = union.first.record.roles.treatment
+def quartiles(both: Routes, level: float) -> tuple[float, float] | None:
+    """The doses of the main contrast. If the limits are unbounded, those of a route that is not."""
+    candidates = (both, *both._fits(level))
+    pairs = (quartile_doses(each, each.curve(level=level), level) for each in candidates)
+    return next(filter(None, pairs), None)
+
+
+def _disagreements(both: Routes, level: float) -> list[str]:
+    """Where the intervals of two spanned routes do not overlap, and the likely cause."""
+    doses = default_doses(both.bins)
+    curves = {name: both.routes[name].curve(doses, level) for name in spanned(both, level)}
+    labels, treatment = dose_labels(pd.Series(doses)), both.record.roles.treatment
     found: list[str] = []
     explained = set()
-    for pair, apart in union.disjoint(level).items():
-        labels = dose_labels(apart.index.to_series())
+    for pair in combinations(curves, 2):
+        first, second = (curves[name] for name in pair)
+        apart = (first["lower"] > second["upper"]) | (second["lower"] > first["upper"])
+        if not apart.any():
+            continue
         ends = (dict.fromkeys([labels[start], labels[stop - 1]]) for start, stop in runs(apart))
         where = ", ".join(" to ".join(each) for each in ends)
-        cause = _HEIGHTS_DIFFER if _contrasts_agree(union, pair, level) else _SHAPES_DIFFER
-        sentence = f"The {_listed(list(pair))} intervals do not overlap at {treatment} = {where}."
+        cause = _HEIGHTS_DIFFER if _contrasts_agree(both, pair, level) else _SHAPES_DIFFER
+        sentence = f"The {listed(list(pair))} intervals do not overlap at {treatment} = {where}."
         found.append(sentence if cause in explained else f"{sentence} {cause}")
         explained.add(cause)
     return found
 
 
-def _contrasts_agree(union: RouteUnion, pair: tuple[str, str], level: float) -> bool:
+def _contrasts_agree(both: Routes, pair: tuple[str, str], level: float) -> bool:
     """Whether two routes both bound the contrast between the quartiles, and overlap on it."""
-    if (quartiles := _quartiles(union, level)) is None:
+    if (doses := quartiles(both, level)) is None:
         return False
-    first, second = (union.routes[name].contrast(*quartiles, level, "difference") for name in pair)
+    first, second = (both.routes[name].contrast(*doses, level) for name in pair)
     overlap = max(first.lower, second.lower) <= min(first.upper, second.upper)
     return overlap and first.identified and second.identified
 
 
-def _quartiles(union: RouteUnion, level: float) -> tuple[float, float] | None:
-    return quartile_doses(
-        union.routes[union.spanned(level)[0]].main.curves, union.curve(None, level), level
-    )
-
-
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
+    """Such as "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last

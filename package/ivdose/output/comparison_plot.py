@@ -9,91 +9,82 @@ from matplotlib.figure import Figure
 
 from ivdose.curves.bins import Bins
 from ivdose.figure import NotebookFigure
-from ivdose.output.plot_axes import (
-    axis_bins,
-    doses_to_span,
-    name_axes,
-    scale_doses,
-    vertical_range,
-)
-from ivdose.output.plot_layers import (
-    COLOURS,
-    FOOT,
-    GREY,
-    Pen,
-    draw_beside,
-    draw_doses,
-    draw_range,
-    pens,
-    shade_unidentified,
-)
+from ivdose.output import plot_axes, plot_layers
+from ivdose.output.comparison import banner
+from ivdose.output.curve_plot import drawn_table, line_values, quantity_label, scale_outcome
+from ivdose.output.plot_layers import COLOURS, GREY, Pen
 from ivdose.output.plot_options import PlotOptions
-from ivdose.questions.union import RouteUnion
+from ivdose.questions.routes import Routes
+from ivdose.questions.union import spanned, standing
 
-_ROUTE_PENS = (Pen(COLOURS[0]), Pen(COLOURS[1], marker="s"), Pen(COLOURS[3], marker="^"))
-_NONE_STANDS = "The data rule out every route, so these limits promise nothing."
+_ROUTE_PENS = {
+    "additive": Pen(COLOURS[0]),
+    "triangular": Pen(COLOURS[1], marker="s"),
+    "separable": Pen(COLOURS[3], marker="^"),
+}
 
 
-def plot_comparison(
-    union: RouteUnion, level: float, ax: Axes | None, options: PlotOptions
-) -> Figure:
+def plot_comparison(both: Routes, level: float, ax: Axes | None, options: PlotOptions) -> Figure:
     """See `Comparison.plot`."""
+    table = drawn_table(both, level, options)
     standalone = ax is None
     if ax is None:
         ax = NotebookFigure(figsize=(7.5, 5.2), layout="constrained").add_subplot()
-    record, table = union.first.record, union.curve(None, level)
-    # An uneven axis would draw the two-stage line as a curve.
-    bins = axis_bins(union.first.curves[0].bins, uneven=options.dose_axis == "uneven")
-    spanned = doses_to_span(bins, table)
-    reach = scale_doses(ax, bins, spanned)
-    dose = table["dose"]
+    bins, dose = plot_axes.axis_bins(both.bins, options.uneven), table["dose"]
+    doses = plot_axes.doses_to_span(bins, table)
+    reach = plot_axes.scale_doses(ax, bins, doses)
+    curves = {
+        name: fit.derivative(dose, level)
+        if options.slopes
+        else fit.curve(dose, level, reference=options.reference, scale=options.scale)
+        for name, fit in both.routes.items()
+    }
+    shared = {"band_lower": table["lower"], "band_upper": table["upper"]}
+    shown = pd.concat(
+        [table.assign(**shared)] + [curves[name].assign(**shared) for name in spanned(both, level)]
+    )
+    below, above = scale_outcome(ax, both, shown[shown["dose"].isin(doses)], options)
 
     if options.shows("interval"):
-        limits = table[["lower", "upper"]].where(table["identified"])
-        draw_range(ax, dose, limits, bins, GREY, 0.2, f"{100 * level:g}% limits")
-    curves = _draw_routes(ax, union, dose, bins, level, options)
-    ax.plot(dose, table["line"], color=GREY, lw=1, label="Two-stage least squares")
+        limits = table[["lower", "upper"]].where(table["identified"]).clip(below, above)
+        plot_layers.draw_range(ax, dose, limits, bins, GREY, 0.2, f"{100 * level:g}% limits")
+    _draw_routes(ax, curves, standing(both, level), bins, options)
+    if options.line and both.record.line is not None:
+        line = line_values(both, table, options)
+        ax.plot(dose, line, color=GREY, lw=1, label="Two-stage least squares")
     if options.shows("confounded"):
         colour = GREY if options.greyscale else COLOURS[2]
         ax.plot(dose, table["confounded"], "--", color=colour, label="Ignoring confounding")
+    if options.slopes or options.reference is not None:
+        ax.axhline(0 if options.scale == "difference" else 1, color=GREY, lw=0.8, zorder=1)
     if options.shows("unidentified"):
-        shade_unidentified(ax, table, bins.transform, reach)
+        plot_layers.shade_unidentified(ax, table, bins.transform, reach)
     if options.shows("doses"):
-        draw_doses(ax, bins, reach)
+        plot_layers.draw_doses(ax, bins, reach)
 
-    limits = {"band_lower": table["lower"], "band_upper": table["upper"]}
-    shown = [each.assign(**limits, confounded=table["confounded"]) for each in curves]
-    shown = [each[dose.isin(spanned)] for each in shown]
-    bottom, top = vertical_range(shown, record.centre, record.spread)
-    ax.set_ylim(bottom - (top - bottom) * FOOT / (1 - FOOT), top)
-    warning = "" if union.standing(level) else _NONE_STANDS
-    name_axes(ax, record.roles, bins, warning, standalone, options)
+    warning, quantity = banner(both, level), quantity_label(both, options)
+    plot_axes.name_axes(ax, both.record.roles, bins, warning, standalone, options, quantity)
     if options.shows("legend"):
         handles = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
-        above: dict[str, Any] = (
+        place: dict[str, Any] = (
             {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3} if standalone else {}
         )
-        ax.legend(list(handles.values()), list(handles), frameon=False, fontsize=9, **above)
+        ax.legend(list(handles.values()), list(handles), frameon=False, fontsize=9, **place)
     return cast(Figure, ax.figure)
 
 
 def _draw_routes(
-    ax: Axes, union: RouteUnion, dose: pd.Series, bins: Bins, level: float, options: PlotOptions
-) -> list[pd.DataFrame]:
-    """Draw each route's estimate, thinly if it is ruled out. Returns the curves of the others."""
-    count, spanned = len(union.routes), []
-    route_pens = pens(count, options.greyscale) if options.greyscale else _ROUTE_PENS
-    for place, (name, route) in enumerate(union.routes.items()):
-        pen, curve = route_pens[place % len(route_pens)], route.main.curve(dose, level)
-        remarks = [] if route.main.record.estimator == name else [route.main.record.estimator]
-        if name in union.spanned(level):
-            spanned.append(curve)
-        if name not in union.standing(level):
+    ax: Axes, curves: dict[str, pd.DataFrame], stand: list[str], bins: Bins, options: PlotOptions
+) -> None:
+    """Draw each route's estimate, thinly if it is ruled out."""
+    greys = plot_layers.pens(len(curves), greyscale=True)
+    for place, (name, curve) in enumerate(curves.items()):
+        pen, remarks = greys[place] if options.greyscale else _ROUTE_PENS[name], []
+        if name not in stand:
             remarks.append("ruled out")
             pen = replace(pen, dashes=":", width=1.0)
         if not curve["identified"].any():
             remarks.append("not identified")
         label = ", ".join([name.capitalize(), *remarks])
-        hidden = ("interval", *options.hide)
-        draw_beside(ax, place - (count - 1) / 2, curve, bins, pen, label, hidden)
-    return spanned
+        aside = place - (len(curves) - 1) / 2
+        plot_layers.draw_beside(ax, aside, curve, bins, pen, label, ("interval", *options.hide))

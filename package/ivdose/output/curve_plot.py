@@ -14,9 +14,9 @@ from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
 from ivdose.output.plot_layers import FOOT, GREY, Pen
 from ivdose.output.plot_options import PlotOptions
-from ivdose.questions.answers import Answers
-from ivdose.questions.scales import scale_named
-from ivdose.questions.tables import default_doses
+from ivdose.questions.answers import Answers, Fitted
+from ivdose.questions.curve import two_stage_line
+from ivdose.questions.doses import default_doses
 from ivdose.terminal import first_sentence
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
@@ -25,23 +25,23 @@ _LIMITS = ["lower", "upper", "band_lower", "band_upper"]
 _LOG_SPREAD = 0.5  # stands for the outcome's SD, in choosing the range of a logarithmic axis
 
 
-def plot_curve(fit: Answers, level: float, ax: Axes | None, options: PlotOptions) -> Figure:
+def plot_curve(fit: Fitted, level: float, ax: Axes | None, options: PlotOptions) -> Figure:
     """See `Fit.plot`. Warnings stand above the figure, or as the title of given axes."""
-    curve = _table(fit, level, options)
+    curve = drawn_table(fit, level, options)
     standalone = ax is None
     if ax is None:
         ax = NotebookFigure(figsize=(7.5, 4.8), layout="constrained").add_subplot()
-    bins = plot_axes.axis_bins(fit.curves[0].bins, options.uneven)
+    bins = plot_axes.axis_bins(fit.bins, options.uneven)
     doses = plot_axes.doses_to_span(bins, curve)
     reach = plot_axes.scale_doses(ax, bins, doses)
     shown = curve[curve["dose"].between(doses[0], doses[-1])]
-    below, above = _scale_outcome(ax, fit, shown, options)
+    below, above = scale_outcome(ax, fit, shown, options)
     # An unbounded limit is drawn running off the axes.
     curve[_LIMITS] = curve[_LIMITS].clip(below, above)
 
     labels = _draw(ax, curve, bins, level, options)
     if options.line:
-        ax.plot(curve["dose"], _line(fit, curve, options), ":", color="black", label=_LINE)
+        ax.plot(curve["dose"], line_values(fit, curve, options), ":", color="black", label=_LINE)
     if options.slopes or options.reference is not None:
         ax.axhline(0 if options.scale == "difference" else 1, color=GREY, lw=0.8, zorder=1)
     if options.shows("unidentified"):
@@ -51,25 +51,25 @@ def plot_curve(fit: Answers, level: float, ax: Axes | None, options: PlotOptions
 
     warnings = [alarm(fit.record.test), *map(first_sentence, fit.record.alerts)]
     banner = " ".join(filter(None, warnings))
-    quantity = _quantity(fit, options)
+    quantity = quantity_label(fit, options)
     plot_axes.name_axes(ax, fit.record.roles, bins, banner, standalone, options, quantity)
     if options.shows("legend"):
         _legend(ax, [*labels, _LINE, "Not identified", "Observed doses"], standalone)
     return cast(Figure, ax.figure)
 
 
-def _table(fit: Answers, level: float, options: PlotOptions) -> pd.DataFrame:
+def drawn_table(fit: Answers, level: float, options: PlotOptions) -> pd.DataFrame:
     """What is drawn. A reference dose is among its doses, so that the band closes there."""
     if options.slopes:
         return fit.derivative(level=level)
-    doses = default_doses(fit.curves[0].bins)
+    doses = default_doses(fit.bins)
     if options.reference is not None:
-        reference = fit.curves[0].bins.snap(as_doses(options.reference))
+        reference = fit.bins.snap(as_doses(options.reference))
         doses = np.union1d(doses, reference[fit.curve(reference, level)["identified"]])
     return fit.curve(doses, level, reference=options.reference, scale=options.scale)
 
 
-def _scale_outcome(
+def scale_outcome(
     ax: Axes, fit: Answers, curve: pd.DataFrame, options: PlotOptions
 ) -> tuple[float, float]:
     """Give the vertical axis its range. Returns a value well below it, and one well above."""
@@ -119,20 +119,14 @@ def _draw(
     return ["Estimate", interval, band, confounded]
 
 
-def _line(fit: Answers, curve: pd.DataFrame, options: PlotOptions) -> np.ndarray:
+def line_values(fit: Answers, curve: pd.DataFrame, options: PlotOptions) -> np.ndarray:
     """The two-stage line as the same quantity as the curve."""
-    line, doses = fit.two_stage(), curve["dose"].to_numpy()
     if options.slopes:
-        return np.full(len(doses), line.estimate)
-    mean_dose, mean_outcome = line.centre
-    means = mean_outcome + line.estimate * (doses - mean_dose)
-    if options.reference is None:
-        return means
-    reference = mean_outcome + line.estimate * (as_doses(options.reference) - mean_dose)
-    return scale_named(options.scale, fit.record).of_means(means, reference)
+        return np.full(len(curve), fit.two_stage().estimate)
+    return two_stage_line(fit, curve["dose"].to_numpy(), options.reference, options.scale)
 
 
-def _quantity(fit: Answers, options: PlotOptions) -> str:
+def quantity_label(fit: Answers, options: PlotOptions) -> str:
     """The label of the vertical axis, with a place for the outcome's name."""
     if options.slopes:
         return "Change in mean {outcome} per unit of dose"

@@ -14,11 +14,11 @@ from ivdose.estimators import registry
 from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.record import Record
 from ivdose.output.numbers import dose_labels, formatted
-from ivdose.questions.answers import Answers
-from ivdose.questions.effects import Estimate, Flatness, Linearity
-from ivdose.questions.quartiles import quartile_doses
+from ivdose.questions.answers import Answers, Fitted
+from ivdose.questions.doses import default_doses, quartile_doses
+from ivdose.questions.effects import Estimate
 from ivdose.questions.scales import ScaleName
-from ivdose.questions.tables import default_doses
+from ivdose.questions.shape_tests import Flatness, Linearity
 from ivdose.terminal import SENTENCE_END
 
 CITATION = (
@@ -50,7 +50,7 @@ class Section:
 class Findings:
     """``table`` is short enough to read; ``curve`` is at the default doses."""
 
-    fit: Answers
+    fit: Fitted
     level: float
     title: str
     specification_test: str
@@ -79,10 +79,10 @@ class Findings:
 
 
 def findings(
-    fit: Answers, at: ArrayLike | None, level: float, extras: tuple[Section, ...] = ()
+    fit: Fitted, at: ArrayLike | None, level: float, extras: tuple[Section, ...] = ()
 ) -> Findings:
     """Describe a fit. Without ``at``, the table has the levels and eleven other doses."""
-    record, bins = fit.record, fit.curves[0].bins
+    record, bins = fit.record, fit.bins
     curve = fit.curve(level=level)
     table = fit.curve(default_doses(bins, _SHORT_TABLE) if at is None else at, level)
     share = bins.mass @ fit.curve(bins.dose, level)["identified"].to_numpy() / bins.mass.sum()
@@ -126,9 +126,9 @@ def shortened(note: str) -> str:
     return " ".join([first, *(each for each in others if "assumes" in each)])
 
 
-def _quartile_contrasts(fit: Answers, curve: pd.DataFrame, level: float) -> list[Estimate]:
+def _quartile_contrasts(fit: Fitted, curve: pd.DataFrame, level: float) -> list[Estimate]:
     """The upper quartile against the lower one, and for a risk their ratio too."""
-    pair = quartile_doses(fit.curves, curve, level)
+    pair = quartile_doses(fit, curve, level)
     if pair is None:
         return []
     found = [fit.contrast(*pair, level)]
@@ -137,7 +137,7 @@ def _quartile_contrasts(fit: Answers, curve: pd.DataFrame, level: float) -> list
     return found
 
 
-def _notes(fit: Answers, curve: pd.DataFrame, table: pd.DataFrame) -> list[str]:
+def _notes(fit: Fitted, curve: pd.DataFrame, table: pd.DataFrame) -> list[str]:
     """The record's notes without its alerts, and any cut at the level of this description."""
     record = fit.record
     notes = [note for note in record.notes if note not in record.alerts]
@@ -174,9 +174,9 @@ def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
     )
 
 
-def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str]:
+def _identification(fit: Fitted, curve: pd.DataFrame, share: float) -> list[str]:
     known = int(curve["identified"].sum())
-    kind = "levels" if fit.curves[0].bins.alone.all() else "doses"
+    kind = "levels" if fit.bins.alone.all() else "doses"
     if known == 0:
         lines = [
             f"None of the {len(curve)} {kind} is identified: these data cannot give the curve."
@@ -206,7 +206,7 @@ def _identification(fit: Answers, curve: pd.DataFrame, share: float) -> list[str
     return lines
 
 
-def _diagnostics(fit: Answers, curve: pd.DataFrame) -> list[str]:
+def _diagnostics(fit: Fitted, curve: pd.DataFrame) -> list[str]:
     estimator = registry.ESTIMATORS[fit.record.estimator]
     return estimator.describe_diagnostics(fit.record, curve)
 
@@ -229,7 +229,7 @@ def study(fit: Answers) -> dict[str, str]:
     }
 
 
-def _settings(fit: Answers) -> dict[str, str]:
+def _settings(fit: Fitted) -> dict[str, str]:
     estimator = registry.ESTIMATORS[fit.record.estimator]
     return {**study(fit), **estimator.describe_settings(fit.record, fit.curves)}
 
@@ -238,7 +238,7 @@ def reference_section(
     fit: Answers, at: ArrayLike | None, level: float, reference: float, scale: ScaleName
 ) -> Section:
     """A short table of the curve against a reference dose."""
-    doses = default_doses(fit.curves[0].bins, _SHORT_TABLE) if at is None else at
+    doses = default_doses(fit.bins, _SHORT_TABLE) if at is None else at
     table = fit.curve(doses, level, reference=reference, scale=scale)
     shown = display_table(table, fit.record.spread if scale == "difference" else 1.0)
     kind = {"difference": "Differences", "ratio": "Ratios", "odds": "Odds ratios"}[scale]

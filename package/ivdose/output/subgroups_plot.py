@@ -16,10 +16,12 @@ from ivdose.curves.bins import Bins
 from ivdose.errors import DataError
 from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
+from ivdose.output.comparison import banner
 from ivdose.output.lettering import Lettering
 from ivdose.output.plot_layers import GREY, Pen
 from ivdose.output.plot_options import PlotOptions
 from ivdose.questions.answers import Answers
+from ivdose.questions.routes import Routes
 from ivdose.terminal import first_sentence
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ def plot_subgroups(
 ) -> Figure:
     """See `Subgroups.plot`."""
     record = whole.record
-    bins = plot_axes.axis_bins(whole.curves[0].bins, options.uneven)
+    bins = plot_axes.axis_bins(whole.bins, options.uneven)
     pens = dict(
         zip(groups.fits, plot_layers.pens(len(groups.fits), options.greyscale), strict=True)
     )
@@ -47,7 +49,9 @@ def plot_subgroups(
 
     plot_axes.scale_doses(left, bins, doses)
     _draw_groups(left, curves, bins, pens, options, record.centre, record.spread)
-    plot_axes.name_axes(left, record.roles, bins, _banner(groups, whole), ax is None, options)
+    plot_axes.name_axes(
+        left, record.roles, bins, _banner(groups, whole, level), ax is None, options
+    )
     if options.shows("legend"):
         _legend(left, groups.column, pens, marks=bool(bins.alone.all()))
     for right in others:
@@ -90,13 +94,17 @@ def _draw_groups(
     ax.set_ylim(*plot_axes.vertical_range([limits], centre, spread))
 
 
-def _banner(groups: Subgroups, whole: Answers) -> str:
+def _banner(groups: Subgroups, whole: Answers, level: float) -> str:
+    if isinstance(whole, Routes):
+        return banner(whole, level)
     alerts = (first_sentence(alert) for fit in groups.fits.values() for alert in fit.record.alerts)
     sentences = list(dict.fromkeys(alerts))
     rejected = [str(label) for label, fit in groups.fits.items() if fit.record.test.rejected]
     if rejected:
         where = f"{groups.column} is {', '.join(rejected)}"
-        sentences.append(f"The {whole.assume} assumption is rejected where {where}.")
+        sentences.append(
+            f"The {whole.record.test.assumption} assumption is rejected where {where}."
+        )
     return " ".join(sentences)
 
 

@@ -18,6 +18,7 @@ from ivdose.output.findings import (
     shortened,
     study,
 )
+from ivdose.questions.answers import Answers, Fitted
 from ivdose.terminal import WIDTH, printable
 
 _SCREEN = 33  # lines
@@ -77,7 +78,7 @@ def _in_brief(found: Findings) -> str:
         ]
         body = as_text(found.title, leading(record, of_test), {}, sections)
         more = _MORE if notes == whole_notes else _MORE_NOTES
-        return "\n".join([body, "", *_wrapped(_design(found)), more])
+        return "\n".join([body, "", *design_lines(found.fit), more])
 
     longest_first = sorted(range(1, len(notes)), key=lambda place: -len(notes[place]))
     for place in [*longest_first, 0] if found.curve["identified"].any() else longest_first:
@@ -91,11 +92,11 @@ def _table_heading(found: Findings) -> str:
     return f"E[Y(a)] with pointwise {100 * found.level:g}% intervals"
 
 
-def _design(found: Findings) -> str:
-    """The rows, the roles and the estimator, in a few words."""
-    record, described = found.fit.record, study(found.fit)
-    roles = record.roles
-    parts = [f"Estimator: {record.estimator}", f"Rows: {described['Rows']}"]
+def design_lines(answers: Answers) -> list[str]:
+    """The rows, the roles and any one estimator, in a few words."""
+    roles, described = answers.record.roles, study(answers)
+    parts = [f"Estimator: {answers.record.estimator}"] if isinstance(answers, Fitted) else []
+    parts.append(f"Rows: {described['Rows']}")
     for role, names in ("Instruments", roles.instruments), ("Covariates", roles.covariates):
         parts.append(
             f"{role}: {len(names)} columns" if len(names) > 2 else f"{role}: {described[role]}"
@@ -103,12 +104,12 @@ def _design(found: Findings) -> str:
     for key in "Fixed effects", "Weighted by", "Clusters":
         if described.get(key, "none") != "none":
             parts.append(f"{key}: {described[key]}")
-    return ". ".join(parts) + "."
+    return _wrapped(". ".join(parts) + ".")
 
 
 def _few_doses(found: Findings) -> pd.DataFrame:
     """The rows of the table for a brief summary: those asked for, or a few across the data."""
-    table, bins = found.table, found.fit.curves[0].bins
+    table, bins = found.table, found.fit.bins
     if found.doses_were_asked or len(table) <= _FEW_DOSES + 1:
         return table
     low, high = bins.quantile([0.01, 0.99])

@@ -8,56 +8,111 @@ The doses are narrow bins, so that is E[θ′(A)]. Between levels, and across do
 identified, it takes the slope of the chord, which needs the curve only at its ends.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from ivdose.arrays import BoolArray, FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray
+from ivdose.curves.bins import Bins
 from ivdose.curves.curve import Curve
 from ivdose.curves.estimates import Estimates, median_of
-from ivdose.curves.reasons import REASONS, Reason
 from ivdose.data.doses import Over
 from ivdose.data.groups import mid_ranks
-from ivdose.estimators.record import Record
-from ivdose.numerics.fieller import Fieller, Ratio, normal_critical
-from ivdose.questions import tables
-from ivdose.questions.effects import Estimate, as_estimate
-from ivdose.questions.p_values import inverted_p_value
+from ivdose.numerics.fieller import (
+    Ratio,
+)
+from ivdose.questions.doses import identified, weights_over
+from ivdose.questions.effects import Estimate, as_estimate, effect_table
+
+if TYPE_CHECKING:
+    from ivdose.questions.answers import Answers, Fitted
 
 _LABEL = "Average slope"
 
 
-def average_slope(
-    record: Record, curves: Sequence[Curve], over: Over | None, level: float
-) -> Estimate:
-    """See `Fit.average_slope`."""
-    bins = curves[0].bins
-    reasons = median_of([curve.values(bins.dose, level) for curve in curves]).reason
-    # A point mass among continuous doses may lie off their curve, and has no slope.
-    sloped = ~bins.alone | bins.alone.all()
-    known = sloped & (reasons == Reason.NONE)
+def average_slope(self: Answers, over: Over | None = None, level: float = 0.95) -> Estimate:
+    """Estimate the mean of the curve's slope over the rows' doses, E[θ′(A)].
+
+    This is the number to set beside the slope of `two_stage`. The two agree on a straight line.
+    On a curve they weight the doses differently: this one by how many rows have each, and
+    two-stage least squares by how much the instrument moves them. It is not the effect of giving
+    everyone one more unit, if those who take different doses respond differently: that is `shift`.
+
+    Between levels, and across doses that are not identified, the slope is the chord's. A point
+    mass among continuous doses has no slope, and is left out.
+
+    Parameters
+    ----------
+    over : (lower, upper), or a function of an array of doses, optional
+        The doses to average over, or their weights. The least and the greatest must be
+        identified. By default they are the outermost identified ones in the middle 90% of the
+        rows, and the label names them.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles)
+    >>> round(fit.average_slope().estimate)
+    1
+    """
+    bins = self.bins
+    reasons = self.curve(bins.dose, level)["reason"].to_numpy()
+    known = _sloped(bins) & (reasons == "")
     if over is None:
-        dose_weights = _default_doses(bins.mass * sloped, known).astype(float)
+        dose_weights = _default_doses(bins, known).astype(float)
     else:
-        dose_weights = tables.weights_over(bins, over)[1] * sloped
-    if why := _obstacle(dose_weights, reasons):
+        dose_weights = weights_over(bins, over)[1] * _sloped(bins)
+    inside = np.flatnonzero(dose_weights > 0)
+    why = "it needs two doses that are identified"
+    if len(inside) < 2 or (why := reasons[inside[-1]] or reasons[inside[0]]):
         return Estimate(_LABEL, np.nan, -np.inf, np.inf, np.nan, level, False, why)
 
     knots = known & (dose_weights > 0)
     between = np.diff(mid_ranks(dose_weights * bins.mass)[knots])
-    units = (record.clusters or record.rows) * (bins.count @ (dose_weights > 0)) / bins.count.sum()
-    sets = [_slope_set(c, bins.dose[knots], between / between.sum(), units) for c in curves]
-    at_level = partial(_estimate, sets, record.spread)
-    table = tables.estimate_table(at_level(level))
-    if table["identified"].all():
-        table["p_value"] = inverted_p_value(at_level, 0.0)
+    units = (self.record.clusters or self.record.rows) * bins.count[inside].sum() / bins.count.sum()
+    ask = partial(_slope_table, bins.dose[knots], between / between.sum(), units)
+    row = self._answer(ask, level).iloc[0]
 
     first, last = bins.dose[knots][[0, -1]]
     ends = (_rounded(end, last - first) for end in (first, last))
     kind = "Weighted average slope" if callable(over) else _LABEL
     label = f"{kind} over doses from {' to '.join(ends)}"
-    return as_estimate(label, table.iloc[0], level, _note(bins.mass, dose_weights, known, over))
+    return as_estimate(label, row, level, _note(bins.mass, dose_weights, known, over))
+
+
+def default_range(answers: Answers, level: float) -> tuple[float, float] | None:
+    """The ``over`` that `average_slope` takes by default, to ask other fits the same question."""
+    bins = answers.bins
+    chosen = _default_doses(bins, _sloped(bins) & identified(answers, bins.dose, level))
+    return (bins.low[chosen][0], bins.high[chosen][-1]) if chosen.any() else None
+
+
+def _sloped(bins: Bins) -> BoolArray:
+    """A point mass among continuous doses may lie off their curve, and has no slope."""
+    return ~bins.alone | bins.alone.all()
+
+
+def _slope_table(
+    doses: FloatArray, shares: FloatArray, units: float, fit: Fitted, level: float
+) -> pd.DataFrame:
+    ratios = [_slope_ratio(curve, doses, shares, units) for curve in fit.curves]
+
+    def at_level(level: float) -> Estimates:
+        repeats = [Estimates.of_ratio(ratio, level, np.zeros(1, dtype=int)) for ratio in ratios]
+        return median_of(repeats).rescaled(fit.record.spread)
+
+    return effect_table([at_level], level)
 
 
 def _rounded(dose: float, extent: float) -> str:
@@ -66,8 +121,9 @@ def _rounded(dose: float, extent: float) -> str:
     return f"{round(dose, max(-int(np.floor(np.log10(resolution))), 0)):z.12g}"
 
 
-def _default_doses(mass: FloatArray, known: BoolArray) -> BoolArray:
+def _default_doses(bins: Bins, known: BoolArray) -> BoolArray:
     """The bins from the first to the last identified one in the middle 90%, or else anywhere."""
+    mass = bins.mass * _sloped(bins)
     first, last = np.searchsorted(np.cumsum(mass) / mass.sum(), [0.05, 0.95])
     places = np.arange(len(mass))
     middle = known & (first <= places) & (places <= last)
@@ -75,14 +131,6 @@ def _default_doses(mass: FloatArray, known: BoolArray) -> BoolArray:
     if len(chosen) < 2:
         return np.zeros(len(mass), dtype=bool)
     return (chosen[0] <= places) & (places <= chosen[-1]) & (mass > 0)
-
-
-def _obstacle(dose_weights: FloatArray, reasons: IntArray) -> str:
-    """Why there is no answer, or nothing. Both ends of the range must be identified."""
-    inside = np.flatnonzero(dose_weights > 0)
-    if len(inside) < 2:
-        return "it needs two doses that are identified"
-    return REASONS[Reason(reasons[inside[[0, -1]]].max())]
 
 
 def _note(mass: FloatArray, dose_weights: FloatArray, known: BoolArray, over: Over | None) -> str:
@@ -96,7 +144,7 @@ def _note(mass: FloatArray, dose_weights: FloatArray, known: BoolArray, over: Ov
     return " ".join(sentences)
 
 
-def _slope_set(curve: Curve, doses: FloatArray, shares: FloatArray, units: float) -> Fieller:
+def _slope_ratio(curve: Curve, doses: FloatArray, shares: FloatArray, units: float) -> Ratio:
     """β as one ratio, so that its interval widens as the instrument weakens.
 
     Let b be the estimate, and θ_j = R_j/D_j. The likeliest curve with the average slope β is
@@ -118,16 +166,6 @@ def _slope_set(curve: Curve, doses: FloatArray, shares: FloatArray, units: float
     denominators = np.maximum(ratio.moments.value(ratio.bottom), 1e-100)
     bottom = np.tensordot(parts / parts.sum() / denominators, ratio.bottom, axes=1)[None]
     top = slope_error + slope * bottom
-    found = Ratio(ratio.moments, top, bottom).fieller()
     # The rows' doses are a sample too. With clusters, this is the most that they can add.
     sampling = shares @ (np.diff(values) / gaps - slope) ** 2 / units
-    return Fieller(found.a, found.b, found.aa + sampling, found.ab, found.bb)
-
-
-def _estimate(sets: Sequence[Fieller], spread: float, level: float) -> Estimates:
-    repeats = []
-    for each in sets:
-        limits = each.limits(normal_critical(level))
-        no_reason = np.zeros(1, dtype=int)
-        repeats.append(Estimates.of(each.estimate(), each.std_error(), [limits] * 2, no_reason))
-    return median_of(repeats).rescaled(spread)
+    return Ratio(ratio.moments, top, bottom).with_variance(sampling)

@@ -1,10 +1,13 @@
 """The dose with the best mean, by multiple comparisons with the best (Hsu 1984)."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ivdose.arrays import BoolArray, FloatArray
 from ivdose.crossfit.splits import generator
@@ -12,8 +15,15 @@ from ivdose.curves.bins import Bins
 from ivdose.curves.curve import Curve
 from ivdose.data.groups import runs
 from ivdose.errors import DataError
-from ivdose.numerics.fieller import normal_critical
-from ivdose.questions.constants import BEST_DOSE_DRAWS
+from ivdose.numerics.fieller import (
+    normal_critical,
+)
+from ivdose.questions.constants import (
+    BEST_DOSE_DRAWS,
+)
+
+if TYPE_CHECKING:
+    from ivdose.questions.answers import Answers, Fitted
 
 _STREAM = 50
 _MOST_CANDIDATES = 300
@@ -89,10 +99,35 @@ class BestDose:
 
 
 def best_dose(
-    curves: Sequence[Curve], table: pd.DataFrame, goal: str, level: float, grid: bool, seed: int
+    self: Answers,
+    goal: Literal["highest", "lowest"] = "highest",
+    at: ArrayLike | None = None,
+    level: float = 0.95,
 ) -> BestDose:
-    """From a sorted table of `Fit.curve`. On a ``grid``, a dose stands for those nearest to it."""
-    bins = curves[0].bins
+    """The identified dose with the highest or lowest mean, and those that may be as good.
+
+    Parameters
+    ----------
+    goal : {"highest", "lowest"}
+    at : sequence of float, optional
+        The candidates, by default the doses of `curve`.
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    BestDose
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles)
+    >>> fit.best_dose("lowest", at=[-0.5, 0, 0.5]).dose
+    -0.5
+    """
+    sign = sign_of(goal)
+    table = self.curve(at, level).drop_duplicates("dose").sort_values("dose")
     doses = table["dose"].to_numpy()
     known = table["identified"].to_numpy()
     if len(doses) > _MOST_CANDIDATES:
@@ -101,15 +136,17 @@ def best_dose(
         reason = "fewer than two doses are identified"
         return BestDose(goal, np.nan, np.nan, (), -np.inf, np.inf, False, level, False, reason)
 
-    sign = 1 if goal == "highest" else -1
+    def ask(fit: Fitted, level: float) -> pd.DataFrame:
+        rng, candidates = generator(fit.record.seed, _STREAM), fit.bins.snap(doses[known])
+        votes = [_unbeaten(curve, candidates, sign, level, rng) for curve in fit.curves]
+        return pd.DataFrame({"possible": np.mean(votes, axis=0) >= 0.5})
+
     best = int(np.nanargmax(sign * table["estimate"]))
-    rng = generator(seed, _STREAM)
-    votes = [_unbeaten(curve, bins.snap(doses[known]), sign, level, rng) for curve in curves]
     in_set = np.zeros(len(doses), dtype=bool)
-    in_set[known] = np.mean(votes, axis=0) >= 0.5
+    in_set[known] = self._answer(ask, level)["possible"]
     in_set[best] = True
 
-    intervals = _intervals(bins, doses, known, in_set, grid)
+    intervals = _intervals(self.bins, doses, known, in_set, grid=at is None)
     between_known = np.r_[False, known[:-1]] & np.r_[known[1:], False]
     return BestDose(
         goal=goal,
@@ -123,6 +160,13 @@ def best_dose(
         identified=True,
         reason="",
     )
+
+
+def sign_of(goal: object) -> int:
+    """1 if a high mean is the goal, and −1 if a low one is."""
+    if goal not in ("highest", "lowest"):
+        raise DataError(f'`goal` must be "highest" or "lowest", not {goal!r}.')
+    return 1 if goal == "highest" else -1
 
 
 def _intervals(
@@ -145,12 +189,12 @@ def _unbeaten(
     ratio = curve.ratio(doses)
     sets = ratio.fieller()
     critical = normal_critical(level)
-    lower, upper = sets.limits(critical)
+    lower, upper = ratio.limits(critical)
     bounded = np.isfinite(lower)
     kept = np.ones(len(doses), dtype=bool)
     if bounded.sum() < 2:
         return kept
-    # A weak instrument makes an interval wider than its standard error says.
+    # A weak instrument, or Student's t, makes an interval wider than its standard error says.
     inflation = np.maximum((upper - lower) / (2 * critical * sets.std_error() + 1e-300), 1)
     errors = ratio.linearised()[bounded] * inflation[bounded, None, None]
     covariance = ratio.moments.between(errors, errors)

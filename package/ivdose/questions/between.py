@@ -95,7 +95,10 @@ def difference(pair: Sequence[Member], doses: FloatArray, level: float) -> Estim
         error[place] = np.sqrt(max(both.moments.between(gap, gap)[0, 0], 0))
     unit = pair[0].record.spread
     limits = (lower * unit, upper * unit)
-    return Estimates.of(first.value - second.value, error * unit, [limits, limits], reason)
+    variances = np.array([first.std_error, second.std_error]) ** 2 + 1e-300
+    share = np.average([first.prior_share, second.prior_share], axis=0, weights=variances)
+    gap = first.value - second.value
+    return Estimates.of(gap, error * unit, [limits, limits], reason, prior_share=share)
 
 
 def _joint_ratios(first: Member, second: Member, doses: FloatArray) -> Iterator[Ratio]:
@@ -109,10 +112,12 @@ def _joint_ratios(first: Member, second: Member, doses: FloatArray) -> Iterator[
         groups = [_Forms(each.moments, np.vstack([each.top, each.bottom])) for each in ratios]
         totals = np.concatenate([each.moments.value(each.forms) for each in groups])
         covariance = _joint_covariance(groups, {(0, 1): overlap})
+        degrees = min(each.moments.degrees_of_freedom for each in ratios)
         for place in range(len(chunk)):
             four = place + len(chunk) * np.arange(4)
             joint = _admissible(covariance[np.ix_(four, four)], groups=2)
-            yield Ratio(Moments(totals[None, four], joint), tops, bottoms)
+            moments = Moments(totals[None, four], joint, degrees_of_freedom=degrees)
+            yield Ratio(moments, tops, bottoms)
 
 
 def equality(members: Sequence[Member], doses: FloatArray, parallel: bool) -> tuple[float, int]:

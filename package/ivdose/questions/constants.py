@@ -28,11 +28,3 @@ than information, since neighbouring estimates are strongly correlated."""
 SHARE_SPENT_ON_TESTS = 0.2
 """The share of a comparison's error rate that pays for ruling routes out. At 95%, a route is ruled
 out if p < 0.01, and each route's interval is taken at 96%."""
-
-WIDEST_LOCAL_INTERVAL = 3.0
-"""A comparison takes the pooled curve where the local estimator's interval is over this many times
-as wide. The local one is preferred up to there, since it rests on no prior."""
-
-MOST_REPLACED = 0.2
-"""If the pooled curve stands in for over this share of the rows, it is used at every dose, so that
-the limits are not a patchwork."""

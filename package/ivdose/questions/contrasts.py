@@ -1,8 +1,13 @@
-"""Doses set against one another: single contrasts, and the whole curve against a reference."""
+"""Doses set against one another: E[Y(a₁)] − E[Y(a₀)], or the ratio of those means or their odds.
+
+The interval is Anderson and Rubin's (1949). `scales` holds the formula of each comparison.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -10,19 +15,128 @@ from numpy.typing import ArrayLike
 
 from ivdose.arrays import FloatArray
 from ivdose.curves import risks
-from ivdose.curves.constants import PRIOR_DECIDES
 from ivdose.curves.curve import Curve
 from ivdose.curves.estimates import Estimates, median_of
 from ivdose.curves.reasons import Reason, identification_columns
-from ivdose.data.doses import as_doses
+from ivdose.data.doses import as_doses, dose_texts
 from ivdose.errors import DataError
-from ivdose.estimators.record import Record
-from ivdose.numerics.fieller import band_critical, neighbour_correlations
-from ivdose.questions import tables
-from ivdose.questions.effects import Estimate, as_estimate
-from ivdose.questions.p_values import inverted_p_value, level_of
-from ivdose.questions.scales import Relative, Scale
-from ivdose.threads import single_blas_thread
+from ivdose.numerics.fieller import (
+    band_critical,
+    neighbour_correlations,
+)
+from ivdose.questions.doses import default_doses
+from ivdose.questions.effects import Estimate, as_estimate, effect_table, level_of
+from ivdose.questions.scales import Relative, Scale, ScaleName, scale_named
+
+if TYPE_CHECKING:
+    from ivdose.questions.answers import Answers, Fitted
+
+
+@overload
+def contrast(
+    self: Answers, a1: float, a0: float, level: float = ..., *, scale: ScaleName = ...
+) -> Estimate: ...
+
+
+@overload
+def contrast(
+    self: Answers, a1: Sequence[float], a0: ArrayLike, level: float = ..., *, scale: ScaleName = ...
+) -> pd.DataFrame: ...
+
+
+def contrast(
+    self: Answers,
+    a1: ArrayLike,
+    a0: ArrayLike,
+    level: float = 0.95,
+    *,
+    scale: ScaleName = "difference",
+) -> Estimate | pd.DataFrame:
+    """Estimate E[Y(a1)] − E[Y(a0)], or their ratio. Both doses must be identified.
+
+    On every scale the interval is an Anderson-Rubin set, which stays valid under a weak
+    instrument. For a difference the weak additive condition is enough, if the effect does not
+    vary with the unmeasured confounder (Theorem B.1). A ratio needs the curve's height too.
+
+    Parameters
+    ----------
+    a1, a0 : float or sequence of float
+        The dose and its reference. Sequences are paired in order, and a single dose goes with
+        each of the other's.
+    level : float
+        The confidence level.
+    scale : {"difference", "ratio", "odds"}
+        A ratio needs positive means, and an odds ratio an outcome with two values. They compare
+        the whole population under either dose, so the odds ratio is the marginal one.
+
+    Returns
+    -------
+    Estimate, or DataFrame
+        For several pairs, the table of `contrasts`.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles)
+    >>> effect = fit.contrast(0.5, -0.5)
+    >>> round(effect.estimate), effect.p_value < 0.001
+    (1, True)
+    >>> fit.contrast([0, 0.5], -0.5).reference.tolist()
+    [-0.5, -0.5]
+    """
+    doses, references = as_doses(a1), as_doses(a0)
+    if len(doses) != len(references) and min(len(doses), len(references)) > 1:
+        raise DataError(
+            f"There are {len(doses)} doses and {len(references)} references. Give as many of "
+            "each, or one reference for all."
+        )
+    pairs = np.column_stack(np.broadcast_arrays(doses, references))
+    table = contrasts(self, pairs, level, scale=scale)
+    if len(pairs) > 1:
+        return table
+    comparison, row = scale_named(scale, self.record), table.iloc[0]
+    note = risks.cut_note(table, comparison.bounds)
+    if row["identified"] and row["upper"] == np.inf:
+        note = "There is no upper limit, because the interval of a risk reaches 0 or 1."
+    elif row["identified"] and isinstance(comparison, Relative) and row["lower"] == 0:
+        note = "The lower limit was cut at 0, because the interval of a risk reaches 0 or 1."
+    label = comparison.label(*dose_texts(*self.bins.snap(pairs[0])))
+    return as_estimate(label, row, level, note)
+
+
+def contrasts(
+    self: Answers, pairs: ArrayLike, level: float = 0.95, *, scale: ScaleName = "difference"
+) -> pd.DataFrame:
+    """`contrast` for each of several pairs of doses.
+
+    Each interval and p-value is for its own pair. For limits that hold over many doses at
+    once, use the band of `curve` with ``reference``.
+
+    Parameters
+    ----------
+    pairs : sequence of (dose, reference)
+    level : float
+        The confidence level.
+    scale : {"difference", "ratio", "odds"}
+
+    Returns
+    -------
+    DataFrame
+        ``dose``, ``reference``, ``estimate``, ``lower``, ``upper``, ``std_error``,
+        ``p_value``, ``identified``, ``reason`` and ``prior_share``; and for a difference of risks,
+        ``cut``.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles)
+    >>> fit.contrasts([(0.5, -0.5), (9, 0)]).identified.tolist()
+    [True, False]
+    """
+    ask = partial(_contrast_table, as_pairs(pairs), scale)
+    return self._answer(ask, level, null=0.0 if scale == "difference" else 1.0)
 
 
 def as_pairs(pairs: Any) -> FloatArray:
@@ -40,63 +154,26 @@ def as_pairs(pairs: Any) -> FloatArray:
     return np.array(rows)
 
 
-def contrast_table(
-    curves: Sequence[Curve], pairs: FloatArray, level: float, scale: Scale
-) -> pd.DataFrame:
-    """The table of `Fit.contrasts`."""
+def _contrast_table(pairs: FloatArray, name: ScaleName, fit: Fitted, level: float) -> pd.DataFrame:
+    scale = scale_named(name, fit.record)
 
     def estimate_at(dose: float, reference: float, level: float) -> Estimates:
-        return median_of([scale.compare(curve, dose, reference, level) for curve in curves])
+        return median_of([scale.compare(curve, dose, reference, level) for curve in fit.curves])
 
-    estimates, p_values = [], []
-    with single_blas_thread():
-        for pair in pairs:
-            dose, reference = curves[0].bins.snap(pair)
-            at_level = partial(estimate_at, dose, reference)
-            found = scale.reported(at_level(level))
-            estimates.append(found)
-            p_values.append(np.nan if found.reason[0] else inverted_p_value(at_level, scale.null))
-    table = tables.estimate_table(concatenated(estimates))
+    at_levels = [partial(estimate_at, *fit.bins.snap(pair)) for pair in pairs]
+    table = effect_table(at_levels, level, scale.null, scale.reported)
     table.insert(0, "dose", pairs[:, 0])
     table.insert(1, "reference", pairs[:, 1])
-    table.insert(table.columns.get_loc("identified"), "p_value", p_values)
     return risks.cut_table(table, scale.bounds)
 
 
-def single_contrast(
-    curves: Sequence[Curve], pair: FloatArray, level: float, scale: Scale
-) -> Estimate:
-    """`Fit.contrast` for one pair of doses."""
-    table = contrast_table(curves, pair[None], level, scale)
-    row = table.iloc[0]
-    note = risks.cut_note(table, scale.bounds)
-    if row["identified"] and row["upper"] == np.inf:
-        note = "There is no upper limit, because the interval of a risk reaches 0 or 1."
-    elif row["identified"] and isinstance(scale, Relative) and row["lower"] == 0:
-        note = "The lower limit was cut at 0, because the interval of a risk reaches 0 or 1."
-    doses = curves[0].bins.snap(pair)
-    if row["identified"] and (share := curves[0].prior_share(*doses)) > PRIOR_DECIDES:
-        note = f"A prior supplies {share:.0%} of its variance. {note}".strip()
-    return as_estimate(scale.label(*doses), row, level, note)
-
-
-def reference_table(
-    record: Record,
-    curves: Sequence[Curve],
-    at: ArrayLike | None,
-    reference: Any,
-    level: float,
-    scale: Scale,
+def against_reference(
+    fit: Fitted, table: pd.DataFrame, base: pd.Series, level: float, name: ScaleName
 ) -> pd.DataFrame:
-    """The table of `Fit.curve` against a reference dose."""
-    reference = as_doses(reference)
-    if len(reference) != 1:
-        raise DataError("`reference` takes one dose, such as reference=12.")
-    table = tables.curve_table(record, curves, at, level, derivative=0)
-    base = tables.curve_table(record, curves, reference, level, derivative=0).iloc[0]
-    doses, reference = curves[0].bins.snap(table["dose"].to_numpy()), curves[0].bins.snap(reference)
-    with single_blas_thread():
-        repeats = [_against(curve, doses, reference[0], level, scale) for curve in curves]
+    """A table of the curve as contrasts with a reference dose, whose own row is ``base``."""
+    scale = scale_named(name, fit.record)
+    *doses, reference = fit.bins.snap(np.r_[table["dose"], base["dose"]])
+    repeats = [_against(curve, doses, reference, level, scale) for curve in fit.curves]
     found = scale.reported(median_of(repeats))
     table = table.assign(
         estimate=found.value,
@@ -108,6 +185,7 @@ def reference_table(
         confounded=scale.of_means(table["confounded"].to_numpy(), np.array([base["confounded"]])),
         confounded_lower=np.nan,
         confounded_upper=np.nan,
+        prior_share=found.prior_share,
         **identification_columns(found.reason),
     )
     if not base["identified"] and not table["identified"].any():
@@ -115,33 +193,33 @@ def reference_table(
     return risks.cut_table(table.drop(columns="cut", errors="ignore"), scale.bounds)
 
 
-def concatenated(parts: Sequence[Estimates]) -> Estimates:
-    """Several estimates, one after the other."""
-    names = ("value", "std_error", "lower", "upper", "reason")
-    return Estimates(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
-
-
 def _against(
-    curve: Curve, doses: FloatArray, reference: float, level: float, scale: Scale
+    curve: Curve, doses: Sequence[float], reference: float, level: float, scale: Scale
 ) -> Estimates:
     """One repeat's contrasts. The band is their intervals again, at a higher level."""
     band_level = level_of(_band_critical(curve, reference, level, scale))
-    pointwise = concatenated([scale.compare(curve, dose, reference, level) for dose in doses])
-    band = concatenated([scale.compare(curve, dose, reference, band_level) for dose in doses])
+    pointwise = Estimates.joined([scale.compare(curve, dose, reference, level) for dose in doses])
+    band = Estimates.joined([scale.compare(curve, dose, reference, band_level) for dose in doses])
     limits = [(each.lower[0], each.upper[0]) for each in (pointwise, band)]
     return Estimates.of(
-        pointwise.value, pointwise.std_error, limits, pointwise.reason, Reason.TOO_WIDE
+        pointwise.value,
+        pointwise.std_error,
+        limits,
+        pointwise.reason,
+        Reason.TOO_WIDE,
+        pointwise.prior_share,
     )
 
 
 def _band_critical(curve: Curve, reference: float, level: float, scale: Scale) -> float:
     """Hunter's bound along the contrasts of all identified doses, whichever were asked for."""
-    doses = np.union1d(curve.bins.dose, tables.default_doses(curve.bins))
+    doses = np.union1d(curve.bins.dose, default_doses(curve.bins))
     doses = np.r_[reference, doses[~np.isclose(doses, reference, 0, 1e-6 * np.ptp(doses))]]
-    slopes = scale.gradient(curve.values(doses, level).value)
+    values = curve.values(doses, level)
+    slopes = scale.gradient(values.value)
     ratio = curve.ratio(doses)
     errors = ratio.linearised() * slopes[:, None, None]
     path = errors[1:] - errors[0]
-    path = path[tables.identified([curve], doses[1:], level) & np.isfinite(path).all(axis=(1, 2))]
+    path = path[(values.reason[1:] == Reason.NONE) & np.isfinite(path).all(axis=(1, 2))]
     correlations = neighbour_correlations(ratio.moments, path) if len(path) > 1 else np.empty(0)
     return band_critical(correlations, level)

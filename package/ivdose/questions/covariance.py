@@ -1,21 +1,63 @@
-"""The covariance of the curve's estimates at several doses."""
+"""The covariance of the curve's estimates at several doses.
+
+With V_r the delta method's covariance in repeat r, and d_r that repeat's distance from the median
+curve, the correlations are those of Σ_r (V_r + d_r d_rᵀ). They are multiplied by the curve's
+standard errors. With one repeat, that gives V itself.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ivdose.curves.curve import Curve
 from ivdose.curves.reasons import Reason
+from ivdose.errors import DataError
+from ivdose.threads import single_blas_thread
+
+if TYPE_CHECKING:
+    from ivdose.questions.answers import Fitted
+
+_MOST_DOSES = 2_000
 
 
-def covariance_table(curves: Sequence[Curve], table: pd.DataFrame) -> pd.DataFrame:
-    """The table of `Fit.covariance`, for the doses of a table of `Fit.curve`.
+def covariance(self: Fitted, at: ArrayLike | None = None) -> pd.DataFrame:
+    """The covariance of the estimates of `curve`, for tests of your own.
 
-    With V_r the delta method's covariance in repeat r, and d_r that repeat's distance from the
-    median curve, the correlations are those of Σ_r (V_r + d_r d_rᵀ). They are multiplied by the
-    table's standard errors. With one repeat, that gives V itself.
+    Its diagonal is the square of ``std_error``. It comes from the delta method, so unlike the
+    intervals it is reliable only where the instrument is strong. The estimates at many doses
+    are functions of a few numbers, so their covariance is singular: test at a few doses.
+
+    Parameters
+    ----------
+    at : float or sequence of float, optional
+        As in `curve`.
+
+    Returns
+    -------
+    DataFrame
+        A row and a column for each dose. Those of a dose that is not identified are NaN.
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("paper", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles)
+    >>> fit.covariance([-0.5, 0, 0.5]).shape
+    (3, 3)
     """
+    table = self.curve(at)
+    if len(table) > _MOST_DOSES:
+        raise DataError(f"A covariance takes at most {_MOST_DOSES:,} doses.")
+    with single_blas_thread():
+        return _covariance(self.curves, table)
+
+
+def _covariance(curves: Sequence[Curve], table: pd.DataFrame) -> pd.DataFrame:
     doses = curves[0].bins.snap(table["dose"].to_numpy())
     repeats = [curve.values(doses, 0.95) for curve in curves]
     values = np.array([found.value for found in repeats])

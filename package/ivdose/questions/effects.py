@@ -1,15 +1,22 @@
-"""The small results that a fit hands back."""
+"""From estimates to what users read: a table or an `Estimate`, with p-values and notes."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import chdtrc
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
-from ivdose.curves.estimates import median_p_value
+from ivdose.curves.constants import PRIOR_DECIDES
+from ivdose.curves.estimates import Estimates
+from ivdose.curves.reasons import identification_columns
 from ivdose.estimators.specification import p_text
+from ivdose.questions.constants import LARGEST_Z
+
+_SMALLEST_Z = 1e-3
 
 
 @dataclass(frozen=True)
@@ -88,8 +95,9 @@ def _rounded(value: float, digits: int) -> str:
     return f"{rounded:z.12g}" if rounded else f"{value:z.1g}"
 
 
-def as_estimate(label: str, row: Any, level: float, note: str = "") -> Estimate:
-    """From one row of a table of estimates."""
+def as_estimate(label: str, row: pd.Series, level: float, note: str = "") -> Estimate:
+    """From one row of a table of estimates. A union's table has notes of its own."""
+    general = row["note"] if "note" in row else prior_note(row["prior_share"])
     return Estimate(
         label=label,
         estimate=float(row["estimate"]),
@@ -100,98 +108,66 @@ def as_estimate(label: str, row: Any, level: float, note: str = "") -> Estimate:
         identified=bool(row["identified"]),
         reason=str(row["reason"]),
         p_value=float(row.get("p_value", math.nan)),
-        note=note,
+        note=f"{general} {note}".strip(),
     )
 
 
-@dataclass(frozen=True)
-class Flatness:
-    """The test that E[Y(a)] is the same at every dose.
+def prior_note(share: float) -> str:
+    """A sentence if a prior decides an interval, and otherwise nothing."""
+    return f"A prior supplies {share:.0%} of its variance." if share > PRIOR_DECIDES else ""
 
-    Attributes
-    ----------
-    statistic : float
-        χ² under the null. With repeats, the median.
-    degrees_of_freedom : int
-    p_value : float
-        NaN where ``reason`` says why there is none.
-    reason : str
+
+def estimate_table(found: Estimates) -> pd.DataFrame:
+    """The columns of estimates that have no band."""
+    numbers = {"estimate": found.value, "lower": found.lower[0], "upper": found.upper[0]}
+    table = pd.DataFrame({**numbers, "std_error": found.std_error})
+    return table.assign(**identification_columns(found.reason), prior_share=found.prior_share)
+
+
+def effect_table(
+    effects: Sequence[Callable[[float], Estimates]],
+    level: float,
+    null: float = 0.0,
+    reported: Callable[[Estimates], Estimates] = lambda found: found,
+) -> pd.DataFrame:
+    """`estimate_table` with p-values, for effects that each give one estimate at any level.
+
+    ``null`` is no effect, before ``reported`` takes the estimates to the scale that users read.
+    """
+    table = estimate_table(reported(Estimates.joined([effect(level) for effect in effects])))
+    p_values = [
+        _inverted_p_value(effect, null) if known else np.nan
+        for effect, known in zip(effects, table["identified"], strict=True)
+    ]
+    table.insert(table.columns.get_loc("identified"), "p_value", p_values)
+    return table
+
+
+def level_of(critical: float) -> float:
+    """The confidence level of a two-sided normal critical value."""
+    return float(1 - 2 * ndtr(-critical))
+
+
+def _inverted_p_value(estimate_at: Callable[[float], Estimates], null: float) -> float:
+    """The least α at which the interval of level 1 − α excludes the null value.
+
+    So the p-value shares the interval's validity under a weak instrument and over repeats, and the
+    two never disagree. ``estimate_at`` gives one estimate at any level.
     """
 
-    statistic: float
-    degrees_of_freedom: int
-    p_value: float
-    reason: str
+    @cache
+    def clearance(critical: float) -> float:
+        """How far the nearer limit lies beyond the null, in standard errors."""
+        found = estimate_at(level_of(critical))
+        distance = max(found.lower[0, 0] - null, null - found.upper[0, 0])
+        if not np.isfinite(distance):
+            return -LARGEST_Z
+        return float(distance / max(found.std_error[0], 1e-100))
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The ``reason``, if there is one."""
-        return (self.reason,) if self.reason else ()
-
-    def summary(self) -> str:
-        """The hypothesis and its p-value, or why there is none.
-
-        Returns
-        -------
-        str
-
-        Examples
-        --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> ivdose.fit(draw.frame, **draw.roles).flatness().summary()
-        'Test that the curve is flat: p < 0.001.'
-        """
-        if self.reason:
-            return f"There is no test that {self._hypothesis()}: {self.reason}."
-        return f"Test that {self._hypothesis()}: {p_text(self.p_value)}."
-
-    def __str__(self) -> str:
-        return self.summary()
-
-    def _hypothesis(self) -> str:
-        return "the curve is flat"
-
-
-@dataclass(frozen=True)
-class Linearity(Flatness):
-    """The test that E[Y(a)] is a straight line in the dose, with the attributes of `Flatness`."""
-
-    def _hypothesis(self) -> str:
-        return "the curve is a straight line"
-
-
-@dataclass(frozen=True)
-class Equality(Flatness):
-    """The test that subgroups have the same curve, with the attributes of `Flatness`.
-
-    Attributes
-    ----------
-    parallel : bool
-        Whether the curves were allowed to differ in height.
-    """
-
-    parallel: bool = False
-
-    def _hypothesis(self) -> str:
-        return f"the curves are {'parallel' if self.parallel else 'equal'}"
-
-
-Test = TypeVar("Test", bound=Flatness)
-
-
-def over_repeats(kind: type[Test], tests: ArrayLike, otherwise: str) -> Test:
-    """One test from each repeat's χ² statistic and degrees of freedom.
-
-    ``otherwise`` is the reason to give if too few of the repeats have a statistic.
-    """
-    statistics, degrees = np.transpose(tests)
-    p_value = float(median_p_value(chdtrc(degrees, statistics)[:, None])[0])
-    if np.isnan(p_value):
-        return no_test(kind, otherwise)
-    return kind(float(np.nanmedian(statistics)), int(degrees.max()), p_value, "")
-
-
-def no_test(kind: type[Test], reason: str) -> Test:
-    """A test that could not be made."""
-    return kind(math.nan, 0, math.nan, reason)
+    if clearance(LARGEST_Z) > 0:
+        # Beyond it, the nearer limit is taken to go on moving at the rate that it has there.
+        rate = max(clearance(LARGEST_Z - 1) - clearance(LARGEST_Z), 1e-100)
+        return float(2 * ndtr(-LARGEST_Z - clearance(LARGEST_Z) / rate))
+    if clearance(_SMALLEST_Z) <= 0:
+        return 1.0
+    return float(2 * ndtr(-brentq(clearance, _SMALLEST_Z, LARGEST_Z, xtol=1e-6)))

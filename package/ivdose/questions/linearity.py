@@ -10,9 +10,11 @@ and takes the least value of mᵀ Var(m)⁻¹ m over α and β: the continuously
 which is a subset Anderson-Rubin statistic. With k moments it is χ² on k − 2 degrees of freedom.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import null_space
@@ -22,12 +24,41 @@ from ivdose.arrays import BoolArray, FloatArray
 from ivdose.curves.bins import Bins
 from ivdose.curves.curve import Curve
 from ivdose.curves.reasons import Reason
-from ivdose.questions import tables
-from ivdose.questions.constants import LINEARITY_MOMENTS, LINEARITY_TAIL, RANK_TOLERANCE
-from ivdose.questions.effects import Linearity, no_test, over_repeats
+from ivdose.questions.constants import (
+    LINEARITY_MOMENTS,
+    LINEARITY_TAIL,
+    RANK_TOLERANCE,
+)
+from ivdose.questions.doses import identified
+from ivdose.questions.shape_tests import Linearity, no_test, over_repeats
+
+if TYPE_CHECKING:
+    from ivdose.questions.answers import Answers, Fitted
 
 # Intercepts and slopes from which to seek the best line, in SDs of the outcome and of the dose.
 _STARTS = np.tan(np.linspace(-1.45, 1.45, 11))
+
+
+def linearity(self: Answers) -> Linearity:
+    """Test that E[Y(a)] is a straight line in the dose, over the middle 98% of the rows.
+
+    It is an Anderson-Rubin test, so a weak instrument costs it power and not validity. A large
+    p-value does not show that the curve is straight: see how much of a bend the band of `curve`
+    leaves room for. A fit that assumed a line has no test, and ``reason`` says so.
+
+    Returns
+    -------
+    Linearity
+
+    Examples
+    --------
+    >>> import ivdose
+    >>> draw = ivdose.simulate("curved", 1000)
+    >>> fit = ivdose.fit(draw.frame, **draw.roles)
+    >>> print(fit.linearity())
+    Test that the curve is a straight line: p < 0.001.
+    """
+    return self._test(_linearity)
 
 
 @dataclass(frozen=True)
@@ -67,11 +98,10 @@ class _LineMoments:
         return int((spectrum > RANK_TOLERANCE * np.linalg.eigvalsh(variance).max()).sum())
 
 
-def linearity(curves: Sequence[Curve]) -> Linearity:
-    """See `Fit.linearity`."""
-    if tables.identified(curves, curves[0].bins.dose, 0.95).sum() < 3:
+def _linearity(fit: Fitted) -> Linearity:
+    if identified(fit, fit.bins.dose, 0.95).sum() < 3:
         return no_test(Linearity, "fewer than three doses are identified")
-    moments = [_line_moments(curve) for curve in curves]
+    moments = [_line_moments(curve) for curve in fit.curves]
     tests = [(np.nan, 0) if each is None else _statistic(each) for each in moments]
     if any(each is None for each in moments):
         return over_repeats(Linearity, tests, "too few doses hold enough rows to show curvature")

@@ -1,6 +1,6 @@
 """The scales on which two doses are compared: a difference, a ratio or an odds ratio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -29,9 +29,9 @@ class Difference:
         """What a reported value is cut to."""
         return self.record.difference_bounds
 
-    def label(self, dose: float, reference: float) -> str:
+    def label(self, dose: str, reference: str) -> str:
         """What is estimated."""
-        return f"E[Y({dose:g})] - E[Y({reference:g})]"
+        return f"E[Y({dose})] - E[Y({reference})]"
 
     def compare(self, curve: Curve, dose: float, reference: float, level: float) -> Estimates:
         """One repeat's estimate."""
@@ -43,7 +43,7 @@ class Difference:
 
     def reported(self, found: Estimates) -> Estimates:
         """From the median of `compare` to what users read."""
-        return risks.possible(found, self.bounds)
+        return risks.possible(found.informative(self.record.spread), self.bounds)
 
     def of_means(self, means: FloatArray, reference: FloatArray) -> FloatArray:
         """The reported comparison of means in the outcome's units."""
@@ -68,12 +68,12 @@ class Relative:
     null: float = 0.5
     bounds: risks.Bounds = None
 
-    def label(self, dose: float, reference: float) -> str:
+    def label(self, dose: str, reference: str) -> str:
         """What is estimated."""
         if self.values is None:
-            return f"E[Y({dose:g})] / E[Y({reference:g})]"
+            return f"E[Y({dose})] / E[Y({reference})]"
         kind = "Odds ratio" if self.odds else "Risk ratio"
-        return f"{kind} of Y = {self.values[1]:g}, dose {dose:g} against {reference:g}"
+        return f"{kind} of Y = {self.values[1]:g}, dose {dose} against {reference}"
 
     def compare(self, curve: Curve, dose: float, reference: float, level: float) -> Estimates:
         """One repeat's estimate, with the subset Anderson-Rubin set.
@@ -100,7 +100,8 @@ class Relative:
         reason = means.reason.max(keepdims=True)
         if not reason.any():
             reason = Reason.NOT_POSITIVE * ~informative
-        return Estimates.of(share, error, [(lower, upper)] * 2, reason, Reason.NOT_POSITIVE)
+        limits, prior_share = [(lower, upper)] * 2, ratio.moments.prior_share(form)
+        return Estimates.of(share, error, limits, reason, Reason.NOT_POSITIVE, prior_share)
 
     def gradient(self, values: FloatArray) -> FloatArray:
         """The slope of log h at some standardised values of θ. It is NaN where h is 0 or ∞."""
@@ -113,7 +114,8 @@ class Relative:
         shares = found.value, found.lower.clip(0, 1), found.upper.clip(0, 1)
         with np.errstate(divide="ignore"):
             value, lower, upper = (share / (1 - share) for share in shares)
-        return Estimates(value, found.std_error * (1 + value) ** 2, lower, upper, found.reason)
+        error = found.std_error * (1 + value) ** 2
+        return replace(found, value=value, std_error=error, lower=lower, upper=upper)
 
     def of_means(self, means: FloatArray, reference: FloatArray) -> FloatArray:
         """r for means in the outcome's units, or NaN where it is not positive and finite."""

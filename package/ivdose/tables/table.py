@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import FloatArray
+from ivdose.data.doses import dose_texts
 from ivdose.data.settings import check_count, check_probability
 from ivdose.errors import DataError
 from ivdose.linear.line import TwoStage
@@ -239,14 +240,10 @@ def table(
 
 
 def _labelled(pairs: FloatArray, name: str, scale: ScaleName) -> dict[str, tuple[float, float]]:
-    """Doses get six digits, or as many as show their whole parts and the gaps between them."""
-    doses = np.unique(pairs)
-    digits = max(6, min(len(f"{np.abs(doses).max(initial=0):.0f}"), 15))
-    tolerance = np.diff(doses).min(initial=np.inf) / 100
-    while any(abs(float(f"{dose:.{digits}g}") - dose) > tolerance for dose in doses):
-        digits += 1
+    """Each pair by the label of its row."""
+    text = dict(zip(pairs.ravel(), dose_texts(*pairs.ravel()), strict=True))
     return {
-        f"{name}: {dose:.{digits}g} against {base:.{digits}g}{_SCALE_WORDS[scale]}": (dose, base)
+        f"{name}: {text[dose]} against {text[base]}{_SCALE_WORDS[scale]}": (dose, base)
         for dose, base in pairs.tolist()
     }
 

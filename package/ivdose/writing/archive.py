@@ -32,6 +32,15 @@ def write_archive(
                 np.save(member, array, allow_pickle=False)
 
 
+def holds(path: str | os.PathLike[str], header: str) -> bool:
+    """Whether the file is an archive with that header. One that cannot be read is not."""
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            return header in archive.namelist()
+    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile):
+        return False
+
+
 @contextmanager
 def opened_archive(path: str | os.PathLike[str], content: str) -> Iterator[zipfile.ZipFile]:
     """Open a file that should hold a ``content``, such as "fit". Any damage is a `DataError`."""

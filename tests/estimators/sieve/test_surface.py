@@ -10,7 +10,7 @@ from ivdose.curves.surface import Modifiers
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.pooled import estimator as pooled
-from ivdose.estimators.run import _set_up
+from ivdose.estimators.run import _start
 from ivdose.estimators.separable import estimator as separable
 from ivdose.estimators.settings import Settings
 from ivdose.numerics.columns import nonlinear_terms, standardise
@@ -28,7 +28,7 @@ def problem_of(rows, slope, idle=0, **roles):
     frame = pd.DataFrame({"Y": slope(x) * dose + u + e / 2, "A": dose, "Z": z, **covariates})
     frame = frame.assign(w=rng.uniform(0.5, 2, rows), site=np.arange(rows) // 5)
     roles = Roles(outcome="Y", treatment="A", instruments=["Z"], covariates=[*covariates], **roles)
-    return _set_up(prepare(frame, roles), Settings(), False)[0], x
+    return _start(prepare(frame, roles), Settings(), False).problem, x
 
 
 @pytest.mark.parametrize("roles", [{}, {"sample_weight": "w", "cluster": "site"}])

@@ -41,6 +41,9 @@ class AdditiveCurve:
     bandwidth was chosen on the same data. Estimates come from a local line, kept near the
     parabola. Slopes take one degree more of each, and so can afford a wider window.
 
+    Variances are second moments about the value that is tested. That already widens an interval
+    with few clusters, much as Student's t would, so the critical values are the normal's.
+
     Attributes
     ----------
     bandwidth : float
@@ -106,9 +109,9 @@ class AdditiveCurve:
         """The local parabola."""
         return self.narrow(doses).value(degree=2)
 
-    def link_ratio(self, doses: FloatArray) -> Ratio:
+    def link_ratio(self, doses: FloatArray, derivative: int = 0) -> Ratio:
         """See `Curve`. The link is the identity."""
-        return self.ratio(doses)
+        return self._for_slopes(doses).slope(degree=3) if derivative else self.ratio(doses)
 
     def inverse_link(self, values: FloatArray) -> FloatArray:
         """See `Curve`."""
@@ -161,10 +164,6 @@ class AdditiveCurve:
             band=interval,
             reason=self.values(doses, level).reason.max(keepdims=True),
         )
-
-    def prior_share(self, first: float, second: float) -> float:
-        """See `Curve`. The local estimator has no prior."""
-        return 0.0
 
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
         """ψ of Theorem 3.2."""

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ivdose.arrays import BoolArray
-from ivdose.curves.constants import MIN_STRENGTH, PRIOR_DECIDES
+from ivdose.curves.constants import MIN_STRENGTH
 from ivdose.curves.curve import Curve
-from ivdose.curves.reasons import Reason
 from ivdose.curves.smooth_curve import SmoothCurve
 from ivdose.curves.surface import Surface
 from ivdose.data.groups import runs
@@ -55,7 +54,6 @@ def estimation(
             *_unmoved_alert(problem, fit.functions.unmoved),
         ],
         cautions=design_cautions(sample) + instrument_cautions(sample),
-        notes=_prior_note(curve, sample.roles.treatment, straight),
         surface=surface,
     )
 
@@ -75,22 +73,6 @@ def _unmoved_alert(problem: Problem, unmoved: BoolArray) -> list[str]:
     ]
 
 
-def _prior_note(curve: SmoothCurve, treatment: str, straight: bool) -> list[str]:
-    """A sentence if the prior, and not the data, bounds the interval at some identified doses."""
-    bins = curve.bins
-    identified = curve.values(bins.dose, 0.95).reason == Reason.NONE
-    decided = identified & (curve.prior_shares > PRIOR_DECIDES)
-    if not decided.any():
-        return []
-    subject = "how the slope varies with the covariates" if straight else "the curve's shape"
-    share = bins.mass @ decided / bins.mass.sum()
-    return [
-        f"A prior, and not the data, bounds the interval at the values of {treatment} where "
-        f"{share:.0%} of the rows lie. The instrument says little there about {subject}. The "
-        "column `unreached` gives the prior's share of the variance at each dose."
-    ]
-
-
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:
     """The curve's form, and the number of moments."""
     method = record.engines["regression"]
@@ -105,5 +87,5 @@ def describe_diagnostics(record: Record, curve: pd.DataFrame) -> list[str]:
         f"It needs {MIN_STRENGTH:.2f}.",
         f"The data determine about {measures['effective_terms']:.1f} of the curve's terms, where a "
         f"straight line has one. The prior supplies {measures['prior_share']:.0%} of the variance "
-        "at an average dose (`unreached`).",
+        "at an average dose (`prior_share`).",
     ]

@@ -4,12 +4,11 @@ import json
 import os
 import zipfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ivdose.writing.archive import opened_archive, read_array, read_header, write_archive
+from ivdose.writing.archive import holds, opened_archive, read_array, read_header, write_archive
 
 T = TypeVar("T")
 
@@ -34,12 +33,8 @@ def write_weight(description: dict[str, Any], path: str | os.PathLike[str]) -> N
 
 
 def holds_a_weight(path: str | os.PathLike[str]) -> bool:
-    """Whether the file is an archive with a weight's header. One that cannot be read is not."""
-    try:
-        with zipfile.ZipFile(Path(path).expanduser()) as archive:
-            return _HEADER in archive.namelist()
-    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile):
-        return False
+    """Whether the file is an archive with a weight's header."""
+    return holds(path, _HEADER)
 
 
 def read_weight(path: str | os.PathLike[str], restore: Callable[[dict[str, Any]], T]) -> T:
