@@ -10,7 +10,7 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 IN_R_ENV := env -u R_HOME -u R_LIBS -u R_LIBS_SITE R_LIBS_USER=NULL \
 	$(MICROMAMBA) run --prefix $(abspath $(R_ENV))
 
-.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-r-package-conda check-install check-floors calibration ablation benchmark figures pages
+.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-r-package-conda check-install check-floors calibration ablation benchmark figures figures-r pages
 
 demo: $(VENV)/.core
 	$(BIN)/ivdose demo --out ivdose-output/demo
@@ -75,6 +75,12 @@ figures: $(VENV)/.core
 	$(BIN)/python -m ivdose_paper.harness.page figures docs/reproduction.md
 	$(BIN)/python -c "import ivdose; draw = ivdose.simulate('curved'); \
 		ivdose.fit(draw.frame, **draw.roles).plot().savefig('docs/curve.png', dpi=120)"
+
+# The paired run with mgcv and np, in the environment of `test-r`.
+figures-r: need-micromamba $(R_ENV)/.test
+	rm -rf figures/checkpoints/paired-*
+	$(IN_R_ENV) python -m ivdose replicate paired-r --backend r --out figures
+	$(IN_R_ENV) python -m ivdose_paper.harness.page figures docs/reproduction.md
 
 pages: $(VENV)/.test
 	$(ONE_THREAD) $(BIN)/python tools/render_pages.py

@@ -12,7 +12,7 @@ from ivdose_paper.harness import software
 
 def local_linear(dose: FloatArray, scores: FloatArray, at: FloatArray, backend: str) -> FloatArray:
     """A curve for each column of the scores, each at its own leave-one-out bandwidth."""
-    if _uses_np(backend):
+    if uses_np(backend):
         return np.array([ivdose_r.local_linear(dose, score, at).estimate for score in scores.T])
     pairs = zip(scores.T, ivdose.select_bandwidth(dose, scores), strict=True)
     return np.array([ivdose.local_linear(dose, y, at, bandwidth=h).estimate for y, h in pairs])
@@ -30,10 +30,11 @@ def smoothing_spline(
 def engines(backend: str) -> dict[str, str]:
     """Which code does each of the two, for the record."""
     return {
-        "local_linear": "npreg" if _uses_np(backend) else "ivdose",
+        "local_linear": "npreg" if uses_np(backend) else "ivdose",
         "smoothing_spline": "smooth.spline" if backend == "r" else "ivdose",
     }
 
 
-def _uses_np(backend: str) -> bool:
+def uses_np(backend: str) -> bool:
+    """Whether the backend is R, and R has np."""
     return software.engines(backend)["density"].startswith("np ")

@@ -51,11 +51,17 @@ def draw_scores(
     return frame.A.to_numpy(), scores
 
 
-def replication(rng: np.random.Generator, n: int, weight_seed: int, backend: str) -> FloatArray:
+def replication(
+    rng: np.random.Generator,
+    n: int,
+    weight_seed: int,
+    backend: str,
+    centres: tuple[float, ...] = CENTRES,
+) -> FloatArray:
     """One sample's estimates, indexed by region, score and dose."""
-    dose, tables = draw_scores(rng, n, weights(CENTRES, weight_seed, backend), backend)
+    dose, tables = draw_scores(rng, n, weights(centres, weight_seed, backend), backend)
     curves = []
-    for centre, scores in zip(CENTRES, tables, strict=True):
+    for centre, scores in zip(centres, tables, strict=True):
         # The paper does not say so, but its code drops the rows with the most extreme scores.
         usual = scores.iv_aipw.between(*scores.iv_aipw.quantile([0.01, 0.99])).to_numpy()
         kept = usual & (np.abs(dose - centre) <= 0.25)

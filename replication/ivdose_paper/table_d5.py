@@ -6,6 +6,8 @@ the next, so this reports their median and their spread.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -17,15 +19,23 @@ from ivdose_paper.harness.tables import Pair
 from ivdose_paper.harness.targets import run_alone
 
 SPLITS = 200
+SPLITS_WITH_SEX = 100
 GROUPS = [[8, 9, 10], [12, 13], [14, 15]]  # each level is tested with its group's weights
 
 
 def one_split(
-    rng: np.random.Generator, frame: pd.DataFrame, basis_size: int, backend: str
+    rng: np.random.Generator,
+    frame: pd.DataFrame,
+    basis_size: int,
+    backend: str,
+    covariates: Sequence[str] = (),
 ) -> FloatArray:
     """The p-value of Appendix D.3 at each level."""
     weights = [f"pi_{a}" for a in jtpa.LEVELS]
-    tables = jtpa.scores(frame, weights, basis_size, seed=int(rng.integers(2**31)), backend=backend)
+    seed = int(rng.integers(2**31))
+    tables = jtpa.scores(
+        frame, weights, basis_size, covariates=covariates, seed=seed, backend=backend
+    )
     scores = pd.DataFrame({a: table.iv_aipw for a, table in zip(jtpa.LEVELS, tables, strict=True)})
     return np.concatenate(
         [ivdose.falsification_test(frame.A, scores[group], group).p_value for group in GROUPS]
@@ -87,5 +97,23 @@ def make(run: Run) -> None:
     run.show_table("table_d5_layout", layout(table), caption)
 
 
+def make_with_sex(run: Run) -> None:
+    """The paper does not say whether its test adjusts for sex. This one does."""
+    found = run.repeat(
+        "jtpa-splits-sex",
+        one_split,
+        SPLITS_WITH_SEX,
+        frame=jtpa.data(run),
+        basis_size=run.settings.jtpa_basis_size,
+        backend=run.backend,
+        covariates=jtpa.COVARIATES["sex"],
+    )
+    low, median, high = np.quantile(found, [0.05, 0.5, 0.95], axis=0)
+    table = published_rows().drop(columns="weights")
+    table = table.assign(**{"5th percentile": low, "median": median, "95th percentile": high})
+    caption = f"Table D.5 with sex as the covariate: our p-values over {len(found)} random splits."
+    run.save_table("jtpa_table_d5_sex", table, caption)
+
+
 if __name__ == "__main__":
-    run_alone("table-d5")
+    run_alone("table-d5", "jtpa-d5-sex")

@@ -32,7 +32,7 @@ def tiny(tmp_path_factory, stand_in):
 
 
 def test_every_target_is_recorded_with_its_files(tiny):
-    assert list(tiny.record) == list(TARGETS)
+    assert list(tiny.record) == [name for name in TARGETS if not TARGETS[name].needs_r]
     for entry in tiny.record.values():
         assert (entry["seed"], entry["backend"], entry["reps"]) == (5, "spline", 3)
         assert entry["versions"]["numpy"] == np.__version__

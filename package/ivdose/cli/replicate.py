@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 _TARGETS = (
     "all (the default), table-d1 ... table-d5, figure-2.1, figure-2.2, figure-6.1, figure-7.1, "
-    "figure-d1, figure-d2, table-gaps, jtpa-basis-size, jtpa-default or jtpa-checks."
+    "figure-d1, figure-d2, table-gaps, paper-fit, jtpa-basis-size, jtpa-default, jtpa-checks, "
+    "jtpa-d5-sex, or paired-r, which needs --backend r and is not among all."
 )
 
 

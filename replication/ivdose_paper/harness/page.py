@@ -27,8 +27,6 @@ from ivdose_paper.harness.targets import RECORD, TARGETS
 DRAFT = "**This page is a draft.**"
 _BLOCK = re.compile(r"(<!-- begin (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _SAME_THROUGHOUT = ("seed", "backend", "source_digest", "commit", "versions", "machine", "workers")
-# This target runs `ivdose.fit` and fills no block of the page, so it may be remade by itself.
-_STANDS_APART = "jtpa-default"
 
 
 def fill(page: str, folder: Path, *, draft: bool = False) -> str:
@@ -67,7 +65,7 @@ def _faults(entries: dict[str, Any]) -> list[str]:
     """What keeps these targets from being one full-size run on the paper's data."""
     first = next(iter(entries.values()))
     found = {
-        "missing": [name for name in TARGETS if name not in entries],
+        "missing": [n for n in TARGETS if n not in entries and not TARGETS[n].stands_apart],
         "reduced": [name for name, entry in entries.items() if entry["reduced"]],
         "on other data": [n for n, e in entries.items() if e["data_sha256"] not in (None, SHA256)],
         "not at the default seed and spline size": [
@@ -78,7 +76,7 @@ def _faults(entries: dict[str, Any]) -> list[str]:
         "from another run": [
             name
             for name, entry in entries.items()
-            if name != _STANDS_APART
+            if not TARGETS[name].stands_apart
             and any(entry.get(key) != first.get(key) for key in _SAME_THROUGHOUT)
         ],
     }

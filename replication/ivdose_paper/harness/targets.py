@@ -7,6 +7,7 @@ import platform
 import sys
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -21,27 +22,60 @@ from ivdose_paper.harness.run import Run, Settings
 from ivdose_paper.harness.workers import workers
 from ivdose_paper.published import CITATION
 
-# Each target's script and function, in the order in which `all` runs them.
-SIMULATED = {
-    "figure-2.1": "figure_2_1:make",
-    "figure-2.2": "figure_2_2:make",
-    "table-d1": "tables_d1_d3:make_d1",
-    "table-d2": "tables_d1_d3:make_d2",
-    "table-d3": "tables_d1_d3:make_d3",
-    "table-gaps": "table_gaps:make",
-    "figure-6.1": "figure_6_1:make",
-    "figure-d1": "figure_d1:make",
-    "figure-d2": "figure_d2:make",
+
+@dataclass(frozen=True)
+class Target:
+    """Something that ``ivdose replicate`` makes.
+
+    Attributes
+    ----------
+    makes : str
+        What that is, for the map.
+    script, function : str
+        The module of `ivdose_paper`, and its function of a `Run`.
+    on_jtpa : bool
+        Whether it needs the JTPA data.
+    needs_r : bool
+        Whether it needs mgcv and np, in which case ``all`` leaves it out.
+    stands_apart : bool
+        No verdict on the paper rests on it, so it may be remade without the others.
+    """
+
+    makes: str
+    script: str
+    function: str = "make"
+    on_jtpa: bool = False
+    needs_r: bool = False
+    stands_apart: bool = False
+
+
+# In the order in which they run.
+TARGETS = {
+    "figure-2.1": Target("Figure 2.1", "figure_2_1"),
+    "figure-2.2": Target("Figure 2.2", "figure_2_2"),
+    "table-d1": Target("Table D.1", "tables_d1_d3", "make_d1"),
+    "table-d2": Target("Table D.2", "tables_d1_d3", "make_d2"),
+    "table-d3": Target("Table D.3", "tables_d1_d3", "make_d3"),
+    "table-gaps": Target("The gaps to Tables D.1-D.3", "table_gaps"),
+    "figure-6.1": Target("Figure 6.1", "figure_6_1"),
+    "figure-d1": Target("Figure D.1", "figure_d1"),
+    "figure-d2": Target("Figure D.2", "figure_d2"),
+    "paper-fit": Target("Section 4 on the design of Section 6", "section_4", stands_apart=True),
+    "table-d4": Target("Table D.4", "table_d4", on_jtpa=True),
+    "table-d5": Target("Table D.5", "table_d5", on_jtpa=True),
+    "figure-7.1": Target("Figure 7.1", "figure_7_1", on_jtpa=True),
+    "jtpa-basis-size": Target("JTPA at spline sizes 4 and 8", "jtpa_basis_size", on_jtpa=True),
+    "jtpa-default": Target(
+        "JTPA by the default estimator", "jtpa_default", on_jtpa=True, stands_apart=True
+    ),
+    "jtpa-checks": Target("The effect of the paper's choices on JTPA", "jtpa_checks", on_jtpa=True),
+    "jtpa-d5-sex": Target(
+        "Table D.5, adjusted for sex", "table_d5", "make_with_sex", on_jtpa=True, stands_apart=True
+    ),
+    "paired-r": Target(
+        "Our learners against mgcv and np", "paired_r", needs_r=True, stands_apart=True
+    ),
 }
-ON_JTPA = {
-    "table-d4": "table_d4:make",
-    "table-d5": "table_d5:make",
-    "figure-7.1": "figure_7_1:make",
-    "jtpa-basis-size": "jtpa_basis_size:make",
-    "jtpa-default": "jtpa_default:make",
-    "jtpa-checks": "jtpa_checks:make",
-}
-TARGETS = SIMULATED | ON_JTPA
 RECORD = "run.json"
 
 
@@ -56,14 +90,19 @@ def replicate(names: Sequence[str], settings: Settings) -> None:
         raise DataError(
             f"There is no target {unknown[0]!r}. Choose from: all, {', '.join(TARGETS)}."
         )
-    chosen = [name for name in TARGETS if name in asked or "all" in asked]
+    chosen = [
+        name
+        for name, target in TARGETS.items()
+        if name in asked or ("all" in asked and not target.needs_r)
+    ]
+    on_jtpa = [name for name in chosen if TARGETS[name].on_jtpa]
     common = _provenance(settings)
     jtpa, skipped, reason = None, [], ""
-    if any(name in ON_JTPA for name in chosen):
+    if on_jtpa:
         try:
             jtpa = jtpa_file.load(settings.data)
         except jtpa_file.Unavailable as error:
-            skipped, reason = [name for name in chosen if name in ON_JTPA], str(error)
+            skipped, reason = on_jtpa, str(error)
 
     with workers(settings.jobs, settings.scheduler, settings.backend) as pool:
         for number, name in enumerate(chosen, start=1):
@@ -72,11 +111,11 @@ def replicate(names: Sequence[str], settings: Settings) -> None:
             print(f"[{number}/{len(chosen)}] {name}", file=sys.stderr, flush=True)
             # An entry must never outlive the files that it describes, even if this run dies.
             _record(settings.out, name, None)
-            data = jtpa if name in ON_JTPA else None
+            data = jtpa if name in on_jtpa else None
             run = Run(settings, data)
             start, cpu_start = time.perf_counter(), time.process_time()
-            script, function = TARGETS[name].split(":")
-            getattr(import_module(f"ivdose_paper.{script}"), function)(run)
+            target = TARGETS[name]
+            getattr(import_module(f"ivdose_paper.{target.script}"), target.function)(run)
             entry = {
                 "reduced": run.reduced,
                 "seconds": round(time.perf_counter() - start, 1),
