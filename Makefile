@@ -21,7 +21,7 @@ test: $(VENV)/.test
 # Calls from R into Python need reticulate and no np, so they are left to `make test`.
 test-r: need-micromamba $(R_ENV)/.test
 	IVDOSE_REQUIRE_R=1 IVDOSE_REQUIRE_NP=1 $(ONE_THREAD) $(IN_R_ENV) python -m pytest \
-		-m "np or mgcv" -k "not reticulate and not rpackage" \
+		-m "np or mgcv or fixest" -k "not reticulate and not rpackage" \
 		-n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 need-micromamba:

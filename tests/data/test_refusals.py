@@ -97,9 +97,9 @@ def test_constant_column(clean, refusal, name, values):
     ("name", "values"),
     [
         ("x", [f"p{i}" for i in ROWS]),
-        ("x", ROWS),
+        ("Unnamed: 0", ROWS),
         ("x", np.random.default_rng(0).permutation(900)[:600] + 1e9),
-        ("x", 1000 * ROWS),
+        ("firmId", 1000 * ROWS),
         ("person_id", np.random.default_rng(0).integers(0, 10**12, 600)),
     ],
 )

@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ivdose import limits
-from ivdose.arrays import IntArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.columns import Column
 from ivdose.data.groups import without_singletons
 from ivdose.data.spelling import spelled_alike
 from ivdose.errors import DataError
 from ivdose.reading.names import describe_row, listing
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$")
+# The second line is what pandas, R and `read_table` call a column of row numbers.
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])id($|[\W_]))|[a-z](Id|ID)$"
+    r"|(?i:^(index|row[\W_]?(n|no|num|numbers?|names?|id)?|unnamed: \d+|column \d+|\.\.\.\d+)$)"
+)
 
 
 def complete_rows(
@@ -102,14 +106,14 @@ def check_size(rows: int, least: int, losses: Sequence[str]) -> None:
         raise DataError(" ".join([start, *losses, remedy]))
 
 
-def check_columns(columns: Sequence[Column]) -> list[str]:
-    """Refuse columns that cannot play their role; return cautions about the others."""
-    cautions, levels = [], {}
+def check_columns(columns: Sequence[Column]) -> tuple[list[str], list[str]]:
+    """Refuse columns that cannot play their role; return cautions and notes about the others."""
+    cautions, notes, levels = [], [], {}
     for column in columns:
         if column.role in ("sample weight", "fixed effect"):
             continue
         if column.labels is None:
-            _check_numbers(column)
+            notes += _check_numbers(column)
         elif column.role == "cluster":
             if len(column.labels) < limits.MIN_CLUSTERS:
                 raise DataError(
@@ -132,7 +136,7 @@ def check_columns(columns: Sequence[Column]) -> list[str]:
             f"The categorical columns have {sum(levels.values()):,} levels in all; the limit is "
             f"{limits.MAX_LEVELS_IN_ALL:,}. Merge categories, starting with {largest}."
         )
-    return cautions
+    return cautions, notes
 
 
 def _constant(column: Column, value: object) -> DataError:
@@ -140,21 +144,32 @@ def _constant(column: Column, value: object) -> DataError:
     return DataError(f"The {column.title} is constant: every row has {value!r:.60}. {remedy}")
 
 
-def _check_numbers(column: Column) -> None:
-    low, high = float(column.values.min()), float(column.values.max())
+def _check_numbers(column: Column) -> list[str]:
+    low, high = column.bounds
     if _within_rounding(low, high):
         raise _constant(column, low)
-    if max(-low, high) > limits.MAX_MAGNITUDE or high - low < limits.MIN_RANGE:
+    check_magnitude(column)
+    if column.role != "covariate" or column.is_date or not _is_counter(column, high - low):
+        return []
+    steps = np.diff(column.values)
+    is_trend = (steps > 0).all() or (steps < 0).all() or _is_evenly_spaced(column.values)
+    finding = "every row has a different whole number"
+    if _ID_NAME.search(column.name) or not is_trend:
+        raise DataError(
+            f"The {column.title} looks like an ID or a row number: {finding}. Leave it out. If it "
+            "is a real quantity, such as a time or a rank, divide it by its largest value."
+        )
+    return [f"The {column.title} is taken as a trend: {finding}. If it is an ID, leave it out."]
+
+
+def check_magnitude(column: Column) -> None:
+    """Refuse numbers whose fourth powers would overflow or vanish."""
+    low, high = column.bounds
+    if not max(-low, high) <= limits.MAX_MAGNITUDE or 0 < high - low < limits.MIN_RANGE:
         raise DataError(
             f"The {column.title} runs from {low:.3g} to {high:.3g}, which is too extreme to "
             "compute with. Change its unit, or give any code that stands for a missing value in "
             "missing_values= (--missing-value)."
-        )
-    if column.role == "covariate" and not column.is_date and _is_counter(column, high - low):
-        raise DataError(
-            f"The {column.title} looks like an ID or a row number: every row has a different "
-            "whole number. Leave it out. If it is a real quantity, such as a time trend or a "
-            "rank, divide it by its largest value."
         )
 
 
@@ -175,7 +190,11 @@ def _is_counter(column: Column, span: float) -> bool:
         return False
     # Independent draws from a range this dense would give at least rows²/(2·span) tied pairs.
     too_dense = rows**2 / (2 * span) > 20
-    return bool(too_dense or _ID_NAME.search(column.name) or np.ptp(np.diff(np.sort(values))) == 0)
+    return bool(too_dense or _ID_NAME.search(column.name) or _is_evenly_spaced(values))
+
+
+def _is_evenly_spaced(values: FloatArray) -> bool:
+    return bool(np.ptp(np.diff(np.sort(values))) == 0)
 
 
 def _as_effects(column: Column) -> str:

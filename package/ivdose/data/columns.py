@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from ivdose.reading.numerals import (
 
 _R_INTEGER_NA = -(2**31)
 _TRUTH = {"true": 1.0, "false": 0.0}
+_FIRST_CELLS = 10  # a logical column has two values, and a few ways to write a gap
 _NUMBER_TYPES: tuple[type[Any], ...] = (numbers.Real, Decimal, np.bool_)
 
 
@@ -53,11 +55,25 @@ class Column:
     is_date: bool = False
     is_amount: bool = False  # whether it has labels only because its numbers are so few
     kept: frozenset[str] = frozenset()  # the words that the caller gave as real labels
+    is_logical: bool = False  # whether its 1 and 0 were stored as true and false
+    is_reordered: bool = False  # whether R may take another label than ours as the first
+    sources: frozenset[str] = frozenset()  # the table's columns that a formula computed it from
 
     @property
     def title(self) -> str:
         """How a message refers to the column."""
         return f"{self.role} {self.name!r}"
+
+    @cached_property
+    def extreme_rows(self) -> IntArray:
+        """Where the least and the greatest value are, or the first NaN. Many checks ask."""
+        return np.array([self.values.argmin(), self.values.argmax()])
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value, or NaN if any is."""
+        low, high = self.values[self.extreme_rows]
+        return float(low), float(high)
 
     def gaps(self) -> BoolArray:
         """Which rows are missing or infinite."""
@@ -121,8 +137,10 @@ def _converted(frame: pd.DataFrame, assignment: Assignment) -> Column:
     kind = series.dtype.kind
     if kind in "fiub" and not as_labels:
         if isinstance(series.dtype, np.dtype):
-            return Column(name, role, np.asarray(series.to_numpy(), dtype=float))
-        return Column(name, role, series.to_numpy(dtype=float, na_value=np.nan))
+            values = np.asarray(series.to_numpy(), dtype=float)
+        else:
+            values = series.to_numpy(dtype=float, na_value=np.nan)
+        return Column(name, role, values, is_logical=kind == "b")
     if not as_labels and (days := stored_days(series)):
         return dated(Column(name, role, days.values), days)
     codes, distinct = _factorize(series, f"{role} {name!r}")
@@ -132,7 +150,24 @@ def _converted(frame: pd.DataFrame, assignment: Assignment) -> Column:
     as_labels |= role in PREDICTORS and isinstance(series.dtype, pd.CategoricalDtype)
     if not as_labels:
         _refuse_unsettled(distinct, f"{role} {name!r}")
-    return _interpret(replace(assignment, categorical=as_labels), series.index, codes, distinct)
+    column = _interpret(replace(assignment, categorical=as_labels), series.index, codes, distinct)
+    if column.labels is None:
+        is_logical = any(str(value).strip().lower() in _TRUTH for value in distinct[:_FIRST_CELLS])
+        return replace(column, is_logical=is_logical)
+    return replace(column, is_reordered=not _starts_as_in_r(column, series, codes, distinct))
+
+
+def _starts_as_in_r(
+    column: Column, series: pd.Series, codes: IntArray, distinct: np.ndarray
+) -> bool:
+    """Whether the first label is first in a factor's own order, or in text without its case."""
+    if column.role not in PREDICTORS or not len(distinct):
+        return True
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        first = series.dtype.categories.get_indexer(distinct).argmin()
+    else:
+        first = np.argmin([str(value).casefold() for value in distinct])
+    return bool(column.values[(codes == first).argmax()] == 0)
 
 
 def _refuse_unsettled(values: Iterable[Any], title: str) -> None:

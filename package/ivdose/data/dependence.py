@@ -13,7 +13,7 @@ import pandas as pd
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.data.collinearity import find_combination
 from ivdose.data.columns import Column
-from ivdose.data.polynomials import orthogonal_powers
+from ivdose.data.conditioning import centred_in_groups, with_residual_powers
 from ivdose.errors import DataError
 from ivdose.reading.names import listing
 
@@ -38,22 +38,27 @@ _CONSEQUENCES = {
 
 
 def check_dependence(
-    columns: Sequence[Column], linear: bool = False
+    columns: Sequence[Column], effects: Sequence[Column], linear: bool
 ) -> tuple[list[Column], list[str]]:
     """Refuse redundant covariates, and instruments or doses that the covariates determine.
 
     With ``linear``, as in two-stage least squares, the instrument may be a nonlinear function of
     the covariates: a cutoff rule, or the interaction of a group with a period.
 
-    Returns the columns, with `orthogonal_powers` in place of any that only seem collinear, and
-    cautions about cases that are doubtful but may be sound.
+    Returns the columns, with residuals in place of covariates that only seem collinear with others
+    or with the fixed ``effects``, and cautions about cases that are doubtful but may be sound.
     """
+    columns = [centred_in_groups(c, effects) if c.role == "covariate" else c for c in columns]
     landmarks = _landmarks(columns)
     covariates, instruments, treatment = (
         [column for column in columns if column.role == role]
         for role in ("covariate", "instrument", "treatment")
     )
-    covariates, found = _collinearity(covariates, instruments + treatment, landmarks)
+    found = find_combination(covariates, instruments + treatment, landmarks)
+    if found and found[0].role == "covariate":
+        covariates = with_residual_powers(covariates)
+        landmarks = _landmarks([*columns, *covariates])
+        found = find_combination(covariates, instruments + treatment, landmarks)
     if found:
         raise _determined(*found, "is collinear with" if found[0].role == "covariate" else "")
     if found := find_combination(instruments, [], landmarks):
@@ -77,20 +82,6 @@ def check_dependence(
             raise _no_curve(target, causes)
     outcome = [column for column in columns if column.role == "outcome"]
     return outcome + treatment + instruments + covariates, cautions
-
-
-def _collinearity(
-    basis: list[Column], targets: list[Column], rows: IntArray
-) -> tuple[list[Column], tuple[Column, list[Column]] | None]:
-    """``basis`` with orthogonal polynomials where it needs them, and what is then collinear."""
-    while found := find_combination(basis, targets, rows):
-        involved = {column.name for column in (found[0], *found[1])}
-        first = next((column for column in basis if column.name in involved), None)
-        mended = first and found[0].role == first.role and orthogonal_powers(basis, first)
-        if not mended:
-            break
-        basis = mended
-    return basis, found
 
 
 def _functions(
@@ -162,7 +153,7 @@ def _spread(rows: int, count: int) -> IntArray:
 def _landmarks(columns: Sequence[Column]) -> IntArray:
     """Rows that show every column to vary: both extremes of each, then one row per category."""
     count = len(columns[0].values)
-    rows = [np.array([c.values.argmin(), c.values.argmax()]) for c in columns]
+    rows = [column.extreme_rows for column in columns]
     some = _spread(count, 1_000)
     for column in columns:
         if column.labels is not None and column.role != "cluster":

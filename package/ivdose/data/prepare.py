@@ -96,9 +96,14 @@ def prepare(
     as_read = variables.settled_sources(kept) if variables else [(each, kept) for each in columns]
     if linear:
         columns = [as_line(column) for column in columns]
-    cautions += check_columns(columns)
-    model, doubts = check_dependence([c for c in columns if c.role not in _DESIGN_ROLES], linear)
-    columns = model + [column for column in columns if column.role in _DESIGN_ROLES]
+    doubts, readings = check_columns(columns)
+    cautions += doubts
+    notes += readings
+    design = [column for column in columns if column.role in _DESIGN_ROLES]
+    effects = [column for column in design if column.role == "fixed effect"]
+    model = [column for column in columns if column.role not in _DESIGN_ROLES]
+    model, doubts = check_dependence(model, effects, linear)
+    columns = model + design
     cautions += doubts
     remarks = recall(frame, [column.name for column in sources])
     # The reader has already warned about the file as a whole.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ivdose.arrays import FloatArray, IntArray
-from ivdose.data.formulas.functions import label_text
+from ivdose.data.formulas.values import label_text
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.numerics.absorb import Absorber, indicators

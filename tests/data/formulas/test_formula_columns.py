@@ -200,7 +200,7 @@ def test_subgroups_are_levels_of_a_term(d, term, asked):
 def test_a_saved_fit_holds_the_formula_as_text_and_never_reads_it(d, tmp_path, monkeypatch):
     fit = ivdose.fit(d, formula=FORMULA, assume="triangular")
     fit.save(tmp_path / "fit")
-    monkeypatch.setattr("formulaic.parser.algos.tokenize", None)
+    monkeypatch.setattr("ivdose.data.formulas.syntax.parse", None)
     loaded = ivdose.load(tmp_path / "fit")
     assert loaded.record.roles.formula == FORMULA
     assert loaded.summary() == fit.summary()
@@ -239,17 +239,17 @@ def test_names_and_cells_are_never_evaluated(d, tmp_path):
         ("y ~ x - 1 | a ~ z", "has a constant"),
         ("y ~ . | a ~ z", "Name each"),
         ("y ~ x w | a ~ z", "backticks"),
-        ("y ~ 2:x | a ~ z", "cannot be read"),
+        ("y ~ 2:x | a ~ z", "'2' is not a term"),
         ("y ~ log(x | a ~ z", "not closed"),
-        ("y ~ I(x # + w) | a ~ z", "not an expression"),
+        ("y ~ I(x # + w) | a ~ z", "cannot have '#' after 'y ~ I(x'"),
         ("y ~ I(x.real()) | a ~ z", "cannot call"),
-        ("y ~ I((x).real) | a ~ z", "not an expression"),
+        ("y ~ I((x).real) | a ~ z", "cannot have '.real'"),
         ("y ~ lag(x) | a ~ z", "within each unit"),
         ("y ~ sw(x, w) | a ~ z", "one fit"),
         ("y ~ x | firm[year] | a ~ z", "C(firm):year"),
         ("y ~ g^k | a ~ z", "only among the fixed effects"),
         ("y ~ sqrt(g) | a ~ z", "needs numbers"),
-        ("y ~ sqrt(x, w) | a ~ z", "must be 1"),
+        ("y ~ sqrt(x, w) | a ~ z", "not those that sqrt() takes"),
         ("y ~ max(x, 0) | a ~ z", "arguments"),
         ("y ~ mean(x) | a ~ z", "one number for all rows"),
         ("y ~ I(g == 'P') | a ~ z", "no row has the category 'P'"),

@@ -1,43 +1,45 @@
 """One variable of a formula: a column's name, or an expression such as ``log(wage / hours)``.
 
-An expression is never handed to `eval`. It becomes a tree of columns, constants, and the functions
-in `functions.py`, so a formula can compute a column and do nothing else.
+An expression is never handed to `eval`. It is a tree of columns, constants, and the functions in
+`functions.py`, so a formula can compute a column and do nothing else.
 """
 
 from __future__ import annotations
 
-import ast
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from inspect import signature
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ivdose.data.formulas.functions import CATEGORY_FUNCTIONS, FUNCTIONS, OPERATORS, Function
+from ivdose.data.formulas.functions import CATEGORY_FUNCTIONS, FUNCTIONS, OPERATORS, PREFIXES
+from ivdose.data.formulas.grammar import COMPARISONS, Node
 from ivdose.errors import DataError
 
-_TOKEN = re.compile(
-    r"""
-    `(?P<quoted>(?:\\.|[^`\\])*)`
-  | \bQ\(\s*(?P<quote>["'])(?P<patsy>.*?)(?P=quote)\s*\)
-  | (?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
-  | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?
-  | (?P<operator>%in%|%/%|%%|!=|[!~&|^\#]|\b(?:and|or|not|in)\b(?!\.))
-  | (?P<name>(?:[^\W\d]|\.)[\w.]*)
-    """,
-    re.VERBOSE,
-)
-# R's operators in Python's spelling. As in R, & and | bind less tightly than a comparison. A "#"
-# would start a comment and hide the rest, so it becomes a syntax error.
-_SPELLINGS = {"%in%": "in", "%/%": "//", "%%": "%", "^": "**", "#": "?"}
-_SPELLINGS |= {"!": "not", "~": "not", "&": "and", "|": "or"}
-_CONSTANTS = {"TRUE": 1.0, "True": 1.0, "FALSE": 0.0, "False": 0.0, "NA": np.nan, "np.nan": np.nan}
-_CONSTANTS |= {"np.pi": np.pi}
-_SEVERAL_FITS = ("sw", "sw0", "csw", "csw0", "mvsw")
-_SHIFTS = ("lag", "lead", "diff", "l", "f", "d")
+_CONSTANTS: dict[str, float] = {"TRUE": True, "True": True, "FALSE": False, "False": False}
+_CONSTANTS |= {"NA": np.nan, "np.nan": np.nan, "np.pi": np.pi}
+# R's T and F are usual names for columns, so they are constants only as the value of an option.
+_OPTION_CONSTANTS = _CONSTANTS | {"T": True, "F": False}
+_SWITCHES = ("raw", "ref", "na.rm")
+_CONDITIONS = {*COMPARISONS, "%in%", "&", "and", "|", "or", "!", "not", "~", "is.na", "np.isnan"}
+_REFUSED = {
+    "sw sw0 csw csw0 mvsw": "A formula describes one fit. Write one for each specification.",
+    "lag lead diff shift l f d L F D cumsum cumprod cummax cummin rollmean": (
+        "It depends on the order of the rows, and on which belong to one unit. Compute lags, leads "
+        "and differences within each unit, and add them to the table."
+    ),
+    "offset": (
+        "Under the identity link, subtract the offset from the outcome, as in I(y - x). Under the "
+        "log link, in place of offset(log(exposure)), take the rate I(y / exposure) as the outcome "
+        "and the exposure as sample_weight. Under another link, make it a covariate."
+    ),
+    "s te ti lo": "A curve lets each numeric covariate bend. For a line, use bs() or ns().",
+    "interaction": "Write g:h, or g^h among the fixed effects.",
+    "relevel": "A reference category changes no result. To leave one out, use i(g, x, ref=...).",
+}
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,22 @@ class Lookup:
 
 @dataclass(frozen=True)
 class Call:
-    """A function or an operator, with its arguments."""
+    """A function or a prefix operator, with its arguments."""
 
-    function: Function
-    arguments: tuple[Node, ...]
-    options: tuple[tuple[str, Node], ...] = ()
+    name: str
+    arguments: tuple[Tree, ...]
+    options: tuple[tuple[str, Tree], ...] = ()
 
 
-Node = Lookup | Call | float | str
+@dataclass(frozen=True)
+class Chain:
+    """Operands that are combined from left to right."""
+
+    operands: tuple[Tree, ...]
+    operators: tuple[str, ...]
+
+
+Tree = Lookup | Call | Chain | float | str
 
 
 @dataclass(frozen=True)
@@ -65,169 +75,178 @@ class Expression:
     """A variable. Two are equal if they compute the same, however they were spaced."""
 
     text: str = field(compare=False)
-    tree: Node
+    tree: Tree
 
     @classmethod
-    def column(cls, name: str) -> Expression:
-        """The column of this name, whatever the name looks like."""
-        return cls(name, Lookup(name))
-
-    @classmethod
-    def parse(cls, text: str) -> Expression:
-        """Read an expression in R's spelling or in Python's."""
-        text = text.strip()
-        try:
-            tree = _Reader(text).tree()
-        except (SyntaxError, RecursionError, MemoryError):
+    def of(cls, node: Node) -> Expression:
+        """The variable that stands where a formula expects a term."""
+        node = node.unbracketed()
+        if node.kind == "name" and node.value == ".":
+            raise DataError('A formula cannot use "." for all other columns. Name each of them.')
+        if node.kind in ("name", "quoted"):
+            return cls(str(node.value), Lookup(str(node.value)))
+        if node.joined_by("^"):
+            base, power = cls.of(node.parts[0]), _tree(node.parts[1])
+            if any(_lookups(power)):
+                raise DataError(
+                    "In a formula, ^ joins two columns only among the fixed effects. Elsewhere "
+                    "write g:h for an interaction, or I(x^w) for a power."
+                )
+            return cls(f"{base.text}^{node.parts[1].text}", Chain((base.tree, power), ("^",)))
+        if node.kind not in ("call", "group"):
             raise DataError(
-                f"The formula's term {text!r:.80} is not an expression that can be read. Check its "
-                "brackets and operators, and put `backticks` around a column's name that has "
-                "spaces or signs."
-            ) from None
-        expression = cls(text, tree)
+                f"The formula's {node.text!r:.80} is not a term. Write arithmetic and conditions "
+                "inside I(), and put `backticks` around a column's name that has spaces or signs."
+            )
+        expression = cls(node.parts[0].text if node.kind == "group" else node.text, _tree(node))
         if not expression.lookups():
-            raise DataError(f"The formula's term {text!r:.80} uses no column. Leave it out.")
+            raise DataError(f"The formula's term {node.text!r:.80} uses no column. Leave it out.")
         return expression
 
-    def to_the(self, power: str) -> Expression:
-        """This variable raised to a power, which is given as it was typed."""
-        try:
-            return Expression(
-                f"{self.text}^{power}", _operation(ast.Pow(), self.tree, float(power))
-            )
-        except ValueError:
-            raise DataError(f"In the formula, the power {power!r} is not a number.") from None
+    @property
+    def column(self) -> Lookup | None:
+        """The column that it merely names, as ``x``, ``I(x)`` and ``C(g)`` do."""
+        match self.tree:
+            case Lookup() as lookup:
+                return lookup
+            case Call("I" | "i", (Lookup() as lookup,), ()):
+                return lookup
+        return None
 
     def lookups(self) -> list[Lookup]:
         """The columns that it reads."""
         return list(dict.fromkeys(_lookups(self.tree)))
+
+    def is_condition(self, logical: Collection[Lookup]) -> bool:
+        """Whether R would give it as TRUE and FALSE, if those columns are ``logical``."""
+        return _is_condition(self.tree, logical)
 
     def evaluate(self, columns: Mapping[Lookup, Any]) -> Any:
         """Numbers, categories or a block of columns. Undefined values are NaN or infinite."""
         try:
             with np.errstate(all="ignore"):
                 return _evaluate(self.tree, columns)
-        except (ValueError, IndexError) as error:
+        except ValueError as error:
             cause = str(error).rstrip(".")
-        except TypeError:
-            cause = "its arguments are not those that the function takes"
         raise DataError(f"The formula's term {self.text!r:.80} cannot be computed: {cause}.")
 
 
-def unescaped(name: str) -> str:
-    """A name as it stood between backticks, where a backslash protects a backtick or itself."""
-    return re.sub(r"\\([`\\])", r"\1", name)
-
-
-def _lookups(node: Node) -> Iterator[Lookup]:
-    if isinstance(node, Lookup):
-        yield node
-    elif isinstance(node, Call):
-        for argument in (*node.arguments, *dict(node.options).values()):
-            yield from _lookups(argument)
-
-
-def _evaluate(node: Node, columns: Mapping[Lookup, Any]) -> Any:
-    if isinstance(node, Lookup):
-        return columns[node]
-    if isinstance(node, Call):
-        arguments = [_evaluate(argument, columns) for argument in node.arguments]
-        options = {name: _evaluate(option, columns) for name, option in node.options}
-        return node.function(*arguments, **options)
-    return node
-
-
-def _as_labels(node: Node) -> Node:
-    return replace(node, as_labels=True) if isinstance(node, Lookup) else node
-
-
-def _holds_text(node: Node) -> bool:
-    if isinstance(node, Call) and node.function is FUNCTIONS["c"]:
-        return any(map(_holds_text, node.arguments))
-    return isinstance(node, str)
-
-
-def _operation(operator: ast.AST, *operands: Node) -> Call:
-    if type(operator) not in OPERATORS:
-        raise SyntaxError
+def _tree(node: Node, constants: Mapping[str, float] = _CONSTANTS) -> Tree:
+    match node.kind:
+        case "number" | "label":
+            return node.value
+        case "name" if node.value in constants:
+            return constants[str(node.value)]
+        case "name" | "quoted":
+            return Lookup(str(node.value))
+        case "group":
+            return _tree(node.parts[0])
+        case "prefix":
+            return Call(str(node.value), (_tree(node.parts[0]),))
+        case "call":
+            return _call(node)
+    if "~" in node.words:
+        raise DataError(f"The formula's {node.text!r:.80} has a ~ inside brackets. Take it out.")
+    operands = tuple(map(_tree, node.parts))
     if any(map(_holds_text, operands)):
         operands = tuple(map(_as_labels, operands))
-    return Call(OPERATORS[type(operator)], operands)
+    if node.joined_by(*COMPARISONS) and len(operands) > 2:
+        # As in Python, 0 < x < 1 is two comparisons. R has no such form.
+        pairs = zip(pairwise(operands), node.words, strict=True)
+        links = tuple(Chain(pair, (relation,)) for pair, relation in pairs)
+        return Chain(links, ("&",) * (len(links) - 1))
+    return Chain(operands, node.words)
 
 
-class _Reader:
-    """Python's parser does the reading, once every name is replaced by one that it accepts."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.names: dict[str, str] = {}
-        self.constants: dict[str, float] = {}
-
-    def tree(self) -> Node:
-        source = " ".join(_TOKEN.sub(self._in_python, self.text).strip().splitlines())
-        return self._node(ast.parse(source, mode="eval").body)
-
-    def _in_python(self, token: re.Match[str]) -> str:
-        if token["text"] or token["number"]:
-            return token["text"] or token["number"]
-        if token["operator"]:
-            return f" {_SPELLINGS.get(token['operator'], token['operator'])} "
-        alias = f"name{len(self.names)}"
-        self.names[alias] = token["name"] or token["patsy"] or unescaped(token["quoted"] or "")
-        if token["name"] in _CONSTANTS:
-            self.constants[alias] = _CONSTANTS[token["name"]]
-        return f" {alias} "
-
-    def _node(self, node: ast.AST) -> Node:
-        match node:
-            case ast.Constant(str(text)):
-                return text
-            case ast.Constant(int(number) | float(number)):
-                return float(str(number))  # by way of text, a huge integer becomes infinite
-            case ast.Name(alias) if alias in self.names:
-                return self.constants.get(alias, Lookup(self.names[alias]))
-            case ast.List(members) | ast.Tuple(members):
-                return Call(FUNCTIONS["c"], tuple(map(self._node, members)))
-            case ast.UnaryOp(sign, operand):
-                return _operation(sign, self._node(operand))
-            case ast.BinOp(left, operator, right):
-                return _operation(operator, self._node(left), self._node(right))
-            case ast.BoolOp(connective, operands):
-                return reduce(lambda a, b: _operation(connective, a, b), map(self._node, operands))
-            case ast.Compare(first, relations, others):
-                pairs = zip(relations, pairwise(map(self._node, [first, *others])), strict=True)
-                links = [_operation(relation, *pair) for relation, pair in pairs]
-                return reduce(lambda a, b: _operation(ast.And(), a, b), links)
-            case ast.Call(ast.Name(alias), arguments, options) if alias in self.names:
-                return self._call(self.names[alias], arguments, options)
-        raise SyntaxError
-
-    def _call(self, name: str, arguments: list[ast.expr], options: list[ast.keyword]) -> Node:
-        if name not in FUNCTIONS:
-            raise DataError(f"A formula cannot call {name!r:.60}. {_advice_on(name)}")
-        if not arguments or any(option.arg not in self.names for option in options):
-            raise SyntaxError
-        if name in CATEGORY_FUNCTIONS and len(arguments) + len(options) > 1:
-            raise DataError(
-                f"In {self.text!r:.80}, give {name}() the column alone. A reference category or "
-                "another coding would change no result."
-            )
-        nodes = [self._node(argument) for argument in arguments]
-        named = tuple((self.names[str(each.arg)], self._node(each.value)) for each in options)
-        if name in (*CATEGORY_FUNCTIONS, "i"):
-            nodes[0] = _as_labels(nodes[0])
-        only_names_a_column = len(nodes) == 1 and not named and isinstance(nodes[0], Lookup)
-        if only_names_a_column and name in (*CATEGORY_FUNCTIONS, "i", "I"):
-            return nodes[0]
-        return Call(FUNCTIONS[name], tuple(nodes), named)
+def _call(node: Node) -> Tree:
+    name = str(node.value).removeprefix("splines::")
+    if name not in FUNCTIONS:
+        raise DataError(f"A formula cannot call {name!r:.60}. {_advice_on(name)}")
+    arguments, options = [], {}
+    for keyword, part in zip(node.words, node.parts, strict=True):
+        value = _tree(part, _OPTION_CONSTANTS if keyword in _SWITCHES else _CONSTANTS)
+        if keyword:
+            options[keyword.replace(".", "_")] = value
+        else:
+            arguments.append(value)
+    if name in CATEGORY_FUNCTIONS and len(node.parts) > 1:
+        raise DataError(
+            f"In {node.text!r:.80}, give {name}() the column alone. A reference category or "
+            "another coding would change no result."
+        )
+    try:
+        signature(FUNCTIONS[name]).bind(*arguments, **options)
+    except TypeError as error:
+        raise DataError(
+            f"In {node.text!r:.80}, the arguments are not those that {name}() takes here: {error}."
+        ) from None
+    if len(arguments) + len(options) < len(node.parts):
+        raise DataError(f"In {node.text!r:.80}, an argument is given twice. Give it once.")
+    if name in (*CATEGORY_FUNCTIONS, "i"):
+        arguments[0] = _as_labels(arguments[0])
+    # To R, x:I(x) is a square and x:x is not, so I() stays around a column.
+    is_lookup = isinstance(arguments[0], Lookup)
+    if (name in CATEGORY_FUNCTIONS and is_lookup) or (name == "I" and not is_lookup):
+        return arguments[0]
+    return Call(name, tuple(arguments), tuple(options.items()))
 
 
 def _advice_on(name: str) -> str:
-    if name in _SEVERAL_FITS:
-        return "A formula describes one fit. Write one for each specification."
-    if name in _SHIFTS:
-        return "Compute lags and differences within each unit, and add them to the table."
+    for names, advice in _REFUSED.items():
+        if name.rpartition("::")[2].removeprefix("np.") in names.split():
+            return advice
     return (
         "Compute the term, add it to the table as a column, and name that column. The functions "
         f"are {', '.join(known for known in FUNCTIONS if not known.startswith('np.'))}."
     )
+
+
+def _as_labels(tree: Tree) -> Tree:
+    return replace(tree, as_labels=True) if isinstance(tree, Lookup) else tree
+
+
+def _holds_text(tree: Tree) -> bool:
+    if isinstance(tree, Call) and tree.name == "c":
+        return any(map(_holds_text, tree.arguments))
+    return isinstance(tree, str)
+
+
+def _lookups(tree: Tree) -> Iterator[Lookup]:
+    match tree:
+        case Lookup():
+            yield tree
+        case Chain(operands):
+            for operand in operands:
+                yield from _lookups(operand)
+        case Call(_, arguments, options):
+            for argument in (*arguments, *dict(options).values()):
+                yield from _lookups(argument)
+
+
+def _is_condition(tree: Tree, logical: Collection[Lookup]) -> bool:
+    match tree:
+        case Call("I", branches) | Call("ifelse" | "np.where", (_, *branches)):
+            return all(_is_condition(branch, logical) for branch in branches)
+        case Call(name) | Chain(_, (*_, name)):
+            return name in _CONDITIONS
+        case float():
+            return bool(np.isnan(tree))
+    return isinstance(tree, bool) or tree in logical
+
+
+def _evaluate(tree: Tree, columns: Mapping[Lookup, Any]) -> Any:
+    match tree:
+        case Lookup():
+            return columns[tree]
+        case Chain((first, *others), operators):
+            return reduce(
+                lambda left, step: OPERATORS[step[0]](left, _evaluate(step[1], columns)),
+                zip(operators, others, strict=True),
+                _evaluate(first, columns),
+            )
+        case Call(name, arguments, options):
+            return (FUNCTIONS.get(name) or PREFIXES[name])(
+                *(_evaluate(argument, columns) for argument in arguments),
+                **{keyword: _evaluate(option, columns) for keyword, option in options},
+            )
+    return tree

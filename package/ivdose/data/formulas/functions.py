@@ -1,12 +1,7 @@
-"""The functions and operators that a formula may use. Nothing else can be called from one.
+"""The functions and operators that a formula may use. Nothing else can be called from one."""
 
-Numbers are float arrays with NaN where a value is missing, and truth values are 1, 0 or NaN.
-Categories are `pandas.Categorical`. A basis, such as ``poly(x, 2)``, is a `Block`.
-"""
-
-import ast
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,48 +9,51 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from ivdose.arrays import FloatArray
+from ivdose.data.formulas import bases
+from ivdose.data.formulas.values import (
+    ByCategory,
+    as_category,
+    as_column,
+    as_constant,
+    as_list,
+    as_numbers,
+    as_whole,
+    label_text,
+)
 from ivdose.reading.names import listing
 
-Block = dict[str, FloatArray]
 Function = Callable[..., Any]
 
-
-def as_numbers(value: Any) -> FloatArray:
-    """Refuse whatever is not numbers. Categories pass if their labels are numbers."""
-    if isinstance(value, pd.Categorical):
-        if value.categories.dtype.kind not in "fiub":
-            raise ValueError(f"it needs numbers, and got text such as {value.categories[0]!r:.40}")
-        return np.append(value.categories.to_numpy(dtype=float), np.nan)[value.codes]
-    if isinstance(value, str):
-        raise ValueError(f"it needs numbers, and got the text {value!r:.40}")
-    if isinstance(value, dict | list):
-        raise ValueError("it needs one column, and got several")
-    return np.asarray(value, dtype=float)
+_MOST_DIGITS = 300
+_LONGEST_RANGE = 10_000
 
 
-def label_text(label: Any) -> str:
-    """A category as it is shown in a column's name: 3, not 3.0."""
-    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
+def _unary(function: Function) -> Function:
+    return lambda values, /: function(as_numbers(values))
 
 
-def _row_by_row(function: np.ufunc) -> Function:
+def _binary(function: Function) -> Function:
     """A NumPy function whose result is missing wherever an argument is, as NaN > 0 is not."""
 
-    def apply(*arguments: Any) -> FloatArray:
-        if len(arguments) != function.nin:
-            raise ValueError(f"the number of its arguments must be {function.nin}")
-        numbers = np.broadcast_arrays(*map(as_numbers, arguments))
-        return np.where(np.isnan(numbers).any(axis=0), np.nan, function(*numbers))
+    def apply(left: Any, right: Any, /) -> FloatArray:
+        left, right = as_numbers(left), as_numbers(right)
+        return np.where(np.isnan(left) | np.isnan(right), np.nan, function(left, right))
 
     return apply
+
+
+def _of_several(function: Function) -> Function:
+    return lambda first, second, /, *more: reduce(_binary(function), (first, second, *more))
 
 
 def _of_known(summary: Function) -> Function:
     """A summary of a whole column, which leaves out its missing and infinite values."""
 
-    def apply(values: Any, /) -> FloatArray:
-        known = as_numbers(values)[np.isfinite(as_numbers(values))]
-        return np.asarray(summary(known) if len(known) > 1 else np.nan)
+    def apply(values: Any, /, *, na_rm: Any = True) -> FloatArray:
+        values = as_column(values)
+        known = values[np.isfinite(values)]
+        is_defined = len(known) > 1 and (as_constant(na_rm) or len(known) == len(values))
+        return np.asarray(summary(known) if is_defined else np.nan)
 
     return apply
 
@@ -69,7 +67,7 @@ def _log(values: Any, /, base: Any = np.e) -> FloatArray:
 
 
 def _round(values: Any, /, digits: Any = 0) -> FloatArray:
-    return np.round(as_numbers(values), int(digits))
+    return np.round(as_numbers(values), as_whole(digits, "digits", -_MOST_DIGITS, _MOST_DIGITS))
 
 
 def _clip(values: Any, low: Any, high: Any, /) -> FloatArray:
@@ -84,8 +82,15 @@ def _scale(values: Any, /) -> FloatArray:
     return _center(values) / _sd(values)
 
 
+def _as_numeric(values: Any, /) -> FloatArray:
+    if isinstance(values, pd.Categorical):
+        raise ValueError("R would give the ranks of the categories. Name a column of numbers")
+    return as_numbers(values)
+
+
 def _is_missing(values: Any, /) -> FloatArray:
-    return np.asarray(pd.isna(values), dtype=float)
+    gaps = values.isna() if isinstance(values, pd.Categorical) else np.isnan(as_numbers(values))
+    return np.asarray(gaps, dtype=float)
 
 
 def _if_else(condition: Any, if_true: Any, if_false: Any, /) -> FloatArray:
@@ -98,117 +103,119 @@ def _not(values: Any) -> FloatArray:
     return _if_else(values, 0, 1)
 
 
+def _invert(values: Any) -> FloatArray:
+    """Python's ``~`` binds tightly, so ``~x > 0`` would negate x and not the comparison."""
+    values = as_numbers(values)
+    if not np.isin(values[~np.isnan(values)], (0, 1)).all():
+        raise ValueError("~ negates a condition. Put that in brackets, as in ~(x > 0)")
+    return _not(values)
+
+
 def _and(left: Any, right: Any) -> FloatArray:
     """False if either side is, even if the other is missing, as in R."""
     left, right = as_numbers(left), as_numbers(right)
-    return np.where((left == 0) | (right == 0), 0, np.abs(np.sign(left * right)))
+    return np.where((left == 0) | (right == 0), 0, np.abs(np.sign(left) * np.sign(right)))
 
 
 def _or(left: Any, right: Any) -> FloatArray:
     return _not(_and(_not(left), _not(right)))
 
 
-def _code_of(categories: pd.Categorical, label: Any) -> int:
-    """The position of a label that the formula names. A misspelt one is an error."""
-    labels = [label_text(each) for each in categories.categories]
-    wanted = label if isinstance(label, str) else label_text(float(label))
-    if wanted not in labels:
-        raise ValueError(f"no row has the category {wanted!r:.40}. They are {listing(labels)}")
-    return labels.index(wanted)
+def _codes_of(categories: pd.Categorical, wanted: Any) -> list[int]:
+    """The positions of labels that the formula names. A misspelt one is an error."""
+    codes = {label_text(label): code for code, label in enumerate(categories.categories)}
+    labels = [label_text(label) for label in as_list(wanted)]
+    for label in labels:
+        if label not in codes:
+            raise ValueError(f"no row has the category {label!r:.40}. They are {listing(codes)}")
+    return [codes[label] for label in labels]
 
 
 def _equal(left: Any, right: Any) -> FloatArray:
     if isinstance(right, pd.Categorical) and not isinstance(left, pd.Categorical):
         return _equal(right, left)
     if isinstance(left, pd.Categorical) and isinstance(right, str):
-        return np.where(left.isna(), np.nan, left.codes == _code_of(left, right))
+        return np.where(left.isna(), np.nan, _among(left, right))
     if isinstance(left, pd.Categorical) and isinstance(right, pd.Categorical):
         same = np.asarray(left, dtype=object) == np.asarray(right, dtype=object)
         return np.where(left.isna() | right.isna(), np.nan, same)
-    return _row_by_row(np.equal)(left, right)
+    return _binary(np.equal)(left, right)
 
 
 def _among(values: Any, choices: Any) -> FloatArray:
-    choices = choices if isinstance(choices, list) else [choices]
-    return np.max([_equal(values, choice) for choice in choices], axis=0)
+    """As in R, a missing value gives false, unless ``NA`` is among the choices."""
+    labels = [choice for choice in as_list(choices) if isinstance(choice, str)]
+    numbers = [choice for choice in as_list(choices) if not isinstance(choice, str)]
+    found = _is_missing(values) * np.isnan(numbers).any()
+    if labels:
+        categories = as_category(values)
+        found = np.maximum(found, np.isin(categories.codes, _codes_of(categories, labels)))
+    if not np.isnan(numbers).all():
+        found = np.maximum(found, np.isin(as_numbers(values), numbers))
+    return found
 
 
-def as_category(values: Any, /) -> pd.Categorical:
-    """A category for each distinct value."""
-    if isinstance(values, pd.Categorical):
-        return values
-    numbers = np.atleast_1d(as_numbers(values))
-    return pd.Categorical(np.where(np.isfinite(numbers), numbers, np.nan))
+def _concatenate(first: Any, /, *others: Any) -> list[Any]:
+    constants = [each for value in (first, *others) for each in as_list(value)]
+    if len(constants) > _LONGEST_RANGE:
+        raise ValueError(f"c() may hold at most {_LONGEST_RANGE:,} values")
+    return constants
 
 
-def _fixest_i(groups: Any, values: Any = None, /, ref: Any = None) -> pd.Categorical | Block:
-    """A category, or a slope of ``values`` in each category but ``ref``."""
+def _range(first: Any, last: Any) -> list[float]:
+    if np.ndim(as_numbers(first)) or np.ndim(as_numbers(last)):
+        raise ValueError("inside a function, : is a range of numbers. Write * for a product")
+    start = as_constant(first)
+    steps = as_whole(as_constant(last) - start, "a range's length", -_LONGEST_RANGE, _LONGEST_RANGE)
+    return [start + step for step in (range(steps + 1) if steps > 0 else range(0, steps - 1, -1))]
+
+
+def _fixest_i(groups: Any, /, var: Any = None, ref: Any = None) -> ByCategory:
+    """An indicator, or a slope of ``var``, for each category that is not in ``ref``."""
     groups = as_category(groups)
-    omitted = None if ref is None else _code_of(groups, ref)
-    if values is None:
-        return groups
-    values = np.where(groups.isna(), np.nan, as_numbers(values))
-    return {
-        label_text(label): values * (groups.codes == code)
-        for code, label in enumerate(groups.categories)
-        if code != omitted
-    }
+    if ref is None and isinstance(var, str | list | float | bool):
+        var, ref = None, var
+    if isinstance(ref, bool) and not groups.ordered:
+        raise ValueError("it is not plain which category R would take as the first. Name it in ref")
+    references = [] if ref is None else [0] if isinstance(ref, bool) else _codes_of(groups, ref)
+    included = ~np.isin(groups.codes, references)
+    values = np.where(groups.isna(), np.nan, included)
+    if var is not None and not isinstance(var, pd.Categorical):
+        return ByCategory(groups, values * as_column(var), has_slope=True)
+    if var is not None:
+        values[var.isna()] = np.nan
+        groups = _pairs(groups, var)
+    known = ~np.isnan(values)
+    # By itself the term is one column of categories, in which the references count as one.
+    references = groups.codes[known & ~included]
+    codes = np.where(included, groups.codes, references.min() if len(references) else -1)
+    merged = pd.Categorical.from_codes(np.where(known, codes, -1), groups.categories)
+    return ByCategory(merged, values, has_slope=False)
 
 
-def _basis(name: str, values: Any, **options: Any) -> Block:
-    """One of formulaic's bases, built on the rows that have a value."""
-    from formulaic.transforms import TRANSFORMS
-
-    values = as_numbers(values)
-    known = np.isfinite(values)
-    built = TRANSFORMS[name](values[known], **options)
-    block = {}
-    for number, column in enumerate(built.values() if isinstance(built, dict) else built.T, 1):
-        block[str(number)] = values.copy()
-        block[str(number)][known] = column
-    return block
+def _pairs(first: pd.Categorical, second: pd.Categorical) -> pd.Categorical:
+    """A category for each pair that occurs. Rows that lack either are left to the caller."""
+    pairs, codes = np.unique([first.codes, second.codes], axis=1, return_inverse=True)
+    names = [[*map(label_text, each.categories), "NA"] for each in (first, second)]
+    labels = np.array([f"{names[0][one]}:{names[1][other]}" for one, other in pairs.T])
+    return pd.Categorical(labels[codes.ravel()])
 
 
-def _count(number: Any) -> int:
-    if np.ndim(number) or number not in range(1, 31):
-        raise ValueError("a degree, or degrees of freedom, must be a whole number from 1 to 30")
-    return int(number)
-
-
-def _polynomial(values: Any, /, degree: Any = 1, raw: Any = False) -> Block:
-    return _basis("poly", values, degree=_count(degree), raw=bool(raw))
-
-
-def _b_spline(values: Any, /, df: Any = None, knots: Any = None, degree: Any = 3) -> Block:
-    df = None if df is None else _count(df)
-    knots = None if knots is None else np.atleast_1d(knots).tolist()
-    return _basis("bs", values, df=df, knots=knots, degree=_count(degree))
-
-
-def _natural_spline(values: Any, /, df: Any) -> Block:
-    return _basis("cr", values, df=_count(df))
-
-
-_R_NAMES = {
-    "pmin": np.minimum,
-    "pmax": np.maximum,
-    "ceiling": np.ceil,
-    "qlogis": logit,
-    "plogis": expit,
-    "qnorm": ndtri,
-}
+_R_NAMES = {"ceiling": np.ceil, "qlogis": logit, "plogis": expit, "qnorm": ndtri}
 _SHARED_NAMES = "abs sqrt exp expm1 log2 log10 log1p floor trunc sign sin cos tan tanh asinh atan"
-_NUMPY_NAMES = f"{_SHARED_NAMES} arcsinh arctan ceil minimum maximum power square cbrt"
+_NUMPY_NAMES = f"{_SHARED_NAMES} arcsinh arctan ceil square cbrt"
 CATEGORY_FUNCTIONS = ("C", "factor", "as.factor")
 FUNCTIONS: dict[str, Function] = {
     "I": lambda values, /: values,
-    "c": lambda *values: list(values),
+    "c": _concatenate,
     "i": _fixest_i,
     **dict.fromkeys(CATEGORY_FUNCTIONS, as_category),
     **dict.fromkeys(["log", "np.log"], _log),
     **dict.fromkeys(["round", "np.round"], _round),
     **dict.fromkeys(["ifelse", "np.where"], _if_else),
     **dict.fromkeys(["is.na", "np.isnan"], _is_missing),
+    **dict.fromkeys(["pmin", "np.minimum"], _of_several(np.minimum)),
+    **dict.fromkeys(["pmax", "np.maximum"], _of_several(np.maximum)),
     **dict.fromkeys(["mean", "np.mean"], _mean),
     **dict.fromkeys(["median", "np.median"], _of_known(np.median)),
     "sd": _sd,
@@ -216,33 +223,41 @@ FUNCTIONS: dict[str, Function] = {
     "max": _of_known(np.max),
     "center": _center,
     "scale": _scale,
+    "as.numeric": _as_numeric,
+    "as.integer": lambda values, /: np.trunc(_as_numeric(values)),
     "np.clip": _clip,
-    "poly": _polynomial,
-    "bs": _b_spline,
-    "cr": _natural_spline,
-    **{name: _row_by_row(function) for name, function in _R_NAMES.items()},
-    **{name: _row_by_row(getattr(np, name)) for name in _SHARED_NAMES.split()},
-    **{f"np.{name}": _row_by_row(getattr(np, name)) for name in _NUMPY_NAMES.split()},
+    "np.power": _binary(np.power),
+    "poly": bases.polynomial,
+    "bs": bases.b_spline,
+    "ns": bases.natural_spline,
+    "cr": bases.cubic_regression_spline,
+    **{name: _unary(function) for name, function in _R_NAMES.items()},
+    **{name: _unary(getattr(np, name)) for name in _SHARED_NAMES.split()},
+    **{f"np.{name}": _unary(getattr(np, name)) for name in _NUMPY_NAMES.split()},
 }
-OPERATORS: dict[type[ast.AST], Function] = {
-    ast.UAdd: _row_by_row(np.positive),
-    ast.USub: _row_by_row(np.negative),
-    ast.Add: _row_by_row(np.add),
-    ast.Sub: _row_by_row(np.subtract),
-    ast.Mult: _row_by_row(np.multiply),
-    ast.Div: _row_by_row(np.divide),
-    ast.FloorDiv: _row_by_row(np.floor_divide),
-    ast.Mod: _row_by_row(np.mod),
-    ast.Pow: _row_by_row(np.power),
-    ast.Lt: _row_by_row(np.less),
-    ast.LtE: _row_by_row(np.less_equal),
-    ast.Gt: _row_by_row(np.greater),
-    ast.GtE: _row_by_row(np.greater_equal),
-    ast.Eq: _equal,
-    ast.NotEq: lambda left, right: _not(_equal(left, right)),
-    ast.In: _among,
-    ast.NotIn: lambda values, choices: _not(_among(values, choices)),
-    ast.Not: _not,
-    ast.And: _and,
-    ast.Or: _or,
+PREFIXES: dict[str, Function] = {
+    "+": _unary(np.positive),
+    "-": _unary(np.negative),
+    "~": _invert,
+    **dict.fromkeys(["!", "not"], _not),
+}
+OPERATORS: dict[str, Function] = {
+    "+": _binary(np.add),
+    "-": _binary(np.subtract),
+    "*": _binary(np.multiply),
+    "/": _binary(np.divide),
+    "^": _binary(np.power),
+    ":": _range,
+    "<": _binary(np.less),
+    "<=": _binary(np.less_equal),
+    ">": _binary(np.greater),
+    ">=": _binary(np.greater_equal),
+    "==": _equal,
+    "!=": lambda left, right: _not(_equal(left, right)),
+    "not in": lambda values, choices: _not(_among(values, choices)),
+    **dict.fromkeys(["%/%", "//"], _binary(np.floor_divide)),
+    **dict.fromkeys(["%%", "%"], _binary(np.mod)),
+    **dict.fromkeys(["%in%", "in"], _among),
+    **dict.fromkeys(["&", "and"], _and),
+    **dict.fromkeys(["|", "or"], _or),
 }

@@ -1,32 +1,20 @@
-"""Read ``outcome ~ covariates | fixed effects | treatment ~ instruments`` into terms.
-
-formulaic splits the text into tokens and expands ``*``, ``:``, ``/`` and ``-``. It sees each
-variable only under an alias, and evaluates nothing.
-"""
+"""Read ``outcome ~ covariates | fixed effects | treatment ~ instruments`` into terms by role."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ivdose.data.formulas.expressions import Expression, Lookup, unescaped
+from ivdose.data.formulas.algebra import Expansion, Term
+from ivdose.data.formulas.expressions import Expression, Lookup
+from ivdose.data.formulas.grammar import SHAPE, Node, parse
 from ivdose.errors import DataError
 from ivdose.reading.names import listing
-
-Term = tuple[Expression, ...]
-"""The variables that are multiplied, or one alone."""
-
-_SHAPE = (
-    'Write it as "y ~ covariates | fixed effects | treatment ~ instruments". The fixed effects may '
-    'be left out, and 1 stands for no covariates, as in "y ~ 1 | a ~ z".'
-)
 
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula that the caller typed, with its terms by role.
+    """A formula that the caller typed, with its terms by role, and notes on how it was read.
 
     The roles are ``"outcome"``, ``"treatment"``, ``"instrument"``, ``"covariate"`` and
     ``"fixed effect"``. The first two have one term, of one variable.
@@ -34,6 +22,7 @@ class Formula:
 
     text: str
     terms: dict[str, list[Term]]
+    notes: tuple[str, ...] = ()
 
     def variables(self) -> list[tuple[str, Expression]]:
         """Each variable, once for every role that it has a part in."""
@@ -46,37 +35,50 @@ class Formula:
         return list(dict.fromkeys(pairs))
 
 
-# A token is a variable, or the text of an operator, a bracket or a number.
-_Token = Expression | str
-
-
 def parse_formula(text: Any) -> Formula:
     """Read a formula. Only text that the caller gave as ``formula=`` may come here."""
     if not isinstance(text, str):
-        raise DataError(f"formula= takes text, not a {type(text).__name__}. {_SHAPE}")
-    first, *others = [_split(part, "~") for part in _split(list(_tokens(text)), "|")]
-    stages = [part for part in others if len(part) > 1]
-    effects = [part[0] for part in others if len(part) == 1]
-    if len(stages) > 1:
-        raise _second_treatment(f"The formula has {len(stages)} first stages.")
-    if len(first) != 2 or len(effects) > 1 or not stages or len(stages[0]) != 2:
-        cause = (
-            "has its parts out of place" if stages else 'has no part "| treatment ~ instruments"'
-        )
-        raise DataError(f"The formula {text!r:.200} {cause}. {_SHAPE}")
-    outcome, covariates = first
-    treatment, instruments = stages[0]
-    absorbed = _fixed_effects(effects[0]) if effects else []
-    terms = {
-        "outcome": _only_variable(outcome, "outcome"),
-        "treatment": _only_variable(treatment, "treatment"),
-        "instrument": _terms(instruments, "instruments"),
-        "covariate": _terms(covariates, "covariates", needs_constant=not absorbed),
-        "fixed effect": absorbed,
-    }
+        raise DataError(f"formula= takes text, not a {type(text).__name__}. {SHAPE}")
+    text = " ".join(line.strip() for line in text.strip().splitlines())
+    parts = _parts(parse(text))
+    terms = {role: _only_variable(parts.pop(role), role) for role in ("outcome", "treatment")}
+    expansions = {role: Expansion(tree, role) for role, tree in parts.items()}
+    terms |= {role: expansion.terms for role, expansion in expansions.items()}
+    terms.setdefault("fixed effect", [])
     if not terms["instrument"]:
-        raise DataError(f"The formula names no instrument. {_SHAPE}")
-    return Formula(" ".join(line.strip() for line in text.strip().splitlines()), terms)
+        raise DataError(f"The formula names no instrument. {SHAPE}")
+    if not expansions["covariate"].has_constant and not terms["fixed effect"]:
+        raise DataError("Every fit has a constant. Take the 0 or the -1 out of the formula.")
+    return Formula(text, terms, tuple(note for each in expansions.values() for note in each.notes))
+
+
+def written(term: Term) -> str:
+    """A term as a message or a column names it."""
+    return ":".join(variable.text for variable in term)
+
+
+def _parts(tree: Node) -> dict[str, Node]:
+    """Each role's part. The fixed effects may also come last, after the instruments."""
+    sides = [_split(side, "|") for side in _split(tree, "~")]
+    match sides:
+        case [[outcome], [covariates, *before, treatment], [instruments, *after]] if (
+            len(before + after) <= 1
+        ):
+            parts = {"outcome": outcome, "treatment": treatment}
+            parts |= {"instrument": instruments, "covariate": covariates}
+            return parts | dict(zip(["fixed effect"], before + after, strict=False))
+    if len(sides) > 3 and all(len(side) > 1 for side in sides[1:-1]):
+        raise _second_treatment(f"The formula has {len(sides) - 2} first stages.")
+    cause = (
+        "has its parts out of place"
+        if len(sides) > 2
+        else 'has no part "| treatment ~ instruments"'
+    )
+    raise DataError(f"The formula {tree.text!r:.200} {cause}. {SHAPE}")
+
+
+def _split(node: Node, separator: str) -> tuple[Node, ...]:
+    return node.parts if node.joined_by(separator) else (node,)
 
 
 def _second_treatment(finding: str) -> DataError:
@@ -87,111 +89,15 @@ def _second_treatment(finding: str) -> DataError:
     )
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    from formulaic.errors import FormulaicError  # formulaic is slow to load
-    from formulaic.parser.algos import tokenize
-
-    try:
-        tokens = list(tokenize(text))
-    except FormulaicError:
-        raise DataError(
-            f"The formula {text!r:.200} has a bracket, quote or backtick that is not closed, or is "
-            "out of place. Put `backticks` around a column's name that has spaces or signs."
-        ) from None
-    for token in tokens:
-        kind = token.kind.value if token.kind else ""
-        if kind == "name":
-            yield Expression.column(unescaped(token.token))
-        elif token.token == ".":
-            raise DataError('A formula cannot use "." for all other columns. Name each of them.')
-        elif kind == "python" and (slope := re.fullmatch(r"([\w.]+)\[+(.*?)\]+", token.token)):
-            raise DataError(
-                f"Varying slopes such as {token.token!r:.60} cannot be absorbed. Keep {slope[1]} "
-                f"as a fixed effect, and add C({slope[1]}):{slope[2]} to the covariates."
-            )
-        elif kind == "python":
-            yield Expression.parse(token.token)
-        elif kind == "operator":
-            # Neighbouring operators come as one token, such as "~-".
-            operators = "%in%" if token.token == "in" else token.token.replace("**", "^")
-            yield from filter(None, re.split(r"([|~])", operators))
-        else:
-            yield token.token
-
-
-def _split(tokens: list[_Token], separator: str) -> list[list[_Token]]:
-    parts: list[list[_Token]] = [[]]
-    depth = 0
-    for token in tokens:
-        depth += (token in ("(", "[")) - (token in (")", "]"))
-        if token == separator and not depth:
-            parts.append([])
-        else:
-            parts[-1].append(token)
-    return parts
-
-
-def _with_powers(tokens: list[_Token]) -> list[_Token]:
-    """Read ``x^2`` as the square, as fixest does. ``(x + w)^2`` still means all the pairs."""
-    result: list[_Token] = []
-    for token in tokens:
-        match [*result[-2:], token]:
-            case [Expression() as base, "^", str(power)] if re.fullmatch(r"[\d.]+", power):
-                result[-2:] = [base.to_the(power)]
-            case [_, "^", Expression()]:
-                raise DataError(
-                    "In a formula, ^ joins two columns only among the fixed effects. Elsewhere "
-                    "write g:h for an interaction, or I(x^w) for a power."
-                )
-            case _:
-                result.append(token)
-    return result
-
-
-def _terms(tokens: list[_Token], part: str, needs_constant: bool = False) -> list[Term]:
-    """Expand one part of the formula, in the order in which it was written."""
-    import formulaic
-
-    tokens = _with_powers(tokens)
-    variables = list(dict.fromkeys(token for token in tokens if isinstance(token, Expression)))
-    aliases = {f"variable{number}": variable for number, variable in enumerate(variables)}
-    alias_of: dict[_Token, str] = {variable: alias for alias, variable in aliases.items()}
-    written = " ".join(token if isinstance(token, str) else token.text for token in tokens)
-    unreadable = DataError(
-        f"The formula's {part}, {written!r:.200}, cannot be read. Join terms with +, write "
-        "arithmetic inside I(), and put `backticks` around a column's name that has spaces or "
-        f"signs. {_SHAPE}"
-    )
-    if not tokens or "~" in tokens or "|" in tokens:
-        raise unreadable
-    try:
-        aliased = " ".join(alias_of.get(token) or str(token) for token in tokens)
-        expanded: Any = formulaic.Formula(aliased, _ordering="none")
-    # Besides its own errors, formulaic lets those of Python's parser through.
-    except (formulaic.errors.FormulaicError, SyntaxError, ValueError, TypeError, StopIteration):
-        raise unreadable from None
-    terms = [[factor.expr for factor in term.factors] for term in expanded]
-    if needs_constant and ["1"] not in terms:
-        raise DataError("Every fit has a constant. Take the 0 or the -1 out of the formula.")
-    terms = [term for term in terms if term != ["1"]]
-    if any(alias not in aliases for term in terms for alias in term):
-        raise unreadable
-    return [tuple(aliases[alias] for alias in term) for term in terms]
-
-
-def _fixed_effects(tokens: list[_Token]) -> list[Term]:
-    return _terms([":" if token == "^" else token for token in tokens], "fixed effects")
-
-
-def _only_variable(tokens: list[_Token], role: str) -> list[Term]:
-    """The outcome or the treatment. Any operator here would be misread as arithmetic."""
-    tokens = _with_powers(tokens)
-    bare = [token for token in tokens if token not in ("(", ")")]
-    if len(bare) == 1 and isinstance(bare[0], Expression):
-        return [(bare[0],)]
-    terms = [":".join(each.text for each in term) for term in _terms(tokens, role)]
-    if role == "treatment" and len(terms) > 1 and "/" not in tokens:
-        raise _second_treatment(f"The formula makes {listing(terms)} endogenous.")
+def _only_variable(node: Node, role: str) -> list[Term]:
+    """The outcome or the treatment. To fixest ``y + w`` is a sum, and to pyfixest two outcomes."""
+    node = node.unbracketed()
+    is_power = node.joined_by("^") and node.parts[0].unbracketed().kind != "chain"
+    if node.kind not in ("chain", "prefix") or is_power:
+        return [(Expression.of(node),)]
+    if role == "treatment" and node.joined_by("+", "*"):
+        names = listing(part.text for part in node.parts)
+        raise _second_treatment(f"The formula makes {names} endogenous.")
     raise DataError(
         f"The formula's {role} must be one variable. Write arithmetic inside I(), as in "
         "I(income / size), and fit several outcomes one at a time."

@@ -15,11 +15,12 @@ import pandas as pd
 
 from ivdose import limits
 from ivdose.arrays import FloatArray, IntArray
+from ivdose.data.checks import check_magnitude
 from ivdose.data.columns import Column
-from ivdose.data.formulas.functions import label_text
-from ivdose.data.formulas.redundancy import independent_columns
-from ivdose.data.formulas.syntax import Term
-from ivdose.data.formulas.variables import Variable, Variables, crossed_categories
+from ivdose.data.conditioning import independent_columns
+from ivdose.data.formulas.coding import Product, contrasted, products_of
+from ivdose.data.formulas.values import label_text
+from ivdose.data.formulas.variables import Variables, crossed_categories, sources_of
 from ivdose.errors import DataError
 from ivdose.reading.names import listing
 
@@ -27,36 +28,57 @@ _MOST_COLUMNS = {"instrument": limits.MAX_INSTRUMENTS, "covariate": limits.MAX_C
 
 
 @dataclass(frozen=True)
-class _Expansion:
-    """A term's columns. If they are ``optional``, any that other columns span are left out."""
+class _Layout:
+    """A term's columns, not yet computed: each cell's indicator times each choice of numbers.
 
-    name: str
-    columns: list[Column]
-    optional: bool = False
+    Attributes
+    ----------
+    categories : list of Column
+        In the kept rows.
+    cells : (m, len(categories)) int array, or None
+        The combinations of codes that get columns. None if the term is a single column.
+    """
+
+    term: Product
+    categories: list[Column]
+    cells: IntArray | None = None
+
+    @property
+    def width(self) -> int:
+        return 1 if self.cells is None else len(self.cells) * self.term.width
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether to leave out those of its columns that others span, and not to refuse them."""
+        return self.cells is not None and (
+            bool(self.categories) or not all(each.is_column for each in self.term.variables)
+        )
 
 
 def model_columns(variables: Variables, kept: IntArray) -> tuple[list[Column], list[str]]:
     """The columns of every role in the ``kept`` rows, and notes on how terms were read."""
-    terms = variables.formula.terms
-    controls = [set(term) for term in terms["covariate"]]
-    repeated = [term for term in terms["instrument"] if set(term) in controls]
-    excluded = [term for term in terms["instrument"] if term not in repeated]
-    if not excluded:
+    rows = slice(None) if len(kept) == variables.rows else kept
+    controls, effects = products_of(variables, "covariate"), products_of(variables, "fixed effect")
+    candidates = products_of(variables, "instrument")
+    repeated = [term for term in candidates if term in controls]
+    if len(repeated) == len(candidates):
         raise DataError(
             "Every instrument in the formula is a covariate too, so none is excluded from the "
             "outcome's equation. Take the instruments out of the covariates."
         )
-    outcome, treatment = (variables[r, terms[r][0][0]].column for r in ("outcome", "treatment"))
-    covariates = _columns_of(variables, "covariate", terms["covariate"], kept, [])
-    instruments = _columns_of(variables, "instrument", excluded, kept, covariates)
-    everything = slice(None)
-    predictors = [column.settle(everything) for column in instruments + covariates]
-    columns = [outcome.settle(kept), treatment.settle(kept), *predictors]
-    columns += [column.settle(kept) for column in variables.design]
+    covariate_layouts = _layouts(controls, effects, rows)
+    instrument_layouts = _layouts(candidates, effects + controls, rows)
+    covariates = _columns_of(covariate_layouts, [], rows)
+    excluded = [layout for layout in instrument_layouts if layout.term not in repeated]
+    instruments = _columns_of(excluded, covariates, rows)
+    endogenous = [products_of(variables, role)[0] for role in ("outcome", "treatment")]
+    columns = [term.variables[0].column.settle(rows) for term in endogenous]
+    columns += [column.settle(slice(None)) for column in instruments + covariates]
+    columns += [column.settle(rows) for column in variables.design]
     _refuse_repeats(columns)
-    notes = []
+    notes = list(variables.formula.notes)
     if repeated:
-        names = listing(":".join(each.text for each in term) for term in repeated)
+        names = listing(term.name for term in repeated)
         notes.append(f"As covariates, these are not counted among the instruments: {names}.")
     return columns, notes
 
@@ -77,87 +99,107 @@ def with_columns(
     return joined
 
 
-def _columns_of(
-    variables: Variables, role: str, terms: list[Term], kept: IntArray, given: list[Column]
-) -> list[Column]:
-    expansions = []
+def _layouts(terms: list[Product], given: list[Product], rows: IntArray | slice) -> list[_Layout]:
+    """Count the columns of one role's terms, and refuse too many before any is computed."""
+    layouts: list[_Layout] = []
     for term in terms:
-        factors = [_in_rows(variables[role, each], kept) for each in term]
-        has_margins = any(set(other) < set(term) for other in terms)
-        expansions.append(_expand(factors, role, has_margins))
-    required = [column for each in expansions if not each.optional for column in each.columns]
-    # Lower orders come first, so that it is the interaction which loses a column.
-    by_order = [
-        each
-        for _, each in sorted(zip(terms, expansions, strict=True), key=lambda pair: len(pair[0]))
-    ]
-    optional = [column for each in by_order if each.optional for column in each.columns]
-    needed = {column.name for column in required + independent_columns(given + required, optional)}
-    columns = []
-    for expansion in expansions:
-        own = [column for column in expansion.columns if column.name in needed]
-        if not own:
+        layouts.append(_layout(term, terms, given, rows))
+        count, role = sum(layout.width for layout in layouts), term.role
+        if count > _MOST_COLUMNS[role]:
             raise DataError(
-                f"The {role} {expansion.name!r:.80} adds nothing to the other terms. Leave it out."
+                f"The formula's terms, up to {term.name!r:.80}, would make {count:,} {role}s; the "
+                f"limit is {_MOST_COLUMNS[role]}. Use fewer or broader categories. An interaction "
+                "of categories can be absorbed as the fixed effect g^h."
             )
-        columns += own
-    _check_width(len(columns), role, "The formula's terms")
-    return columns
+    return layouts
 
 
-def _in_rows(variable: Variable, rows: IntArray) -> Variable:
-    """Numbers with few values stay numbers here, since they are still to be multiplied."""
-    column = variable.column
-    if column.labels is not None:
-        return Variable(column.settle(rows))
-    block = variable.block and {key: values[rows] for key, values in variable.block.items()}
-    return Variable(replace(column, values=column.values[rows]), block)
+def _layout(
+    term: Product, terms: list[Product], given: list[Product], rows: IntArray | slice
+) -> _Layout:
+    variables = term.variables
+    if len(variables) == 1 and variables[0].is_column:
+        return _Layout(term, [])
+    categories = {
+        key: variable.categories.settle(rows)
+        for key, variable in term.by_key.items()
+        if variable.categories is not None
+    }
+    has_contrasts = contrasted(term, terms, given)
+    has_margins = any(other.keys < term.keys for other in terms)
+    if all(each.numbers is None for each in variables) and not has_margins:
+        return _Layout(term, list(categories.values()))
+    cells = _cells(list(categories.values()))
+    is_reference = (cells == 0) & np.array([key in has_contrasts for key in categories], dtype=bool)
+    return _Layout(term, list(categories.values()), cells[~is_reference.any(axis=1)])
 
 
-def _expand(factors: list[Variable], role: str, has_margins: bool) -> _Expansion:
-    name = ":".join(factor.column.name for factor in factors)
-    categories = [factor.column for factor in factors if factor.column.labels is not None]
-    if len(factors) == 1 and factors[0].block is None:
-        return _Expansion(name, [factors[0].column])
-    if len(categories) == len(factors) and not has_margins:
-        return _Expansion(name, [crossed_categories(categories, ":")])
-    numeric = [_numeric_columns(factor) for factor in factors if factor.column.labels is None]
-    cells = _cells(categories)
-    _check_width(len(cells) * int(np.prod([len(each) for each in numeric])), role, repr(name))
-    columns = []
-    for cell, choice in product(cells, product(*numeric)):
-        parts = [*_indicators(categories, cell), *choice]
-        values = np.prod([values for _, values in parts], axis=0, dtype=float)
-        columns.append(Column(":".join(part for part, _ in parts), role, values))
-    return _Expansion(name, columns, bool(categories) or any(each.block for each in factors))
-
-
-def _numeric_columns(variable: Variable) -> list[tuple[str, FloatArray]]:
-    if variable.block is None:
-        return [(variable.column.name, variable.column.values)]
-    return [(f"{variable.column.name}[{key}]", values) for key, values in variable.block.items()]
-
-
-def _cells(categories: Sequence[Column]) -> list[list[int]]:
+def _cells(categories: Sequence[Column]) -> IntArray:
     """The combinations of codes that occur. Those with a reference category, code 0, are last."""
     if not categories:
-        return [[]]
-    cells = np.unique([column.values for column in categories], axis=1).T.tolist()
-    return sorted(cells, key=lambda cell: cell.count(0))
+        return np.empty((1, 0), dtype=np.intp)
+    examples = np.unique(crossed_categories(categories, "").values, return_index=True)[1]
+    cells = np.column_stack([column.values[examples] for column in categories])
+    return cells[np.argsort((cells == 0).sum(axis=1), kind="stable")]
 
 
-def _indicators(categories: Sequence[Column], cell: list[int]) -> Iterator[tuple[str, np.ndarray]]:
+def _columns_of(
+    layouts: list[_Layout], given: list[Column], rows: IntArray | slice
+) -> list[Column]:
+    built = [(layout, list(_build(layout, rows))) for layout in layouts]
+    required = [column for layout, own in built if not layout.is_optional for column in own]
+    # Lower orders come first, so that it is the interaction which loses a column.
+    by_order = sorted(built, key=lambda pair: len(pair[0].term.variables))
+    optional = [column for layout, own in by_order if layout.is_optional for column in own]
+    if optional:
+        for column in given + required + optional:
+            check_magnitude(column)
+    needed = {id(column) for column in required + independent_columns(given + required, optional)}
+    for layout, own in built:
+        _refuse_if_lost(layout.term, [id(column) in needed for column in own])
+    return [column for _, own in built for column in own if id(column) in needed]
+
+
+def _build(layout: _Layout, rows: IntArray | slice) -> Iterator[Column]:
+    """Numbers with few values stay numbers here, since other terms are compared with them."""
+    variables = layout.term.variables
+    if layout.cells is None and layout.categories:
+        yield crossed_categories(layout.categories, ":")
+        return
+    if layout.cells is None:
+        column = variables[0].column
+        is_numeric = column.labels is None
+        yield replace(column, values=column.values[rows]) if is_numeric else column.settle(rows)
+        return
+    sources = sources_of([each.column for each in variables])
+    numbers = [
+        [(name, values[rows]) for name, values in each.numbers.items()]
+        for each in variables
+        if each.numbers
+    ]
+    for cell, choice in product(layout.cells, product(*numbers)):
+        parts = [*_indicators(layout.categories, cell), *choice]
+        with np.errstate(all="ignore"):
+            values = np.prod([values for _, values in parts], axis=0, dtype=float)
+        name = ":".join(name for name, _ in parts if name)
+        yield Column(name, layout.term.role, values, sources=sources)
+
+
+def _indicators(categories: Sequence[Column], cell: IntArray) -> Iterator[tuple[str, FloatArray]]:
     for column, code in zip(categories, cell, strict=True):
         assert column.labels is not None
         yield f"{column.name}[{label_text(column.labels[code])}]", column.values == code
 
 
-def _check_width(count: int, role: str, source: str) -> None:
-    if count > _MOST_COLUMNS[role]:
+def _refuse_if_lost(term: Product, is_kept: list[bool]) -> None:
+    """Refuse a term without a column, or a polynomial whose highest power rounding has erased."""
+    if not any(is_kept) or (term.has_raw_powers and not any(is_kept[term.width - 1 :: term.width])):
+        where = ", in its highest power" if any(is_kept) else ""
+        remedy = "Leave it out."
+        if term.has_raw_powers or "^" in term.name or "**" in term.name:
+            remedy += " If its column is far from zero, as a year is, subtract the mean first."
         raise DataError(
-            f"{source} would make {count:,} {role}s; the limit is {_MOST_COLUMNS[role]}. Use fewer "
-            "or broader categories. An interaction of categories can be absorbed as the fixed "
-            "effect g^h."
+            f"The {term.role} {term.name!r:.80} adds nothing to the other terms{where}. {remedy}"
         )
 
 

@@ -3,30 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ivdose import limits
 from ivdose.arrays import BoolArray, IntArray
 from ivdose.data.columns import Column
-from ivdose.data.formulas.expressions import Expression, Lookup
-from ivdose.data.formulas.functions import Block, as_category, as_numbers, label_text
-from ivdose.data.formulas.syntax import Formula
+from ivdose.data.formulas.expressions import Call, Expression
+from ivdose.data.formulas.syntax import Formula, written
+from ivdose.data.formulas.values import Block, ByCategory, as_category, as_numbers, label_text
 from ivdose.errors import DataError
 from ivdose.reading.names import describe_row, listing
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable in one role. A basis has several columns, which ``block`` holds.
+    """A variable in one role.
 
-    ``column`` then only names the basis and marks its missing rows.
+    Attributes
+    ----------
+    column : Column
+        What it is as a term by itself. For a basis, or slopes by category, it only gives the name
+        and marks the missing rows.
+    categories : Column or None
+    numbers : Block or None
+        In an interaction, it is each category's indicator times each of these, where it has them.
+    is_column : bool
+        Whether ``column`` holds all of it.
+    is_factor : bool
+        Whether R codes it by contrasts. It takes ``i(g)`` as it stands.
     """
 
     column: Column
-    block: Block | None = None
+    categories: Column | None = None
+    numbers: Block | None = None
+    is_column: bool = True
+    is_factor: bool = False
 
 
 class Variables:
@@ -50,6 +65,7 @@ class Variables:
     design : list of Column
         The fixed effects, the sampling weight and the clusters.
     cautions : list of str
+    rows : int
     """
 
     def __init__(
@@ -57,6 +73,7 @@ class Variables:
     ) -> None:
         self.formula = formula
         self.cautions: list[str] = []
+        self.rows = len(index)
         self._index, self._drop = index, drop
         lookups = formula.lookups()
         self._sources = dict(zip(lookups, sources, strict=False))
@@ -65,7 +82,16 @@ class Variables:
             once.setdefault((column.name, column.labels is None), column)
         self.sources = list(once.values())
         self._refuse_endogenous_terms()
-        self._variables = {pair: self._compute(*pair) for pair in formula.variables()}
+        self._variables: dict[tuple[str, Expression], Variable] = {}
+        in_bases = 0
+        for pair in formula.variables():
+            self._variables[pair] = self._compute(*pair)
+            in_bases += len(self[pair].numbers or [""]) - 1
+            if in_bases > limits.MAX_COVARIATES + limits.MAX_INSTRUMENTS:
+                raise DataError(
+                    f"The formula's bases have over {in_bases:,} columns; the limit is "
+                    f"{limits.MAX_COVARIATES} covariates. Use fewer, or lower their degrees."
+                )
         effects = [
             crossed_categories([self["fixed effect", each].column for each in term], "^")
             for term in formula.terms["fixed effect"]
@@ -105,7 +131,7 @@ class Variables:
             for role, term in others:
                 if needed <= self._names_read(role, term):
                     raise DataError(
-                        f"The {role} {':'.join(each.text for each in term)!r:.80} is computed from "
+                        f"The {role} {written(term)!r:.80} is computed from "
                         f"the {endogenous}'s {listing(sorted(needed))}, so it is a second "
                         "endogenous variable, and a curve has only one. Leave it out: the curve "
                         "bends by itself, and `subgroups` shows how it varies. If the term is "
@@ -115,13 +141,23 @@ class Variables:
 
     def _compute(self, role: str, expression: Expression) -> Variable:
         sources = {lookup: self._sources[role, lookup] for lookup in expression.lookups()}
-        if isinstance(expression.tree, Lookup):
-            variable = Variable(sources[expression.tree])
+        if expression.column:
+            variable = _one_column(sources[expression.column])
         else:
             value = expression.evaluate({each: _values(column) for each, column in sources.items()})
-            variable = self._as_variable(value, expression.text, role)
+            read = frozenset(column.name for column in sources.values())
+            variable = self._as_variable(
+                value, Column(expression.text, role, np.empty(0), sources=read)
+            )
             self._check_defined(variable.column, list(sources.values()))
-        is_numbers = variable.block is None and variable.column.labels is None
+        column = variable.column
+        logical = [each for each in sources if sources[each].is_logical]
+        if column.labels is None and expression.is_condition(logical):
+            truth = _with_categories(column, as_category(column.values))
+            variable = Variable(column, truth, is_factor=True)
+        if isinstance(expression.tree, Call) and expression.tree.name == "i":
+            variable = replace(variable, is_factor=False)
+        is_numbers = variable.is_column and column.labels is None
         if role in ("outcome", "treatment") and not is_numbers:
             raise DataError(
                 f"The {role} must be one column of numbers, and {expression.text!r:.80} would be "
@@ -130,22 +166,27 @@ class Variables:
             )
         return variable
 
-    def _as_variable(self, value: Any, name: str, role: str) -> Variable:
-        block = value if isinstance(value, dict) else None
-        if isinstance(value, list) or block == {} or (block and role == "fixed effect"):
-            raise DataError(f"The {role} {name!r:.80} must be one column. Give one at a time.")
-        if block:
-            value = np.sum(list(block.values()), axis=0)
+    def _as_variable(self, value: Any, blank: Column) -> Variable:
+        """``blank`` has the name, the role and the sources."""
+        is_several = isinstance(value, dict) or (isinstance(value, ByCategory) and value.has_slope)
+        if isinstance(value, list) or (is_several and blank.role == "fixed effect"):
+            raise DataError(f"The {blank.title:.100} must be one column. Give one at a time.")
+        if isinstance(value, dict):
+            with np.errstate(all="ignore"):
+                total = replace(blank, values=np.sum(list(value.values()), axis=0))
+            numbers = {f"{blank.name}[{key}]": values for key, values in value.items()}
+            return Variable(total, None, numbers, is_column=False)
+        if isinstance(value, ByCategory):
+            categories = _with_categories(blank, value.categories)
+            column = replace(blank, values=value.values) if value.has_slope else categories
+            is_plain = not value.has_slope and value.values.all()
+            numbers = {} if is_plain else {"": value.values}
+            return Variable(column, categories, numbers or None, not value.has_slope)
         if np.shape(value) != self._index.shape:
-            raise DataError(f"The {role} {name!r:.80} is one number for all rows. Leave it out.")
-        if isinstance(value, pd.Categorical) or role == "fixed effect":
-            categories = as_category(value)
-            return Variable(
-                Column(
-                    name, role, categories.codes.astype(np.intp), categories.categories.to_numpy()
-                )
-            )
-        return Variable(Column(name, role, as_numbers(value)), block)
+            raise DataError(f"The {blank.title:.100} is one number for all rows. Leave it out.")
+        if isinstance(value, pd.Categorical) or blank.role == "fixed effect":
+            return _one_column(_with_categories(blank, as_category(value)))
+        return _one_column(replace(blank, values=as_numbers(value)))
 
     def _check_defined(self, column: Column, sources: Sequence[Column]) -> None:
         """Tell a value that cannot be computed, as log(0), from one that the table lacks."""
@@ -168,10 +209,21 @@ class Variables:
         self.cautions.append(f"{finding} Those rows were left out. {risk}")
 
 
+def _one_column(column: Column) -> Variable:
+    if column.labels is None:
+        return Variable(column, None, {column.name: column.values})
+    return Variable(column, column, is_factor=True)
+
+
+def _with_categories(column: Column, categories: pd.Categorical) -> Column:
+    codes = categories.codes.astype(np.intp)
+    return replace(column, values=codes, labels=categories.categories.to_numpy())
+
+
 def _values(column: Column) -> Any:
     if column.labels is None:
         return column.values
-    return pd.Categorical.from_codes(column.values, column.labels)
+    return pd.Categorical.from_codes(column.values, column.labels, ordered=not column.is_reordered)
 
 
 def crossed_categories(columns: Sequence[Column], joiner: str) -> Column:
@@ -187,7 +239,13 @@ def crossed_categories(columns: Sequence[Column], joiner: str) -> Column:
     labels = np.array([joiner.join(part) for part in zip(*parts, strict=True)], dtype=object)
     codes = np.full(len(known), -1)
     codes[known] = cells
-    return Column(joiner.join(column.name for column in columns), columns[0].role, codes, labels)
+    name = joiner.join(column.name for column in columns)
+    return Column(name, columns[0].role, codes, labels, sources=sources_of(columns))
+
+
+def sources_of(columns: Sequence[Column]) -> frozenset[str]:
+    """The table's columns that a term of these variables is computed from."""
+    return frozenset(name for column in columns for name in column.sources or [column.name])
 
 
 def _labels_in(column: Column, rows: IntArray) -> Iterator[str]:
