@@ -23,7 +23,7 @@ _MIDDLE_ROWS = 20_000
 _FEW_GROUPS = 20
 # The roughness of a column that follows another up to noise of half a percent of its SD.
 _ROUNDING_ROUGHNESS = 0.005
-_MOST_TURNS = 30
+MOST_TURNS = 30
 _CONSEQUENCES = {
     "covariate": "Leave it out; it adds nothing to the others.",
     "instrument": (
@@ -67,7 +67,7 @@ def check_dependence(
             "Leave it out; it adds nothing to the other instruments. If it is a power of a column "
             "far from zero, such as a year, subtract that column's mean before taking powers."
         )
-    rows = np.union1d(_spread(len(columns[0].values), _SCREEN_ROWS), landmarks[: 2 * len(columns)])
+    rows = np.union1d(spread(len(columns[0].values), _SCREEN_ROWS), landmarks[: 2 * len(columns)])
     _check_outcome(columns, rows)
 
     cautions = []
@@ -143,7 +143,7 @@ def _constant_in_cells(target: Column, factors: Sequence[Column]) -> str:
     )
 
 
-def _spread(rows: int, count: int) -> IntArray:
+def spread(rows: int, count: int) -> IntArray:
     """About ``count`` rows, in steps of the golden ratio so as to miss any period in the data."""
     if rows <= count:
         return np.arange(rows)
@@ -154,7 +154,7 @@ def _landmarks(columns: Sequence[Column]) -> IntArray:
     """Rows that show every column to vary: both extremes of each, then one row per category."""
     count = len(columns[0].values)
     rows = [column.extreme_rows for column in columns]
-    some = _spread(count, 1_000)
+    some = spread(count, 1_000)
     for column in columns:
         if column.labels is not None and column.role != "cluster":
             example = np.full(len(column.labels), -1)
@@ -197,7 +197,7 @@ def _roughness(ranks: FloatArray) -> float:
     return float(np.abs(np.diff(ranks)).mean() / any_two)
 
 
-def _turns(values: np.ndarray) -> int:
+def turns(values: np.ndarray) -> int:
     """How often a sequence changes direction."""
     steps = np.diff(values)
     rising = steps[steps != 0] > 0
@@ -206,7 +206,7 @@ def _turns(values: np.ndarray) -> int:
 
 def _follows(target: Column, covariate: Column, screened: IntArray) -> bool:
     count = len(target.values)
-    stages = [np.union1d(_spread(count, _MIDDLE_ROWS), screened), np.arange(count)]
+    stages = [np.union1d(spread(count, _MIDDLE_ROWS), screened), np.arange(count)]
     return all(
         _is_function(covariate.values[rows], target.values[rows])
         for rows in stages[count <= _MIDDLE_ROWS :]
@@ -225,8 +225,8 @@ def _is_function(x: FloatArray, y: np.ndarray) -> bool:
         return True
     # The shuffle shows what chance gives, and keeps ties in x from being sorted by y.
     shuffled = np.random.default_rng(0).permutation(pairs)
-    by_chance = _turns(shuffled.imag)
-    if single_valued and by_chance >= 10 and _turns(pairs.imag) <= min(_MOST_TURNS, by_chance / 12):
+    by_chance = turns(shuffled.imag)
+    if single_valued and by_chance >= 10 and turns(pairs.imag) <= min(MOST_TURNS, by_chance / 12):
         return True
     along_x = shuffled.imag[np.argsort(shuffled.real, kind="stable")]
     return _roughness(_ranks(along_x)) < _ROUNDING_ROUGHNESS

@@ -23,11 +23,14 @@ class Predictor:
     is_amount : bool
         Whether the labels are the values of a numeric column, which is a factor only because it
         has so few.
+    sources : frozenset of str
+        The table's columns that a formula computed it from.
     """
 
     name: str
     labels: np.ndarray | None = None
     is_amount: bool = False
+    sources: frozenset[str] = frozenset()
 
 
 def as_features(columns: Sequence[Column], rows: int) -> tuple[Features, tuple[Predictor, ...]]:
@@ -39,7 +42,7 @@ def as_features(columns: Sequence[Column], rows: int) -> tuple[Features, tuple[P
         np.array(factors, dtype=np.intp).reshape(-1, rows).T,
         tuple(len(column.labels) for column in columns if column.labels is not None),
     )
-    return features, tuple(Predictor(each.name, each.labels, each.is_amount) for each in columns)
+    return features, tuple(Predictor(c.name, c.labels, c.is_amount, c.sources) for c in columns)
 
 
 def as_columns(features: Features, predictors: Sequence[Predictor], role: str) -> list[Column]:
@@ -48,7 +51,7 @@ def as_columns(features: Features, predictors: Sequence[Predictor], role: str) -
     columns = []
     for each in predictors:
         values = next(numeric if each.labels is None else factors)
-        columns.append(Column(each.name, role, values, each.labels, is_amount=each.is_amount))
+        columns.append(Column(role=role, values=values, **vars(each)))
     return columns
 
 

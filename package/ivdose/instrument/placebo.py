@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ivdose.data.columns import Column
+from ivdose.data.derived import built_from, is_function
 from ivdose.data.other_columns import other_column
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.specification import p_text
-from ivdose.linear.balance import balance, holm
+from ivdose.linear.balance import Balance, balance, holm
 from ivdose.linear.constants import MOST_PLACEBO_CATEGORIES
 from ivdose.output.findings import Section
 from ivdose.output.numbers import significant
@@ -107,7 +108,9 @@ def run_placebos(sample: Sample, names: Any, level: float, categorical: Any) -> 
     if not wanted:
         raise DataError("Name at least one column that the dose cannot have caused.")
     columns = [_checked(sample, other_column(sample, name, as_labels)) for name in wanted]
-    results, units = zip(*(balance(sample, column, level) for column in columns), strict=True)
+    left_out = {column.name: built_from(sample, column) for column in columns}
+    tests = [_test(sample, column, left_out[column.name], level) for column in columns]
+    results, units = zip(*tests, strict=True)
     table = pd.DataFrame([asdict(each) for each in results])
     table.insert(len(table.columns) - 1, "adjusted_p_value", holm(table["p_value"].to_numpy()))
 
@@ -119,13 +122,25 @@ def run_placebos(sample: Sample, names: Any, level: float, categorical: Any) -> 
             f"Some of the {len(sample):,} rows lack {listing(incomplete)}. Each column is tested "
             "in the rows that have it."
         )
-    if adjusted := [name for name in table["column"] if name in sample.roles.covariates]:
+    if adjusted := [name for name in left_out if left_out[name]]:
+        terms = listing(dict.fromkeys(term for name in adjusted for term in left_out[name]))
         notes.append(
-            f"The fit adjusts for {listing(adjusted)}. A covariate is left out of the controls for "
-            "its own test. Its imbalance does not bias the fit, but shows that the instrument is "
-            "not as good as random without it."
+            f"The fit adjusts for {listing(adjusted)}. For its own test, a column leaves the "
+            f"controls with every term that is built from it: {terms}. Its imbalance does not bias "
+            "the fit, but shows that the instrument is not as good as random without it."
         )
     return Placebo(table, float(table["adjusted_p_value"].min()), level, tuple(notes))
+
+
+def _test(sample: Sample, column: Column, left_out: list[str], level: float) -> tuple[Balance, str]:
+    """A column that stayed among its own controls, in any form, would always seem balanced."""
+    controls = [each for each in sample.covariate_columns() if each.name not in left_out]
+    rows = int((~column.gaps()).sum())
+    if any(is_function(effect, column) for effect in sample.effects):
+        return Balance(column.name, rows, reason="a fixed effect is built from it"), ""
+    if any(is_function(column.values, each, among=~column.gaps()) for each in controls):
+        return Balance(column.name, rows, reason="the controls determine it"), ""
+    return balance(sample.with_predictors(sample.instrument_columns(), controls), column, level)
 
 
 def _checked(sample: Sample, column: Column) -> Column:

@@ -52,7 +52,7 @@ def balance(sample: Sample, column: Column, level: float) -> tuple[Balance, str]
             sample = subset(sample, complete)
             complete, rows = np.searchsorted(kept, sample.kept), len(sample)
         variable = _as_rows(column, complete)
-        basis = _instruments(sample, column.name, variable)
+        basis = _instruments(sample, variable)
     except DataError:
         return Balance(column.name, rows, reason="too few rows have it, or it is constant"), ""
     controls = basis.controls
@@ -102,10 +102,10 @@ def _as_rows(column: Column, rows: np.ndarray) -> FloatArray:
     return values[None] if column.labels is None else (distinct[1:, None] == values).astype(float)
 
 
-def _instruments(sample: Sample, name: str, variable: FloatArray) -> InstrumentBasis:
-    """Given the curve's controls, less the variable itself, and with products screened for it."""
+def _instruments(sample: Sample, variable: FloatArray) -> InstrumentBasis:
+    """Given the curve's controls, with products screened for the variable."""
     instruments = [as_line(each) for each in sample.instrument_columns()]
-    covariates = [each for each in sample.covariate_columns() if each.name != name]
+    covariates = sample.covariate_columns()
     sample = replace(sample.with_predictors(instruments, covariates), outcome=variable[0])
     return InstrumentBasis.of(Controls(sample).add_flexible_terms())
 

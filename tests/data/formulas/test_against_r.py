@@ -28,8 +28,6 @@ STORED = HERE / "r_answers.csv"
 # R leaves out a redundant term in silence, and ivdose refuses it by name.
 REDUNDANT = "adds nothing|is collinear|is constant|is determined by|twice|none is excluded"
 SOUND_REFUSAL = re.compile(f"{REDUNDANT}|would depend on which|in place of a term")
-# fixest squares (x + w)^2. It multiplies two bases column by column, or stops.
-UNLIKE_LM = re.compile(r"\(w \+ g \+ |(\b(poly|bs|ns|i)\([^~]*){2}")
 # The formula's effects, and the same for model.matrix.
 EFFECTS = {
     "": "1",
@@ -177,6 +175,16 @@ def span(columns, outcome):
     return rank, np.sum((outcome - design @ slopes) ** 2)
 
 
+def fixest_may_leave_lm(formula):
+    """It squares (x + w)^2, and loses columns where a basis meets another or a condition."""
+    for part in formula.split("~"):
+        bases = len(re.findall(r"\b(?:poly|bs|ns|i)\(", part))
+        conditions = bool(re.search(r"\bb\b|I\(.*(?:[<=>]|%in%|is.na)", part))
+        if "(w + g + " in part or (bases and bases + conditions > 1):
+            return True
+    return False
+
+
 def is_fitted_as_in_r(d, theirs):
     """Whether the formula is accepted. If so, it must agree with R."""
     roles = {"formula": theirs.formula, "missing": "drop"}
@@ -193,7 +201,7 @@ def is_fitted_as_in_r(d, theirs):
     assert (len(sample), *short, *long) == pytest.approx(expected, rel=1e-7), theirs.formula
     slope = ivdose.two_stage(d, **roles).estimate
     assert slope == pytest.approx(theirs.slope, rel=1e-6), theirs.formula
-    if not np.isnan(theirs.fixest) and not UNLIKE_LM.search(theirs.formula):
+    if not np.isnan(theirs.fixest) and not fixest_may_leave_lm(theirs.formula):
         assert slope == pytest.approx(theirs.fixest, rel=1e-6), theirs.formula
     return True
 
