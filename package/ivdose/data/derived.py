@@ -19,13 +19,12 @@ def built_from(sample: Sample, column: Column) -> list[str]:
     """The covariates that are the column, a function of it, or its product with an indicator."""
     covariates = sample.covariate_columns()
     own = {column.name}.union(*(each.sources for each in covariates if each.name == column.name))
-    return [
+    own |= {
         each.name
         for each in covariates
-        if own & {each.name, *each.sources}
-        or is_function(each.values, column)
-        or is_function(each.values, column, among=each.values != 0)
-    ]
+        if is_function(each.values, column) or is_function(each.values, column, each.values != 0)
+    }
+    return [each.name for each in covariates if own & {each.name, *each.sources}]
 
 
 def is_function(values: np.ndarray, column: Column, among: np.ndarray | bool = True) -> bool:

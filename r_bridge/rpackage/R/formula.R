@@ -107,7 +107,7 @@ translate <- function(node, model, predictor = TRUE) {
   }
   columns <- add_variable(node, model, predictor)
   if (length(columns) > 1) {
-    return(sprintf("(%s)", paste(columns, collapse = " + ")))
+    return(sprintf("cbind(%s)", toString(columns)))
   }
   # In R a logical predictor is a factor, which matters in an interaction.
   is_factor <- predictor && is.logical(model$columns[[variable_name(node)]])

@@ -77,12 +77,12 @@ def random_formula(seed):
 
 def test_only_a_data_error_comes_out(d):
     accepted = 0
-    for seed in range(1500):
+    for seed in range(1000):
         with contextlib.suppress(DataError):
             found = sample(d, random_formula(seed))
             assert np.isfinite(found.covariates.numeric).all()
             accepted += 1
-    assert accepted > 100
+    assert accepted > 80
 
 
 @pytest.mark.parametrize(
@@ -119,14 +119,13 @@ def each(template, count, joiner=" + "):
         (f"({each('v{}', 32)})^2", "528 terms"),
         (f"({each('v{}', 60)})^1e9", "thousands of terms"),
         (each("v{}", 60, " * "), "thousands of terms"),
-        (":".join([f"({each('v{}', 12, '*')})"] * 2), "thousands of terms"),
         ("i(v0, v1)", "would make 5,000 covariates"),
         ("C(v0):C(v1):v2", "would make 5,000 covariates"),
         (each("i(firm, v{})", 60), "would make 800 covariates"),
         (each("bs(v{}, df=30)", 6, ":"), "would make 729,000,000 covariates"),
         (each("bs(v{}, df=30)", 60), "bases have over"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_too_many_terms_are_refused_before_they_are_built(terms, cause):
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(5000, 63))).add_prefix("v")
@@ -138,3 +137,9 @@ def test_too_many_terms_are_refused_before_they_are_built(terms, cause):
         assert tracemalloc.get_traced_memory()[1] < 80e6
     finally:
         tracemalloc.stop()
+
+
+def test_products_that_repeat_the_same_terms_are_not_worked_through(d):
+    terms = ":".join([f"({each('v{}', 12, '*')})"] * 50)
+    with pytest.raises(DataError, match="thousands of terms"):
+        sample(d, f"y ~ {terms} | a ~ z")

@@ -82,11 +82,24 @@ def test_the_scores_take_a_formula(d):
         ("np.clip(x, min(w) / 2, median(w))", lambda d: d.x.clip(d.w.min() / 2, d.w.median())),
         ("asinh(`in.come ($)` + yield + a.b)", lambda d: np.arcsinh(d.x + d.w + d.u)),
         ("Q('in.come ($)')", lambda d: d.x),
+        (
+            "I(x + 10 * year %/% 4 + 10 * year // 4)",
+            lambda d: d.x + 10 * (d.year // 4) + 10 * d.year // 4,
+        ),
+        ("I(~(w > 0) * x)", lambda d: (d.w <= 0) * d.x),
+        (
+            "I(x * (not k in [1, 2] and g not in ('p', 'q')))",
+            lambda d: d.x * (~d.k.isin([1, 2]) & (d.g == "r")),
+        ),
+        ("x^(4 / 2)", lambda d: d.x**2),
+        ("(x)^-2", lambda d: d.x**-2),
+        ("401k:or:NA:not", lambda d: d.x**4),
         ("x:w:u", lambda d: d.x * d.w * d.u),
     ],
 )
 def test_an_expression_is_what_pandas_computes(d, term, expected):
     d = d.assign(**{"in.come ($)": d.x, "yield": d.w, "a.b": d.u})
+    d = d.assign(**dict.fromkeys(["401k", "or", "NA", "not"], d.x))
     found = sample(d, f"y ~ {term} | a ~ z").covariates.numeric
     np.testing.assert_allclose(found, expected(d).to_numpy()[:, None], atol=1e-12)
 
@@ -102,11 +115,36 @@ def test_an_expression_is_what_pandas_computes(d, term, expected):
         ("g * C(k > 2)", ["g", "C(k > 2)", "g[q]:C(k > 2)[1]", "g[r]:C(k > 2)[1]"]),
         ("i(g, x, ref='q')", ["i(g, x, ref='q')[p]", "i(g, x, ref='q')[r]"]),
         ("(x + w + u)^2 - w:u - u", ["x", "x:w", "x:u", "w"]),
+        ("x:I(w > 0)", ["I(w > 0)[0]:x", "I(w > 0)[1]:x"]),
+        ("x * I(w > 0)", ["x", "I(w > 0)", "x:I(w > 0)"]),
+        ("x + cbind(x, w) / u", ["x", "w", "x:u", "w:u"]),
+        ("g + factor(g) + x * 1", ["g", "x"]),
         ("cr(x, df=3)", ["cr(x, df=3)[1]", "cr(x, df=3)[2]"]),
     ],
 )
 def test_terms_expand_as_under_treatment_coding(d, terms, names):
     assert sorted(sample(d, f"y ~ {terms} | a ~ z").roles.covariates) == sorted(names)
+
+
+@pytest.mark.parametrize("stored", [bool, "boolean", object, str])
+def test_a_logical_column_in_an_interaction_has_two_slopes(d, stored):
+    found = sample(d.assign(b=(d.w > 0).astype(stored)), "y ~ x:b | a ~ z").covariates.numeric
+    np.testing.assert_array_equal(found, np.column_stack([d.x * (d.w > 0), d.x * (d.w <= 0)]))
+
+
+def test_the_first_category_is_not_guessed_where_r_may_take_another(d):
+    formula = "y ~ i(g, x, ref=TRUE) | a ~ z"
+    assert "[p]" not in str(sample(d, formula).roles.covariates)
+    for other in pd.Categorical(d.g, ["r", "p", "q"]), d.g.replace("q", "Q"):
+        assert "Name it in ref" in refusal(d.assign(g=other), formula)
+
+
+def test_the_result_says_how_it_read_a_power_of_several_terms(d):
+    assert "write I((x + w)^2)" in sample(d, "y ~ (x + w)^2 | a ~ z").notes[0]
+
+
+def test_the_fixed_effects_may_come_last(d):
+    assert sample(d, "y ~ x | a ~ z | firm").roles.fixed_effects == ("firm",)
 
 
 def test_an_empty_cell_gives_no_column(d):
@@ -245,6 +283,21 @@ def test_names_and_cells_are_never_evaluated(d, tmp_path):
         ("y ~ I(x.real()) | a ~ z", "cannot call"),
         ("y ~ I((x).real) | a ~ z", "cannot have '.real'"),
         ("y ~ lag(x) | a ~ z", "within each unit"),
+        ("y ~ I(x - dplyr::lag(x, 2)) | a ~ z", "within each unit"),
+        ("y ~ x | a ~ l(z, 1:2)", "within each unit"),
+        ("y ~ offset(log(k)) | a ~ z", "I(y / exposure)"),
+        ("y ~ x:w + x:g | a ~ z", "Add x as a term of its own"),
+        ("y ~ x:(w > 0) | a ~ z", "inside I()"),
+        ("y ~ (x - w)^2 | a ~ z", "write I((x - w)^2)"),
+        ("y ~ I(~x > 0) | a ~ z", "as in ~(x > 0)"),
+        ("y ~ I(x > 0 && w > 0) | a ~ z", "Write &"),
+        ("y ~ x %o% w | a ~ z", "cannot have '%o%'"),
+        ("y ~ d$x | a ~ z", "the column alone"),
+        ("y ~ I(x:w) | a ~ z", "Write * for a product"),
+        ("y ~ I(x %in% w) | a ~ z", "got a column"),
+        ("y ~ i(g, x, keep='p') | a ~ z", "'keep'"),
+        ("y ~ as.numeric(factor(k)) | a ~ z", "ranks"),
+        ("y ~ round(x, 1e999) | a ~ z", "digits must be a whole number"),
         ("y ~ sw(x, w) | a ~ z", "one fit"),
         ("y ~ x | firm[year] | a ~ z", "C(firm):year"),
         ("y ~ g^k | a ~ z", "only among the fixed effects"),

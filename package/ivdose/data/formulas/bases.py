@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.interpolate import BSpline, CubicSpline
 
+from ivdose import limits
 from ivdose.arrays import FloatArray
 from ivdose.data.formulas.values import Block, as_column, as_constant, as_list, as_whole
 
@@ -32,7 +33,7 @@ def _basis(build: Callable[..., FloatArray]) -> Callable[..., Block]:
 
 
 @_basis
-def polynomial(x: FloatArray, /, degree: Any = 1, *, raw: Any = False) -> FloatArray:
+def polynomial(x: FloatArray, /, degree: Any = 1, raw: Any = False) -> FloatArray:
     """The powers of x, or polynomials that are orthonormal over the rows and to a constant."""
     degree = as_whole(degree, "the degree", 1, _MOST_COLUMNS)
     if as_constant(raw):
@@ -64,6 +65,13 @@ def natural_spline(x: FloatArray, /, df: Any = None, knots: Any = None) -> Float
 def cubic_regression_spline(x: FloatArray, /, df: Any) -> FloatArray:
     """patsy's ``cr``: all the natural cubic splines, with knots at quantiles of the distinct x."""
     return _cardinal(x, _knots(np.unique(x), df, None, 2))
+
+
+def bound(first: Any, /, *others: Any) -> Block:
+    """R's ``cbind``: several columns as one variable. The R package sends a matrix this way."""
+    if len(others) >= limits.MAX_COVARIATES:
+        raise ValueError(f"it may have at most {limits.MAX_COVARIATES} columns")
+    return {str(number): as_column(each) for number, each in enumerate((first, *others), 1)}
 
 
 def _cardinal(x: FloatArray, knots: FloatArray) -> FloatArray:

@@ -11,7 +11,6 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from math import prod
 
-from ivdose.data.formulas.expressions import Call, Expression
 from ivdose.data.formulas.syntax import written
 from ivdose.data.formulas.variables import Variable, Variables
 from ivdose.errors import DataError
@@ -63,7 +62,7 @@ def products_of(variables: Variables, role: str) -> list[Product]:
             key = (column.name, column.labels is None) if expression.column else expression
             repeats[key] += 1  # x:I(x) has x twice
             by_key[key, repeats[key]] = variable
-        has_raw_powers = any(map(_is_raw_polynomial, term))
+        has_raw_powers = any(expression.may_hold_powers for expression in term)
         products.append(Product(frozenset(by_key), by_key, written(term), role, has_raw_powers))
     return list(dict.fromkeys(products))
 
@@ -93,8 +92,3 @@ def contrasted(term: Product, terms: Sequence[Product], given: Sequence[Product]
                 f"which that is. Add {rest:.60} as a term of its own, to cover every category."
             )
     return found
-
-
-def _is_raw_polynomial(expression: Expression) -> bool:
-    tree = expression.tree
-    return isinstance(tree, Call) and tree.name == "poly" and bool(dict(tree.options).get("raw"))

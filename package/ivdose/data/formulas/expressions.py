@@ -113,6 +113,25 @@ class Expression:
                 return lookup
         return None
 
+    @property
+    def may_hold_powers(self) -> bool:
+        """Whether it is a basis whose last column may be a high power, as it stands."""
+        match self.tree:
+            case Call("poly", arguments, options):
+                return any([*arguments[2:], dict(options).get("raw")])
+            case Call("cbind"):
+                return True
+        return False
+
+    def column_names(self, keys: Collection[str]) -> list[str]:
+        """The names of a basis's columns. Those that ``cbind`` takes from the table keep theirs."""
+        match self.tree:
+            case Call("cbind", arguments) if len(arguments) == len(self.lookups()) and all(
+                isinstance(each, Lookup) for each in arguments
+            ):
+                return [lookup.name for lookup in self.lookups()]
+        return [f"{self.text}[{key}]" for key in keys]
+
     def lookups(self) -> list[Lookup]:
         """The columns that it reads."""
         return list(dict.fromkeys(_lookups(self.tree)))

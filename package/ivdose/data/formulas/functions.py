@@ -227,6 +227,7 @@ FUNCTIONS: dict[str, Function] = {
     "as.integer": lambda values, /: np.trunc(_as_numeric(values)),
     "np.clip": _clip,
     "np.power": _binary(np.power),
+    "cbind": bases.bound,
     "poly": bases.polynomial,
     "bs": bases.b_spline,
     "ns": bases.natural_spline,

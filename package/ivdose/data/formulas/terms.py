@@ -117,17 +117,18 @@ def _layouts(terms: list[Product], given: list[Product], rows: IntArray | slice)
 def _layout(
     term: Product, terms: list[Product], given: list[Product], rows: IntArray | slice
 ) -> _Layout:
-    variables = term.variables
-    if len(variables) == 1 and variables[0].is_column:
+    if len(term.variables) == 1 and term.variables[0].is_column:
         return _Layout(term, [])
+    has_contrasts = contrasted(term, terms, given)
+    coded = {key: term.by_key[key].with_contrasts() for key in has_contrasts}
+    term = replace(term, by_key=term.by_key | coded)
     categories = {
         key: variable.categories.settle(rows)
         for key, variable in term.by_key.items()
         if variable.categories is not None
     }
-    has_contrasts = contrasted(term, terms, given)
     has_margins = any(other.keys < term.keys for other in terms)
-    if all(each.numbers is None for each in variables) and not has_margins:
+    if all(each.numbers is None for each in term.variables) and not has_margins:
         return _Layout(term, list(categories.values()))
     cells = _cells(list(categories.values()))
     is_reference = (cells == 0) & np.array([key in has_contrasts for key in categories], dtype=bool)

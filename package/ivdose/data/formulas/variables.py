@@ -43,6 +43,10 @@ class Variable:
     is_column: bool = True
     is_factor: bool = False
 
+    def with_contrasts(self) -> Variable:
+        """A condition without its first category, false, is just its 1 and 0."""
+        return _one_column(self.column) if self.column.labels is None else self
+
 
 class Variables:
     """The values of every variable, in all rows of the table.
@@ -146,9 +150,10 @@ class Variables:
         else:
             value = expression.evaluate({each: _values(column) for each, column in sources.items()})
             read = frozenset(column.name for column in sources.values())
-            variable = self._as_variable(
-                value, Column(expression.text, role, np.empty(0), sources=read)
-            )
+            if isinstance(value, dict):
+                value = dict(zip(expression.column_names(value), value.values(), strict=True))
+            blank = Column(expression.text, role, np.empty(0), sources=read)
+            variable = self._as_variable(value, blank)
             self._check_defined(variable.column, list(sources.values()))
         column = variable.column
         logical = [each for each in sources if sources[each].is_logical]
@@ -174,8 +179,7 @@ class Variables:
         if isinstance(value, dict):
             with np.errstate(all="ignore"):
                 total = replace(blank, values=np.sum(list(value.values()), axis=0))
-            numbers = {f"{blank.name}[{key}]": values for key, values in value.items()}
-            return Variable(total, None, numbers, is_column=False)
+            return Variable(total, None, value, is_column=False)
         if isinstance(value, ByCategory):
             categories = _with_categories(blank, value.categories)
             column = replace(blank, values=value.values) if value.has_slope else categories
