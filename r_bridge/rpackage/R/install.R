@@ -81,15 +81,24 @@ base_python <- function(given) {
 
 is_suitable <- function(python) {
   check <- sprintf("import sys; sys.exit(sys.version_info < (%s))", chartr(".", ",", OLDEST_PYTHON))
-  suppressWarnings(system2(python, c("-c", shQuote(check)), stdout = FALSE, stderr = FALSE)) == 0
+  suppressWarnings(run_python(python, c("-c", check), FALSE)) == 0
 }
 
-run <- function(program, ..., advice = NULL) {
-  said <- suppressWarnings(system2(program, shQuote(c(...)), stdout = TRUE, stderr = TRUE))
+run <- function(python, ..., advice = NULL) {
+  said <- suppressWarnings(run_python(python, c(...), TRUE))
   if (!is.null(attr(said, "status"))) {
-    command <- paste(c(program, ...), collapse = " ")
-    refuse_setup(paste(c(paste("This failed:", command), utils::tail(said, 15), advice), collapse = "\n"))
+    message(paste(utils::tail(said, 20), collapse = "\n"))
+    refuse_setup("This failed, with the output above: ", paste(c(python, ...), collapse = " "), "\n", advice)
   }
+}
+
+# On Linux, R puts the system's libraries first. A Python from elsewhere then loads the system's
+# libpython in place of its own, and its pip has no SSL. The loader finds those folders anyway.
+run_python <- function(python, arguments, output) {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  others <- paste(grep("^(/usr)?/lib", folders, invert = TRUE, value = TRUE), collapse = ":")
+  env <- if (length(folders)) paste0("LD_LIBRARY_PATH=", shQuote(others))
+  system2(python, shQuote(arguments), stdout = output, stderr = output, env = env)
 }
 
 # Start a Python that has ivdose. One that lacks it is not started, since R could not then change

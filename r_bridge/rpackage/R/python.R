@@ -93,6 +93,7 @@ in_r_terms <- function(text) {
     "=False\\b" = "=FALSE",
     "=\\{('[^']*'):\\s\\[([^]]*)\\]\\}" = "=list(\\1 = c(\\2))",
     "(\\w)=\\[([^]]*)\\]" = "\\1=c(\\2)",
+    "\\sRBackend\\([^)]*\\)\\ssilences\\sthis\\." = "",
     "\\bpandas\\.qcut\\b" = "cut()"
   )
   for (pattern in names(respellings)) {
