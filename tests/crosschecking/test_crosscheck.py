@@ -43,7 +43,10 @@ def test_the_figures_are_those_of_two_separate_fits():
     assert check.scores[0]["fold"].equals(check.scores[1]["fold"])
     assert not check.passed
     assert "FAILED" in check.summary()
-    assert repr(check).endswith(": failed>")
+    extent = f"{(one.identified & other.identified).sum()} of {len(one)} doses"
+    assert repr(check).endswith(f": failed, comparing {extent}>")
+    assert f"at {extent} the curves are" in check.summary()
+    assert check.plot().get_suptitle().endswith(extent)
     ax = Figure().add_subplot()
     assert check.plot(ax=ax) is ax.figure
     assert ax.has_data()

@@ -29,6 +29,7 @@ from ivdose.errors import DataError
 from ivdose.estimators.additive.predictors import Predictors
 from ivdose.estimators.additive.refits import Refits
 from ivdose.learners.registry import resolve_backend
+from ivdose.questions.local_refits import refits
 from ivdose.threads import single_blas_thread
 
 
@@ -117,7 +118,7 @@ def side_by_side(first: Fit, second: Fit) -> pd.DataFrame:
 
 
 def _losses(first: Fit, second: Fit, names: tuple[str, str]) -> pd.DataFrame:
-    plans = [cast(Refits, each._rows("splits")).plan for each in (first, second)]
+    plans = [cast(Refits, refits(each, "splits")).plan for each in (first, second)]
     sides = [Predictors(p.sample, p.axis, p.recipe, p.backend, p.seed) for p in plans]
     sample, cover = plans[0].sample, plans[0].cover
     weight = common_weight(sample, cover.regions[0].weighting if cover else None)

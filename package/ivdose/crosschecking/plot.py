@@ -42,7 +42,8 @@ def plot_crosscheck(check: Crosscheck, given: Axes | None) -> Figure:
         _draw_pairs(ax, check, name)
     lower.supxlabel(f"{check.names[0]}, out of fold (middle 99% of the rows compared)", fontsize=10)
     lower.supylabel(check.names[1], fontsize=10)
-    figure.suptitle(f"The cross-check {'passed' if check.passed else 'failed'}")
+    verdict = "passed" if check.passed else "failed"
+    figure.suptitle(f"The cross-check {verdict}, comparing {check.extent}")
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
     return figure

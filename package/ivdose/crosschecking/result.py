@@ -69,6 +69,11 @@ class Crosscheck:
         return all(verdicts.all() for verdicts in judged)
 
     @property
+    def extent(self) -> str:
+        """At how many of the doses the curves could be compared, in words."""
+        return f"{self.curves['gap'].count()} of {len(self.curves)} doses"
+
+    @property
     def advice(self) -> str:
         """Which stage parted first, and what to try. It is empty if the check passed."""
         return diagnosis.advice(self)
@@ -86,7 +91,7 @@ class Crosscheck:
         >>> draw = ivdose.simulate("paper", 1000)
         >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
         >>> check.summary().splitlines()[-1]
-        'PASSED: the curves are 0 standard errors apart on average, and the tolerance is 1.'
+        'PASSED: at ... of 41 doses the curves are 0 standard errors apart on average, and ...'
         """
         engines = [
             f"{name}: {', '.join(dict.fromkeys(engines.values()))}"
@@ -113,14 +118,14 @@ class Crosscheck:
         >>> draw = ivdose.simulate("paper", 1000)
         >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
         >>> check.plot().get_suptitle()
-        'The cross-check passed'
+        'The cross-check passed, comparing ... of 41 doses'
         """
         from ivdose.crosschecking.plot import plot_crosscheck  # matplotlib is slow to load
 
         return plot_crosscheck(self, ax)
 
     def __repr__(self) -> str:
-        verdict = "passed" if self.passed else "failed"
+        verdict = f"{'passed' if self.passed else 'failed'}, comparing {self.extent}"
         return f"<ivdose.Crosscheck of {self.names[0]!r} and {self.names[1]!r}: {verdict}>"
 
     def __str__(self) -> str:
@@ -144,8 +149,8 @@ class Crosscheck:
 
     def _apart(self) -> str:
         return (
-            f"the curves are {self.gap:.2g} standard errors apart on average, and the tolerance "
-            f"is {self.table['tolerance'].iloc[-1]:g}"
+            f"at {self.extent} the curves are {self.gap:.2g} standard errors apart on average, and "
+            f"the tolerance is {self.table['tolerance'].iloc[-1]:g}"
         )
 
     def _verdict(self) -> str:
