@@ -91,7 +91,7 @@ class Crosscheck:
         >>> draw = ivdose.simulate("paper", 1000)
         >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
         >>> check.summary().splitlines()[-1]
-        'PASSED: at ... of 41 doses the curves are 0 standard errors apart on average, and ...'
+        'PASSED: at 101 of 101 doses the curves are 0 standard errors apart on average, ...'
         """
         engines = [
             f"{name}: {', '.join(dict.fromkeys(engines.values()))}"
@@ -118,7 +118,7 @@ class Crosscheck:
         >>> draw = ivdose.simulate("paper", 1000)
         >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
         >>> check.plot().get_suptitle()
-        'The cross-check passed, comparing ... of 41 doses'
+        'The cross-check passed, comparing 101 of 101 doses'
         """
         from ivdose.crosschecking.plot import plot_crosscheck  # matplotlib is slow to load
 
