@@ -74,7 +74,7 @@ def layout(table: pd.DataFrame) -> pd.DataFrame:
         for label, figure in ("EST", "estimate"), ("SD", "sd"):
             pairs = Pair.each(years[figure].where(shown), years[f"published_{figure}"], digits=0)
             lines.append([_PANEL_NAMES[covariate], f"{label} ({ROW_NAMES[row]})", *pairs])
-    return pd.DataFrame(lines, columns=["Panel", "Years of education", *map(str, jtpa.LEVELS)])
+    return pd.DataFrame(lines, columns=["Panel", "Figure", *(f"{a} years" for a in jtpa.LEVELS)])
 
 
 def save_layout(run: Run, name: str, table: pd.DataFrame, basis_size: int) -> None:

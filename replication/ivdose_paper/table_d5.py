@@ -64,10 +64,10 @@ def published_rows() -> pd.DataFrame:
 def layout(table: pd.DataFrame) -> pd.DataFrame:
     """As the paper prints it, with a column for each level."""
     lines = [
-        ["Weights", *table.weights],
+        ["Weights", *table.weights.str.replace(" ", ",")],
         ["p-value", *Pair.each(table.p_value, table.published_p_value, digits=3)],
     ]
-    return pd.DataFrame(lines, columns=["Years of education", *map(str, table.education)])
+    return pd.DataFrame(lines, columns=["Figure", *(f"{a} years" for a in table.education)])
 
 
 def make(run: Run) -> None:

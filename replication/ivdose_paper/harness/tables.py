@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,22 +51,30 @@ def markdown(table: pd.DataFrame, digits: Digits = 3) -> str:
 
 
 def latex(table: pd.DataFrame, caption: str, digits: Digits = 3) -> str:
-    """A table to ``\\input``, which may run over several pages."""
-    columns, alignment = [], ""
-    for cells, right in _columns(table, digits):
-        columns.append([_latex_cell(cell) for cell in cells])
-        alignment += "r" if right else "l"
-    names, *rows = zip(*columns, strict=True)
-    header = [r"\shortstack{" + name.replace(" ", r"\\") + "}" for name in names]
+    """A table to ``\\input``, shrunk if need be to the width of the line.
+
+    The caption is unnumbered, since it carries the paper's own number.
+    """
+    columns = _columns(table, digits)
+    alignment = "".join("r" if right else "l" for _, right in columns)
+    names, *rows = zip(*(cells for cells, _ in columns), strict=True)
+    header = [
+        rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}"
+        + r"\\".join(map(_latex_text, str(name).split(maxsplit=1)))
+        + r"\end{tabular}"
+        for name, side in zip(names, alignment, strict=True)
+    ]
     lines = [
-        r"% Needs \usepackage{booktabs, longtable}, and two passes to align the columns.",
-        r"{\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{caption.translate(_LATEX)}}} \\",
-        *(rf"\toprule {' & '.join(header)} \\ \midrule \end{end}head" for end in ("first", "")),
-        *(" & ".join(row) + r" \\" for row in rows),
+        r"% Needs \usepackage{booktabs, graphicx}.",
+        r"\par\medskip\noindent\begin{minipage}{\linewidth}\footnotesize",
+        rf"{caption.translate(_LATEX)}\par\smallskip\centering\setlength{{\tabcolsep}}{{3pt}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        rf"\toprule {' & '.join(header)} \\ \midrule",
+        *map(_latex_row, rows),
         r"\bottomrule",
-        r"\end{longtable}}",
+        r"\end{tabular}}",
+        r"\end{minipage}\par\medskip",
     ]
     return "\n".join(lines) + "\n"
 
@@ -75,11 +83,16 @@ def _markdown_cell(text: str) -> str:
     return re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", text).replace("\n", " ")
 
 
-def _latex_cell(content: str | Pair) -> str:
-    if isinstance(content, Pair):  # one above the other, to keep the table as narrow as the paper's
-        ours, published = _latex_cell(content.ours), _latex_cell(content.published)
-        return rf"\shortstack[r]{{\strut {ours}\\({published})}}"
-    return re.sub(r"^-(?=\d)", "$-$", content.translate(_LATEX))
+def _latex_row(cells: Sequence[str | Pair]) -> str:
+    """Our figures on the line of their label. Any published ones go under them, before a space."""
+    ours = [cell.ours if isinstance(cell, Pair) else cell for cell in cells]
+    published = [f"({cell.published})" if isinstance(cell, Pair) else "" for cell in cells]
+    upper, lower = (" & ".join(map(_latex_text, line)) + r" \\" for line in (ours, published))
+    return f"{upper}\n{lower} \\addlinespace" if any(published) else upper
+
+
+def _latex_text(text: str) -> str:
+    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", text.translate(_LATEX))
 
 
 def _columns(table: pd.DataFrame, digits: Digits) -> list[tuple[list[str | Pair], bool]]:
