@@ -8,9 +8,8 @@ from copy import deepcopy
 import numpy as np
 import pandas as pd
 
-from ivdose import DataError
 from ivdose.arrays import FloatArray
-from ivdose_paper import last_stage, section_6, tables_d1_d3
+from ivdose_paper import section_6, tables_d1_d3
 from ivdose_paper.harness.run import Run
 from ivdose_paper.harness.targets import run_alone
 
@@ -37,8 +36,6 @@ def both_ways(rng: np.random.Generator, n: int, weight_seed: int) -> FloatArray:
 
 def make(run: Run) -> None:
     """Every estimate, the differences by estimator, and the seconds that a sample takes."""
-    if not last_stage.uses_np(run.backend):
-        raise DataError("paired-r needs --backend r, and R's np package. Try `make figures-r`.")
     counts = zip(section_6.SIZES, (SAMPLES, TIMED_AT_THE_LARGER_SIZE), strict=True)
     studies = {
         n: run.repeat(f"paired-n{n}", both_ways, count, n=n, weight_seed=run.seed)

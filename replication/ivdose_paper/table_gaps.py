@@ -17,6 +17,9 @@ _EDGE = 6  # gaps beyond it are drawn in the outermost bars
 def make(run: Run) -> None:
     """If only Monte Carlo error parts two runs, their gaps are standard normal."""
     tables = [tables_d1_d3.our_rows(run, table) for table in tables_d1_d3.TABLES]
+    if not run.gives_verdicts:
+        print("The gaps need a full-size run: fewer replications understate the Monte Carlo error.")
+        return
     ours = pd.concat(tables, ignore_index=True)
     rows = tables_d1_d3.judged(ours)
     swapped = tables_d1_d3.judged(ours.query("score == 'ipw'").assign(score="aipw"))
@@ -36,8 +39,6 @@ def make(run: Run) -> None:
         }
         for name, group in groups.items()
     )
-    if not run.gives_verdicts:
-        table = table.drop(columns=["within_noise", "agree"])
     caption = "Gaps to Tables D.1-D.3, of bias and of RMSE, in Monte Carlo standard errors."
     run.save_table("table_gaps", table, caption, digits=1)
 

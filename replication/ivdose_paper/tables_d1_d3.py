@@ -15,7 +15,8 @@ from ivdose_paper.harness.tables import Pair
 from ivdose_paper.harness.targets import run_alone
 
 KEYS = ["table", "n", "framework", "score", "at"]
-VERDICT_COLUMNS = ["agrees", "within_noise"]
+# A few replications understate the Monte Carlo error of a heavy-tailed estimate, and inflate gaps.
+FULL_SIZE_COLUMNS = ["bias_gap", "rmse_gap", "agrees", "within_noise"]
 BIAS_TOLERANCE, RMSE_TOLERANCE = 0.015, 0.2
 MOST_ERRORS = 3  # Monte Carlo standard errors; chance alone exceeds it in 1 cell of 370
 TABLES = {
@@ -86,18 +87,16 @@ def make(run: Run, table: str) -> None:
     """One table, row by row and then in the paper's layout."""
     both, centre = judged(our_rows(run, table)), TABLES[table][0]
     title = f"Table {table}: absolute bias and RMSE on [{centre - 0.25}, {centre + 0.25}]."
-    caption = (
-        f"{title} A gap is ours less the published, in Monte Carlo standard errors of that "
-        "difference."
-    )
     if run.gives_verdicts:
-        caption += (
-            f" Of {len(both)} rows, {both.within_noise.sum()} have both gaps within {MOST_ERRORS}, "
-            f"and {both.agrees.sum()} agree within {BIAS_TOLERANCE} in bias and "
+        caption = (
+            f"{title} A gap is ours less the published, in Monte Carlo standard errors of that "
+            f"difference. Of {len(both)} rows, {both.within_noise.sum()} have both gaps within "
+            f"{MOST_ERRORS}, and {both.agrees.sum()} agree within {BIAS_TOLERANCE} in bias and "
             f"{RMSE_TOLERANCE:.0%} in RMSE."
         )
     else:
-        both = both.drop(columns=VERDICT_COLUMNS)
+        caption = f"{title} So few replications cannot tell a gap from Monte Carlo error."
+        both = both.drop(columns=FULL_SIZE_COLUMNS)
     digits = {name: 1 if name.endswith("gap") else 4 for name in both}
     name = f"table_d{table[-1]}"
     run.save_table(name, both, caption, digits=digits, published_columns=[*KEYS, "bias", "rmse"])

@@ -13,7 +13,7 @@ import pytest
 from matplotlib.image import imread
 
 import ivdose
-from ivdose_paper import published, section_6, tables_d1_d3
+from ivdose_paper import paired_r, published, section_6, tables_d1_d3
 from ivdose_paper.harness import software
 from ivdose_paper.harness.run import Run, Settings
 from ivdose_paper.harness.targets import TARGETS, replicate
@@ -49,7 +49,7 @@ def test_the_record_names_the_commit(tiny, request):
 
 def test_every_figure_is_drawn_in_both_formats(tiny):
     images = list(tiny.out.glob("*.png"))
-    assert len(images) == 12
+    assert len(images) == 11
     for image in images:
         assert np.mean(np.ptp(imread(image)[..., :3], axis=2) > 0.3) > 0.002  # coloured ink
         assert image.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
@@ -70,6 +70,8 @@ def test_a_reduced_run_says_so_first_and_gives_no_verdicts(tiny):
     for path in [*tiny.out.glob("*.md"), *tiny.out.glob("*.csv")]:
         words = re.findall(r"verdict|agree|differs?\b|within", path.read_text(encoding="utf-8"))
         assert not words, path.name
+    assert not tiny.read("table_d1_comparison").filter(like="gap").size
+    assert not tiny.record["table-gaps"]["files"]
 
 
 @pytest.mark.parametrize(
@@ -144,6 +146,23 @@ def test_the_instrument_removes_the_confounding(tiny):
     pull = ((curves.dose - curves["mean"]) * np.sign(curves.dose)).groupby(curves.framework).mean()
     assert abs(pull["iv"]) < 0.06
     assert pull["nuc"] == pytest.approx(0.18, abs=0.03)
+
+
+def test_paper_fit_is_set_beside_the_published_row_of_its_dose(tiny):
+    table = tiny.read("paper_fit").set_index("dose")
+    assert table.published_rmse[[0.4, 0.5, 0.6]].tolist() == [0.0871, 0.0645, 0.0682]
+    assert table.rmse[[-0.5, 0.5]].max() < 0.2
+
+
+def test_the_paired_run_gives_both_backends_the_same_samples(tmp_path, monkeypatch):
+    def replication(rng, n, weight_seed, backend, centres):
+        return np.tile(paired_r.DOSES + rng.normal() + 0.25 * (backend == "r"), (1, 6, 1))
+
+    monkeypatch.setattr(section_6, "weights", lambda *_: None)
+    monkeypatch.setattr(section_6, "replication", replication)
+    paired_r.make(Run(Settings(out=tmp_path)))
+    table = pd.read_csv(tmp_path / "paired_r.csv")
+    np.testing.assert_allclose(table[["mean difference", "largest absolute"]], [[-0.25, 0.25]] * 6)
 
 
 def test_bias_and_rmse_follow_their_definitions(tmp_path, monkeypatch):
@@ -249,6 +268,7 @@ def test_r_gives_the_same_table(tmp_path, stand_in):
         (["table-d1"], {"seed": -1}, "--seed must be at least 0"),
         (["table-d1"], {"jobs": 2, "scheduler": "never used"}, "not both"),
         (["table-d1"], {"backend": "stata"}, "not a backend"),
+        (["paired-r"], {}, "needs --backend r"),
     ],
 )
 def test_bad_options_are_refused_before_any_work(tmp_path, names, options, message):

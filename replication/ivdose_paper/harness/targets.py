@@ -97,6 +97,9 @@ def replicate(names: Sequence[str], settings: Settings) -> None:
     ]
     on_jtpa = [name for name in chosen if TARGETS[name].on_jtpa]
     common = _provenance(settings)
+    for name in chosen:
+        if TARGETS[name].needs_r and not last_stage.uses_np(settings.backend):
+            raise DataError(f"{name} needs --backend r, and R's np package. Try `make figures-r`.")
     jtpa, skipped, reason = None, [], ""
     if on_jtpa:
         try:
@@ -125,7 +128,8 @@ def replicate(names: Sequence[str], settings: Settings) -> None:
                 "data_sha256": data and data.sha256,
             }
             _record(settings.out, name, entry | pool | common)
-            print(f"{name}: wrote {', '.join(run.files)} in {settings.out}. {run.warning}\n")
+            written = ", ".join(run.files) or "nothing"
+            print(f"{name}: wrote {written} in {settings.out}. {run.warning}\n")
 
     if skipped:
         message = f"Skipped {', '.join(skipped)}. {reason}"
