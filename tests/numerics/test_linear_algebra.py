@@ -3,12 +3,7 @@
 import numpy as np
 import pytest
 
-from ivdose.numerics.linear_algebra import (
-    embedded_whitener,
-    pseudo_inverse,
-    wald_statistic,
-    whitener,
-)
+from ivdose.numerics.linear_algebra import pseudo_inverse, wald_statistic, whitener
 
 
 @pytest.fixture
@@ -22,12 +17,6 @@ def gram():
 def test_whitened_columns_are_orthonormal_whatever_their_units(gram):
     mixing = whitener(gram)
     np.testing.assert_allclose(mixing @ gram @ mixing.T, np.eye(3), atol=1e-12)
-
-
-def test_an_embedded_whitener_uses_only_its_own_columns(gram):
-    mixing = embedded_whitener(gram, np.array([2, 3, 4]))
-    np.testing.assert_allclose(mixing @ gram @ mixing.T, np.eye(2), atol=1e-12)
-    assert not mixing[:, :2].any()
 
 
 def test_the_pseudo_inverse_is_a_generalised_inverse(gram):

@@ -52,11 +52,10 @@ class DoseBasis:
     """
 
     def __init__(self, bins: Bins, point_masses: FloatArray, nonlinear_terms: int) -> None:
-        self._straight = nonlinear_terms == 0
         self._bins = bins
-        self._point_masses = point_masses[:0] if self._straight else point_masses
+        self._point_masses = point_masses
         self.share = share = bins.mass / bins.mass.sum()
-        self._line = _standardiser(self._along(bins.dose), share)
+        self._line = _standardiser(self._bins.transform(bins.dose), share)
         self._untransformed = _standardiser(bins.dose, share)
         self.places = self.line(bins.dose)
         inside, back = np.unique(self._clipped(self.places), return_inverse=True)
@@ -65,7 +64,7 @@ class DoseBasis:
         )
         sizes = {
             "line": 1,
-            "untransformed": int(bool(bins.transform) and not self._straight),
+            "untransformed": int(bool(bins.transform)),
             "jumps": len(self._point_masses),
             "nonlinear": self._splines.c.shape[1] - 1,
         }
@@ -78,11 +77,6 @@ class DoseBasis:
         count = bins.independent_rows // constants.ROWS_PER_TERM
         count = min(max(count, constants.LEAST_DOSE_TERMS), constants.MOST_DOSE_TERMS)
         return cls(bins, point_masses, count - 1)
-
-    @classmethod
-    def straight(cls, bins: Bins) -> "DoseBasis":
-        """A line in the dose, and nothing else."""
-        return cls(bins, np.empty(0), 0)
 
     def __len__(self) -> int:
         return len(self.at_bins)
@@ -105,10 +99,7 @@ class DoseBasis:
 
     def line(self, doses: FloatArray) -> FloatArray:
         """The first term alone."""
-        return self._line(self._along(doses))
-
-    def _along(self, doses: FloatArray) -> FloatArray:
-        return doses if self._straight else self._bins.transform(doses)
+        return self._line(self._bins.transform(doses))
 
     @staticmethod
     def _clipped(places: FloatArray) -> FloatArray:

@@ -78,10 +78,6 @@ class InstrumentBasis:
         """The projection of some columns on Q."""
         return self.combine(self.coefficients(values))
 
-    def trailing(self, count: int) -> FloatArray:
-        """The last ``count`` columns of Q, short of its first: the leading principal components."""
-        return self.combine(np.eye(len(self))[1:][-count:])
-
     def covariance(self, errors: FloatArray, sample: Sample | None = None) -> FloatArray:
         """The sandwich covariance of the j·k moments eWQ'/n, for j columns of errors e.
 

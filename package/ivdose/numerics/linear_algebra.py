@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import FloatArray
 
 
 def whitener(gram: FloatArray, tolerance: float = 1e-10, rescale: bool = True) -> FloatArray:
@@ -31,12 +31,6 @@ def whitener(gram: FloatArray, tolerance: float = 1e-10, rescale: bool = True) -
     mixing = np.zeros((kept.sum(), len(gram)))
     mixing[:, varies] = (vectors[:, kept] / np.sqrt(values[kept])).T / sizes
     return mixing
-
-
-def embedded_whitener(gram: FloatArray, part: IntArray, tolerance: float = 1e-9) -> FloatArray:
-    """The `whitener` of some columns of like size, with zeros for all the other columns."""
-    own = whitener(gram[np.ix_(part, part)], tolerance, rescale=False)
-    return own @ np.eye(len(gram))[part]
 
 
 def pseudo_inverse(gram: FloatArray) -> FloatArray:

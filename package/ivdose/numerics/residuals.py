@@ -71,8 +71,24 @@ class Residuals:
     def at(self, rows: Rows) -> tuple[FloatArray, FloatArray]:
         """All the columns at some rows, as they stand and as residuals."""
         raw = self.raw(rows)
-        within = self._within(rows) if self._controls.absorber else raw
-        return raw, within - self._slopes @ self._controls.columns[:, rows] - self._shift[:, None]
+        return raw, self.of(raw, rows, slice(None))[0]
+
+    def of(
+        self, raw: FloatArray, rows: Rows, part: slice, mixing: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Some of the columns, or combinations of those, as residuals and as they stand.
+
+        ``raw`` holds all the columns at these rows, so that they are made only once.
+        """
+
+        def mixed(columns: FloatArray) -> FloatArray:
+            return columns[part] if mixing is None else mixing @ columns[part]
+
+        values = mixed(raw)
+        within = mixed(self._within(rows)) if self._controls.absorber else values
+        fitted = mixed(self._slopes) @ self._controls.columns[:, rows]
+        fitted += mixed(self._shift)[:, None]
+        return np.subtract(within, fitted, out=fitted), values
 
     def products(self, others: FloatArray) -> FloatArray:
         """The residuals times the transpose of a (k, n) array."""

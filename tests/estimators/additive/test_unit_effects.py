@@ -25,7 +25,7 @@ def pairs(n, seed):
 def test_the_offset_predicts_how_the_outcome_moves_when_units_are_reweighted():
     def absorbed(frame):
         fit = ivdose.fit(frame, **ROLES, fixed_effects="unit", sample_weight="w")
-        return fit._source("scores").refits.plan.sample
+        return fit._run.refits.plan.sample
 
     frame = pairs(20_000, 0).assign(w=1.0)
     before = absorbed(frame)
@@ -39,7 +39,7 @@ def test_the_offset_predicts_how_the_outcome_moves_when_units_are_reweighted():
 def test_the_pilots_loose_slope_in_a_covariate_stays_out_of_the_outcome():
     frame = pairs(2000, 1)
     fit = ivdose.fit(frame, **ROLES, fixed_effects="unit")
-    removed = frame.Y - fit._source("scores").refits.plan.sample.outcome
+    removed = frame.Y - fit._run.refits.plan.sample.outcome
     assert removed.corr(frame.L) == pytest.approx(0, abs=1e-8)
 
 

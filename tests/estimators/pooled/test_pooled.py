@@ -13,7 +13,7 @@ DOSES = np.array([-0.6, 0.0, 0.6])
 def test_it_keeps_the_test_of_additivity():
     draw = ivdose.simulate("non_additive", 2000)
     local, pooled = (ivdose.fit(draw.frame, **draw.roles, pooled=each) for each in (False, True))
-    assert pooled.assumption_test() == local.assumption_test()
+    assert pooled.assumption_test().statistic == pytest.approx(local.assumption_test().statistic)
     assert pooled.assume == "additive"
     assert pooled.assumption_test().rejected
 

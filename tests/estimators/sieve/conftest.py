@@ -5,7 +5,7 @@ from ivdose.curves.basis import DoseBasis
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
 from ivdose.estimators.pooled.moments import additive_moments
-from ivdose.estimators.run import _set_up
+from ivdose.estimators.run import _start
 from ivdose.estimators.separable.moments import separable_moments
 from ivdose.estimators.settings import Settings
 from ivdose.estimators.sieve.fitting import SieveFit
@@ -17,7 +17,7 @@ def sieve_fit():
     """The solver's objects for a frame, as either estimator builds them."""
 
     def build(frame, roles, pooled):
-        problem, _ = _set_up(prepare(frame, Roles(**roles)), Settings(), False)
+        problem = _start(prepare(frame, Roles(**roles)), Settings(), False).problem
         basis = DoseBasis.flexible(problem.bins, np.empty(0))
         functions = InstrumentFunctions.of(problem.controls, basis, problem.row_bin)
         moments = separable_moments(functions, len(problem.bins))

@@ -87,7 +87,7 @@ def test_each_rows_part_is_the_moments_derivative_in_its_weight():
     draw = ivdose.simulate("paper", 300)
     sample = prepare(draw.frame, Roles(outcome="Y", treatment="A", instruments=["Z"]))
     controls, (bins, row_bin) = Controls(sample), bin_doses(sample.dose, np.empty(0), True)
-    basis, z = DoseBasis.straight(bins), draw.frame.Z.to_numpy()
+    basis, z = DoseBasis(bins, np.empty(0), 0), draw.frame.Z.to_numpy()
     block = MomentBlock("bg", (z - z.mean())[None], basis.at_bins + 0.5)
     system = MomentSystem(
         controls, basis, row_bin, EffectModifiers.of(controls, None), [block], True

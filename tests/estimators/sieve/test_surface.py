@@ -47,8 +47,8 @@ def test_the_mean_over_the_rows_is_the_curve_with_its_variance(route, roles):
         numerator = gradient @ influences[:-1] + shares * (outcomes - mean) + mean * influences[-1]
         sampling = sandwich(problem.sample, [np.array([numerator, influences[-1]])])
         prior = gradient @ surface.prior @ gradient
-        assert prior == pytest.approx(moments.prior[position, position])
-        # The curve's has Student's factor too.
+        # The curve's have Student's factor too.
+        assert prior == pytest.approx(moments.prior[position, position], 0.01)
         assert sampling[0, 0] + prior == pytest.approx(moments.covariance[position, position], 0.01)
         assert sampling[1, 1] == pytest.approx(moments.covariance[-1, -1], 0.01)
 

@@ -6,7 +6,6 @@ through the files in this order:
 
 ====================  ==========================================================================
 ``estimator``         The entry point, and what summaries say of this estimator
-``specification``     The test of additivity, from ``pooled_moments`` and ``moment_splines``
 ``unit_effects``      Fixed effects, taken out of the outcome and the instruments
 ``plan``              The rows and the settings of one fit
 ``cross_fitting``     The loop over splits, folds and batches, which calls the next three groups
@@ -34,6 +33,7 @@ through the files in this order:
 
 ``refits`` answers the questions that need the rows again, through ``falsification``,
 ``distribution`` and ``six_scores``. ``constants`` holds every tuning constant, with its reason.
+The test of additivity is that of the pooled estimator.
 
 Array shapes count n rows in the sample, m rows in a batch, g nodes of the `DoseAxis`, b bins, and
 p doses that are asked for. A *form* is a set of linear combinations of the binned totals: see

@@ -198,38 +198,6 @@ MAX_SEPARATE_INSTRUMENTS = 3
 """With fixed effects, more columns of instruments than this are combined into one leave-out index,
 since each becomes a numeric predictor with a spline of its own."""
 
-# The test of additivity, and the pilot curve behind fixed effects
-
-LEAST_SPLINES = 4
-"""The curve in the test is at least a cubic."""
-
-MOST_SPLINES = 40
-"""It has at most this many splines, which follow a kink at 100,000 rows."""
-
-ROWS_PER_SPLINE = 60
-"""Each of its splines needs this many rows."""
-
-SPLINE_PRICE = 0.3
-"""One more spline must take this much out of the statistic's bias."""
-
-SPLINE_CHANCE_GAIN = 3
-"""That is beyond this many times what it would seem to take out by chance."""
-
-EXTRA_SPLINES = 5
-"""The functions b have this many more splines than the curve, so that b can single out one dose."""
-
-COARSE_SPLINES = 3
-"""The functions b that multiply each g but the first: a parabola. More would spread the test's
-power thin."""
-
-FULLER_FOR_PILOT = 4.0
-"""Fuller's constant for the pilot curve. It steadies the fit under a weak instrument."""
-
-FULLER_FOR_TEST = 0.25
-"""Fuller's constant for the test's residuals. A larger one draws them towards the confounded
-curve's, which are too small: with a weak binary instrument, the size peaks near 5% at 1/4, 15% at
-1, and 30% at 4."""
-
 UNCERTAIN_SHAPES = 6
-"""The pilot's error enters the variance along this many shapes. The others are known too well to
-add to it."""
+"""The pooled curve's error enters the effects' variance along this many shapes. The others are
+known too well to add to it."""

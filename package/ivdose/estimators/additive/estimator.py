@@ -1,37 +1,34 @@
 """The paper's local estimator, as the rest of the package calls and describes it."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import asdict
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ivdose.arrays import IntArray
 from ivdose.crossfit.recipe import Recipe
 from ivdose.crossfit.splits import Splits, draw_splits, generator
 from ivdose.crossfit.workers import started
-from ivdose.curves.bins import Bins
 from ivdose.curves.constants import MIN_STRENGTH
 from ivdose.curves.curve import Curve
-from ivdose.curves.dose_axis import DoseAxis
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.additive import cautions
 from ivdose.estimators.additive.cross_fitting import fit_curves
 from ivdose.estimators.additive.curve import AdditiveCurve
 from ivdose.estimators.additive.plan import Plan
-from ivdose.estimators.additive.pooled_moments import AdditiveMoments
 from ivdose.estimators.additive.quality import QualityTally
 from ivdose.estimators.additive.refits import Refits
-from ivdose.estimators.additive.specification import additivity_test
 from ivdose.estimators.additive.unit_effects import without_effects
 from ivdose.estimators.assumptions import ADDITIVITY
 from ivdose.estimators.interface import Estimation, Estimator, Problem
+from ivdose.estimators.pooled.moments import solved_moments
+from ivdose.estimators.pooled.specification import additivity_test
 from ivdose.estimators.record import Record
 from ivdose.estimators.specification import AssumptionTest, untested
 from ivdose.learners.registry import resolve_backend
-from ivdose.numerics.controls import Controls
 from ivdose.paper.identification.cover import as_cover
 
 _NUISANCE_LABELS = {
@@ -48,10 +45,7 @@ def estimate(problem: Problem) -> Estimation:
     sample, settings, axis = problem.sample, problem.settings, problem.axis
     warnings = cautions.weighting_caution(sample, settings.weighting)
     warnings += cautions.cautions(sample, axis)
-    testing = started(
-        settings.jobs,
-        partial(_test_and_absorb, problem.controls, axis, problem.bins, problem.row_bin),
-    )
+    testing = started(settings.jobs, partial(_test_and_absorb, copy(problem)))
     del problem.controls  # the nuisances need their memory
     if sample.effects:
         _, sample = testing.result()
@@ -111,20 +105,16 @@ def _splits(problem: Problem, sample: Sample) -> tuple[Splits, ...]:
     return tuple(draw_splits(sample, recipe, seed, strata) for seed in seeds)
 
 
-def _test_and_absorb(
-    controls: Controls, axis: DoseAxis, bins: Bins, row_bin: IntArray
-) -> tuple[AssumptionTest, Sample]:
-    """The test of additivity, and the sample less any fixed effects, which the test's fit gives."""
-    sample = controls.sample
+def _test_and_absorb(problem: Problem) -> tuple[AssumptionTest, Sample]:
+    """The test of additivity, and the sample less any fixed effects. The pooled fit gives both."""
+    sample = problem.sample
     try:
-        moments = AdditiveMoments(controls, bins, row_bin, axis.point_masses)
+        pooled = solved_moments(problem)
     except DataError:
         if sample.effects:
             raise
         return untested("additive", "it needs `instruments` that vary given the covariates"), sample
-    if sample.effects:
-        sample = without_effects(controls, *moments.pilot())
-    return additivity_test(moments), sample
+    return additivity_test(pooled), without_effects(pooled) if sample.effects else sample
 
 
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:

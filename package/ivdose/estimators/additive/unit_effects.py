@@ -8,26 +8,27 @@ from ivdose.arrays import FloatArray
 from ivdose.data.features import Features
 from ivdose.data.sample import Offset, Sample
 from ivdose.estimators.additive import constants
+from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.numerics.columns import standardise
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis, instrument_residuals
-from ivdose.numerics.linear_algebra import pseudo_inverse
+from ivdose.numerics.linear_algebra import pseudo_inverse, whitener
+from ivdose.numerics.sandwich import row_chunks
 
 
-def without_effects(
-    controls: Controls, residual: FloatArray, shapes: FloatArray, influence: FloatArray
-) -> Sample:
+def without_effects(pooled: SieveFit) -> Sample:
     """The sample with each row's effects, as the other rows estimate them, taken out.
 
     An effect fitted as a shrunken category would stay in part in both the weighting function and
-    the outcome, and those errors multiply. Here the outcome's effects are those of ``residual``,
-    the standardised outcome less a pilot curve, so that they take none of the dose's effect along.
+    the outcome, and those errors multiply. Here the outcome's effects are those of its residual
+    from the pooled curve, so that they take none of the dose's effect along.
     A row's own noise is kept out of its effects, and so keeps its tie to the row's dose.
 
-    The pilot's error stays in the effects. In a small level it reaches the curve, since the other
-    rows' instruments are part of the row's own. ``shapes`` and ``influence`` describe that error,
-    as `AdditiveMoments.pilot` gives them, and the sample's `Offset` passes it on to the variance.
+    That curve's error stays in the effects. In a small level it reaches the curve, since the other
+    rows' instruments are part of the row's own. The sample's `Offset` passes it on to the variance.
     """
+    controls = pooled.system.controls
+    residual, shapes, influence = _pilot(pooled)
     sample = controls.sample
     spread = sample.outcome.std()
     effects = _leave_one_out_effects(controls, np.vstack([residual, shapes]))
@@ -44,6 +45,31 @@ def without_effects(
         instruments=Features.of(_instrument_residuals(controls).T),
         offset=offset,
     )
+
+
+def _pilot(pooled: SieveFit) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Y − θ̂(A, L) at each row, in SDs of Y and with the controls' part left in, and θ̂'s error.
+
+    That is j shapes along which θ̂ is least sure, and each row's influence on their coefficients,
+    times n and before its sampling weight. Both are (j, n) arrays.
+    """
+    system, solution = pooled.system, pooled.solution
+    coefficients, of_curve = solution.posterior.mean, system.projected
+    gram = system.least_squares_gram[1:, 1:] / system.rows
+    orthonormal = whitener(gram)
+    to_orthonormal = orthonormal @ gram
+    errors = to_orthonormal @ solution.posterior.gain[of_curve]
+    least_sure = np.linalg.svd(errors, full_matrices=False)[0].T[: constants.UNCERTAIN_SHAPES]
+    gains = least_sure @ errors @ solution.noise.whitener * system.rows
+    combinations = np.vstack([coefficients[of_curve], least_sure @ orthonormal])
+    values, influence = [], []
+    for rows in row_chunks(system.rows):
+        dose_terms = system.basis(system.controls.sample.dose[rows])
+        values.append(combinations @ system.regressors(dose_terms, rows))
+        at = system.values(rows, gains)
+        influence.append(system.influence(at, 1.0, coefficients) / at.weight)
+    fitted, *shapes = np.hstack(values)
+    return system.outcome - fitted, np.array(shapes), np.hstack(influence)
 
 
 def _one_less_leverage(controls: Controls) -> FloatArray:

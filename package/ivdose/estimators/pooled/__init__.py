@@ -2,5 +2,5 @@
 
 Additivity implies E[b(A)·g(Z, L)·(Y − μ(A, L))] = 0 for every function b of the dose, and every g
 that is centred given L (Theorem 3.1). `moments.py` lists the products b·g, and `sieve/` solves for
-the curve. The specification test is that of `additive/`.
+the curve. `specification.py` tests the moments that are left over.
 """

@@ -10,3 +10,10 @@ moments cannot be estimated from few rows."""
 
 LEAST_DOSE_FUNCTIONS = 3
 """The index keeps this many in any sample: enough for a height, a slope and a curvature."""
+
+RESIDUAL_DOSE_FREQUENCIES = (2, 4, 6)
+"""The half-waves in each cosine of the dose's residual from the covariates. Even ones single
+out the middle, where a binary instrument with a linear first stage moves no one."""
+
+RESIDUAL_DOSE_CELLS = 65
+"""Those cosines are taken at this many values, so that they can be looked up."""

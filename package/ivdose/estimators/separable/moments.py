@@ -3,11 +3,9 @@
 import numpy as np
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.system import MomentBlock
 from ivdose.numerics.columns import linear_columns
-from ivdose.numerics.controls import Controls
 
 
 def separable_moments(functions: InstrumentFunctions, bin_count: int) -> list[MomentBlock]:
@@ -28,15 +26,14 @@ def separable_moments(functions: InstrumentFunctions, bin_count: int) -> list[Mo
     ]
 
 
-def within_level_moments(
-    controls: Controls, functions: InstrumentFunctions, bin_count: int
-) -> list[MomentBlock]:
+def within_level_moments(functions: InstrumentFunctions, bin_count: int) -> list[MomentBlock]:
     """With fixed effects, the index times the part of it that the controls took out.
 
     For Z = Z̄ + z, the square of Z holds 2·Z̄·z. The index is only z, and in a level of two rows the
     effect absorbs z² whole. Without this product nothing would then measure the curvature.
     """
-    if not controls.sample.effects or functions.count > MOST_SEPARATE_INSTRUMENTS:
+    controls = functions.controls
+    if not controls.sample.effects or functions.are_many:
         return []
     instruments = linear_columns(controls.sample.instruments)
     within = controls.residual(instruments)

@@ -40,7 +40,7 @@ def estimation(
         "effective_terms": float(fit.effective_terms[: len(system.basis)].sum()),
         "prior_share": float(curve.prior_shares @ problem.bins.mass / problem.bins.mass.sum()),
     }
-    straight = len(system.basis) == 1
+    straight = len(system.basis) == 1  # as for a dose with two values
     shape = "a straight line" if straight else "a spline with a smoothness prior"
     return Estimation(
         curves=[curve],

@@ -1,7 +1,7 @@
 """From a set of moments to the curve, step by step."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -13,7 +13,7 @@ from ivdose.curves.constants import LEVELS_TO_SMOOTH
 from ivdose.curves.smooth_curve import SmoothCurve
 from ivdose.estimators.interface import Problem
 from ivdose.estimators.sieve.confounded import least_squares
-from ivdose.estimators.sieve.constants import MOST_SEPARATE_INSTRUMENTS, UNSETTLED
+from ivdose.estimators.sieve.constants import UNSETTLED
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.prior import causal_priors
 from ivdose.estimators.sieve.solver import solve
@@ -61,6 +61,13 @@ class SieveFit:
         """The share of each coefficient that the data and not the prior determines."""
         return np.einsum("pj,jp->p", self.solution.posterior.gain, self.solution.first_stage)
 
+    @cached_property
+    def small_sample_factor(self) -> float:
+        """That of a sandwich, for the controls and the effective terms."""
+        controls = self.system.controls
+        parameters = controls.parameters() + round(self.effective_terms.sum())
+        return small_sample_factor(controls.sample, parameters)
+
     def curve(self, tested: FloatArray) -> tuple[SmoothCurve, SieveSurface, FloatArray]:
         """Var θ̂ = the sandwich of the rows' influences + the prior's part of the posterior.
 
@@ -71,9 +78,7 @@ class SieveFit:
         sample, posterior, to_curve = problem.sample, self.solution.posterior, CurveMap(system)
         index = self.functions.index[0]
         influences = Influences(system, self.solution, self._confounded, index, tested)
-        parameters = system.controls.parameters() + round(self.effective_terms.sum())
-        small_sample = small_sample_factor(sample, parameters)
-        sampling = sandwich(sample, influences) * small_sample
+        sampling = sandwich(sample, influences) * self.small_sample_factor
 
         denominator, of_curve, of_slope = self._denominator(influences, sampling)
         causal = np.r_[influences.layout["causal"], influences.layout[denominator]]
@@ -98,7 +103,9 @@ class SieveFit:
             design_effect=smooth_parts.design_effect(problem.controls, problem.row_bin),
             stepwise=len(problem.bins) < LEVELS_TO_SMOOTH,
         )
-        factors = np.sqrt(small_sample * np.append(np.full(system.size, of_curve), of_slope))
+        factors = np.sqrt(
+            self.small_sample_factor * np.append(np.full(system.size, of_curve), of_slope)
+        )
         on_coefficients = partial(influences.on_coefficients, denominator, factors)
         surface = SieveSurface(system, posterior.mean, posterior.prior_part, on_coefficients)
         return curve, surface, sampling[of_tested, of_tested]
@@ -111,13 +118,13 @@ class SieveFit:
         The denominator is the linear first stage, unless the one learned from all moments is
         stronger, as when the instrument changes the dose's spread alone.
         """
-        layout, instruments = influences.layout, self.functions.count
+        layout, instruments = influences.layout, len(self.functions.instruments)
         linear, learned = layout["linear slope"].start, layout["learned slope"].start
         factor = smooth_parts.learned_index_factor(instruments, sampling[linear, linear])
         use_linear = influences.linear_slope > 0 and (
             factor * sampling[linear, linear] < sampling[learned, learned]
         )
-        of_curve = factor if instruments > MOST_SEPARATE_INSTRUMENTS else 1.0
+        of_curve = factor if self.functions.are_many else 1.0
         if use_linear:
             return "linear slope", of_curve, factor
         return "learned slope", of_curve, of_curve

@@ -21,7 +21,7 @@ _QUANTILES = 201
 
 @dataclass(frozen=True)
 class InstrumentFunctions:
-    """Rows of (j, n) arrays, each with the controls projected out, so that it is centred given L.
+    """Rows of (j, n) arrays, each of which is centred given L.
 
     Attributes
     ----------
@@ -36,13 +36,12 @@ class InstrumentFunctions:
     curved_interactions : array
         Its first nonlinear function times each modifier that a question is about.
     modifiers : EffectModifiers
-        Nothing is projected out of these.
+        These are only centred overall.
     controls : Controls
         The projection, which includes any modifiers that a question is about.
     unmoved : (b − 1,) bool array
         Whether the instruments move no one across the gap between each bin and the next.
-    count : int
-        How many instruments the index combines.
+    instruments : InstrumentBasis
     """
 
     index: FloatArray
@@ -53,7 +52,7 @@ class InstrumentFunctions:
     modifiers: EffectModifiers
     controls: Controls
     unmoved: BoolArray
-    count: int
+    instruments: InstrumentBasis
 
     @classmethod
     def of(
@@ -72,15 +71,18 @@ class InstrumentFunctions:
             index=index,
             linear=instruments.combine(np.eye(len(instruments))) if few else index,
             nonlinear=nonlinear,
-            interactions=controls.residual(index * modifiers.values),
-            curved_interactions=controls.residual(
-                row_products(nonlinear[:1], modifiers.values[modifiers.asked])
-            ),
+            interactions=index * modifiers.values,
+            curved_interactions=row_products(nonlinear[:1], modifiers.values[modifiers.asked]),
             modifiers=modifiers,
             controls=controls,
             unmoved=unmoved(controls, np.vstack([index, nonlinear[:1]]), row_bin),
-            count=len(instruments),
+            instruments=instruments,
         )
+
+    @property
+    def are_many(self) -> bool:
+        """Whether the instruments enter by their index alone."""
+        return len(self.instruments) > constants.MOST_SEPARATE_INSTRUMENTS
 
 
 def _splines_of(controls: Controls, index: FloatArray, linear_count: int) -> FloatArray:

@@ -68,6 +68,7 @@ class MomentNoise:
     """
 
     def __init__(self, system: MomentSystem, trial: FloatArray, effects: DesignEffects) -> None:
+        self.trial = trial
         self.effects = effects
         self._system = system
         at = system.working_values
@@ -100,9 +101,9 @@ class MomentNoise:
         solved = held * self.effects.moments * self.whitener.T @ self.moments
         row_share = solved @ self._parts * at.weight
         robust = at.moments * row_share @ at.regressors.T
-        if at.raw_moments is not None:
+        if at.raw_moments is not None and at.centring is not None:
             robust[:, system.offsets] = at.raw_moments * row_share @ at.regressors[system.offsets].T
-            robust -= np.einsum("jgp,g->jp", system.centring[:, :, 1:], at.instruments @ row_share)
+            robust -= np.einsum("jgp,g->jp", at.centring[:, :, 1:], at.instruments @ row_share)
         with_residual = np.average(at.regressors * self.residual, axis=1, weights=at.weight)
         homoskedastic = np.outer(self._gram @ solved, with_residual)
         return self.whitener @ (system.jacobian - self._mix(robust, homoskedastic))

@@ -32,8 +32,8 @@ class Solution:
     Attributes
     ----------
     posterior : Posterior
-    whitener : (J, J) array
-        It gives the system's moments the covariance I, if the rows are independent.
+    noise : MomentNoise
+        At the last trial value.
     slope_gain : (1, J) array
         How the relative error of the straight line's first stage moves with its Jacobian.
     first_stage : (J, p) array
@@ -44,7 +44,7 @@ class Solution:
     """
 
     posterior: Posterior
-    whitener: FloatArray
+    noise: MomentNoise
     slope_gain: FloatArray
     first_stage: FloatArray
     priors: Priors
@@ -53,7 +53,7 @@ class Solution:
     @property
     def gain(self) -> FloatArray:
         """How the coefficients move with the system's moments."""
-        return self.posterior.gain @ self.whitener
+        return self.posterior.gain @ self.noise.whitener
 
 
 def two_stage_posterior(system: MomentSystem, priors: Priors, residual_sd: float) -> Posterior:
@@ -78,7 +78,7 @@ def solve(system: MomentSystem, priors: ScaledPriors, residual_sd: float) -> Sol
         found = Posterior(first_stage, noise.moments + first_stage @ coefficients, scaled)
         step_size = float(np.linalg.norm(first_stage @ (found.mean - coefficients)))
         slope_gain = shrinkage.slope_gain(noise)
-        return Solution(found, noise.whitener, slope_gain, first_stage, scaled, step_size)
+        return Solution(found, noise, slope_gain, first_stage, scaled, step_size)
 
     best, step_length = solution_at(trial), 1.0
     for _ in range(constants.MOST_STEPS):

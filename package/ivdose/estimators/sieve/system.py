@@ -41,11 +41,14 @@ class MomentBlock:
     instruments : (g, n) array
     multipliers : (b, bins) array
         The functions b at the bins of the dose.
+    cells : (n,) int array, optional
+        The column of ``multipliers`` for each row, if that is not its bin.
     """
 
     name: str
     instruments: FloatArray
     multipliers: FloatArray
+    cells: IntArray | None = None
 
     def __len__(self) -> int:
         return len(self.instruments) * len(self.multipliers)
@@ -53,7 +56,7 @@ class MomentBlock:
 
 @dataclass(frozen=True)
 class RowValues:
-    """Everything that enters ψ, for m rows. The moments are the system's orthonormal ones.
+    """Everything that enters ψ, for m rows and J combinations of the system's moments.
 
     Attributes
     ----------
@@ -66,6 +69,9 @@ class RowValues:
         W̃, and W if there is an offset for it to multiply.
     instruments : (g, m) array
         The functions g of all blocks.
+    centring : (J, g, 1 + p) array
+        The coefficients of each g in ψ: mean(b·x) for x = Y and each regressor. Like
+        ``raw_moments``, it is None without an offset.
     """
 
     weight: FloatArray
@@ -75,6 +81,7 @@ class RowValues:
     moments: FloatArray
     raw_moments: FloatArray | None
     instruments: FloatArray
+    centring: FloatArray | None
 
 
 class MomentSystem:
@@ -155,6 +162,12 @@ class MomentSystem:
         """The weighted means of Y and of X."""
         return float(self._columns.means[0]), self._columns.means[self._layout["regressors"]]
 
+    def direct_effects(self, name: str) -> FloatArray:
+        """The (J, k) changes in the moments if Y rose with each product W of the named block."""
+        names = np.repeat([block.name for block in self.blocks], list(map(len, self.blocks)))
+        moments = self._layout["moments"]
+        return self._mixing @ self._columns.gram[moments, moments][:, names == name]
+
     def slope_on(self, index: FloatArray) -> float:
         """The straight line's first stage, on a projected instrument with a mean square of one."""
         line = self.basis.line(self.controls.sample.dose)
@@ -165,19 +178,23 @@ class MomentSystem:
         mixture = np.r_[1, -coefficients[self.projected]]
         return float(np.sqrt(max(mixture @ self.least_squares_gram @ mixture / self.rows, 1e-12)))
 
-    def values(self, rows: Rows) -> RowValues:
-        """What ψ is made of, for some rows."""
-        raw, residuals = self._columns.at(rows)
-        layout = self._layout
+    def values(self, rows: Rows, combinations: FloatArray | None = None) -> RowValues:
+        """What ψ is made of at some rows, for all moments or for some (k, J) combinations."""
+        layout, columns = self._layout, self._columns
+        mixing = self._mixing if combinations is None else combinations @ self._mixing
+        raw = columns.raw(rows)
         outcome_and_regressors = slice(layout["regressors"].stop)
+        residuals, _ = columns.of(raw, rows, outcome_and_regressors)
+        moments, raw_moments = columns.of(raw, rows, layout["moments"], mixing)
         return RowValues(
             weight=self.controls.weight[rows],
             outcome=residuals[0],
-            regressors=np.vstack([residuals[layout["regressors"]], raw[layout["offset"]]]),
-            centred=raw[outcome_and_regressors] - self._columns.means[outcome_and_regressors, None],
-            moments=self._mixing @ residuals[layout["moments"]],
-            raw_moments=self._mixing @ raw[layout["moments"]] if self._free_height else None,
+            regressors=np.vstack([residuals[1:], raw[layout["offset"]]]),
+            centred=raw[outcome_and_regressors] - columns.means[outcome_and_regressors, None],
+            moments=moments,
+            raw_moments=raw_moments if self._free_height else None,
             instruments=np.vstack([block.instruments[:, rows] for block in self.blocks]),
+            centring=np.tensordot(mixing, self._centring, axes=1) if self._free_height else None,
         )
 
     def influence(self, at: RowValues, outcome_share: float, slopes: FloatArray) -> FloatArray:
@@ -186,10 +203,10 @@ class MomentSystem:
             outcome_share * at.outcome - slopes[self.projected] @ at.regressors[self.projected]
         )
         parts = at.moments * (projected * at.weight)
-        if at.raw_moments is not None:
+        if at.raw_moments is not None and at.centring is not None:
             offset = slopes[self.offsets] @ at.regressors[self.offsets]
             parts -= at.raw_moments * (offset * at.weight)
-            parts -= self.centring @ np.r_[outcome_share, -slopes] @ (at.instruments * at.weight)
+            parts -= at.centring @ np.r_[outcome_share, -slopes] @ (at.instruments * at.weight)
         return parts
 
     def line_influence(self, at: RowValues) -> FloatArray:
@@ -221,29 +238,36 @@ class MomentSystem:
         return self.values(self.working_rows)
 
     @cached_property
-    def centring(self) -> FloatArray:
-        """The (J, g, 1 + p) coefficients of each g in ψ: mean(b·x) for x = Y and each regressor."""
-        at = self.working_values
-        columns = np.vstack([at.outcome, at.regressors]) * at.weight / at.weight.sum()
-        found = np.zeros((self._mixing.shape[1], len(at.instruments), len(columns)))
+    def _centring(self) -> FloatArray:
+        """`RowValues.centring` for the products W as they stand."""
+        rows = self.working_rows
+        raw, weight = self._columns.raw(rows), self.controls.weight[rows]
+        residuals, _ = self._columns.of(raw, rows, slice(self._layout["regressors"].stop))
+        columns = np.vstack([residuals, raw[self._layout["offset"]]]) * weight / weight.sum()
+        instrument_count = sum(len(block.instruments) for block in self.blocks)
+        found = np.zeros((self._mixing.shape[1], instrument_count, len(columns)))
         moment = instrument = 0
         for block in self.blocks:
-            means = block.multipliers[:, self._row_bin[self.working_rows]] @ columns.T
+            means = self._multipliers(block, rows) @ columns.T
             for _ in block.instruments:
                 found[moment : moment + len(means), instrument] = means
                 moment += len(means)
                 instrument += 1
-        return np.tensordot(self._mixing, found, axes=1)
+        return found
 
     def _columns_at(self, rows: Rows) -> FloatArray:
         """Y, X, the offset's terms and W, as they stand."""
         dose_terms = self.basis(self.controls.sample.dose[rows])
         offset = self.offset_terms(rows) * self._unabsorbed_share[rows]
         moments = [
-            row_products(block.instruments[:, rows], block.multipliers[:, self._row_bin[rows]])
+            row_products(block.instruments[:, rows], self._multipliers(block, rows))
             for block in self.blocks
         ]
         return np.vstack([self.outcome[rows], self.regressors(dose_terms, rows), offset, *moments])
+
+    def _multipliers(self, block: MomentBlock, rows: Rows) -> FloatArray:
+        cells = self._row_bin if block.cells is None else block.cells
+        return block.multipliers.take(cells[rows], axis=1)
 
     def regressors(self, dose_terms: FloatArray, rows: Rows) -> FloatArray:
         """X: the dose's terms, and then each modified term times each modifier."""

@@ -87,9 +87,9 @@ class Influences:
         self._solution = solution
         self._confounded = confounded
         self._index = index
-        self._tested = tested
         self._to_curve = CurveMap(system)
         count = len(self._to_curve.parameters)
+        self._gains = np.vstack([self._to_curve.parameters @ solution.gain, tested])
         sizes = {"causal": count, "linear slope": 1, "learned slope": 1, "confounded": count}
         self.layout = consecutive_slices({**sizes, "tested": len(tested)})
         self.linear_slope = system.slope_on(index)
@@ -101,16 +101,17 @@ class Influences:
         """Those on all coefficients and, last, on one of the two slopes, each times its factor."""
         system, solution = self._system, self._solution
         for rows in row_chunks(system.rows):
-            at = system.values(rows)
-            on_coefficients = solution.gain @ system.influence(at, 1.0, solution.posterior.mean)
+            at = system.values(rows, np.vstack([solution.gain, solution.slope_gain]))
+            on_coefficients = system.influence(at, 1.0, solution.posterior.mean)[:-1]
             on_slope = self._on_slopes(at, rows)[denominator]
             yield np.vstack([on_coefficients, on_slope]) * factors[:, None]
 
     def _on_slopes(self, at: RowValues, rows: slice) -> dict[str, FloatArray]:
+        """The last of these moments must be the learned slope's combination."""
         system, index = self._system, self._index[rows]
         first_stage_residual = at.regressors[0] - self.linear_slope * index
         total = system.rows * (self.linear_slope or 1e-100)
-        learned = self._solution.slope_gain @ system.line_influence(at)
+        learned = system.line_influence(at)[-1]
         return {
             "linear slope": at.weight * index * first_stage_residual / total,
             "learned slope": constants.LEARNED_STRENGTH_DISCOUNT * learned,
@@ -121,14 +122,14 @@ class Influences:
         the average over the rows."""
         system, to_curve, confounded = self._system, self._to_curve, self._confounded
         coefficients = self._solution.posterior.mean
-        at = system.values(rows)
-        in_moments = system.influence(at, 1.0, coefficients)
+        at = system.values(rows, np.vstack([self._gains, self._solution.slope_gain]))
+        in_moments = system.influence(at, 1.0, coefficients)[:-1]
+        on_curve, on_tested = np.split(in_moments, [len(to_curve.parameters)])
         blocks = {
-            "causal": to_curve.parameters @ self._solution.gain @ in_moments
-            + to_curve.averaging(coefficients, at, rows),
+            "causal": on_curve + to_curve.averaging(coefficients, at, rows),
             **self._on_slopes(at, rows),
             "confounded": to_curve.parameters @ confounded.gain @ confounded.equations(at)
             + to_curve.averaging(confounded.coefficients, at, rows),
-            "tested": self._tested @ in_moments,
+            "tested": on_tested,
         }
         return np.vstack([blocks[name] for name in self.layout])
