@@ -126,6 +126,25 @@ def test_terms_expand_as_under_treatment_coding(d, terms, names):
     assert sorted(sample(d, f"y ~ {terms} | a ~ z").roles.covariates) == sorted(names)
 
 
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("x + x^(2) | a ~ z", "x + I(x * x) | a ~ z"),
+        ("year^(1/2) | a ~ z", "sqrt(year) | a ~ z"),
+        ("C(10 * firm %/% 10) | a ~ z", "C(floor(firm / 10)) | a ~ z"),
+        ("i(g, factor(k)) | a ~ z", "g:factor(k) | a ~ z"),
+        ("i(k, x, ref=TRUE) | a ~ z", "i(k, x, ref=0) | a ~ z"),
+        ("x:I(k > 2) | a ~ z", "x:C(k > 2) | a ~ z"),
+        ("poly(year, 4, raw=TRUE) | a ~ z", "poly(year - 2005, 4) | a ~ z"),
+        ("x | a ~ i(g, ref='p'):z", "x | a ~ I(z * (g == 'q')) + I(z * (g == 'r'))"),
+        ("x | a ~ z %in% g", "x | a ~ z:g"),
+    ],
+)
+def test_two_spellings_give_one_slope(d, written, meant):
+    found, expected = (ivdose.two_stage(d, formula=f"y ~ {each}") for each in (written, meant))
+    assert found.estimate == pytest.approx(expected.estimate, rel=1e-7)
+
+
 @pytest.mark.parametrize("stored", [bool, "boolean", object, str])
 def test_a_logical_column_in_an_interaction_has_two_slopes(d, stored):
     found = sample(d.assign(b=(d.w > 0).astype(stored)), "y ~ x:b | a ~ z").covariates.numeric
@@ -145,6 +164,15 @@ def test_the_result_says_how_it_read_a_power_of_several_terms(d):
 
 def test_the_fixed_effects_may_come_last(d):
     assert sample(d, "y ~ x | a ~ z | firm").roles.fixed_effects == ("firm",)
+
+
+@pytest.mark.parametrize(("written", "meant"), [("x * C(k)", "x:C(k)"), ("x * k", "x + x:k")])
+def test_a_fixed_effect_absorbs_the_margin_of_an_interaction(d, written, meant):
+    found, expected = (
+        ivdose.two_stage(d, formula=f"y ~ {terms} | k + firm | a ~ z") for terms in (written, meant)
+    )
+    assert found.estimate == pytest.approx(expected.estimate, rel=1e-7)
+    assert "not covariates too: 'k'" in " ".join(str(found).split())
 
 
 def test_an_empty_cell_gives_no_column(d):
@@ -289,6 +317,10 @@ def test_names_and_cells_are_never_evaluated(d, tmp_path):
         ("y ~ x:w + x:g | a ~ z", "Add x as a term of its own"),
         ("y ~ x:(w > 0) | a ~ z", "inside I()"),
         ("y ~ (x - w)^2 | a ~ z", "write I((x - w)^2)"),
+        ("y ~ (x / w)^2 | a ~ z", "write I((x / w)^2)"),
+        ("y ~ (x * w)^2 | a ~ z", "write I((x * w)^2)"),
+        ("y ~ C(k)^2 | a ~ z", "a category has no power"),
+        ("y ~ factor(k %/% 2)^2 | a ~ z", "a category has no power"),
         ("y ~ I(~x > 0) | a ~ z", "as in ~(x > 0)"),
         ("y ~ I(x > 0 && w > 0) | a ~ z", "Write &"),
         ("y ~ x %o% w | a ~ z", "cannot have '%o%'"),
@@ -307,7 +339,7 @@ def test_names_and_cells_are_never_evaluated(d, tmp_path):
         ("y ~ mean(x) | a ~ z", "one number for all rows"),
         ("y ~ I(g == 'P') | a ~ z", "no row has the category 'P'"),
         ("y ~ log(yeer) | a ~ z", "Did you mean 'year'"),
-        ("y ~ k | k | a ~ z", "twice"),
+        ("y ~ x | k | a ~ z + k", "twice"),
         ("y ~ g:x + i(g, x) | a ~ z", "adds nothing"),
         ("y ~ C(firm):C(year):x | a ~ z", "would make 600 covariates"),
         (["y", "x"], "takes text"),

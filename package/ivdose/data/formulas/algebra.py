@@ -108,15 +108,16 @@ class Expansion:
     def _up_to_order(self, node: Node, adding: bool) -> _Terms:
         """``(x + w + g)^2``: the terms, and their interactions up to that order."""
         base, order = self._expand(node.parts[0], adding), node.parts[1].value
-        power = f"I({node.text:.80})"
-        if len(base) < 2 or not (isinstance(order, float) and order.is_integer() and order > 0):
+        terms, power = dict(base), f"I({node.text:.80})"
+        if isinstance(order, float) and order.is_integer():
+            for _ in range(min(int(order), len(base)) - 1):
+                self._include(terms, self._interactions(terms.values(), base.values()).values())
+        # Whoever writes (x / w)^2 means a square, and lm would ignore the exponent.
+        if len(terms) == len(base) and order != 1:
             raise DataError(
                 f"In the formula, {node.text!r:.80} is no set of interactions. For a power, write "
                 f"{power}."
             )
-        terms = dict(base)
-        for _ in range(min(int(order), len(base)) - 1):
-            self._include(terms, self._interactions(terms.values(), base.values()).values())
         self.notes.append(
             f"As in R's lm, {node.text:.80} stands for the terms and their interactions. For the "
             f"power that fixest would take, write {power}."

@@ -92,6 +92,8 @@ class Expression:
                     "In a formula, ^ joins two columns only among the fixed effects. Elsewhere "
                     "write g:h for an interaction, or I(x^w) for a power."
                 )
+            if base.is_category:
+                raise DataError(f"In {node.text!r:.80}, a category has no power. Leave that out.")
             return cls(f"{base.text}^{node.parts[1].text}", Chain((base.tree, power), ("^",)))
         if node.kind not in ("call", "group"):
             raise DataError(
@@ -112,6 +114,16 @@ class Expression:
             case Call("I" | "i", (Lookup() as lookup,), ()):
                 return lookup
         return None
+
+    @property
+    def is_category(self) -> bool:
+        """Whether it is written as one, as ``C(g)`` and ``factor(k > 2)`` are."""
+        match self.tree:
+            case Lookup(_, as_labels):
+                return as_labels
+            case Call(name):
+                return name in CATEGORY_FUNCTIONS
+        return False
 
     @property
     def may_hold_powers(self) -> bool:

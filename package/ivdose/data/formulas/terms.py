@@ -71,6 +71,10 @@ def model_columns(variables: Variables, kept: IntArray) -> tuple[list[Column], l
     covariates = _columns_of(covariate_layouts, [], rows)
     excluded = [layout for layout in instrument_layouts if layout.term not in repeated]
     instruments = _columns_of(excluded, covariates, rows)
+    # x * C(year) | year holds the year twice only because * supplies its margins.
+    effect_names = {column.name for column in variables.design if column.role == "fixed effect"}
+    absorbed = [column.name for column in covariates if column.name in effect_names]
+    covariates = [column for column in covariates if column.name not in absorbed]
     endogenous = [products_of(variables, role)[0] for role in ("outcome", "treatment")]
     columns = [term.variables[0].column.settle(rows) for term in endogenous]
     columns += [column.settle(slice(None)) for column in instruments + covariates]
@@ -80,6 +84,8 @@ def model_columns(variables: Variables, kept: IntArray) -> tuple[list[Column], l
     if repeated:
         names = listing(term.name for term in repeated)
         notes.append(f"As covariates, these are not counted among the instruments: {names}.")
+    if absorbed:
+        notes.append(f"As fixed effects, these are not covariates too: {listing(absorbed)}.")
     return columns, notes
 
 
