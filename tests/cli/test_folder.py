@@ -44,7 +44,7 @@ def test_a_rerun_leaves_only_its_own_files_and_the_users(run):
     _, _, err = run(*COMMANDS["fit"], "--out", "out")
     expected = ["curve.csv", "curve.png", "fit.ivdose", "my-subgroups.csv", "report.html"]
     saved = [f"{name}-fit.ivdose" for name in ("additive", "pooled", "triangular", "separable")]
-    assert sorted(os.listdir("out")) == sorted(expected + saved)
+    assert sorted(os.listdir("out")) == sorted([*expected, *saved, "comparison.ivdose"])
     assert "Removed the last run's additive-differences.csv" in err
 
 

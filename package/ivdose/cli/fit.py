@@ -5,69 +5,54 @@ from typing import Annotated, Any
 from typer import Option
 
 import ivdose
-from ivdose.cli import options, presenting
-from ivdose.cli.options import OUT, Json, Level, Out, Questions, Seed, Study, taking
-from ivdose.cli.presenting import Presentation
+from ivdose.cli import options
+from ivdose.cli.options import OUT, Json, Level, Out, Seed, Study, taking
+from ivdose.cli.request import Request, request
 from ivdose.terminal import printable
 
 
-@taking(
-    study=options.study,
-    settings=options.settings,
-    asked=options.questions,
-    shown=presenting.presentation,
-)
+@taking(study=options.study, settings=options.settings, asked=request)
 def fit(
     study: Study,
     settings: dict[str, Any],
-    asked: Questions,
-    shown: Presentation,
+    asked: Request,
     assume: Annotated[
-        str, Option(metavar="NAME", help="additive, triangular or separable.")
+        str, Option(metavar="NAME", help="additive, pooled, triangular or separable.")
     ] = "additive",
-    pooled: Annotated[
-        bool, Option("--pooled", help="Under additivity, fit one smooth curve to all doses.")
-    ] = False,
+    pooled: Annotated[bool, Option("--pooled", help="The same as --assume pooled.")] = False,
     out: Out = OUT,
-    json: Json = False,
 ) -> None:
     """Estimate a dose-response curve from a file."""
     from ivdose.cli import writing
 
-    folder = writing.checked_folder(out, study.file, asked, shown=shown)
-    result = ivdose.fit(
-        study.read(asked.placebo), **{**study.roles, **settings, "assume": assume, "pooled": pooled}
-    )
-    figure = shown.plot(result, asked.level)
-    print(printable(writing.deliver(result, figure, asked, shown, folder, json)))
+    folder = writing.checked_folder(out, study.file, asked)
+    rows = study.read(asked.placebo)
+    result = ivdose.fit(rows, **study.roles, **settings, assume=assume, pooled=pooled)
+    print(printable(writing.deliver(result, asked, folder)))
 
 
-@taking(study=options.study, settings=options.settings, asked=options.questions)
+@taking(study=options.study, settings=options.settings, asked=request)
 def compare(
     study: Study,
     settings: dict[str, Any],
-    asked: Questions,
+    asked: Request,
     route: Annotated[
         list[str] | None,
         Option(
             metavar="NAME", help="additive, triangular or separable. Repeat it; by default all."
         ),
     ] = None,
-    contrast: presenting.Contrasts = None,
-    scale: presenting.Scale = "difference",
     out: Out = OUT,
-    json: Json = False,
 ) -> None:
     """Fit under each assumption, and give limits that hold if any of them does."""
     from ivdose.api.comparing import chosen_estimators
     from ivdose.cli import writing
 
     routes = route or None
-    shown = Presentation(pairs=presenting.parsed_pairs(contrast), scale=scale)
-    names = [each.name for each in chosen_estimators(routes)]
-    folder = writing.checked_folder(out, study.file, asked, names)
+    estimators = [each.name for each in chosen_estimators(routes)]
+    folder = writing.checked_folder(out, study.file, asked, estimators)
     both = ivdose.compare(study.read(asked.placebo), **study.roles, **settings, routes=routes)
-    print(printable(writing.deliver_both(both, asked, shown, folder, json)))
+    print(printable(writing.deliver(both, asked, folder)))
 
 
 @taking(study=options.study)
@@ -93,12 +78,12 @@ def demo(out: Out = OUT, seed: Seed = 0) -> None:
     from ivdose.data.settings import check_count
 
     check_count("--seed", seed, 0)
-    asked = options.questions()
+    asked = Request()
     folder = writing.checked_folder(out, None, asked)
     draw = ivdose.simulate("curved", seed=seed)
     result = ivdose.fit(draw.frame, **draw.roles, seed=seed)
     figure, doses = result.plot(), result.curve()["dose"]
     (truth,) = figure.axes[0].plot(doses, draw.truth(doses), "k:", label="The true curve")
     figure.legend(handles=[truth], loc=(0.12, 0.78), frameon=False, fontsize=9)
-    text = writing.deliver(result, figure, asked, Presentation(), folder, json=False)
+    text = writing.deliver(result, asked, folder, figure)
     print(f"Simulated data, whose true curve is sin(3a) + a^2.\n\n{text}")

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.terminal import printable
@@ -21,8 +21,10 @@ from ivdose.writing.atomic import DRAFT_NAME, atomic_paths, stops_deferred
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-Writers = dict[str, Callable[[Path], Any]]
+# What a file holds: a table, a picture, or whatever a function writes to a path.
+Content: TypeAlias = "DataFrame | Figure | Callable[[Path], Any]"
 
 # The plot's metadata lists the other files of its run, as lines in the format of sha256sum. A
 # later run can then tell them from a user's own, with no further file in the folder.
@@ -65,7 +67,7 @@ class Folder:
                 f"Cannot write to {self.path}: {error.strerror or error}. Choose another --out."
             ) from error
 
-    def write(self, figure: Figure, files: Writers) -> None:
+    def write(self, figure: Figure, files: Mapping[str, Content]) -> None:
         """Write the plot and the files, then remove what an earlier run left beside them.
 
         Every file is drafted before any takes an earlier one's place.
@@ -75,8 +77,8 @@ class Folder:
         earlier = self._recorded_digests()
         with atomic_paths([self._place(name) for name in names]) as paths:
             drafts = dict(zip(names, paths, strict=True))
-            for name, write in files.items():
-                write(drafts[name])
+            for name, content in files.items():
+                _write(content, drafts[name])
             record = "".join(f"{_digest(drafts[name])}  {name}\n" for name in files)
             figure.savefig(drafts[self.plot], dpi=_DOTS_PER_INCH, metadata={_RECORD_KEY: record})
         print(printable(f"Wrote {', '.join(names)} to {self.path}"), file=sys.stderr)
@@ -145,6 +147,19 @@ class Folder:
                 IvdoseWarning,
                 stacklevel=2,
             )
+
+
+def _write(content: Content, path: Path) -> None:
+    from pandas import DataFrame
+
+    from ivdose.writing.csv_file import write_csv
+
+    if callable(content):
+        content(path)
+    elif isinstance(content, DataFrame):
+        write_csv(content, path)
+    else:
+        content.savefig(path, dpi=_DOTS_PER_INCH)
 
 
 def _digest(path: Path) -> str:

@@ -4,7 +4,6 @@ import functools
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import inf
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,16 +18,16 @@ Level = Annotated[float, Option(metavar="P", help="The confidence level.")]
 Json = Annotated[bool, Option("--json", help="Print strict JSON, not the summary.")]
 
 
-def taking(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Replace a command's parameters of these names by the flags of the groups that give them."""
+def taking(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Replace the parameters of these names by the flags of the groups that give them."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
         @functools.wraps(command)
-        def run(**given: Any) -> None:
+        def run(**given: Any) -> Any:
             made = {k: group(**{f: given.pop(f) for f in flags[k]}) for k, group in groups.items()}
-            command(**made, **given)
+            return command(**made, **given)
 
         own = inspect.signature(command).parameters.items()
         every = [p for name, each in own for p in flags.get(name, {name: each}).values()]
@@ -153,85 +152,11 @@ def settings(
     return dict(locals())
 
 
-@dataclass(frozen=True)
-class Questions:
-    """What to report."""
-
-    at: list[float] | None
-    level: float
-    falsification: bool
-    subgroups: str | None
-    best_dose: Any
-    first_stage: bool = False
-    placebo: tuple[str, ...] = ()
-    direct_effect: float | dict[str, float] | None = None
-
-
-def questions(
-    at: Annotated[
-        str | None, Option(metavar="DOSES", help="The doses to report, such as 8,9,10.")
-    ] = None,
-    level: Level = 0.95,
-    falsification: Annotated[
-        bool, Option("--falsification", help="Also test additivity dose by dose.")
-    ] = False,
-    subgroups: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="Also give a curve for each level of a covariate."),
-    ] = None,
-    best_dose: Annotated[
-        str | None,
-        Option(metavar="GOAL", help="Also find the dose with the highest or lowest mean."),
-    ] = None,
-    first_stage: Annotated[
-        bool, Option("--first-stage", help="Also give the first stage, and the doses it moves.")
-    ] = False,
-    placebo: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN", help="Test balance on a column that the dose cannot have caused."),
-    ] = None,
-    direct_effect: Annotated[
-        list[str] | None,
-        Option(
-            metavar="[INSTRUMENT=]BOUND",
-            help="Also give limits under a direct effect of up to this much a unit.",
-        ),
-    ] = None,
-) -> Questions:
-    """The doses, the level, and further questions."""
-    from ivdose.data.settings import check_probability
-
-    check_probability("--level", level)
-    if best_dose not in (None, "highest", "lowest"):
-        raise DataError(f"--best-dose takes highest or lowest, not {best_dose!r}.")
+def parsed_doses(at: str | None) -> list[float] | None:
+    """The doses of ``--at``."""
     try:
-        doses = None if at is None else [float(part) for part in at.split(",")]
+        return None if at is None else [float(part) for part in at.split(",")]
     except ValueError:
         raise DataError(
             f"--at takes numbers between commas, such as 8,9.5,10, not {at!r}."
         ) from None
-    return Questions(
-        doses,
-        level,
-        falsification,
-        subgroups,
-        best_dose,
-        first_stage,
-        tuple(placebo or ()),
-        _bounds(direct_effect) if direct_effect else None,
-    )
-
-
-def _bounds(entries: list[str]) -> float | dict[str, float]:
-    """One bound for all the instruments, or one for each that is named."""
-    try:
-        bounds = {name: float(size) for name, _, size in (each.rpartition("=") for each in entries)}
-    except ValueError:
-        bounds = {}
-    is_mixed = "" in bounds and len(bounds) > 1
-    if len(bounds) < len(entries) or is_mixed or not all(0 <= b < inf for b in bounds.values()):
-        raise DataError(
-            "--direct-effect takes one number of 0 or more, such as 0.01, or one for each "
-            f"instrument, such as distance=0.01, not {' '.join(entries)!r}."
-        )
-    return bounds.get("", bounds)

@@ -45,7 +45,7 @@ def paper_fit(
     """Estimate a curve by the paper's own procedure, in its Section 4."""
     from ivdose.writing.csv_file import write_csv
 
-    doses = options.questions(at=at).at
+    doses = options.parsed_doses(at)
     folder = Folder(out, _PLOT, _FILES, study.file)
     folder.check(_FILES)
     paper = ivdose.paper_fit(

@@ -1,4 +1,4 @@
-"""``ivdose show`` and ``ivdose table``, which report on saved fits."""
+"""``ivdose show`` and ``ivdose table``, which report on saved results."""
 
 import os
 import sys
@@ -8,34 +8,31 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import ivdose
-from ivdose.cli import options, presenting
-from ivdose.cli.options import Json, Level, Questions, taking
-from ivdose.cli.presenting import Contrasts, Presentation, Scale
+from ivdose.cli.options import Level, taking
+from ivdose.cli.request import Contrasts, Request, Scale, parsed_pairs, request
 from ivdose.errors import DataError
 from ivdose.terminal import printable
 
 
-@taking(asked=options.questions, shown=presenting.presentation)
+@taking(asked=request)
 def show(
-    file: Annotated[Path, Argument(help="A saved fit, such as ivdose-output/fit.ivdose.")],
-    asked: Questions,
-    shown: Presentation,
+    file: Annotated[Path, Argument(help="A saved fit or comparison, such as fit.ivdose.")],
+    asked: Request,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Also write the table, plot and report here.")
     ] = None,
-    json: Json = False,
 ) -> None:
-    """Report on a saved fit, at new doses or in a new figure, without fitting again."""
+    """Report on a saved result, at new doses or in a new figure, without fitting again."""
     from ivdose.cli import writing
 
-    print(printable(writing.deliver_saved(_loaded(file), file, asked, shown, out, json)))
+    print(printable(writing.deliver_saved(_loaded(file), file, asked, out)))
 
 
 def table(
-    files: Annotated[list[Path], Argument(help="Saved fits, one for each column.")],
+    files: Annotated[list[Path], Argument(help="Saved fits or comparisons.")],
     contrast: Contrasts = None,
     heading: Annotated[
-        list[str] | None, Option(metavar="TEXT", help="A column's heading. Give one for each fit.")
+        list[str] | None, Option(metavar="TEXT", help="A heading. Give one for each file.")
     ] = None,
     scale: Scale = "difference",
     level: Level = 0.95,
@@ -52,10 +49,10 @@ def table(
         Option(metavar="FILE", help="A .tex, .docx, .md, .html or .csv file. Repeat for several."),
     ] = None,
 ) -> None:
-    """Set saved fits side by side, for a paper."""
+    """Set saved fits or comparisons side by side, for a paper."""
     if heading and not len(files) == len(heading) == len(set(heading)):
-        raise DataError(f"Give a different --heading for each of the {len(files)} fits, or none.")
-    pairs = presenting.parsed_pairs(contrast)
+        raise DataError(f"Give a different --heading for each of the {len(files)} files, or none.")
+    pairs = parsed_pairs(contrast)
     fits: Any = [_loaded(file) for file in files]
     for path in map(Path.expanduser, out or ()):
         if path.exists() and any(os.path.samefile(path, file.expanduser()) for file in files):
@@ -70,8 +67,11 @@ def table(
     print(result)
 
 
-def _loaded(file: Path) -> "ivdose.Fit":
-    fit = ivdose.load(file)
-    if not isinstance(fit, ivdose.Fit):
-        raise DataError(f"{file} holds a weight, not a fit. Name a file that `ivdose fit` wrote.")
-    return fit
+def _loaded(file: Path) -> "ivdose.Fit | ivdose.Comparison":
+    result = ivdose.load(file)
+    if not isinstance(result, ivdose.Fit | ivdose.Comparison):
+        raise DataError(
+            f"{file} holds a weight, not a fit. Name the fit.ivdose or comparison.ivdose that "
+            "`ivdose fit` or `ivdose compare` wrote."
+        )
+    return result
