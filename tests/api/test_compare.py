@@ -47,6 +47,7 @@ def unconfounded(linear, roles):
         lambda fit, level: fit.derivative(5 + DOSES, level),
         lambda fit, level: fit.elasticity(5 + DOSES, level),
         lambda fit, level: fit.contrast(5 + DOSES, 4.7, level),
+        lambda fit, level: fit.contrast(5.6, [4.7, 4.4], level),
         lambda fit, level: fit.contrast(5.6, 4.7, level, scale="ratio"),
         lambda fit, level: fit.average_slope((4.5, 5.5), level),
         lambda fit, level: fit.average_effect((4.5, 5.5), level),
