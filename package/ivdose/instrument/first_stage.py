@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from ivdose.data.roles import Roles
 from ivdose.data.sample import Sample
-from ivdose.linear.cautions import absorbed_instruments, alerts
-from ivdose.linear.coefficients import (
-    SingleInstrument,
-    dose_shifts,
-    own_coefficients,
-)
-from ivdose.linear.constants import WEAK_EFFECTIVE_F
-from ivdose.linear.fitting import anderson_rubin, linear_controls, soundly_clustered
-from ivdose.linear.line import f_text
+from ivdose.linear.coefficients import SingleInstrument, dose_shifts
+from ivdose.linear.fitting import fit_line, linear_controls, soundly_clustered
+from ivdose.linear.line import Inputs, caveats, f_text, inputs_of
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.controls import Controls
 from ivdose.output.findings import Section
@@ -121,16 +115,14 @@ class FirstStage:
 
 def fit_first_stage(sample: Sample, level: float) -> FirstStage:
     """See `Fit.first_stage`."""
-    regressions, notes = soundly_clustered(Regressions.of(linear_controls(Controls(sample))))
-    test = anderson_rubin(regressions)
-    own = own_coefficients(regressions, test)
+    regressions = Regressions.of(linear_controls(Controls(sample)))
+    line, _ = fit_line(regressions, level)
+    own = cast(Inputs, inputs_of(line)).coefficients
     reduced_form, coefficients = own["reduced_form"].table(level), own["first_stage"].table(level)
-    instrument = SingleInstrument.of(regressions.basis, regressions.sample)
+    instrument = SingleInstrument.of(regressions.basis, soundly_clustered(regressions)[0].sample)
     doses = dose_shifts(instrument, level)
 
-    notes += alerts(regressions, regressions.sample) + absorbed_instruments(regressions)
-    if test.effective_f() < WEAK_EFFECTIVE_F:
-        notes.append(f"The instruments are weak: the effective F is under {WEAK_EFFECTIVE_F}.")
+    notes = list(caveats(line))
     if len(regressions.basis) < coefficients["estimate"].notna().sum():
         notes.append(
             "The controls determine some combinations of the instruments, so their coefficients "
@@ -147,8 +139,8 @@ def fit_first_stage(sample: Sample, level: float) -> FirstStage:
         reduced_form=reduced_form,
         doses=doses,
         per=instrument.per,
-        f=test.first_stage_f(),
-        effective_f=test.effective_f(),
+        f=line.first_stage_f,
+        effective_f=line.effective_f,
         partial_r_squared=regressions.partial_r_squared(),
         level=level,
         notes=tuple(notes),

@@ -16,7 +16,9 @@ from ivdose.errors import DataError
 from ivdose.linear.coefficients import SingleInstrument
 from ivdose.linear.constants import MOST_JOINT_INSTRUMENTS, UNITS_PER_BALANCE_TERM
 from ivdose.linear.hotelling import Hotelling
+from ivdose.linear.null_variance import null_variance, skewness
 from ivdose.numerics.controls import Controls
+from ivdose.numerics.factored import FactoredColumns
 from ivdose.numerics.instruments import InstrumentBasis
 from ivdose.numerics.linear_algebra import wald_statistic
 from ivdose.numerics.sandwich import independent_units, small_sample_factor
@@ -62,8 +64,11 @@ def balance(sample: Sample, column: Column, level: float) -> tuple[Balance, str]
         return Balance(column.name, rows, reason="the controls determine it"), ""
 
     instrument = SingleInstrument.of(basis, controls.sample)
-    slopes, covariance = instrument.slopes(residuals)
-    covariance = covariance * _index_factor(instrument)
+    slopes, _ = instrument.slopes(residuals)
+    size = np.sqrt(controls.mean(instrument.values**2)) or 1.0
+    alone = replace(basis, columns=FactoredColumns.of(instrument.values[None] / size))
+    covariance = _covariance(alone, residuals, instrument.parameters) / size**2
+    covariance *= _index_factor(instrument)
     statistic, terms = wald_statistic(slopes, covariance)
     parameters = instrument.parameters
     most_terms = independent_units(sample) / UNITS_PER_BALANCE_TERM
@@ -82,14 +87,13 @@ def balance(sample: Sample, column: Column, level: float) -> tuple[Balance, str]
         return found, ""
     estimate, error = slopes.item(), float(np.sqrt(covariance.item()))
     margin = instrument.student.t_critical(level) * error
-    spreads = controls.mean(instrument.values**2) / controls.mean(residuals[0] ** 2)
     return replace(
         found,
         estimate=estimate,
         std_error=error,
         lower=estimate - margin,
         upper=estimate + margin,
-        standardised=float(estimate * np.sqrt(spreads)),
+        standardised=float(estimate * size / np.sqrt(controls.mean(residuals[0] ** 2))),
     ), instrument.per
 
 
@@ -124,9 +128,15 @@ def _joint_statistic(
 ) -> tuple[float, int]:
     """The Wald statistic of the slopes of every residual on every instrument, and their number."""
     slopes = basis.coefficients(residuals)
-    covariance = basis.covariance(residuals - basis.combine(slopes))
-    factor = small_sample_factor(basis.controls.sample, parameters)
-    return wald_statistic(slopes.ravel(), covariance * factor)
+    return wald_statistic(slopes.ravel(), _covariance(basis, residuals, parameters))
+
+
+def _covariance(basis: InstrumentBasis, residuals: FloatArray, parameters: int) -> FloatArray:
+    """That of those slopes: the sandwich, unless too few rows or events bear it."""
+    sample, errors = basis.controls.sample, residuals - basis.fitted(residuals)
+    if (null := null_variance(basis, sample, residuals, skewness(errors))) is not None:
+        return null
+    return basis.covariance(errors) * small_sample_factor(sample, parameters)
 
 
 def holm(p_values: FloatArray) -> FloatArray:

@@ -10,7 +10,10 @@ from ivdose.linear.constants import (
     COPY_CORRELATION,
     FEW_EFFECTIVE_SHARE,
     FEW_EFFECTIVE_UNITS,
+    FEW_EVENTS,
+    SMALL_CATEGORY,
 )
+from ivdose.linear.null_variance import expected_events
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.columns import standardise
 from ivdose.numerics.instruments import instrument_terms
@@ -36,7 +39,7 @@ def few_effective_units(
     â is winsorised at ``limit`` SDs. That suits a curve, which far-out values of an instrument
     cannot dominate as they do a line.
     """
-    fitted = regressions.fitted_dose() / np.linalg.norm(regressions.first_stage)
+    fitted = regressions.fitted_dose / np.linalg.norm(regressions.first_stage)
     variances = regressions.basis.controls.weighted(np.clip(fitted, -limit, limit)) ** 2
     by_unit = [group_sums(variances, codes, int(codes.max()) + 1) for codes in sample.clusters]
     counts = [(effective_number(each), len(each)) for each in by_unit or [variances]]
@@ -49,7 +52,7 @@ def few_effective_units(
 
 
 def alerts(regressions: Regressions, sample: Sample) -> list[str]:
-    """What undermines every interval: too few effective clusters, or a copy of the treatment."""
+    """What undermines every interval: too few clusters or events, or a copy of the treatment."""
     found = []
     if sample.effective_units is not None:
         units = "clusters" if sample.clusters else "rows"
@@ -59,12 +62,36 @@ def alerts(regressions: Regressions, sample: Sample) -> list[str]:
             "optimistic. They often are by far, and even an interval that is widened is rough. "
             f"Only more {units} in which the instrument varies can mend that."
         )
+    instrument = regressions.basis.controls.weighted(regressions.fitted_dose)
+    if (events := expected_events(instrument, regressions.error_skewness)) < FEW_EVENTS:
+        found.append(
+            f"Few events, or extreme outcomes, are to be expected in the rows that carry the "
+            f"instrument's variation (about {events:.2g}), so standard errors are unreliable. If "
+            "those rows happen to have none, the errors are far too small, and a curve's intervals "
+            "too narrow. The Anderson-Rubin interval allows for that. Only more such rows mend it."
+        )
     if copies := _copies_of_the_dose(regressions):
         found.append(
             f"The instrument {listing(copies)} is all but a copy of the treatment, so this is the "
             "confounded result. It is causal only if the treatment itself is as good as random."
         )
     return found
+
+
+def small_categories(sample: Sample) -> list[str]:
+    """A sentence on each instrument with categories too small for the tests of a curve."""
+    counts = {
+        column.name: np.sum(np.bincount(column.values) < SMALL_CATEGORY)
+        for column in sample.instrument_columns()
+        if column.labels is not None
+    }
+    return [
+        f"The instrument {name!r} has under {SMALL_CATEGORY} rows in {count} of its categories, so "
+        "tests of the curve and of its assumption may reject too often. Merge those categories "
+        "with others, or leave out their rows."
+        for name, count in counts.items()
+        if count
+    ]
 
 
 def _copies_of_the_dose(regressions: Regressions) -> list[str]:

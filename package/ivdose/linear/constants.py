@@ -1,8 +1,20 @@
 """The constants of two-stage least squares, and of the checks on the instrument."""
 
-WEAK_EFFECTIVE_F = 10
-"""Instruments are called weak if their effective F is below this. It is the usual rule of thumb,
-applied to the F that stays valid under heteroskedasticity and clustering."""
+TOLERATED_BIAS = 0.1
+"""Instruments count as weak unless the effective F shows that the bias of two-stage least squares
+is under this share of its worst case. It is the usual choice, and gives 23.1 for one instrument."""
+
+TEST_SIZE = 0.05
+"""The size of that test, and of the test that the instruments disagree among themselves."""
+
+FEW_EVENTS = 10
+"""With fewer events than this to be expected in the rows that carry an instrument, their variance
+is not left to those rows alone. The usual 95% interval covers 87% with five, and 93% with ten."""
+
+MOST_LEVERAGE = 0.2
+"""Tests of several instruments take their variance under the null once the root sum of squares of
+the instruments' mean leverages reaches this, as for one category of 5 rows or 40 categories of 30.
+About there, the usual test starts to reject a true null in over 7% of samples."""
 
 SEARCHED_SLOPES = 120
 """With several instruments, the Anderson-Rubin test is tried at this many slopes, and each end of
@@ -16,6 +28,10 @@ clusters, the usual interval starts to cover under 90%."""
 FEW_EFFECTIVE_SHARE = 0.25
 """The effective number must also be under this share of the actual one. A normal instrument gives a
 third, so a small but even sample is not flagged."""
+
+SMALL_CATEGORY = 5
+"""A curve warns of an instrument's categories with fewer rows than this. With three categories of
+two rows, the test of a flat curve rejected a true null in about a quarter of samples."""
 
 COPY_CORRELATION = 0.995
 """An instrument is called a copy of the treatment above this rank correlation with it, or if the

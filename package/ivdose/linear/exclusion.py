@@ -60,7 +60,7 @@ class DirectEffects:
             as_numbers(each) for each in sample.instrument_columns() if shares.get(each.name)
         ]
         controls = linear_controls(Controls(sample))
-        weighted = controls.weighted(Regressions.of(controls).fitted_dose())
+        weighted = controls.weighted(Regressions.of(controls).fitted_dose)
         weighted = weighted / (weighted @ sample.dose)
         leverages = [
             shares[column.name] * np.bincount(column.values, weighted) / 2

@@ -12,6 +12,7 @@ from ivdose.linear.coefficients import own_coefficients
 from ivdose.linear.design_cautions import design_cautions
 from ivdose.linear.hotelling import Hotelling
 from ivdose.linear.line import Inputs, LeastSquares, TwoStage
+from ivdose.linear.null_variance import null_variance
 from ivdose.linear.overidentification import hansen_j
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.controls import Controls
@@ -40,7 +41,8 @@ def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str
         *design_cautions(sample),
     ]
 
-    test, unit = anderson_rubin(regressions), regressions.slope_unit
+    test, on_the_test = anderson_rubin(regressions)
+    unit = regressions.slope_unit
     plain_slope, plain_influence = regressions.least_squares()
     line = TwoStage(
         estimate=regressions.slope * unit,
@@ -54,6 +56,7 @@ def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str
         centre=(float(controls.mean(sample.dose)), float(controls.mean(sample.outcome))),
         note="",
         effective_f=test.effective_f(),
+        critical_f=test.critical_f(),
         p_value=test.p_value(),
         least_squares=LeastSquares(
             plain_slope * unit, regressions.std_error(plain_influence) * unit
@@ -61,7 +64,7 @@ def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str
         overidentification=hansen_j(regressions),
         _inputs=Inputs(
             test,
-            remarks=tuple(remarks),
+            remarks=(*on_the_test, *remarks),
             data_notes=sample.notes,
             cautions=tuple(cautions),
             roles=sample.roles,
@@ -72,15 +75,28 @@ def fit_line(regressions: Regressions, level: float) -> tuple[TwoStage, list[str
     return line.at_level(level), cautions
 
 
-def anderson_rubin(regressions: Regressions) -> AndersonRubin:
-    """The test of the slope, from the reduced form and the first stage."""
-    count = len(regressions.basis)
-    return AndersonRubin(
+def anderson_rubin(regressions: Regressions) -> tuple[AndersonRubin, list[str]]:
+    """The test of the slope, from the reduced form and the first stage, and any remark on it."""
+    basis, sample, count = regressions.basis, regressions.sample, len(regressions.basis)
+    test = AndersonRubin(
         coefficients=np.array([regressions.reduced_form, regressions.first_stage]),
         covariance=regressions.coefficient_covariance(),
-        reference=Hotelling.of(regressions.sample, regressions.parameters + count, count),
+        reference=Hotelling.of(sample, regressions.parameters + count, count),
         slope_unit=regressions.slope_unit,
     )
+    if not test.reference.is_possible:
+        return test, []
+    pair = np.array([regressions.outcome, regressions.dose])
+    null = null_variance(basis, sample, pair, regressions.error_skewness)
+    if null is None:
+        return test, []
+    reference = Hotelling.of(sample, regressions.parameters, count)
+    remark = (
+        f"Some instruments rest on too few {'clusters' if sample.clusters else 'rows'} or events "
+        "to show their own variance. So the Anderson-Rubin test takes it under the null, and the "
+        "first-stage F may be too high: read the effective F."
+    )
+    return replace(test, null_covariance=null, reference=reference), [remark] if count > 1 else []
 
 
 def soundly_clustered(regressions: Regressions) -> tuple[Regressions, list[str]]:

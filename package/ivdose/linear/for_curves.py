@@ -4,7 +4,12 @@ from dataclasses import dataclass, field, replace
 
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
-from ivdose.linear.cautions import absorbed_instruments, alerts, few_effective_units
+from ivdose.linear.cautions import (
+    absorbed_instruments,
+    alerts,
+    few_effective_units,
+    small_categories,
+)
 from ivdose.linear.fitting import fit_line, linear_controls
 from ivdose.linear.line import TwoStage
 from ivdose.linear.regressions import NothingToExplain, Regressions
@@ -46,6 +51,7 @@ def linear_findings(controls: Controls, clustered: Sample) -> LinearFindings:
     return LinearFindings(
         line=fit_line(regressions, 0.95)[0],
         effective_units=units,
-        alerts=alerts(regressions, replace(clustered, effective_units=units)),
+        alerts=alerts(regressions, replace(clustered, effective_units=units))
+        + small_categories(clustered),
         cautions=absorbed_instruments(regressions),
     )

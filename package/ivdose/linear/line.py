@@ -11,7 +11,7 @@ from ivdose.data.roles import Roles
 from ivdose.data.settings import check_probability
 from ivdose.linear.anderson_rubin import AndersonRubin, Intervals
 from ivdose.linear.coefficients import Coefficients
-from ivdose.linear.constants import WEAK_EFFECTIVE_F
+from ivdose.linear.constants import TEST_SIZE
 from ivdose.linear.overidentification import Overidentification, not_tested
 from ivdose.numerics.fieller import normal_critical
 from ivdose.terminal import bullets, first_sentence, printable
@@ -99,7 +99,7 @@ class TwoStage:
         The caveats of these figures in brief, or empty. It is printed wherever they are. `notes`
         has them in full, with what concerns the data.
     effective_f : float
-        The effective F of Montiel Olea and Pflueger (2013). Below 10, the instruments are weak.
+        The effective F of Montiel Olea and Pflueger (2013).
     p_value : float
         The Anderson-Rubin p-value of a slope of zero.
     confidence_set : tuple of (lower, upper) pairs
@@ -107,10 +107,13 @@ class TwoStage:
         instruments, and may then be two rays or the whole line. With several it may be empty.
     least_squares : LeastSquares
     overidentification : Overidentification
+    critical_f : float
+        The instruments count as weak if ``effective_f`` is below this. It is the simplified
+        critical value of Montiel Olea and Pflueger, for a bias of 10% and a test of size 5%.
 
     Notes
     -----
-    A fit that was saved in format 2 lacks the last five: they are NaN, or None.
+    A fit that was saved in format 2 lacks the last six: they are NaN, or None.
     """
 
     estimate: float
@@ -129,6 +132,7 @@ class TwoStage:
     confidence_set: Intervals | None = None
     least_squares: LeastSquares | None = None
     overidentification: Overidentification = field(default=not_tested(_NOT_SAVED), compare=False)
+    critical_f: float = field(default=np.nan, compare=False)
     # No field, so that its arrays stay out of `dataclasses.asdict` and of JSON.
     _inputs: InitVar[Inputs | None] = None
 
@@ -163,29 +167,45 @@ class TwoStage:
         test = inputs.test
         confidence_set = test.confidence_set(level)
         ends = [end for interval in confidence_set for end in interval]
-        if not ends and test.effective_f() < WEAK_EFFECTIVE_F:
+        if not ends and test.is_weak():
             ends = [-np.inf, np.inf]
         if self.instruments > 1 and test.reference.is_possible:
             margin = t_critical(self, level) * self.std_error
             ends += [self.estimate - margin, self.estimate + margin]
-        caveats = [*_instrument_notes(test, confidence_set), *inputs.remarks]
+        own = _instrument_notes(self, test, confidence_set)
         return replace(
             self,
             level=level,
             lower=float(min(ends)),
             upper=float(max(ends)),
             confidence_set=confidence_set,
-            note=" ".join([*caveats, *map(first_sentence, inputs.cautions)]),
+            note=" ".join([*own, *inputs.remarks, *map(first_sentence, inputs.cautions)]),
         )
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to keep in mind about the slope, and then about the data."""
         inputs = inputs_of(self)
-        if inputs is None or self.confidence_set is None:
-            return (self.note,) if self.note else ()
-        own = _instrument_notes(inputs.test, self.confidence_set)
-        return (*own, *inputs.remarks, *inputs.cautions, *inputs.data_notes)
+        return (*caveats(self), *(inputs.data_notes if inputs else ()))
+
+    @property
+    def disagreement(self) -> str:
+        """A sentence if the instruments disagree among themselves about the slope, or else empty.
+
+        Both Hansen's J and its continuously updated form must reject at 5%. Alone, the first
+        rejects too often with many weak instruments, and the second with many small categories.
+        """
+        inputs = inputs_of(self)
+        updated = inputs.test.agreement_p_value() if inputs else np.nan
+        p_value = np.fmax(self.overidentification.p_value, updated)
+        if not p_value < TEST_SIZE:
+            return ""
+        evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+        return (
+            f"The instruments disagree among themselves ({evidence}). No one slope fits them all: "
+            "an instrument is invalid, or they average a varying effect differently, as they do if "
+            "the curve bends. Try them one at a time."
+        )
 
     @property
     def finding(self) -> str:
@@ -223,7 +243,11 @@ class TwoStage:
             slope.append(f"{line.least_squares} It ignores confounding.")
         strength = [f"First-stage F {f_text(line.first_stage_f)}."]
         if line.instruments > 1:
-            strength += [f"Effective F {f_text(line.effective_f)}.", str(line.overidentification)]
+            strength.append(f"Effective F {f_text(line.effective_f)}.")
+        if not np.isnan(line.critical_f):
+            strength[-1] += f" Montiel Olea and Pflueger's critical value is {line.critical_f:.1f}."
+        if line.instruments > 1:
+            strength.append(str(line.overidentification))
         instruments = "1 instrument" if line.instruments == 1 else f"{line.instruments} instruments"
         lines = [f"Two-stage least squares, from {line.rows:,} rows and {instruments}"]
         lines += ["", "The slope", *bullets(slope), "", "The instruments", *bullets(strength)]
@@ -292,6 +316,15 @@ def inputs_of(line: TwoStage) -> Inputs | None:
     return inputs
 
 
+def caveats(line: TwoStage) -> tuple[str, ...]:
+    """What must be said wherever a figure of the line is printed. ``note`` is this in brief."""
+    inputs = inputs_of(line)
+    if inputs is None or line.confidence_set is None:
+        return (line.note,) if line.note else ()
+    own = _instrument_notes(line, inputs.test, line.confidence_set)
+    return (*own, *inputs.remarks, *inputs.cautions)
+
+
 def quoted_limits(line: TwoStage) -> Intervals:
     """What is printed with the slope: from ``lower`` to ``upper``, or a set with two rays."""
     if line.confidence_set and len(line.confidence_set) > 1 and line.upper == np.inf:
@@ -318,20 +351,21 @@ def _in_words(intervals: Intervals) -> str:
     return ", and ".join(words)
 
 
-def _instrument_notes(test: AndersonRubin, confidence_set: Intervals) -> list[str]:
+def _instrument_notes(line: TwoStage, test: AndersonRubin, confidence_set: Intervals) -> list[str]:
     if not test.reference.is_possible:
         return ["There are too few clusters to test this many instruments: use fewer instruments."]
-    is_weak = test.effective_f() < WEAK_EFFECTIVE_F
-    if confidence_set:
-        advice = "The instruments are weak: quote the interval, not the standard error."
-        return [advice] if is_weak else []
-    causes = "an instrument is invalid, or they average a varying effect differently"
-    if is_weak:
-        return [
-            f"No one slope fits all the instruments: {causes}. They are also weak, so the standard "
-            "error gives no interval either. Try them one at a time."
-        ]
-    return [f"No one slope fits all the instruments, so the interval is the usual one: {causes}."]
+    notes = [disagreement] if (disagreement := line.disagreement) else []
+    if test.is_weak():
+        advice = "quote the interval, not the standard error"
+        if not confidence_set:
+            advice = "the standard error gives no interval in place of the empty Anderson-Rubin set"
+        notes.append(
+            "The instruments are weak, with an effective F under its critical value of "
+            f"{test.critical_f():.1f}: {advice}."
+        )
+    elif not confidence_set:
+        notes.append("The Anderson-Rubin set is empty, so the interval is the usual one.")
+    return notes
 
 
 def f_text(statistic: float) -> str:

@@ -17,6 +17,7 @@ import numpy as np
 from ivdose.arrays import FloatArray
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
+from ivdose.linear.null_variance import skewness
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis
 from ivdose.numerics.sandwich import sandwich, small_sample_factor
@@ -39,8 +40,14 @@ class Regressions:
         y and a.
     reduced_form, first_stage : (k,) arrays
         γ and π.
+    slope : float
+        β.
     outcome_unit, dose_unit : float
         The SDs by which y and a were standardised.
+    fitted_dose : (n,) array
+        The part of the dose that the instruments move, â = π'Q.
+    error_skewness : float
+        That of ε or of e, whichever is the greater in size.
     parameters : int
         Those of the controls.
     """
@@ -51,8 +58,11 @@ class Regressions:
     dose: FloatArray
     reduced_form: FloatArray
     first_stage: FloatArray
+    slope: float
     outcome_unit: float
     dose_unit: float
+    fitted_dose: FloatArray
+    error_skewness: float
     parameters: int
 
     @classmethod
@@ -83,6 +93,8 @@ class Regressions:
                 "controls. Use fewer."
             )
         reduced_form, first_stage = basis.coefficients(residuals)
+        fitted_outcome, fitted_dose = basis.combine(np.array([reduced_form, first_stage]))
+        slope = first_stage @ reduced_form / (first_stage @ first_stage)
         outcome_unit, dose_unit = units.tolist()
         return cls(
             sample,
@@ -91,24 +103,18 @@ class Regressions:
             dose,
             reduced_form,
             first_stage,
+            float(slope),
             outcome_unit,
             dose_unit,
+            fitted_dose,
+            skewness(np.array([outcome - fitted_outcome, outcome - slope * dose])),
             parameters,
         )
-
-    @property
-    def slope(self) -> float:
-        """β = π'γ / π'π."""
-        return float(self.first_stage @ self.reduced_form / (self.first_stage @ self.first_stage))
 
     @property
     def slope_unit(self) -> float:
         """What turns a slope of y on a into the units of the data."""
         return self.outcome_unit / self.dose_unit
-
-    def fitted_dose(self) -> FloatArray:
-        """The part of the dose that the instruments move, â = π'Q."""
-        return self.basis.combine(self.first_stage[None])[0]
 
     def partial_r_squared(self) -> float:
         """The share of a's variance that the instruments explain, π'π / ⟨a, a⟩."""
@@ -116,7 +122,7 @@ class Regressions:
 
     def slope_influence(self) -> FloatArray:
         """Each row's part in the error of β."""
-        return self._influence(self.fitted_dose(), self.slope)
+        return self._influence(self.fitted_dose, self.slope)
 
     def least_squares(self) -> tuple[float, FloatArray]:
         """The slope of y on a without an instrument, and each row's part in its error."""

@@ -27,6 +27,7 @@ def stored_line(line: TwoStage | None) -> tuple[dict[str, Any] | None, dict[str,
     fields["inputs"] = {
         "reference": asdict(test.reference),
         "slope_unit": test.slope_unit,
+        "has_null_covariance": test.null_covariance is not None,
         "remarks": inputs.remarks,
         "data_notes": inputs.data_notes,
         "cautions": inputs.cautions,
@@ -34,7 +35,10 @@ def stored_line(line: TwoStage | None) -> tuple[dict[str, Any] | None, dict[str,
         "clusters": inputs.clusters,
         "coefficients": {name: asdict(each) for name, each in inputs.coefficients.items()},
     }
-    return fields, {"line/coefficients": test.coefficients, "line/covariance": test.covariance}
+    arrays = {"line/coefficients": test.coefficients, "line/covariance": test.covariance}
+    if test.null_covariance is not None:
+        arrays["line/null_covariance"] = test.null_covariance
+    return fields, arrays
 
 
 def restored_roles(stored: Mapping[str, Any]) -> Roles:
@@ -58,12 +62,16 @@ def restored_line(
         fields["overidentification"] = Overidentification(**fields["overidentification"])
     if inputs := fields.pop("inputs", None):
         count = fields["instruments"]
+        square = 2 * count, 2 * count
+        null = read("line/null_covariance") if inputs.get("has_null_covariance") else None
         test = AndersonRubin(
             coefficients=np.reshape(read("line/coefficients"), (2, count)),
-            covariance=np.reshape(read("line/covariance"), (2 * count, 2 * count)),
+            covariance=np.reshape(read("line/covariance"), square),
             reference=Hotelling(**inputs["reference"]),
             slope_unit=inputs["slope_unit"],
+            null_covariance=None if null is None else np.reshape(null, square),
         )
+        fields.setdefault("critical_f", test.critical_f())
         fields["_inputs"] = Inputs(
             test,
             remarks=tuple(inputs["remarks"]),

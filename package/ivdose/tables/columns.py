@@ -143,6 +143,7 @@ class Column:
         return {
             "First-stage F": _statistic(line.first_stage_f),
             "Effective F": _statistic(line.effective_f) if several else Entry(),
+            "Critical value of the effective F": _statistic(line.critical_f),
             "Hansen's J, p": _p_value(line.overidentification.p_value) if several else Entry(),
         }
 
