@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.optimize import minimize
 from typer.testing import CliRunner
 
 import ivdose
@@ -92,7 +93,7 @@ def test_a_placebo_is_regressed_on_the_instruments_in_the_rows_that_have_it(fram
 
 
 def test_placebos_of_every_kind(frame):
-    fit = fitted(frame.assign(level=frame.g**2), covariates="x", fixed_effects="g")
+    fit = fitted(frame.assign(level=frame.g // 2), covariates="x", fixed_effects="g")
     placebo = fit.placebo(["tied", "colour", "x", "level"])
     table = placebo.table.set_index("column")
     assert table.degrees_of_freedom.tolist() == [1, 2, 1, 0]
@@ -144,8 +145,9 @@ def test_a_direct_effect_gives_the_union_of_refits_on_every_route(estimator):
         for size in (0, 0.2, -0.2)
     ]
     effect, doses = fits[0].direct_effect(0.2), [-0.5, 0.5]
-    lowest = np.min([fit.curve(doses, 0.9).lower for fit in fits], axis=0)
-    np.testing.assert_allclose(effect.curve(doses, 0.9).lower, lowest, rtol=1e-5)
+    found, each = effect.curve(doses, 0.9), pd.concat(fit.curve(doses, 0.9) for fit in fits)
+    ends = {"lower": "min", "band_lower": "min", "upper": "max", "band_upper": "max"}
+    np.testing.assert_allclose(found[list(ends)], each.groupby("dose").agg(ends), rtol=1e-5)
     contrast = effect.contrast(*doses)
     assert contrast.upper == pytest.approx(max(fit.contrast(*doses).upper for fit in fits), 1e-5)
     assert contrast.upper > fits[0].contrast(*doses).upper
@@ -168,7 +170,30 @@ def test_the_worst_direct_effect_of_many_categories_follows_their_mean_doses(fra
     roles = {**ROLES, "instruments": "judge", "categorical": "judge"}
     is_strict = cases.groupby("judge").a.transform("mean") > cases.a.mean()
     worst = ivdose.two_stage(cases.assign(y=cases.y - 0.3 * is_strict), **roles)
-    assert fitted(cases, **roles).direct_effect(0.3).slope().lower == pytest.approx(worst.lower)
+    effect = fitted(cases, **roles).direct_effect(0.3)
+    bias = fitted(cases, **roles).two_stage().estimate - worst.estimate
+    assert 0.3 * np.abs(effect._effects.leverages).sum() == pytest.approx(bias)
+    assert effect.slope().lower <= worst.lower
+
+
+@pytest.mark.parametrize("instruments", [["z", "z2"], ["arm"]])
+def test_the_slopes_limits_span_every_direct_effect_inside_the_bound(frame, instruments):
+    """At the union's lower limit, the greatest Anderson-Rubin p-value over the box must be 5%."""
+    data = frame.assign(y=10 * frame.y)
+    roles = {**ROLES, "instruments": instruments, "sample_weight": "w"}
+    effect = fitted(data, **roles).direct_effect({instruments[-1]: 1})
+    [(lower, _)] = effect._effects.test.confidence_set(0.95)
+    assert effect.slope().lower <= lower
+    columns = pd.get_dummies(data[instruments[-1:]], dtype=float)
+    half = 0.5 if instruments == ["arm"] else 1
+
+    def surprise(direct):
+        rest = data.y - lower * data.a - columns @ direct
+        return -np.log(ivdose.two_stage(data.assign(y=rest), **roles).p_value)
+
+    count = columns.shape[1]
+    best = minimize(surprise, np.zeros(count), bounds=[(-half, half)] * count, tol=1e-4)
+    assert np.exp(-best.fun) == pytest.approx(0.05, rel=0.02)
 
 
 def test_the_breakdown_is_where_the_interval_reaches_zero(frame):

@@ -13,6 +13,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 JUDGES = "y ~ 1 | a ~ C(judge)"
 
 
+def flat(text):
+    return " ".join(text.split())
+
+
 def judges(sizes, seed, push=0.5):
     """Valid instruments, and a dose with no effect."""
     rng = np.random.default_rng(seed)
@@ -47,7 +51,7 @@ def test_categories_of_few_rows_or_clusters_keep_the_tests_size(cluster_size):
 
 def test_that_test_is_the_score_test_and_is_saved(tmp_path):
     frame = judges([100, 100, 100, 2], 0)
-    with pytest.warns(ivdose.IvdoseWarning, match="under 5 rows in 1 of its categories"):
+    with pytest.warns(ivdose.IvdoseWarning, match="category of one, rests on so few rows"):
         ivdose.fit(frame, formula=JUDGES, assume="separable").save(tmp_path / "fit")
     line = ivdose.load(tmp_path / "fit").two_stage().at_level(0.99)
     indicators = pd.get_dummies(frame.judge, drop_first=True, dtype=float)
@@ -83,6 +87,18 @@ def test_a_curve_warns_of_few_events_and_a_placebo_allows_for_them():
     assert fit.placebo("y").p_value == pytest.approx(0.315, abs=0.01)
 
 
+@pytest.mark.parametrize("lacking", ["rows", "clusters", "events", "nothing"])
+def test_a_comparison_warns_if_one_instrument_of_several_is_thin(lacking):
+    frame = judges([200] * 4 + [{"rows": 3, "clusters": 20}.get(lacking, 200)] * 3, 0)
+    design = {"formula": JUDGES, "cluster": "g" if lacking == "clusters" else None}
+    if lacking == "events":
+        frame = carriers().assign(z2=lambda f: np.cos(f.index), a=lambda f: f.a + f.z2)
+        design = {"formula": "y ~ 1 | a ~ z + z2"}
+    both = ivdose.compare(frame.assign(g=frame.index // 20), **design, routes=["separable"])
+    named = re.search(r"rests on so few (\w+)", flat(both.summary()))
+    assert (named[1] if named else "nothing") == lacking
+
+
 @pytest.mark.parametrize("count", [1, 2, 10])
 def test_the_critical_value_is_that_of_montiel_olea_and_pflueger(count):
     """Instruments of equal precision have as many effective degrees of freedom as their number."""
@@ -90,7 +106,7 @@ def test_the_critical_value_is_that_of_montiel_olea_and_pflueger(count):
     frame["a"] = frame.judge + np.resize([1.0, -1.0], len(frame))
     line = ivdose.two_stage(pd.concat([frame] * 10, ignore_index=True), formula=JUDGES)
     assert line.critical_f == pytest.approx(stats.ncx2.ppf(0.95, count, 10 * count) / count)
-    assert f"critical value is {line.critical_f:.1f}" in " ".join(line.summary().split())
+    assert f"critical value is {line.critical_f:.1f}" in flat(line.summary())
 
 
 def test_one_noisy_instrument_raises_the_critical_value_towards_that_of_one():
@@ -107,12 +123,23 @@ def test_many_weak_but_valid_instruments_seldom_disagree():
 def test_an_invalid_instrument_disagrees_and_an_empty_set_is_called_so():
     frame = judges([300] * 4, 1, push=2)
     line = ivdose.two_stage(frame.assign(y=frame.y + (frame.judge == 2)), formula=JUDGES)
-    assert line.disagreement.startswith("The instruments disagree among themselves (p < 0.001)")
+    statement = line.disagreement.removesuffix(" Try them one at a time.")
+    assert re.match(r"The instruments disagree among .*\(p < 0.001\).*curve bends", statement)
     assert line.confidence_set == ()
-    for text in line.finding, " ".join(line.summary().split()):
-        assert line.disagreement in text
+    for text in line.finding, flat(line.summary()):
+        assert statement in text
         assert "Anderson-Rubin set empty" in text
         assert "Anderson-Rubin interval" not in text
+
+
+def test_instruments_that_disagree_head_the_summary_of_a_comparison():
+    """The tiny category gives a second alert, which must come after."""
+    frame = judges([300] * 4 + [2], 1, push=2)
+    with pytest.warns(ivdose.IvdoseWarning, match="disagree among themselves"):
+        both = ivdose.compare(frame.assign(y=frame.y + (frame.judge == 2)), formula=JUDGES)
+    _title, body = both.summary().split("\n", maxsplit=1)
+    assert flat(body).lstrip("- ").startswith(both.two_stage().disagreement)
+    assert "disagree among" not in ivdose.compare(frame, formula=JUDGES).summary()
 
 
 def test_each_f_is_printed_under_its_own_name_and_with_its_caveat(tmp_path):
@@ -132,7 +159,7 @@ def test_each_f_is_printed_under_its_own_name_and_with_its_caveat(tmp_path):
         (tmp_path / "report.html").read_text("utf-8"),
     ]
     assert abs(line.first_stage_f - line.effective_f) > 1
-    for text in (" ".join(each.split()) for each in texts):
+    for text in map(flat, texts):
         assert "variation lies in a few rows" in text
         for name, value in ("irst-stage", line.first_stage_f), ("ffective", line.effective_f):
             assert re.search(rf"{name} F ([\d,]+\.\d)", text)[1] == f"{value:,.1f}"

@@ -89,7 +89,7 @@ def test_a_useless_instrument_gives_no_limits(linear, roles):
 def test_instruments_that_disagree_are_named(linear, roles):
     frame = linear().assign(bad=lambda f: f.U + np.random.default_rng(3).normal(size=len(f)))
     line = ivdose.two_stage(frame, **{**roles, "instruments": ["Z", "bad"]})
-    assert "No one slope" in line.note
+    assert "disagree among themselves" in line.note
     assert line.upper - line.lower == pytest.approx(3.92 * line.std_error, rel=1e-3)
 
 

@@ -86,7 +86,7 @@ def _run(sample: Sample, start: Start) -> Run:
     advice = _sparse_alert(found, estimator)
     line_sample = replace(sample, frame=problem.sample.frame)
     sample = problem.sample
-    alerts = found.alerts + linear.alerts + disagreement + advice
+    alerts = linear.alerts + found.alerts + disagreement + advice
     cautions = linear.cautions + found.cautions
     record = Record(
         estimator=estimator.name,

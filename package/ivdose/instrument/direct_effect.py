@@ -16,6 +16,7 @@ from ivdose.errors import DataError
 from ivdose.estimators.run import Run, estimate
 from ivdose.linear.constants import BREAKDOWN_TOLERANCE
 from ivdose.linear.exclusion import Corner, DirectEffects, checked_bounds
+from ivdose.linear.line import joined_intervals
 from ivdose.output.findings import Section
 from ivdose.output.numbers import dose_labels, significant
 from ivdose.output.summary import as_text
@@ -57,8 +58,7 @@ class DirectEffect:
         self._refits: dict[tuple[Corner, float], Fitted] = {}
         refits = {str(corner): self._refit(corner, self._size) for corner in corners}
         self._union = Union({"own": fit, **refits})
-        plain = {str(corner): self._without(corner, self._size) for corner in corners}
-        self._lines = Union({"own": fit, **plain})  # 2SLS has no link
+        self._lines = [self._without(corner, self._size).two_stage() for corner in corners]
 
     def curve(self, at: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The curve, with limits that allow for the direct effect.
@@ -125,7 +125,10 @@ class DirectEffect:
         )
 
     def slope(self, level: float = 0.95) -> Estimate:
-        """The slope of two-stage least squares, with the union of its Anderson-Rubin intervals.
+        """The slope of two-stage least squares, with the union of its Anderson-Rubin sets.
+
+        That is over every allowed direct effect. As in `TwoStage`, with several instruments the
+        limits also hold the usual intervals.
 
         Parameters
         ----------
@@ -143,11 +146,21 @@ class DirectEffect:
         >>> fit.direct_effect(0.05).slope().upper > fit.two_stage().upper
         True
         """
-        own, union = (
-            as_estimate("Slope of two-stage least squares", table.iloc[0], level)
-            for table in (self._fit._answer(_slope, level), self._lines._answer(_slope, level))
-        )
-        return _about(own, union)
+        own, test = self._fit.two_stage().at_level(level), self._effects.test
+        with single_blas_thread():
+            intervals = [(own.lower, own.upper), *test.confidence_set(level)]
+            for line in self._lines:
+                intervals += joined_intervals(line.at_level(level))
+            p_value = max(test.p_value(), *(line.p_value for line in (own, *self._lines)))
+        numbers = {
+            "estimate": own.estimate,
+            "std_error": own.std_error,
+            "lower": np.min(intervals),
+            "upper": np.max(intervals),
+            "p_value": p_value,
+        }
+        row = pd.Series({**numbers, "identified": True, "reason": "", "prior_share": 0.0})
+        return replace(as_estimate("Slope of two-stage least squares", row, level), note=own.note)
 
     def breakdown(self, a1: float, a0: float, level: float = 0.95) -> float:
         """The size of direct effect at which a contrast stops being significant.
@@ -312,14 +325,6 @@ def _contrast(fit: Answers, a1: float, a0: float, level: float) -> Estimate:
     return found
 
 
-def _slope(fit: Fitted, level: float) -> pd.DataFrame:
-    line = fit.two_stage().at_level(level)
-    numbers = {
-        name: getattr(line, name) for name in ("estimate", "lower", "upper", "std_error", "p_value")
-    }
-    return pd.DataFrame([numbers]).assign(identified=True, reason="", prior_share=0.0)
-
-
 def _about(own: Estimate, union: Estimate) -> Estimate:
     """The union's limits, about the fit's own estimate."""
     if not union.identified:
@@ -357,7 +362,7 @@ def direct_effect_section(
     level: float,
 ) -> Section:
     """The widened results, for a summary or a report."""
-    sentences = [*effect.notes, f"{effect.slope(level)}."]
+    sentences = [*effect.notes, f"{str(effect.slope(level)).rstrip('.')}."]
     for contrast, size in contrasts:
         if size == 0:
             fate = "It is not significant even without a direct effect."

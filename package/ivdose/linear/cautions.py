@@ -11,9 +11,9 @@ from ivdose.linear.constants import (
     FEW_EFFECTIVE_SHARE,
     FEW_EFFECTIVE_UNITS,
     FEW_EVENTS,
-    SMALL_CATEGORY,
+    MOST_LEVERAGE,
 )
-from ivdose.linear.null_variance import expected_events
+from ivdose.linear.null_variance import Leverage, expected_events
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.columns import standardise
 from ivdose.numerics.instruments import instrument_terms
@@ -78,19 +78,21 @@ def alerts(regressions: Regressions, sample: Sample) -> list[str]:
     return found
 
 
-def small_categories(sample: Sample) -> list[str]:
-    """A sentence on each instrument with categories too small for the tests of a curve."""
-    counts = {
-        column.name: np.sum(np.bincount(column.values) < SMALL_CATEGORY)
-        for column in sample.instrument_columns()
-        if column.labels is not None
-    }
+def thin_instruments(regressions: Regressions, sample: Sample) -> list[str]:
+    """A sentence if one of several instruments cannot show its own variance, as curves need."""
+    if len(regressions.basis) == 1:
+        return []
+    leverage = Leverage.of(regressions.basis, sample)
+    if leverage.of_units.max() > MOST_LEVERAGE:
+        lacking = "clusters" if sample.clusters else "rows"
+    elif leverage.lacks_events(regressions.error_skewness).any():
+        lacking = "events, or extreme outcomes,"
+    else:
+        return []
     return [
-        f"The instrument {name!r} has under {SMALL_CATEGORY} rows in {count} of its categories, so "
-        "tests of the curve and of its assumption may reject too often. Merge those categories "
-        "with others, or leave out their rows."
-        for name, count in counts.items()
-        if count
+        f"An instrument, or a category of one, rests on so few {lacking} that tests of the curve "
+        "and of its assumption may reject too often. Merge rare categories with others, or leave "
+        "out rare instruments."
     ]
 
 

@@ -14,7 +14,8 @@ is not left to those rows alone. The usual 95% interval covers 87% with five, an
 MOST_LEVERAGE = 0.2
 """Tests of several instruments take their variance under the null once the root sum of squares of
 the instruments' mean leverages reaches this, as for one category of 5 rows or 40 categories of 30.
-About there, the usual test starts to reject a true null in over 7% of samples."""
+About there, the usual test starts to reject a true null in over 7% of samples. A curve warns
+if any one of those leverages is above it."""
 
 SEARCHED_SLOPES = 120
 """With several instruments, the Anderson-Rubin test is tried at this many slopes, and each end of
@@ -28,10 +29,6 @@ clusters, the usual interval starts to cover under 90%."""
 FEW_EFFECTIVE_SHARE = 0.25
 """The effective number must also be under this share of the actual one. A normal instrument gives a
 third, so a small but even sample is not flagged."""
-
-SMALL_CATEGORY = 5
-"""A curve warns of an instrument's categories with fewer rows than this. With three categories of
-two rows, the test of a flat curve rejected a true null in about a quarter of samples."""
 
 COPY_CORRELATION = 0.995
 """An instrument is called a copy of the treatment above this rank correlation with it, or if the

@@ -2,13 +2,15 @@
 
 Conley, Hansen and Rossi let Y = θ(A) + γ'Z + u, with each |γⱼ| at most a bound. For the true γ, the
 instruments are valid for the outcome Y − γ'Z. So the union of the intervals over all allowed γ
-covers the truth. An estimate is all but linear in γ, so the corners of that box are enough.
+covers the truth. An estimate is all but linear in γ, so the corners of that box are enough for an
+interval about it. They are not for the Anderson-Rubin set of several instruments. That is widest
+where they agree, which may be inside the box, so its test searches the whole box.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Real
 
@@ -19,10 +21,12 @@ from ivdose.data.columns import Column
 from ivdose.data.predictors import as_numbers
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
+from ivdose.linear.anderson_rubin import AndersonRubin
 from ivdose.linear.constants import MOST_CORNERED_EFFECTS
-from ivdose.linear.fitting import linear_controls
+from ivdose.linear.fitting import anderson_rubin, linear_controls, soundly_clustered
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.controls import Controls
+from ivdose.numerics.instruments import InstrumentBasis
 from ivdose.reading.names import listing
 
 Corner = tuple[int, ...]  # the sign of each γⱼ
@@ -44,32 +48,34 @@ class DirectEffects:
         The bound of each, over the greatest bound.
     leverages : (p,) array
         How far the slope of two-stage least squares moves with each γⱼ, at a greatest bound of one.
+    test : AndersonRubin
+        That of the slope, which allows for every γ in the box.
     """
 
     sample: Sample
     instruments: list[Column]
     shares: list[float]
     leverages: FloatArray
+    test: AndersonRubin
 
     @classmethod
     def of(cls, sample: Sample, bounds: Mapping[str, float]) -> DirectEffects:
-        """The bias of that slope is Σwâ·γ'Z / Σwâ·A, where â is the fitted first stage."""
+        """A direct effect that shifts the reduced form by s biases that slope by π's / π'π."""
         greatest = max(bounds.values())
         shares = {name: bound / greatest if greatest else 1.0 for name, bound in bounds.items()}
         columns = [
             as_numbers(each) for each in sample.instrument_columns() if shares.get(each.name)
         ]
-        controls = linear_controls(Controls(sample))
-        weighted = controls.weighted(Regressions.of(controls).fitted_dose)
-        weighted = weighted / (weighted @ sample.dose)
-        leverages = [
-            shares[column.name] * np.bincount(column.values, weighted) / 2
-            if _has_many_categories(column)
-            else [shares[column.name] * weighted @ column.values]
-            for column in columns
-        ]
         own_shares = [shares[column.name] for column in columns]
-        return cls(sample, columns, own_shares, np.concatenate(leverages))
+        regressions, _ = soundly_clustered(Regressions.of(linear_controls(Controls(sample))))
+        shifts = np.hstack(
+            [shares[column.name] * _reduced_form(regressions.basis, column) for column in columns]
+        )
+        first_stage = regressions.first_stage
+        leverages = first_stage @ shifts / (first_stage @ first_stage) / regressions.dose_unit
+        test, _ = anderson_rubin(regressions)
+        test = replace(test, direct_effects=greatest * shifts / regressions.outcome_unit)
+        return cls(sample, columns, own_shares, leverages, test)
 
     @property
     def is_searched_in_full(self) -> bool:
@@ -98,6 +104,14 @@ class DirectEffects:
                 total += share * corner[start] * (column.values - column.values.mean())
                 start += 1
         return size * (total - np.average(total, weights=self.sample.weight))
+
+
+def _reduced_form(basis: InstrumentBasis, column: Column) -> FloatArray:
+    """The (k, p) shifts of the reduced form by each of a column's p effects, at a bound of one."""
+    if not _has_many_categories(column):
+        return basis.coefficients(column.values[None]).T
+    weights = basis.controls.weight / len(column.values)
+    return basis.columns.group_sums(weights / 2, column.values)(slice(None))
 
 
 def _has_many_categories(column: Column) -> bool:

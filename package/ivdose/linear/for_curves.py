@@ -8,7 +8,7 @@ from ivdose.linear.cautions import (
     absorbed_instruments,
     alerts,
     few_effective_units,
-    small_categories,
+    thin_instruments,
 )
 from ivdose.linear.fitting import fit_line, linear_controls
 from ivdose.linear.line import TwoStage
@@ -28,7 +28,7 @@ class LinearFindings:
     effective_units : float or None
         As in `Sample`.
     alerts, cautions : list of str
-        As in `Estimation`.
+        As in `Estimation`. If the instruments disagree among themselves, that alert is the first.
     """
 
     line: TwoStage | None = None
@@ -48,10 +48,14 @@ def linear_findings(controls: Controls, clustered: Sample) -> LinearFindings:
             raise
         return LinearFindings()
     units = few_effective_units(regressions, clustered, WINSOR_LIMIT)
+    line, _ = fit_line(regressions, 0.95)
     return LinearFindings(
-        line=fit_line(regressions, 0.95)[0],
+        line=line,
         effective_units=units,
-        alerts=alerts(regressions, replace(clustered, effective_units=units))
-        + small_categories(clustered),
+        alerts=[
+            *filter(None, [line.disagreement]),
+            *alerts(regressions, replace(clustered, effective_units=units)),
+            *thin_instruments(regressions, clustered),
+        ],
         cautions=absorbed_instruments(regressions),
     )

@@ -166,19 +166,14 @@ class TwoStage:
             return self if level == self.level else unknown
         test = inputs.test
         confidence_set = test.confidence_set(level)
-        ends = [end for interval in confidence_set for end in interval]
-        if not ends and test.is_weak():
-            ends = [-np.inf, np.inf]
-        if self.instruments > 1 and test.reference.is_possible:
-            margin = t_critical(self, level) * self.std_error
-            ends += [self.estimate - margin, self.estimate + margin]
-        own = _instrument_notes(self, test, confidence_set)
+        line = replace(self, level=level, confidence_set=confidence_set)
+        says_nothing = not confidence_set and test.is_weak()
+        intervals = ((-np.inf, np.inf),) if says_nothing else joined_intervals(line)
+        own = map(first_sentence, _instrument_notes(self, test, confidence_set))
         return replace(
-            self,
-            level=level,
-            lower=float(min(ends)),
-            upper=float(max(ends)),
-            confidence_set=confidence_set,
+            line,
+            lower=float(np.min(intervals)),
+            upper=float(np.max(intervals)),
             note=" ".join([*own, *inputs.remarks, *map(first_sentence, inputs.cautions)]),
         )
 
@@ -202,9 +197,9 @@ class TwoStage:
             return ""
         evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
         return (
-            f"The instruments disagree among themselves ({evidence}). No one slope fits them all: "
-            "an instrument is invalid, or they average a varying effect differently, as they do if "
-            "the curve bends. Try them one at a time."
+            f"The instruments disagree among themselves about the slope ({evidence}): either one "
+            "is invalid, or the curve bends, or the effect varies between those whom they move. "
+            "Try them one at a time."
         )
 
     @property
@@ -323,6 +318,15 @@ def caveats(line: TwoStage) -> tuple[str, ...]:
         return (line.note,) if line.note else ()
     own = _instrument_notes(line, inputs.test, line.confidence_set)
     return (*own, *inputs.remarks, *inputs.cautions)
+
+
+def joined_intervals(line: TwoStage) -> Intervals:
+    """The Anderson-Rubin set, and with several instruments the usual interval too."""
+    intervals = line.confidence_set or ()
+    if line.instruments == 1 or intervals == ((-np.inf, np.inf),):
+        return intervals
+    margin = t_critical(line, line.level) * line.std_error
+    return (*intervals, (line.estimate - margin, line.estimate + margin))
 
 
 def quoted_limits(line: TwoStage) -> Intervals:

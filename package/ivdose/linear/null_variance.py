@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import BoolArray, FloatArray
 from ivdose.data.sample import Sample
 from ivdose.linear.constants import FEW_EVENTS, MOST_LEVERAGE
 from ivdose.numerics.instruments import InstrumentBasis
@@ -59,6 +59,10 @@ class Leverage:
         ]
         return cls(of_rows, vectors.T @ scaling, max([of_rows, *of_clusters], key=np.linalg.norm))
 
+    def lacks_events(self, error_skewness: float) -> BoolArray:
+        """For each combination, whether few events are to be expected in the rows that carry it."""
+        return self.of_rows * error_skewness**2 > 1 / FEW_EVENTS
+
 
 def skewness(values: FloatArray) -> float:
     """The greatest in size among some centred columns. Its square is 1/p for a rare event."""
@@ -90,7 +94,7 @@ def null_variance(
         if expected_events(instrument, error_skewness) >= FEW_EVENTS:
             return None
     leverage = Leverage.of(basis, sample)
-    lacks_events = leverage.of_rows * error_skewness**2 > 1 / FEW_EVENTS
+    lacks_events = leverage.lacks_events(error_skewness)
     if np.linalg.norm(leverage.of_units) < MOST_LEVERAGE and not lacks_events.any():
         return None
 
