@@ -4,6 +4,8 @@
 MOST_LEVELS <- 20
 BLUE <- "#0072B2"
 ORANGE <- "#D55E00"
+ROUTE_COLOURS <- c(additive = BLUE, triangular = "#009E73", separable = "#CC79A7")
+CONFOUNDED <- "Ignoring confounding"
 
 utils::globalVariables(".data")
 
@@ -18,10 +20,13 @@ autoplot.ivdose_object <- function(object, ..., type = c("curve", "slope"), leve
   options <- meant(...)
   table <- tidy(object, type = type, conf.level = level, ...)
   figure <- figure_text(object, options, type, level, hide)
+  has_default_doses <- is.null(options$newdata)
   is_ratio <- !identical(options$scale %or% "difference", "difference")
 
   layers <- if (inherits(object, "ivdose_comparison")) {
-    comparison_layers(object, table, level)
+    options$newdata <- table$dose
+    tables <- lapply(object$routes, function(fit) do.call(tidy, c(list(fit, type = type, conf.level = level), options)))
+    comparison_layers(tables, table, level, figure$legend)
   } else if (!is.null(table[["group"]])) {
     subgroup_layers(object, table)
   } else {
@@ -29,10 +34,23 @@ autoplot.ivdose_object <- function(object, ..., type = c("curve", "slope"), leve
   }
   ggplot2::ggplot(table, ggplot2::aes(x = .data$dose)) +
     unname(layers[!names(layers) %in% hide]) +
-    (if (is_ratio) ggplot2::scale_y_log10()) +
+    (if (is_ratio) ggplot2::scale_y_log10(breaks = function(limits) grDevices::axisTicks(log10(limits), log = TRUE))) +
     # Limits under a weak instrument can be vast, and must not flatten the curve.
-    ggplot2::coord_cartesian(ylim = if (is.null(options$newdata)) figure$ylim) +
+    ggplot2::coord_cartesian(ylim = if (has_default_doses) figure$ylim) +
     ggplot2::labs(x = figure$xlabel, y = figure$ylabel, subtitle = wrapped(figure$warning), caption = gaps_note(table))
+}
+
+# The paper's estimate, beside the doubly robust one that assumes no confounding.
+autoplot.ivdose_paper_fit <- function(object, ...) {
+  table <- tidy(object, ...)
+  ggplot2::ggplot(table, ggplot2::aes(x = .data$dose)) +
+    line_layer(table, "nuc_aipw", CONFOUNDED, linetype = "dashed") +
+    line_layer(table, "estimate", "Estimate") +
+    (if (any(table$identified)) estimate_colours()) +
+    ggplot2::labs(
+      x = object$treatment, y = paste("Mean of", object$outcome),
+      subtitle = wrapped(object$notes[1]), caption = gaps_note(table)
+    )
 }
 
 AUTOPLOT_LAYERS <- c("estimate", "interval", "band", "confounded")
@@ -48,34 +66,35 @@ figure_text <- function(object, options, type, level, hide) {
 curve_layers <- function(table, level) {
   interval <- sprintf("%g%% interval", 100 * level)
   band <- sprintf("%g%% uniform band", 100 * level)
-  confounded <- "Ignoring confounding"
   list(
     band = range_layer(table, "band.low", "band.high", band),
     interval = range_layer(table, "conf.low", "conf.high", interval),
-    confounded = line_layer(table, "confounded", confounded, linetype = "dashed"),
+    confounded = line_layer(table, "confounded", CONFOUNDED, linetype = "dashed"),
     estimate = line_layer(table, "estimate", "Estimate"),
-    ggplot2::scale_colour_manual(NULL, values = stats::setNames(c(BLUE, ORANGE), c("Estimate", confounded))),
+    estimate_colours(),
     ggplot2::scale_fill_manual(NULL, values = stats::setNames(c(BLUE, "#7FB8D8"), c(interval, band)))
   )
 }
 
-# The limits that hold if any route does, and each fit's own estimate.
-comparison_layers <- function(object, table, level) {
-  fits <- object$fits
-  names <- intersect(names(fits), names(table))
-  rejected <- vapply(fits[names], function(fit) fit$assumption_test()$rejected, TRUE)
-  labels <- paste0(names, ifelse(rejected, " (rejected at 5%)", ""))
-  routes <- data.frame(
-    dose = table$dose,
-    estimate = unlist(table[names], use.names = FALSE),
-    route = rep(labels, each = nrow(table))
-  )
+estimate_colours <- function() {
+  ggplot2::scale_colour_manual(NULL, values = stats::setNames(c(BLUE, ORANGE), c("Estimate", CONFOUNDED)))
+}
+
+# The limits that hold if any route does, and each route's own estimate. Python's legend says which
+# are ruled out.
+comparison_layers <- function(tables, table, level, legend) {
+  labels <- vapply(names(tables), function(route) c(legend[startsWith(tolower(legend), route)], route)[1], "")
+  routes <- do.call(rbind, lapply(unname(tables), `[`, c("dose", "estimate")))
+  keys <- c(labels, CONFOUNDED)
   list(
     interval = range_layer(table, "conf.low", "conf.high", sprintf("%g%% limits", 100 * level)),
-    confounded = line_layer(table, "confounded", "ignoring confounding", linetype = "dashed"),
-    estimate = line_layer(routes, "estimate", routes$route),
-    ggplot2::scale_fill_manual(NULL, values = "grey50"),
-    ggplot2::labs(colour = NULL)
+    confounded = line_layer(table, "confounded", CONFOUNDED, linetype = "dashed"),
+    estimate = line_layer(routes, "estimate", rep(labels, each = nrow(table))),
+    ggplot2::scale_colour_manual(
+      NULL,
+      values = stats::setNames(c(ROUTE_COLOURS[names(tables)], ORANGE), keys), breaks = unname(keys)
+    ),
+    ggplot2::scale_fill_manual(NULL, values = "grey50")
   )
 }
 

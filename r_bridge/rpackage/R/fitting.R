@@ -10,8 +10,12 @@ estimator <- function(name) {
     rows <- if (!missing(subset)) chosen_rows(substitute(subset), data, environment(formula))
     arguments[[1]] <- in_rows(arguments[[1]], rows)
     result <- ask(NULL, name, arguments)
+    row_names <- attr(in_rows(data, rows), "row.names")
     if (is.data.frame(result)) {
-      return(with_row_names(result, attr(in_rows(data, rows), "row.names")))
+      return(with_row_names(result, row_names))
+    }
+    if (name == "paper_fit") {
+      result$scores <- with_row_names(result$scores, row_names)
     }
     source <- attr(result, "source")
     source$formula <- without_surroundings(formula, names(data))
@@ -25,6 +29,7 @@ estimator <- function(name) {
 ivdose <- estimator("fit")
 two_stage <- estimator("two_stage")
 compare <- estimator("compare")
+paper_fit <- estimator("paper_fit")
 cross_fit <- estimator("cross_fit")
 
 as_formula <- function(formula, caller) {

@@ -116,6 +116,9 @@ coef.ivdose_object <- function(object, ...) {
 }
 
 confint.ivdose_object <- function(object, parm = NULL, level = NULL, ...) {
+  if (inherits(object, "ivdose_paper_fit")) {
+    refuse("The paper gives its estimator no confidence interval. ivdose() has one, under the same assumption.")
+  }
   level <- level %or% object$level %or% 0.95
   if (has_curve(object) && !is.null(parm)) {
     doses <- if (is.character(parm)) utils::type.convert(parm, as.is = TRUE) else parm
@@ -154,7 +157,7 @@ nobs.ivdose_object <- function(object, use.fallback = FALSE, ...) {
   if (inherits(object, "ivdose_subgroups")) {
     return(sum(vapply(object$fits, stats::nobs, 0)))
   }
-  object$rows %or% object$fits[[1]]$rows %or%
+  object$rows %or%
     refuse("An object of class ", class(object)[1], " does not count rows. Ask the fit that it came from.")
 }
 

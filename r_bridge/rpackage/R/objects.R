@@ -2,12 +2,14 @@
 #
 # An object is a list of its fields. Its attribute "source" is an environment with
 #   live        the Python object, whose pointer does not survive saving;
-#   saved       for a fit, the bytes of ivdose's own file, which every later release opens;
+#   saved       for a fit or a comparison, the bytes of ivdose's own file, which every later release opens;
 #   origin      the call that made it: a parent, a name, arguments, and a path into the result;
 #   methods, attributes   the names that `$` passes on to Python;
 #   formula, call, rows, data_key   if a formula made it: also its subset, and the key to its data.
-# After readRDS(), a fit answers from its file. What that cannot answer, and any other object, is
+# After readRDS(), such a result answers from its file. What that cannot answer, and any other object, is
 # computed again from its origin.
+
+SAVED_CLASSES <- c("Fit", "Comparison")
 
 new_object <- function(described, origin) {
   source <- new.env(parent = emptyenv())
@@ -17,7 +19,7 @@ new_object <- function(described, origin) {
   source$methods <- unlist(described$methods)
   source$attributes <- unlist(described$attributes)
   source$text <- described$text
-  if ("Fit" %in% described$classes) {
+  if (any(SAVED_CLASSES %in% described$classes)) {
     source$saved <- attempt(python()$helpers, "saved", list(described$object))$value
   }
   names <- tolower(gsub("([a-z])([A-Z])", "\\1_\\2", unlist(described$classes)))
@@ -71,11 +73,14 @@ describe_member <- function(source, name, arguments, quiet = FALSE) {
   if (is.null(source$saved) || is_alive(source$live) && !is_alive(source$loaded)) {
     return(attempt(python_object(source), name, arguments, quiet))
   }
+  # A fit that came from Python's file has no rows to go back to.
+  has_rows <- source$origin$name != "load"
+  # A comparison's file lacks the local fit, which is made only when it is asked for.
+  needs_rows <- has_rows && name == "fits"
   tryCatch(
-    attempt(python_object(source), name, arguments, quiet),
+    attempt(python_object(source, whole = needs_rows), name, arguments, quiet),
     ivdose_data_error = function(error) {
-      # A fit that came from Python's file has no rows to go back to.
-      if (source$origin$name == "load") stop(error)
+      if (!has_rows) stop(error)
       attempt(python_object(source, whole = TRUE), name, arguments, quiet)
     }
   )

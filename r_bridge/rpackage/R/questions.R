@@ -1,4 +1,4 @@
-# The methods of a Python fit that papers need most, as R functions. `$` reaches all the others.
+# The methods of a Python fit or comparison that papers need most, as R functions. `$` reaches all the others.
 
 asker <- function(name) {
   force(name)
@@ -14,6 +14,7 @@ assumption_test <- asker("assumption_test")
 average_slope <- asker("average_slope")
 best_dose <- asker("best_dose")
 contrast <- asker("contrast")
+elasticity <- asker("elasticity")
 first_stage <- asker("first_stage")
 linearity <- asker("linearity")
 subgroups <- asker("subgroups")

@@ -78,10 +78,16 @@ glance.ivdose_fit <- function(x, ...) {
 
 glance.ivdose_comparison <- function(x, ...) {
   fits <- x$fits
-  cbind(fit = names(fits), do.call(rbind, unname(lapply(fits, glance.ivdose_fit, ...))))
+  cbind(fit = names(fits), do.call(rbind, unname(lapply(fits, glance, ...))))
 }
 
-glance.ivdose_subgroups <- glance.ivdose_comparison
+# One row for each group, or for each fit of each group.
+glance.ivdose_subgroups <- function(x, ...) {
+  rows <- lapply(x$fits, glance, ...)
+  key <- if (is.null(rows[[1]][["fit"]])) "fit" else "group"
+  labels <- stats::setNames(list(rep(names(rows), vapply(rows, nrow, 0))), key)
+  cbind(list2DF(labels), do.call(rbind, unname(rows)))
+}
 
 glance.ivdose_two_stage <- function(x, ...) {
   refuse_other_errors(...)

@@ -1,12 +1,14 @@
 \name{autoplot.ivdose_object}
 \alias{autoplot.ivdose_object}
+\alias{autoplot.ivdose_paper_fit}
 \title{A Curve as a ggplot Object}
 \description{
-Draws a fit, a comparison or subgroups with \pkg{ggplot2}, so that you can add layers, scales and
+Draws a fit, a comparison, subgroups or the paper's estimate with \pkg{ggplot2}, so that you can add layers, scales and
 themes. The plot's data is the table of \code{tidy}.
 }
 \usage{
 \method{autoplot}{ivdose_object}(object, ..., type = c("curve", "slope"), level = 0.95, hide = NULL)
+\method{autoplot}{ivdose_paper_fit}(object, ...)
 }
 \arguments{
 \item{object}{A result that has a curve.}
@@ -28,7 +30,7 @@ Limits under a weak instrument can be vast, so they may run off the panel. Add
 \examples{
 if (ivdose_available() && requireNamespace("ggplot2", quietly = TRUE)) withAutoprint({
   library(ggplot2)
-  fit <- ivdose(wage ~ age + sex | hours ~ offer, training, pooled = TRUE)
+  fit <- ivdose(wage ~ age + sex | hours ~ offer, training, assume = "pooled")
   autoplot(fit, reference = 10, hide = "band") + labs(x = "Hours of training") + theme_minimal()
   autoplot(subgroups(fit, "sex")) + facet_wrap(~group)
 })

@@ -1,6 +1,7 @@
 \name{contrast}
 \alias{contrast}
 \alias{average_slope}
+\alias{elasticity}
 \alias{best_dose}
 \alias{subgroups}
 \alias{linearity}
@@ -8,7 +9,7 @@
 \alias{first_stage}
 \alias{direct_effect}
 \alias{placebo}
-\title{Effects and Tests from a Fit}
+\title{Effects and Tests from a Fit or a Comparison}
 \description{
 Each calls the Python method of the same name, so \code{contrast(fit, 16, 12)} is
 \code{fit$contrast(16, 12)}.
@@ -16,6 +17,7 @@ Each calls the Python method of the same name, so \code{contrast(fit, 16, 12)} i
 \usage{
 contrast(object, ...)
 average_slope(object, ...)
+elasticity(object, ...)
 best_dose(object, ...)
 subgroups(object, ...)
 linearity(object, ...)
@@ -25,7 +27,9 @@ direct_effect(object, bound)
 placebo(object, columns, ..., data = NULL)
 }
 \arguments{
-\item{object}{A fit from \code{\link{ivdose}}. \code{contrast} also takes a comparison.}
+\item{object}{A result of \code{\link{ivdose}} or \code{\link{compare}}. A comparison answers with limits
+  that hold if any of its routes does. \code{assumption_test} and \code{direct_effect} take one fit,
+  such as \code{both$fits$triangular}.}
 \item{bound}{The largest direct effect for each unit of an instrument: one number, or one named for
   each instrument.}
 \item{columns}{Variables that the dose cannot have caused, as names or a one-sided formula.}
@@ -39,6 +43,8 @@ placebo(object, columns, ..., data = NULL)
   \code{a0}, with its p-value. The scale may be \code{"ratio"} or \code{"odds"}. Vectors of doses
   give a data frame.}
 \item{\code{average_slope(fit)}}{The number to set beside a two-stage least squares slope.}
+\item{\code{elasticity(fit, doses)}}{By how many percent the mean outcome changes when the dose rises
+  by one percent.}
 \item{\code{best_dose(fit, "highest")}}{The dose with the highest or \code{"lowest"} mean, and those
   that may be as good.}
 \item{\code{subgroups(fit, "region")}}{A curve for each level of a covariate.}
@@ -55,8 +61,9 @@ placebo(object, columns, ..., data = NULL)
 \value{An \code{\link{ivdose_object}}, or a data frame where Python returns a table.}
 \examples{
 if (ivdose_available()) withAutoprint({
-  fit <- ivdose(wage ~ age | hours ~ offer, training)
+  fit <- ivdose(wage ~ age | hours ~ offer, training, assume = "pooled")
   contrast(fit, 20, 10)
+  elasticity(fit, 20)
   assumption_test(fit)$p_value
   tidy(first_stage(fit))
   contrast(direct_effect(fit, 0.01), 20, 10)

@@ -3,18 +3,21 @@
 \alias{ivdose-package}
 \alias{two_stage}
 \alias{compare}
+\alias{paper_fit}
 \alias{cross_fit}
 \title{Estimate a Dose-Response Curve with an Instrument}
 \description{
 \code{ivdose} estimates the curve \eqn{E[Y(a)]} of a continuous treatment under unmeasured
 confounding, and tests the assumption that it rests on. \code{compare} fits it under several
 assumptions, with limits that hold if any one does. \code{two_stage} estimates one slope by
-two-stage least squares. \code{cross_fit} computes the cross-fitted scores of Chen, Zhang and Cui.
+two-stage least squares. \code{paper_fit} runs the procedure of Chen, Zhang and Cui from start to
+finish, which gives no intervals, and \code{cross_fit} computes their cross-fitted scores alone.
 }
 \usage{
 ivdose(formula, data, ..., subset)
 two_stage(formula, data, ..., subset)
 compare(formula, data, ..., subset)
+paper_fit(formula, data, ..., subset)
 cross_fit(formula, data, ..., subset)
 }
 \arguments{
@@ -28,18 +31,21 @@ cross_fit(formula, data, ..., subset)
   computed from all rows first. A row whose condition is \code{NA} is not chosen. Messages count rows
   within the subset.}
 \item{...}{Named arguments of the Python functions \code{ivdose.fit}, \code{ivdose.two_stage},
-  \code{ivdose.compare} and \code{ivdose.cross_fit}. The commonest are below.}
+  \code{ivdose.compare}, \code{ivdose.paper_fit} and \code{ivdose.cross_fit}. The commonest are below.}
 }
 \section{Common arguments}{
 \describe{
 \item{\code{assume}}{For \code{ivdose}. \code{"additive"}, the default: the instrument and the
   confounder add in the dose's density. \code{"triangular"}: the dose rises with one disturbance, as
   in a linear first stage. \code{"separable"}: the confounder only adds to the outcome, as in
-  nonparametric instrumental variables.}
-\item{\code{pooled}}{With \code{TRUE}, the additive curve is fitted as one smooth function.}
+  nonparametric instrumental variables. \code{"pooled"} is additivity too, fitted as one smooth
+  function.}
 \item{\code{varying_effect}, \code{link}}{For the triangular route: whether the dose's effect may
   vary with the disturbance, and a link such as \code{"logit"}.}
 \item{\code{routes}}{For \code{compare}, the assumptions to fit under. By default, all three.}
+\item{\code{over}, \code{centres}, \code{alpha}}{For \code{paper_fit}: the range of doses, where to learn
+  weights, and the level at which a weight counts as relevant.}
+\item{\code{backend}}{With \code{"r"}, \pkg{mgcv} and \pkg{np} fit the nuisances, in a child R process.}
 \item{\code{missing}}{A row with an \code{NA} is an error, unless this is \code{"drop"}.}
 \item{\code{missing_values}}{Codes that mean missing, such as \code{-999} or
   \code{list(income = c(98, 99))}.}
@@ -62,8 +68,9 @@ Errors have the class \code{ivdose_error}, and one of \code{ivdose_data_error},
 the class \code{ivdose_warning}.
 }
 \value{
-An \code{\link{ivdose_object}}, whose first class is \code{ivdose_fit}, \code{ivdose_two_stage} or
-\code{ivdose_comparison}. \code{cross_fit} returns a data frame of six scores, with the row names
+An \code{\link{ivdose_object}}, whose first class is \code{ivdose_fit}, \code{ivdose_two_stage},
+\code{ivdose_comparison} or \code{ivdose_paper_fit}.
+\code{cross_fit} returns a data frame of six scores, with the row names
 of \code{data}.
 }
 \references{
@@ -75,7 +82,7 @@ Additive Instrumental Variables}. arXiv:2601.01471.
 if (ivdose_available()) withAutoprint({
   ivdose(wage ~ age + sex | hours ~ offer, data = training)
   two_stage(log(wage) ~ poly(age, 2) | hours ~ offer, data = training, subset = sex == "female")
-  glance(compare(wage ~ age + sex | hours ~ offer, data = training))
-  head(cross_fit(wage ~ age | hours ~ offer, data = training))
+  compare(wage ~ age + sex | hours ~ offer, data = training)
+  paper_fit(wage ~ 1 | hours ~ offer, data = training, weighting = ~offer)
 })
 }

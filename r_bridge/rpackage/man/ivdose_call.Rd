@@ -6,7 +6,7 @@
 \title{Tables of Several Fits, Recipes, Saved Fits, and the Rest of the Python Package}
 \description{
 \code{ivdose_table} sets fits side by side, for a paper. \code{ivdose_recipe} says how the nuisances
-are fitted. \code{ivdose_load} opens a fit that \code{fit$save(path)} wrote, in R or in Python.
+are fitted. \code{ivdose_load} opens what a result's \code{$save(path)} wrote, in R or in Python.
 \code{ivdose_call} calls any other public function of the Python package.
 }
 \usage{
@@ -16,7 +16,7 @@ ivdose_load(path)
 ivdose_call(.name, ...)
 }
 \arguments{
-\item{fits}{A list of fits. Its names head the columns, with the
+\item{fits}{A list of fits or comparisons. Its names head the columns, with the
   column's number where a name is blank or repeated.}
 \item{paper}{Start from the settings of the paper, and not from the default.}
 \item{path}{A file.}

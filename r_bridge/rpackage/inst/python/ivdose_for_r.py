@@ -171,16 +171,16 @@ def text(value: Any) -> str:
     return str(value)
 
 
-def saved(fit: ivdose.Fit) -> bytearray:
-    """The file that `Fit.save` writes."""
+def saved(result: Any) -> bytearray:
+    """The file that a result's ``save`` writes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "fit.ivdose"
-        fit.save(path)
+        result.save(path)
         return bytearray(path.read_bytes())
 
 
 def loaded(content: bytearray) -> Any:
-    """The fit in such a file."""
+    """The result in such a file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "fit.ivdose"
         path.write_bytes(content)
@@ -206,11 +206,12 @@ def picture(figure: Any, width: float, height: float, dpi: float) -> dict[str, A
 
 
 def lettering(figure: Any) -> dict[str, Any]:
-    """The warning above a figure, and the titles and the vertical range of its first axes."""
+    """The warning above a figure, and the titles, legend and vertical range of its first axes."""
     axes = figure.axes[0]
     return {
         "warning": figure.get_suptitle(),
         "xlabel": axes.get_xlabel(),
         "ylabel": axes.get_ylabel(),
+        "legend": axes.get_legend_handles_labels()[1],
         "ylim": list(axes.get_ylim()),
     }

@@ -29,6 +29,8 @@ test_that("autoplot draws comparisons and subgroups", {
   expect_equal(drawn(plot, "GeomRibbon")[[1]]$ymax, subset(predict(both), identified)$upper)
   routes <- unlist(predict(both)[c("triangular", "separable")])
   expect_setequal(drawn(plot, "GeomLine")[[1]]$y, routes[!is.na(routes)])
+  slopes <- ggplot2::autoplot(both, type = "slope", newdata = 0:1, hide = "confounded")
+  expect_setequal(drawn(slopes, "GeomPoint")[[1]]$y, sapply(both$routes, function(fit) fit$derivative(0:1)$estimate))
   groups <- subgroups(fit, "g")
   lines <- drawn(ggplot2::autoplot(groups), "GeomLine")[[1]]
   expect_length(unique(lines$colour), 3)
@@ -45,6 +47,16 @@ test_that("autoplot joins neither levels nor the sides of a gap, and shows a rej
   expect_length(unique(drawn(ggplot2::autoplot(gapped), "GeomRibbon")[[1]]$group), 2)
   rejected <- suppressWarnings(ivdose(y ~ x | a ~ z, study(3000)))
   expect_match(ggplot2::autoplot(rejected)$labels$subtitle, "rejected")
+})
+
+test_that("the paper's estimator keeps the rows' names, and is drawn", {
+  rows <- transform(training[1001:2000, ], wage = replace(wage, 2, NA))
+  paper <- suppressWarnings(paper_fit(wage ~ 1 | hours ~ offer, rows, weighting = ~offer, missing = "drop"))
+  expect_equal(row.names(paper$scores), row.names(rows)[-2])
+  expect_equal(tidy(paper, newdata = c(8, 32))$estimate, c(18.5, 22.8), tolerance = 0.05)
+  refused(confint(paper), "no confidence interval")
+  need("ggplot2")
+  expect_setequal(drawn(ggplot2::autoplot(paper), "GeomLine")[[2]]$y, subset(predict(paper), identified)$estimate)
 })
 
 test_that("modelsummary prints ivdose's own limits", {

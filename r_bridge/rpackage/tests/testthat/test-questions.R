@@ -22,6 +22,18 @@ test_that("the curve is found to bend, with an average slope of one", {
   expect_equal(average_slope(fit, c(-1, 1))$estimate, 1, tolerance = 0.2)
 })
 
+test_that("a comparison answers as a fit does, and is saved", {
+  both <- compare(wage ~ sex | hours ~ offer, training[1:800, ], routes = c("additive", "separable"))
+  truth <- 20 * (0.5 - 0.016 * 20) / (15 + 0.5 * 20 - 0.008 * 20^2)
+  limits <- elasticity(both, 20)
+  expect_true(limits$lower < truth && truth < limits$upper)
+  expect_equal(predict(both, 20, reference = 10)$upper, contrast(both, 20, 10)$upper)
+  expect_match(summary(both, details = TRUE), "The separable route")
+  expect_equal(unique(tidy(subgroups(both, "sex"), newdata = 20)$group), levels(training$sex))
+  both$save(path <- tempfile())
+  expect_equal(average_slope(ivdose_load(path))$lower, average_slope(both)$lower)
+})
+
 test_that("a table sets fits side by side, and is saved", {
   fits <- list("(1)" = fit, "(2)" = two_stage(y ~ x | a ~ z, d))
   table <- ivdose_table(fits, contrasts = list(c(1, 0)), digits = 2)
