@@ -18,6 +18,7 @@ def d():
     d["a"] = d.z + d.u
     by_site = dict(zip(["rain", "soil"], rng.normal(size=(2, 40))[:, d.site], strict=True))
     by_hand = {"agesq": d.age**2, "in_q": d.age * (d.g == "q"), "old": 1 * (d.age > 40)}
+    by_hand["age_x"] = (d.age * (d.x + 3)).round(2)
     return d.assign(y=d.a + d.u + d.e, **by_site, **by_hand)
 
 
@@ -32,6 +33,7 @@ def placebo(d, controls, column):
         ("x + bs(age, df=5)", "x"),
         ("x * age + I(age / exp(x))", "x"),
         ("x + g * age", "x + g"),
+        ("x + age + age_x + rain", "x + rain"),
         ("x + g + age + agesq + in_q + old", "x + g"),
     ],
 )
@@ -40,6 +42,11 @@ def test_the_test_is_that_of_the_fit_without_those_terms(d, controls, others):
     pd.testing.assert_frame_equal(found.table, placebo(d, others, "age").table)
     assert found.p_value < 1e-6
     assert "The fit adjusts for 'age'" in found.summary()
+
+
+def test_a_product_with_a_year_of_birth_leaves_and_its_other_factor_stays(d):
+    d = d.assign(born=2020 - d.age, born_x=(2020 - d.age) * d.x)
+    assert "from it: 'born' and 'born_x'." in placebo(d, "x + born + born_x", "born").notes[-1]
 
 
 def test_a_term_leaves_with_the_column_that_it_is_built_from(d):
