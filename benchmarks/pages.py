@@ -8,13 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from ivdose.writing.grid import pipe_table
+
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 def markdown(table: pd.DataFrame) -> str:
     """A table of text cells, without its index."""
-    rows = [list(table), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+    rows = [list(table), *table.fillna("").to_numpy().tolist()]
+    return pipe_table([list(map(str, row)) for row in rows])
 
 
 def filled(page: str, blocks: dict[str, str]) -> str:

@@ -10,6 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from ivdose.writing.grid import pipe_table
+
 PACKAGE = Path(__file__).parents[1] / "package" / "ivdose"
 MARKER = "<!-- The tables of constants go here when the site is built. -->"
 
@@ -46,12 +48,12 @@ def section(path: Path) -> str:
     """A heading, the file's own docstring, and a table of its constants."""
     folder = path.parent.relative_to(PACKAGE).as_posix()
     introduction = ast.get_docstring(ast.parse(path.read_text("utf-8"))) or ""
-    lines = [f"## `{folder}/`", "", introduction, ""]
-    lines += ["| Name | Value | Meaning and reason |", "| --- | --- | --- |"]
-    for constant in constants_in(path):
-        reason = constant.reason.replace("|", "&#124;")
-        lines.append(f"| `{constant.name}` | `{constant.value}` | {reason} |")
-    return "\n".join(lines)
+    rows = [
+        [f"`{each.name}`", f"`{each.value}`", each.reason.replace("|", "&#124;")]
+        for each in constants_in(path)
+    ]
+    table = pipe_table([["Name", "Value", "Meaning and reason"], *rows])
+    return f"## `{folder}/`\n\n{introduction}\n\n{table}"
 
 
 def tables() -> str:

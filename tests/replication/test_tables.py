@@ -18,13 +18,13 @@ AWKWARD = pd.DataFrame(
 )
 
 
-def test_markdown_keeps_its_columns():
+def test_cells_are_rounded_and_stay_text():
     assert tables.markdown(AWKWARD, 1).splitlines() == [
-        r"| cost % & $   |    value | ok  |",
-        r"| ------------ | -------: | --- |",
-        r"| \\input{x}   | -1,234.6 | yes |",
-        r"| \[a]\|b      |          | no  |",
-        r"| pi_9 #1 ~^ π |      0.0 | yes |",
+        r"| cost % \& \$    |    value | ok  |",
+        r"| --------------- | -------: | --- |",
+        r"| \\input{x}      | -1,234.6 | yes |",
+        r"| &#91;a]\|b      |          | no  |",
+        r"| pi_9 \#1 \~\^ π |      0.0 | yes |",
     ]
 
 

@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 
 import ivdose
-from ivdose.writing import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 HOSTILE = r"=<b>&amp;|*_x_* $5% #{\input{y}}^~[1]"
@@ -95,10 +94,7 @@ def test_markdown_keeps_its_columns_and_its_text(table):
 def test_the_latex_compiles(fits, tmp_path, preamble):
     table = ivdose.table({HOSTILE: fits[HOSTILE]}, [(1, 0)], title=HOSTILE, label="tab:a_1")
     table.save(tmp_path / "table.tex")
-    rows = [["[π]", grid.Number("-0.5\n(-inf)")]] * 99
-    long = grid.Grid(["*", "two\nlines"], [rows], "lr", HOSTILE, [HOSTILE], [(HOSTILE, 2)])
-    (tmp_path / "long.tex").write_text(grid.latex(long, long=True), "utf-8")
-    body = r"\usepackage{longtable}\begin{document}\input{table}\input{long}\end{document}"
+    body = r"\begin{document}\input{table}\end{document}"
     (tmp_path / "paper.tex").write_text(r"\documentclass{article}" + preamble + body)
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)

@@ -99,8 +99,8 @@ class Table:
         >>> import ivdose
         >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles)
-        >>> ivdose.table(fit).markdown().splitlines()[0]
-        '|  | (1) |'
+        >>> "| Average slope " in ivdose.table(fit).markdown()
+        True
         """
         return grid.markdown(self._grid)
 

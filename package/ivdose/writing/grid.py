@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import zip_longest
 
 from ivdose.terminal import WIDTH
 
@@ -21,7 +22,7 @@ Row = Sequence[str]
 class Grid:
     """A table in no particular format.
 
-    A line feed in a cell or a heading stacks its parts in LaTeX, and is a space elsewhere.
+    A line feed in a cell or a heading starts a new line in LaTeX, and is a space elsewhere.
 
     Attributes
     ----------
@@ -73,6 +74,9 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         "−": "$-$",
+        "—": "---",
+        "±": r"$\pm$",
+        "²": "$^2$",
         "≤": r"$\le$",
         "≥": r"$\ge$",
         "χ": r"$\chi$",
@@ -83,64 +87,88 @@ _LATEX = str.maketrans(
 )
 # With these, the table compiles whether or not the document loads booktabs.
 _LATEX_RULES = "".join(rf"\providecommand{{\{x}rule}}{{\hline}}" for x in ("top", "mid", "bottom"))
-_MARKDOWN = re.compile(r"[\\`*_<>|&~$#!@^]")
+# An underscore inside a word is no markup.
+_MARKDOWN = re.compile(r"[\\`*<>|&~$#!@^]|(?<![^\W_])_|_(?![^\W_])")
 _SIDES = {"l": "left", "c": "center", "r": "right"}
 _RULE = "1px solid currentColor"
 
 
-def latex(grid: Grid, *, long: bool = False) -> str:
-    """A ``table`` that needs no package, or if ``long`` a small ``longtable`` that breaks pages."""
-
-    def line(row: Row) -> str:
-        return " & ".join(map(_latex_cell, row, grid.alignment)) + r" \\"
-
-    head = [r"\toprule", line(grid.headings)]
-    if grid.spans:
-        spans = (rf"\multicolumn{{{count}}}{{c}}{{{_latex_text(x)}}}" for x, count in grid.spans)
-        head.insert(1, " & ".join(spans) + r" \\")
-    body = [each for block in grid.blocks for each in (r"\midrule", *map(line, block))]
+def latex(grid: Grid) -> str:
+    """A numbered, floating ``table`` that needs no package."""
     # LaTeX numbers a table by its caption, so a label needs one, if only an empty one.
     caption = rf"\caption{{{_latex_text(grid.title)}}}" if grid.title or grid.label else ""
     caption += rf"\label{{{grid.label}}}" if grid.label else ""
-    notes = [_latex_text(note) + r"\par" for note in grid.notes]
-    if notes:
-        notes = [r"\begin{minipage}{0.9\linewidth}\footnotesize", *notes, r"\end{minipage}"]
-
-    if long:
-        lines = [
-            r"% Needs \usepackage{longtable}, and two passes to align the columns.",
-            r"{\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-            _LATEX_RULES,
-            rf"\begin{{longtable}}{{{grid.alignment}}}",
-            caption and caption + r" \\",
-            *(*head, r"\midrule \endfirsthead"),
-            *(*head, r"\midrule \endhead"),
-            *body[1:],
-            r"\bottomrule",
-            r"\end{longtable}",
-            *notes,
-            r"\par}",
-        ]
-    else:
-        lines = [
-            r"\begin{table}[htbp]",
-            r"\centering",
-            _LATEX_RULES,
-            caption and caption + r"\smallskip",
-            rf"\begin{{tabular}}{{{grid.alignment}}}",
-            *head,
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\par\smallskip",
-            *notes,
-            r"\end{table}",
-        ]
+    lines = [
+        r"\begin{table}[htbp]",
+        r"\centering",
+        _LATEX_RULES,
+        caption and caption + r"\smallskip",
+        _tabular(grid),
+        _latex_notes(grid),
+        r"\end{table}",
+    ]
     return "\n".join(filter(None, lines)) + "\n"
 
 
+def latex_in_place(grid: Grid) -> str:
+    """A table with no number, which stays where it is put and shrinks to the width of the line."""
+    lines = [
+        r"% Needs \usepackage{booktabs, graphicx}.",
+        r"\par\medskip\noindent\begin{minipage}{\linewidth}\footnotesize",
+        rf"{_latex_text(grid.title)}\par\smallskip\centering\setlength{{\tabcolsep}}{{3pt}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        _tabular(grid) + "}",
+        _latex_notes(grid),
+        r"\end{minipage}\par\medskip",
+    ]
+    return "\n".join(filter(None, lines)) + "\n"
+
+
+def _tabular(grid: Grid) -> str:
+    head = " & ".join(map(_latex_heading, grid.headings, grid.alignment))
+    if grid.spans:
+        spans = (rf"\multicolumn{{{count}}}{{c}}{{{_latex_text(x)}}}" for x, count in grid.spans)
+        head = rf"{' & '.join(spans)} \\ {head}"
+    blocks = ("\n".join(map(_latex_row, block)) for block in grid.blocks)
+    lines = [
+        rf"\begin{{tabular}}{{{grid.alignment}}}",
+        rf"\toprule {head} \\ \midrule",
+        "\n\\midrule\n".join(blocks),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines)
+
+
+def _latex_heading(heading: str, side: str) -> str:
+    stack = r"\\".join(_latex_lines(heading))
+    if "\n" not in heading:
+        return stack
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
+
+
+def _latex_row(row: Row) -> str:
+    """A row of several lines has a space after it, which needs booktabs."""
+    lines = [" & ".join(x) + r" \\" for x in zip_longest(*map(_latex_lines, row), fillvalue="")]
+    return "\n".join(lines) + (r" \addlinespace" if lines[1:] else "")
+
+
+def _latex_lines(cell: str) -> list[str]:
+    return list(map(_latex_number if isinstance(cell, Number) else _latex_text, cell.split("\n")))
+
+
+def _latex_notes(grid: Grid) -> str:
+    if not grid.notes:
+        return ""
+    notes = (_latex_text(note) + r"\par" for note in grid.notes)
+    start = r"\par\smallskip\begin{minipage}{0.9\linewidth}\footnotesize"
+    return "\n".join([start, *notes, r"\end{minipage}"])
+
+
 def _latex_text(words: str) -> str:
-    return re.sub("-(?=-)", "-{}", words.translate(_LATEX))
+    """Two hyphens stay two, and one that starts a number is a minus sign."""
+    escaped = "-{}".join(part.translate(_LATEX) for part in re.split("-(?=-)", words))
+    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped)
 
 
 def _latex_number(figures: str) -> str:
@@ -148,19 +176,33 @@ def _latex_number(figures: str) -> str:
     return re.sub(r"\*+", r"$^{\g<0>}$", figures).replace("%", r"\%")
 
 
-def _latex_cell(cell: str, side: str) -> str:
-    parts = map(_latex_number if isinstance(cell, Number) else _latex_text, cell.split("\n"))
-    stack = r"\\".join(parts)
-    return rf"\shortstack[{side}]{{\strut {stack}}}" if "\n" in cell else stack
-
-
 def markdown(grid: Grid) -> str:
-    """A pipe table, as GitHub, Pandoc and R Markdown read it."""
-    rules = [{"l": ":--", "c": ":-:", "r": "--:"}[side] for side in grid.alignment]
-    head, *rows = ([_markdown_cell(x) for x in row] for row in (grid.full_headings, *grid.rows))
-    body = "\n".join(f"| {' | '.join(row)} |" for row in (head, rules, *rows))
+    """A pipe table with its title and notes, as GitHub, Pandoc and R Markdown read it."""
+    rows = [list(map(_markdown_cell, row)) for row in (grid.full_headings, *grid.rows)]
     title = [f"**{_markdown_cell(grid.title)}**"] if grid.title else []
+    body = pipe_table(rows, grid.alignment)
     return "\n\n".join([*title, body, *map(_markdown_cell, grid.notes)]) + "\n"
+
+
+def pipe_table(rows: Sequence[Row], alignment: str = "") -> str:
+    """Headings and rows whose cells are Markdown already, such as links.
+
+    With an ``alignment`` the cells are padded, so that the table also reads well as text.
+    """
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rules = ["---"] * len(widths)
+    if alignment:
+        rows = [_padded(row, widths, alignment) for row in rows]
+        rules = [
+            (":" if side == "c" else "-") + "-" * (width - 2) + ("-" if side == "l" else ":")
+            for width, side in zip(widths, alignment, strict=True)
+        ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rules, *rows[1:]))
+
+
+def _padded(row: Row, widths: Sequence[int], alignment: str) -> list[str]:
+    pads = {"l": str.ljust, "c": str.center, "r": str.rjust}
+    return [pads[side](x, width) for x, width, side in zip(row, widths, alignment, strict=True)]
 
 
 def _markdown_cell(cell: str) -> str:
@@ -209,11 +251,9 @@ def plain_text(grid: Grid) -> str:
     """Columns for a terminal."""
     head = grid.full_headings
     widths = [max(map(len, column)) for column in zip(head, *grid.rows, strict=True)]
-    pads = [{"l": str.ljust, "c": str.center, "r": str.rjust}[side] for side in grid.alignment]
 
     def line(row: Row) -> str:
-        cells = (pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True))
-        return "   ".join(cells).replace("\n", " ").rstrip()
+        return "   ".join(_padded(row, widths, grid.alignment)).replace("\n", " ").rstrip()
 
     rule = "-" * (sum(widths) + 3 * (len(widths) - 1))
     lines = [grid.title] if grid.title else []

@@ -1,22 +1,15 @@
-"""A table as Markdown or as LaTeX. Names and labels are always text, never markup."""
+"""A frame of results as a grid of rounded cells, for the package's writers."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}  # after \\, LaTeX reads [ and * as options
-    | {"π": r"$\pi$", "κ": r"$\kappa$", "ζ": r"$\zeta$", "−": "$-$", "±": r"$\pm$", "²": "$^2$"}
-    | {"—": "---"}
-)
+from ivdose.writing import grid
+
 Digits = int | Mapping[str, int]
 
 
@@ -36,63 +29,26 @@ class Pair:
         ]
 
     def __str__(self) -> str:
-        return f"{self.ours} ({self.published})"
+        return f"{self.ours}\n({self.published})"
 
 
 def markdown(table: pd.DataFrame, digits: Digits = 3) -> str:
-    """A pipe table, padded so that it also reads well in a terminal."""
-    columns = []
-    for contents, right in _columns(table, digits):
-        cells = [_markdown_cell(str(content)) for content in contents]
-        width = max(3, *map(len, cells))
-        cells = [cell.rjust(width) if right else cell.ljust(width) for cell in cells]
-        columns.append([cells[0], "-" * (width - 1) + (":" if right else "-"), *cells[1:]])
-    return "".join(f"| {' | '.join(row)} |\n" for row in zip(*columns, strict=True))
+    """A pipe table."""
+    return grid.markdown(_grid(table, digits))
 
 
 def latex(table: pd.DataFrame, caption: str, digits: Digits = 3) -> str:
-    """A table to ``\\input``, shrunk if need be to the width of the line.
+    """A table to ``\\input``. It gets no number, since its caption carries the paper's own."""
+    cells = _grid(table, digits)
+    headings = [name.replace(" ", "\n", 1) for name in cells.headings]
+    return grid.latex_in_place(replace(cells, headings=headings, title=caption))
 
-    The caption is unnumbered, since it carries the paper's own number.
-    """
+
+def _grid(table: pd.DataFrame, digits: Digits) -> grid.Grid:
     columns = _columns(table, digits)
-    alignment = "".join("r" if right else "l" for _, right in columns)
-    names, *rows = zip(*(cells for cells, _ in columns), strict=True)
-    header = [
-        rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}"
-        + r"\\".join(map(_latex_text, str(name).split(maxsplit=1)))
-        + r"\end{tabular}"
-        for name, side in zip(names, alignment, strict=True)
-    ]
-    lines = [
-        r"% Needs \usepackage{booktabs, graphicx}.",
-        r"\par\medskip\noindent\begin{minipage}{\linewidth}\footnotesize",
-        rf"{caption.translate(_LATEX)}\par\smallskip\centering\setlength{{\tabcolsep}}{{3pt}}",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        rf"\toprule {' & '.join(header)} \\ \midrule",
-        *map(_latex_row, rows),
-        r"\bottomrule",
-        r"\end{tabular}}",
-        r"\end{minipage}\par\medskip",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _markdown_cell(text: str) -> str:
-    return re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", text).replace("\n", " ")
-
-
-def _latex_row(cells: Sequence[str | Pair]) -> str:
-    """Our figures on the line of their label. Any published ones go under them, before a space."""
-    ours = [cell.ours if isinstance(cell, Pair) else cell for cell in cells]
-    published = [f"({cell.published})" if isinstance(cell, Pair) else "" for cell in cells]
-    upper, lower = (" & ".join(map(_latex_text, line)) + r" \\" for line in (ours, published))
-    return f"{upper}\n{lower} \\addlinespace" if any(published) else upper
-
-
-def _latex_text(text: str) -> str:
-    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", text.translate(_LATEX))
+    headings, *rows = zip(*(map(str, cells) for cells, _ in columns), strict=True)
+    alignment = "".join("r" if numeric else "l" for _, numeric in columns)
+    return grid.Grid(headings, [rows], alignment)
 
 
 def _columns(table: pd.DataFrame, digits: Digits) -> list[tuple[list[str | Pair], bool]]:

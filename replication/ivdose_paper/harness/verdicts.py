@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ivdose.writing.grid import pipe_table
 from ivdose_paper import table_d4
 from ivdose_paper.harness.tables import markdown
 from ivdose_paper.tables_d1_d3 import BIAS_TOLERANCE, MOST_ERRORS, RMSE_TOLERANCE
@@ -44,8 +45,8 @@ def summary(folder: Path) -> str:
         *((f"Figure D.1, {half}", text, "figure-d1") for half, text in _figure_d1(folder).items()),
         ("Figure D.2", _figure_d2(folder), "figure-d2"),
     ]
-    lines = [f"| [{name}](#{anchor}) | {verdict} |" for name, verdict, anchor in rows]
-    return "\n".join(["| In the paper | Our verdict |", "| --- | --- |", *lines, ""])
+    linked = [[f"[{name}](#{anchor})", verdict] for name, verdict, anchor in rows]
+    return pipe_table([["In the paper", "Our verdict"], *linked]) + "\n"
 
 
 def _figure_6_1(folder: Path) -> str:
