@@ -1,7 +1,7 @@
 """The Examples of every public docstring run, and print what they show.
 
-Each docstring runs by itself, in an empty folder and with no name defined, so it must import
-what it uses. ``...`` in the shown output stands for any text.
+Each docstring runs by itself, in an empty folder, with the names of the set-up on docs/api.md.
+``...`` in the shown output stands for any text.
 """
 
 import doctest
@@ -9,6 +9,7 @@ import inspect
 import pydoc
 import re
 from functools import cached_property
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
@@ -60,11 +61,19 @@ def examples():
             yield pytest.param(label, text, id=label, marks=marks)
 
 
+@pytest.fixture(scope="module")
+def set_up():
+    page = (Path(__file__).parents[1] / "docs/api.md").read_text("utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    return names
+
+
 @pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 @pytest.mark.parametrize(("label", "text"), list(examples()))
-def test_the_examples_print_what_they_show(label, text, tmp_path, monkeypatch):
+def test_the_examples_print_what_they_show(label, text, set_up, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(text, {}, label, None, None)
+    example = doctest.DocTestParser().get_doctest(text, set_up, label, None, None)
     report = []
     results = doctest.DocTestRunner(verbose=False, optionflags=OPTIONS).run(
         example, out=report.append

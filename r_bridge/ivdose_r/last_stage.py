@@ -60,7 +60,6 @@ def local_linear(
 
     Examples
     --------
-    >>> import numpy as np
     >>> import ivdose_r
     >>> dose = np.linspace(0, 1, 50)
     >>> ivdose_r.local_linear(dose, 2 * dose, [0.25, 0.5], half_width=0.2).estimate.round(2)
@@ -94,7 +93,6 @@ def smoothing_spline(dose: ArrayLike, score: ArrayLike, at: ArrayLike) -> Smooth
 
     Examples
     --------
-    >>> import numpy as np
     >>> import ivdose_r
     >>> dose = np.linspace(0, 1, 50)
     >>> ivdose_r.smoothing_spline(dose, dose**2, [0.5, 2.0]).estimate.round(2)

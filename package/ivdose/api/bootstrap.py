@@ -66,7 +66,6 @@ class Bootstrap:
 
         Examples
         --------
-        >>> import ivdose
         >>> frame = ivdose.simulate(n=500).frame
         >>> result = ivdose.bootstrap(frame, lambda rows: {"mean of Y": rows["Y"].mean()}, reps=50)
         >>> print(result.summary())
@@ -97,7 +96,6 @@ class Bootstrap:
 
         Examples
         --------
-        >>> import ivdose
         >>> frame = ivdose.simulate(n=500).frame
         >>> result = ivdose.bootstrap(frame, lambda rows: {"mean of Y": rows["Y"].mean()}, reps=50)
         >>> result.plot().savefig("bootstrap.png")
@@ -152,7 +150,6 @@ def bootstrap(
 
     Examples
     --------
-    >>> import ivdose
     >>> frame = ivdose.simulate(n=500).frame
     >>> result = ivdose.bootstrap(frame, lambda rows: {"mean of Y": rows["Y"].mean()}, reps=50)
     >>> result.table[["estimate", "lower", "upper"]].round(2)

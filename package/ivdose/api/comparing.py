@@ -125,8 +125,6 @@ class Comparison(Routes, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> limits = ivdose.compare(draw.frame, **draw.roles).curve(0.5).iloc[0]
         >>> bool(limits["lower"] < 0.5 < limits["upper"])
         True
@@ -172,8 +170,6 @@ class Comparison(Routes, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> print(ivdose.compare(draw.frame, **draw.roles).summary())
         Dose-response of Y to A, by each route
         ...
@@ -211,8 +207,6 @@ class Comparison(Routes, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> ivdose.compare(draw.frame, **draw.roles).plot().savefig("routes.png")
         """
         options = PlotOptions.among(locals())
@@ -231,8 +225,6 @@ class Comparison(Routes, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> ivdose.compare(draw.frame, **draw.roles).report("routes.html")
         """
         comparison_summary.write_report(self, self.plot(level=level), level, path)
@@ -246,8 +238,6 @@ class Comparison(Routes, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> ivdose.compare(draw.frame, **draw.roles).save("comparison.ivdose")
         >>> list(ivdose.load("comparison.ivdose").fits)
         ['pooled', 'triangular', 'separable']
@@ -298,8 +288,6 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> ivdose.compare(draw.frame, **draw.roles, routes=["additive", "separable"])
     <ivdose.Comparison of 'Y' on 'A', 1,000 rows: additive, separable>
     """

@@ -120,7 +120,6 @@ def paper_fit(
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("paper", 5000)  # its curve is θ(a) = a, for a from −1 to 1
     >>> paper = ivdose.paper_fit(draw.frame, **draw.roles)
     >>> paper.curve([-0.5, 0.5, 2.0])[["dose", "estimate"]].round(1)
@@ -285,8 +284,6 @@ class PaperFit:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> cover = ivdose.Cover([ivdose.Region(0.3, 0.9, "Z")])
         >>> paper = ivdose.paper_fit(draw.frame, **draw.roles, weighting=cover)
         >>> paper.curve([0.0, 0.6])["reason"].tolist()
@@ -314,8 +311,6 @@ class PaperFit:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> ivdose.paper_fit(draw.frame, **draw.roles).plot().savefig("paper.png")
         """
         from ivdose.output.paper_plot import plot_paper_fit  # matplotlib is slow to load
@@ -336,8 +331,6 @@ class PaperFit:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> ivdose.paper_fit(draw.frame, **draw.roles).summary().splitlines()[0]
         "Mean of Y by A, by the paper's Section 4, from 1,000 rows"
         """

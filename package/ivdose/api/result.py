@@ -50,8 +50,6 @@ class Fit(Fitted, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> print(fit.direct_effect(0.01).contrast(0.5, -0.5))
         E[Y(0.5)] - E[Y(-0.5)]: ... (95% interval ... to ...
@@ -78,9 +76,6 @@ class Fit(Fitted, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> print(fit.summary())
         Dose-response of Y to A
         ...
@@ -137,9 +132,6 @@ class Fit(Fitted, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> figure = fit.plot(reference=0, hide=["confounded", "doses"], greyscale=True)
         >>> figure.savefig("figure.pdf")
         """
@@ -163,9 +155,6 @@ class Fit(Fitted, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> fit.report("report.html")
         """
         extras = (falsification_section(self.falsification()),) if falsification else ()
@@ -180,9 +169,6 @@ class Fit(Fitted, RowAnswers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> fit.save("fit.ivdose")
         """
         storage.save(self.record, self.curves, path)

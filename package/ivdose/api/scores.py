@@ -85,13 +85,11 @@ def cross_fit(
 
     Examples
     --------
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
-    >>> scores = ivdose.cross_fit(frame, **roles, weighting="Z")
+    >>> scores = ivdose.cross_fit(draw.frame, **roles, weighting="Z")
     >>> list(scores.columns)
     ['iv_aipw', 'iv_ipw', 'iv_or', 'nuc_aipw', 'nuc_ipw', 'nuc_or']
-    >>> near = frame["A"].between(0.5, 0.9)
+    >>> near = draw.frame["A"].between(0.5, 0.9)
     >>> scores.loc[near, ["iv_aipw", "nuc_aipw"]].mean().round(1).tolist()
     [0.8, 0.5]
     """
@@ -138,11 +136,9 @@ def cross_fit_each(
 
     Examples
     --------
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
     >>> weights = ["Z", lambda rows: rows["Z"] ** 3]
-    >>> tables = ivdose.cross_fit_each(frame, **roles, weightings=weights)
+    >>> tables = ivdose.cross_fit_each(draw.frame, **roles, weightings=weights)
     >>> [table.shape for table in tables]
     [(1000, 6), (1000, 6)]
     """
@@ -191,10 +187,8 @@ def average_effect(
 
     Examples
     --------
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
-    >>> effect = ivdose.average_effect(frame, **roles, weighting="Z", over=(0.4, 0.8))
+    >>> effect = ivdose.average_effect(draw.frame, **roles, weighting="Z", over=(0.4, 0.8))
     >>> round(effect.lower, 1), round(effect.upper, 1)
     (0.5, 1.0)
     """
@@ -243,10 +237,8 @@ def kernel_localized(
 
     Examples
     --------
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
-    >>> table = ivdose.kernel_localized(frame, **roles, weighting="Z", at=[-0.7, 0.7])
+    >>> table = ivdose.kernel_localized(draw.frame, **roles, weighting="Z", at=[-0.7, 0.7])
     >>> table[["dose", "lower", "upper"]].round(1)
        dose  lower  upper
     0  -0.7   -0.8   -0.4

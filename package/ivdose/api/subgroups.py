@@ -110,7 +110,6 @@ class Subgroups:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> groups = ivdose.fit(draw.frame, **draw.roles, assume="triangular").subgroups("group")
         >>> groups.curve([-0.5, 0.5]).group.tolist()
@@ -141,7 +140,6 @@ class Subgroups:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> groups = ivdose.fit(draw.frame, **draw.roles, assume="triangular").subgroups("group")
         >>> groups.differences(0.5, reference="b").group.tolist()
@@ -183,7 +181,6 @@ class Subgroups:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> groups = ivdose.fit(draw.frame, **draw.roles, assume="triangular").subgroups("group")
         >>> print(groups.equality_test(parallel=True))
@@ -228,7 +225,6 @@ class Subgroups:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> groups = ivdose.fit(draw.frame, **draw.roles, assume="triangular").subgroups("group")
         >>> groups.best_dose(at=[-0.5, 0.5])["a"].dose
@@ -253,7 +249,6 @@ class Subgroups:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> groups = ivdose.fit(draw.frame, **draw.roles, assume="triangular").subgroups("group")
         >>> print(groups.summary())
@@ -291,7 +286,6 @@ class Subgroups:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> groups = ivdose.fit(draw.frame, **draw.roles, assume="triangular").subgroups("group")
         >>> groups.plot(greyscale=True).savefig("groups.png")

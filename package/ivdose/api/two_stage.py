@@ -64,8 +64,6 @@ def two_stage(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> line = ivdose.two_stage(draw.frame, **draw.roles)
     >>> line.lower < line.estimate < line.upper, line.effective_f > 10
     (True, True)

@@ -68,9 +68,7 @@ def crosscheck(
 
     Examples
     --------
-    >>> import ivdose
     >>> from sklearn.dummy import DummyRegressor
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", DummyRegressor()))
     >>> check.passed
     False

@@ -87,8 +87,6 @@ class Crosscheck:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
         >>> check.summary().splitlines()[-1]
         'PASSED: at 101 of 101 doses the curves are 0 standard errors apart on average, ...'
@@ -114,8 +112,6 @@ class Crosscheck:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> check = ivdose.crosscheck(draw.frame, **draw.roles, backends=("spline", "spline"))
         >>> check.plot().get_suptitle()
         'The cross-check passed, comparing 101 of 101 doses'

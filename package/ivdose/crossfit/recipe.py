@@ -49,8 +49,6 @@ class Recipe:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles, recipe=ivdose.Recipe(folds=3))
     >>> sorted(set(fit.splits.fold.tolist()))
     [0, 1, 2]
@@ -115,7 +113,6 @@ class Recipe:
 
         Examples
         --------
-        >>> import ivdose
         >>> recipe = ivdose.Recipe.paper(basis_size=4)
         >>> recipe.model, recipe.integral_rows
         ('joint', 500)

@@ -98,7 +98,6 @@ class Splits:
 
     Examples
     --------
-    >>> import ivdose
     >>> ivdose.Splits([0, 1, 0, 1, 0, 1])
     <ivdose.Splits of 6 rows into 2 folds>
     """
@@ -155,7 +154,6 @@ class Splits:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.Splits.draw(2000, ivdose.Recipe.paper(), seed=1)
         <ivdose.Splits of 2,000 rows into 5 folds, with rows set aside for the integral>
         """

@@ -24,8 +24,6 @@ class Features:
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import ivdose
     >>> features = ivdose.Features(np.array([[0.5], [1.5]]), np.array([[1], [0]]), (2,))
     >>> len(features), features.width
     (2, 2)
@@ -50,7 +48,6 @@ class Features:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.Features.of([0.5, 1.5, 2.5]).numeric.shape
         (3, 1)
         """
@@ -73,7 +70,6 @@ class Features:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.Features.empty(3).numeric.shape
         (3, 0)
         """
@@ -101,8 +97,6 @@ class Features:
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> features = ivdose.Features(np.array([[0.5], [1.5]]), np.array([[1], [0]]), (2,))
         >>> features.take(np.array([1])).numeric
         array([[1.5]])
@@ -123,8 +117,6 @@ class Features:
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> features = ivdose.Features(np.array([[0.5], [1.5]]), np.array([[1], [0]]), (2,))
         >>> features.join(ivdose.Features.of([7.0, 8.0])).numeric
         array([[0.5, 7. ],
@@ -145,8 +137,6 @@ class Features:
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> features = ivdose.Features(np.array([[0.5], [1.5]]), np.array([[1], [0]]), (2,))
         >>> features.one_hot()
         array([[0.5, 0. , 1. ],
@@ -165,8 +155,6 @@ class Features:
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> features = ivdose.Features(np.array([[0.5], [1.5]]), np.array([[1], [0]]), (2,))
         >>> features.cells().tolist()
         [1, 0]

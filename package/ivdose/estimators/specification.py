@@ -60,7 +60,6 @@ class AssumptionTest:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("non_additive", 2000)
         >>> print(ivdose.fit(draw.frame, **draw.roles).assumption_test().summary())
         Additivity is rejected (p ...

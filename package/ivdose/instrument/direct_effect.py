@@ -78,8 +78,6 @@ class DirectEffect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> bool(fit.direct_effect(0.05).curve(0.5).lower[0] < fit.curve(0.5).lower[0])
         True
@@ -110,8 +108,6 @@ class DirectEffect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> fit.direct_effect(0.05).contrast(0.5, -0.5).lower < fit.contrast(0.5, -0.5).lower
         True
@@ -140,8 +136,6 @@ class DirectEffect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> fit.direct_effect(0.05).slope().upper > fit.two_stage().upper
         True
@@ -181,8 +175,6 @@ class DirectEffect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> size = fit.direct_effect(0.05).breakdown(0.5, -0.5)
         >>> fit.direct_effect(1.05 * size).contrast(0.5, -0.5).lower < 0
@@ -251,8 +243,6 @@ class DirectEffect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> print(fit.direct_effect(0.05).summary())
         If the instruments act on Y directly
@@ -277,8 +267,6 @@ class DirectEffect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> fit.direct_effect(0.05).plot().savefig("direct-effect.png")
         """

@@ -72,8 +72,6 @@ class FirstStage:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> print(fit.first_stage().summary())
         How the instruments move A and Y
@@ -97,8 +95,6 @@ class FirstStage:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> fit.first_stage().plot().savefig("first-stage.png")
         """

@@ -58,8 +58,6 @@ class Placebo:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> frame = draw.frame.assign(age=draw.frame.index % 40)
         >>> fit = ivdose.fit(frame, **draw.roles, assume="triangular")
         >>> print(fit.placebo(["age"]).summary())
@@ -83,8 +81,6 @@ class Placebo:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> frame = draw.frame.assign(age=draw.frame.index % 40)
         >>> fit = ivdose.fit(frame, **draw.roles, assume="triangular")
         >>> fit.placebo(["age"]).plot().savefig("balance.png")

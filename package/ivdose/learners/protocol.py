@@ -41,7 +41,6 @@ class Terms:
 
     Examples
     --------
-    >>> import ivdose
     >>> ivdose.Recipe.paper().terms
     Terms(kind='joint', basis_size=30, exact=False)
     """
@@ -80,7 +79,6 @@ class Regression(ABC):
 
         Examples
         --------
-        >>> import ivdose
         >>> class Sum(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return lead.numeric + covariates.numeric
@@ -101,8 +99,6 @@ class Regression(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class Sum(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return lead.numeric + covariates.numeric
@@ -131,8 +127,6 @@ class Regression(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class Sum(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return lead.numeric + covariates.numeric
@@ -189,8 +183,6 @@ class Learner(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class Mean(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return np.tile(self.means, (len(lead), 1))
@@ -220,8 +212,6 @@ class Learner(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class Sum(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return lead.numeric + covariates.numeric
@@ -275,8 +265,6 @@ class Backend(ABC):
     --------
     Least squares on the predictors and their squares, in place of the splines:
 
-    >>> import numpy as np
-    >>> import ivdose
     >>> def design(lead, covariates):
     ...     columns = lead.join(covariates).one_hot()
     ...     return np.column_stack([np.ones(len(columns)), columns, columns**2])
@@ -293,7 +281,6 @@ class Backend(ABC):
     ...     name = "quadratic"
     ...     def learner(self, lead, covariates, terms, seed):
     ...         return QuadraticLearner(lead, covariates)
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> ivdose.fit(draw.frame, **draw.roles, backend=QuadraticBackend()).engines["regression"]
     'quadratic'
     """
@@ -319,8 +306,6 @@ class Backend(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class Mean(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return np.tile(self.means, (len(lead), 1))
@@ -370,8 +355,6 @@ class Backend(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class Mean(ivdose.Regression):
         ...     def predict(self, lead, covariates):
         ...         return np.tile(self.means, (len(lead), 1))
@@ -416,8 +399,6 @@ class Backend(ABC):
 
         Examples
         --------
-        >>> import numpy as np
-        >>> import ivdose
         >>> class DensitiesOnly(ivdose.Backend):
         ...     def learner(self, lead, covariates, terms, seed):
         ...         raise NotImplementedError

@@ -153,7 +153,6 @@ class TwoStage:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("paper", 1000, seed=1)
         >>> line = ivdose.two_stage(draw.frame, **draw.roles)
         >>> line.lower < line.at_level(0.8).lower < line.estimate
@@ -221,7 +220,6 @@ class TwoStage:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("paper", 1000, seed=1)
         >>> print(ivdose.two_stage(draw.frame, **draw.roles).summary(level=0.9))
         Two-stage least squares, from 1,000 rows and 1 instrument
@@ -266,7 +264,6 @@ class TwoStage:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("paper", 1000, seed=1)
         >>> ivdose.two_stage(draw.frame, **draw.roles).plot().savefig("slopes.png")
         """

@@ -31,9 +31,7 @@ def export(table: pd.DataFrame | Splits, path: str | os.PathLike[str]) -> None:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> ivdose.export(ivdose.fit(draw.frame, **draw.roles).curve([-0.5, 0.5]), "curve.rds")
+    >>> ivdose.export(fit.curve([-0.5, 0.5]), "curve.rds")
     >>> ivdose.read_table("curve.rds")["dose"].tolist()
     [-0.5, 0.5]
     """

@@ -42,9 +42,6 @@ def average_effect(self: Answers, over: Over | None = None, level: float = 0.95)
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.average_effect((0.2, 0.8)).label
     'Average of E[Y(a)] over doses from 0.2 to 0.8'
     """

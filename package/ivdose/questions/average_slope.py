@@ -60,9 +60,6 @@ def average_slope(self: Answers, over: Over | None = None, level: float = 0.95) 
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> round(fit.average_slope().estimate)
     1
     """

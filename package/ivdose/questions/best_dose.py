@@ -77,9 +77,7 @@ class BestDose:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> print(ivdose.fit(draw.frame, **draw.roles).best_dose(at=[-0.5, 0.5]).summary())
+        >>> print(fit.best_dose(at=[-0.5, 0.5]).summary())
         Among the identified doses, 0.5 has the highest mean (95% set: 0.5). The set reaches ...
         """
         if not self.identified:
@@ -120,9 +118,6 @@ def best_dose(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.best_dose("lowest", at=[-0.5, 0, 0.5]).dose
     -0.5
     """

@@ -76,9 +76,6 @@ def contrast(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> effect = fit.contrast(0.5, -0.5)
     >>> round(effect.estimate), effect.p_value < 0.001
     (1, True)
@@ -129,9 +126,6 @@ def contrasts(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.contrasts([(0.5, -0.5), (9, 0)]).identified.tolist()
     [True, False]
     """

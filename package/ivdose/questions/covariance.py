@@ -44,9 +44,6 @@ def covariance(self: Fitted, at: ArrayLike | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.covariance([-0.5, 0, 0.5]).shape
     (3, 3)
     """

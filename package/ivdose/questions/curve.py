@@ -73,9 +73,6 @@ def curve(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.curve([-0.5, 0.5]).identified.tolist()
     [True, True]
     >>> fit.curve([-0.5, 0.5], reference=-0.5).estimate.round().tolist()
@@ -122,9 +119,6 @@ def derivative(self: Answers, at: ArrayLike | None = None, level: float = 0.95) 
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.derivative([0.5, 9]).reason.tolist()
     ['', 'outside the observed doses']
     """

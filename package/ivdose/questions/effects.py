@@ -66,9 +66,7 @@ class Estimate:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> print(ivdose.fit(draw.frame, **draw.roles).contrast(0.5, -0.5).summary())
+        >>> print(fit.contrast(0.5, -0.5).summary())
         E[Y(0.5)] - E[Y(-0.5)]: ... (95% interval ... to ...; p < 0.001)
         """
         if not self.identified:

@@ -52,8 +52,6 @@ def elasticity(self: Answers, at: ArrayLike | None = None, level: float = 0.95) 
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> frame = draw.frame.assign(A=draw.frame.A + 5, Y=draw.frame.Y + 5)  # E[Y(a)] = a
     >>> ivdose.fit(frame, **draw.roles, pooled=True).elasticity(5.5).estimate.round().tolist()
     [1.0]

@@ -19,9 +19,6 @@ def flatness(self: Answers) -> Flatness:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.flatness().p_value < 0.001
     True
     """

@@ -52,7 +52,6 @@ def linearity(self: Answers) -> Linearity:
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("curved", 1000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> print(fit.linearity())

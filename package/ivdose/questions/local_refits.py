@@ -33,9 +33,6 @@ def falsification(self: Fitted, at: ArrayLike | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.falsification([-0.5, 0.5]).p_value.between(0, 1).tolist()
     [True, True]
     """
@@ -58,9 +55,6 @@ def relevance(self: Fitted, at: ArrayLike | None = None) -> RelevanceTest:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.relevance([-0.7, 0.7]).p_values.index.tolist()
     [-0.7, 0.7]
     """
@@ -89,9 +83,6 @@ def distribution(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.distribution(0.5, thresholds=[0, 1]).estimate.is_monotonic_increasing
     True
     """
@@ -119,9 +110,6 @@ def quantiles(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.quantiles(0.5).probability.tolist()
     [0.25, 0.5, 0.75]
     """
@@ -138,9 +126,6 @@ def scores(self: Fitted) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> len(fit.scores().iv_aipw)
     1000
     """

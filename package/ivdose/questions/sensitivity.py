@@ -47,9 +47,6 @@ def sensitivity(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> table = fit.sensitivity(0.5, outcome_variance=1, omega_variance=0.04)
     >>> (table.bound_upper - table.estimate).round(3).tolist()
     [0.2]
@@ -81,9 +78,6 @@ def breakdown(self: Fitted, a1: float, a0: float, level: float = 0.95) -> Breakd
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> fit.breakdown(0.5, -0.5).interval_product > 0
     True
     """

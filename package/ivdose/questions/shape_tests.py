@@ -45,9 +45,7 @@ class Flatness:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> ivdose.fit(draw.frame, **draw.roles).flatness().summary()
+        >>> fit.flatness().summary()
         'Test that the curve is flat: p < 0.001.'
         """
         if self.reason:

@@ -101,7 +101,6 @@ def read_table(
     Examples
     --------
     >>> from pathlib import Path
-    >>> import ivdose
     >>> _ = Path("study.csv").write_text("dose;income\\n1,5;200\\n2,5;-999\\n")
     >>> ivdose.read_table("study.csv", missing_values=-999)
        dose  income

@@ -71,8 +71,6 @@ def select_bandwidth(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import ivdose
     >>> rng = np.random.default_rng(0)
     >>> dose = rng.uniform(-1, 1, 500)
     >>> score = np.sin(3 * dose) + rng.normal(0, 0.3, 500)

@@ -46,11 +46,9 @@ def minimize_risk(
 
     Examples
     --------
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
-    >>> score = ivdose.cross_fit(frame, **roles, weighting="Z")["iv_aipw"]
-    >>> ivdose.minimize_risk(frame["A"], score, [0.0, 0.7], region=(0.3, 1)).round(1)
+    >>> score = ivdose.cross_fit(draw.frame, **roles, weighting="Z")["iv_aipw"]
+    >>> ivdose.minimize_risk(draw.frame["A"], score, [0.0, 0.7], region=(0.3, 1)).round(1)
        dose  estimate  supported
     0   0.0       NaN      False
     1   0.7       0.8       True

@@ -42,7 +42,6 @@ def level_means(
 
     Examples
     --------
-    >>> import ivdose
     >>> frame = ivdose.simulate("discrete", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
     >>> score = ivdose.cross_fit(frame, **roles, weighting="Z")["iv_aipw"]

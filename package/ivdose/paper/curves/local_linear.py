@@ -56,11 +56,10 @@ def local_linear(
 
     Examples
     --------
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
-    >>> score = ivdose.cross_fit(frame, **roles, weighting="Z")["iv_aipw"]
-    >>> curve = ivdose.local_linear(frame["A"], score, [0.5, 0.8], bandwidth=0.3, region=(0.3, 1))
+    >>> score = ivdose.cross_fit(draw.frame, **roles, weighting="Z")["iv_aipw"]
+    >>> dose = draw.frame["A"]
+    >>> curve = ivdose.local_linear(dose, score, [0.5, 0.8], bandwidth=0.3, region=(0.3, 1))
     >>> curve[["dose", "lower", "upper"]].round(1)
        dose  lower  upper
     0   0.5    0.3    0.8

@@ -29,7 +29,6 @@ class Region:
 
     Examples
     --------
-    >>> import ivdose
     >>> ivdose.Region(0.2, 1.0, "Z")
     Region(lower=0.2, upper=1.0, weighting='Z')
     """
@@ -56,9 +55,7 @@ class Cover:
 
     Examples
     --------
-    >>> import ivdose
     >>> cover = ivdose.Cover([ivdose.Region(-1, -0.2, "Z"), ivdose.Region(0.2, 1, "Z")])
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles, weighting=cover)
     >>> fit.curve([0.0, 0.7])["identified"].tolist()
     [False, True]
@@ -87,7 +84,6 @@ class Cover:
 
         Examples
         --------
-        >>> import ivdose
         >>> cover = ivdose.Cover([ivdose.Region(-1, -0.2, "Z"), ivdose.Region(0.2, 1, "Z")])
         >>> cover.locate([-0.5, 0.0, 0.5]).tolist()
         [0, -1, 1]

@@ -86,7 +86,6 @@ def learn_weight(
 
     Examples
     --------
-    >>> import ivdose
     >>> pilot = ivdose.simulate("paper", 1000, seed=1).frame
     >>> low, high = ivdose.learn_weight(
     ...     pilot, treatment="A", instruments=["Z"], centres=[-0.7, 0.7]
@@ -277,7 +276,6 @@ class LearnedWeight:
 
         Examples
         --------
-        >>> import ivdose
         >>> pilot, fresh = (ivdose.simulate(n=500, seed=seed).frame for seed in (1, 2))
         >>> [weight] = ivdose.learn_weight(pilot, treatment="A", instruments=["Z"], centres=0.5)
         >>> weight.was_fitted_on(pilot), weight.was_fitted_on(fresh)
@@ -305,7 +303,6 @@ class LearnedWeight:
 
         Examples
         --------
-        >>> import ivdose
         >>> frame = ivdose.simulate(n=500).frame
         >>> [weight] = ivdose.learn_weight(frame, treatment="A", instruments=["Z"], centres=0.5)
         >>> weight.save("weight.ivdose")

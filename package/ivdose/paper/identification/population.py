@@ -36,7 +36,6 @@ class Population:
 
     Examples
     --------
-    >>> import ivdose
     >>> ivdose.Population("paper").curve(0.5)[["truth", "functional", "confounded"]].round(3)
        truth  functional  confounded
     0    0.5         0.5       0.345
@@ -69,7 +68,6 @@ class Population:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.Population("gaussian").simulate(500)
         <ivdose.Simulation of 500 rows>
         """
@@ -97,7 +95,6 @@ class Population:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.Population().at([-0.5, 0.5], 0.0)["relevance"].round(3).tolist()
         [-0.361, 0.361]
         """
@@ -133,7 +130,6 @@ class Population:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.Population("paper").omega(0.5, 0.0, [-1.0, 1.0]).round(3)
         array([1., 1.])
         >>> ivdose.Population("weak_additive").omega(0.5, 0.0, [-1.0, 1.0]).round(3)
@@ -169,7 +165,6 @@ class Population:
 
         Examples
         --------
-        >>> import ivdose
         >>> curve = ivdose.Population("weak_additive").curve([-0.5, 0.5])
         >>> curve[["dose", "truth", "functional", "bias"]].round(3)
            dose  truth  functional  bias

@@ -70,10 +70,8 @@ class Effect:
 
         Examples
         --------
-        >>> import ivdose
-        >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
         >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
-        >>> effect = ivdose.average_effect(frame, **roles, weighting="Z", over=(0.4, 0.8))
+        >>> effect = ivdose.average_effect(draw.frame, **roles, weighting="Z", over=(0.4, 0.8))
         >>> print(effect.summary())
         Estimate ... with Fieller's interval from ... to ...
         The paper's one-step estimate is ...

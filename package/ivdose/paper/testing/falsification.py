@@ -71,14 +71,11 @@ def falsification_test(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> import ivdose
-    >>> frame = ivdose.simulate("paper", 1000).frame  # its curve is θ(a) = a
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])
     >>> weights = ["Z", lambda rows: rows["Z"] ** 3]
-    >>> tables = ivdose.cross_fit_each(frame, **roles, weightings=weights)
+    >>> tables = ivdose.cross_fit_each(draw.frame, **roles, weightings=weights)
     >>> scores = np.column_stack([table["iv_aipw"] for table in tables])
-    >>> test = ivdose.falsification_test(frame["A"], scores, at=0.7)
+    >>> test = ivdose.falsification_test(draw.frame["A"], scores, at=0.7)
     >>> test[["dose", "degrees_of_freedom", "p_value"]].round(1)
        dose  degrees_of_freedom  p_value
     0   0.7                   2      0.9

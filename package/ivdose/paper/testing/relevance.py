@@ -112,7 +112,6 @@ def relevance_test(
     --------
     Z raises the dose, so it is relevant on either side of the middle, and not in it.
 
-    >>> import ivdose
     >>> frame = ivdose.simulate("paper", 2000).frame
     >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
     >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)

@@ -126,7 +126,6 @@ class RelevanceTest:
 
         Examples
         --------
-        >>> import ivdose
         >>> frame = ivdose.simulate("paper", 2000).frame
         >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
         >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)
@@ -159,7 +158,6 @@ class RelevanceTest:
 
         Examples
         --------
-        >>> import ivdose
         >>> frame = ivdose.simulate("paper", 2000).frame
         >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
         >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)
@@ -183,7 +181,6 @@ class RelevanceTest:
 
         Examples
         --------
-        >>> import ivdose
         >>> frame = ivdose.simulate("paper", 2000).frame
         >>> doses = [-0.7, -0.5, 0.0, 0.5, 0.7]
         >>> test = ivdose.relevance_test(frame, treatment="A", weighting="Z", at=doses)

@@ -48,9 +48,7 @@ class Breakdown:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> breakdown = ivdose.fit(draw.frame, **draw.roles).breakdown(0.5, -0.5)
+        >>> breakdown = fit.breakdown(0.5, -0.5)
         >>> round(breakdown.omega_variance(outcome_variance=0.75), 1)
         0.2
         """
@@ -68,9 +66,7 @@ class Breakdown:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> breakdown = ivdose.fit(draw.frame, **draw.roles).breakdown(0.5, -0.5)
+        >>> breakdown = fit.breakdown(0.5, -0.5)
         >>> print(breakdown.summary())
         The bounds on the contrast reach zero once the product ...
         """
