@@ -148,6 +148,10 @@ def bootstrap(
     -------
     Bootstrap
 
+    References
+    ----------
+    Efron (1979).
+
     Examples
     --------
     >>> frame = ivdose.simulate(n=500).frame

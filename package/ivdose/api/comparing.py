@@ -286,6 +286,10 @@ def compare(frame: Any, *, routes: Sequence[str] | None = None, **fit_with: Any)
     -------
     Comparison
 
+    References
+    ----------
+    Berger and Boos (1994), for paying for the tests out of the error rate.
+
     Examples
     --------
     >>> ivdose.compare(draw.frame, **draw.roles, routes=["additive", "separable"])

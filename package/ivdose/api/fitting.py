@@ -131,6 +131,11 @@ def fit(
     DataError
         If the data or an argument cannot be used.
 
+    References
+    ----------
+    Chen, Zhang and Cui, arXiv:2601.01471, for the additive route. Imbens and Newey (2009) for the
+    triangular route, and Newey and Powell (2003) for the separable one.
+
     Examples
     --------
     >>> import ivdose

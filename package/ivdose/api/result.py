@@ -48,6 +48,10 @@ class Fit(Fitted, RowAnswers):
         -------
         DirectEffect
 
+        References
+        ----------
+        Conley, Hansen and Rossi (2012), for the union of intervals.
+
         Examples
         --------
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")

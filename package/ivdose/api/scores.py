@@ -83,6 +83,10 @@ def cross_fit(
         ``nuc_aipw``, ``nuc_ipw`` and ``nuc_or`` (Appendix E.1). ``attrs["engines"]`` says what
         fitted the nuisances, and ``attrs["dropped"]`` how many incomplete rows were left out.
 
+    References
+    ----------
+    Chen, Zhang and Cui, arXiv:2601.01471, Equation 3.4.
+
     Examples
     --------
     >>> roles = dict(outcome="Y", treatment="A", covariates=["L"])

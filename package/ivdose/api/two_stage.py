@@ -62,6 +62,11 @@ def two_stage(
     DataError
         If the data or an argument cannot be used.
 
+    References
+    ----------
+    Anderson and Rubin (1949) for the confidence set, Montiel Olea and Pflueger (2013) for the
+    effective F, and Hansen (1982) for the J test.
+
     Examples
     --------
     >>> line = ivdose.two_stage(draw.frame, **draw.roles)

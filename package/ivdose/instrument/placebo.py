@@ -35,7 +35,7 @@ class Placebo:
     table : DataFrame
         For each ``column``: the ``rows`` that have it; its slope on the instrument as ``estimate``,
         ``std_error``, ``lower`` and ``upper``; ``standardised``, their partial correlation; the
-        test's F ``statistic``, its ``degrees_of_freedom`` and ``p_value``; Holm's
+        test's F ``statistic``, its ``degrees_of_freedom`` and ``p_value``; Holm's (1979)
         ``adjusted_p_value``; and the ``reason`` where there is no test. A column of over two
         categories has a test and no slope. With two, the slope is that of the later one's share.
     p_value : float

@@ -116,6 +116,10 @@ def best_dose(
     -------
     BestDose
 
+    References
+    ----------
+    Hsu (1984), for multiple comparisons with the best.
+
     Examples
     --------
     >>> fit.best_dose("lowest", at=[-0.5, 0, 0.5]).dose

@@ -71,6 +71,10 @@ def curve(
         A two-valued outcome's estimates and limits are cut to their possible range, and one
         more column, ``cut``, says where.
 
+    References
+    ----------
+    Fieller (1954) for the interval of a ratio, and Hunter (1976) for the uniform band.
+
     Examples
     --------
     >>> fit.curve([-0.5, 0.5]).identified.tolist()

@@ -17,6 +17,10 @@ def flatness(self: Answers) -> Flatness:
     -------
     Flatness
 
+    References
+    ----------
+    Anderson and Rubin (1949).
+
     Examples
     --------
     >>> fit.flatness().p_value < 0.001

@@ -50,6 +50,10 @@ def linearity(self: Answers) -> Linearity:
     -------
     Linearity
 
+    References
+    ----------
+    Anderson and Rubin (1949).
+
     Examples
     --------
     >>> draw = ivdose.simulate("curved", 1000)

@@ -81,6 +81,11 @@ def distribution(
         A row for each ``dose`` and increasing ``threshold``, with ``estimate``, pointwise
         ``lower`` and ``upper``, ``identified`` and ``reason``.
 
+    References
+    ----------
+    Chen, Zhang and Cui, arXiv:2601.01471, Remark 3.1. Chernozhukov, Fernández-Val and Galichon
+    (2009) for the sorting.
+
     Examples
     --------
     >>> fit.distribution(0.5, thresholds=[0, 1]).estimate.is_monotonic_increasing
