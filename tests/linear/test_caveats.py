@@ -158,6 +158,7 @@ def test_each_f_is_printed_under_its_own_name_and_with_its_caveat(tmp_path):
         *(str(ivdose.table(each)) for each in (line, fit, both)),
         (tmp_path / "report.html").read_text("utf-8"),
     ]
+    assert "variation lies in a few rows" in str(fit.direct_effect(0).slope())
     assert abs(line.first_stage_f - line.effective_f) > 1
     for text in map(flat, texts):
         assert "variation lies in a few rows" in text

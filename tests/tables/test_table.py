@@ -59,6 +59,29 @@ def test_a_rejected_assumption_is_noted(linear, roles):
     assert "Additivity is rejected" in ivdose.table(ivdose.fit(linear(), **roles)).notes[1]
 
 
+def test_a_comparison_has_a_column_of_its_own_limits(tmp_path):
+    data = ivdose.simulate("many", 600)
+    both = ivdose.compare(data.frame, **data.roles)
+    both.save(tmp_path / "both.ivdose")
+    groups = both.subgroups("group")
+
+    def limits(comparison):
+        found = comparison.contrast(0.5, -0.5, 0.9)
+        return f"[{found.lower:.3f}, {found.upper:.3f}]"
+
+    for given in both, ivdose.load(tmp_path / "both.ivdose"):
+        table = ivdose.table(given, (0.5, -0.5), level=0.9)
+        assert list(table.frame) == ["Limits", "additive", "triangular", "separable"]
+        assert table.frame.iloc[0, 0] == limits(both)
+        assert table.frame.iloc[1, 2] == limits(both.fits["triangular"])
+        assert table.frame.loc["Observations"].tolist() == ["600", "", "", ""]
+        assert "Column Limits: Additivity is" in " ".join(table.notes)
+    assert "additive" not in both.fits.made  # the slow estimator was not fitted
+    by_group = ivdose.table({"All": both, "In": groups}, (0.5, -0.5), level=0.9).frame
+    assert list(by_group) == ["All", "In: a", "In: b"]
+    assert by_group.iloc[0].tolist() == list(map(limits, [both, *groups.fits.values()]))
+
+
 def test_word_csv_and_html_hold_the_same_text(table, tmp_path):
     expected = [["", *table.frame], *table.frame.reset_index().to_numpy().tolist()]
     for suffix in "docx", "csv", "html", "md":
@@ -90,7 +113,7 @@ def test_markdown_keeps_its_columns_and_its_text(table):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed.")
-@pytest.mark.parametrize("preamble", ["", r"\usepackage{booktabs}"])
+@pytest.mark.parametrize("preamble", ["", r"\usepackage{booktabs,graphicx}"])
 def test_the_latex_compiles(fits, tmp_path, preamble):
     table = ivdose.table({HOSTILE: fits[HOSTILE]}, [(1, 0)], title=HOSTILE, label="tab:a_1")
     table.save(tmp_path / "table.tex")
@@ -99,6 +122,7 @@ def test_the_latex_compiles(fits, tmp_path, preamble):
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout
+    assert not preamble or b"Overfull" not in done.stdout
     assert r"\newlabel{tab:a_1}{{1}" in (tmp_path / "paper.aux").read_text()
 
 

@@ -250,7 +250,8 @@ class DirectEffect:
         """
         title = f"If the instruments act on {self._fit.record.roles.outcome} directly"
         contrasts = overturned_contrasts(self, self._fit, (), level)
-        return as_text(title, [], {}, [direct_effect_section(self, contrasts, at, level)])
+        section = direct_effect_section(self, contrasts, at, level)
+        return as_text(title, list(self._fit.record.alerts), {}, [section])
 
     def plot(self, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
         """Draw the curve with its own interval, inside the one that allows for the direct effect.

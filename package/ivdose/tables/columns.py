@@ -1,4 +1,4 @@
-"""What one column of a journal's table says: of a fit, or of a line without a curve."""
+"""What one column of a journal's table says: of a fit, a comparison, or a line alone."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ import numpy as np
 
 from ivdose.estimators.specification import headline
 from ivdose.linear.line import TwoStage, inputs_of, quoted_limits, t_critical
+from ivdose.output import comparison
 from ivdose.questions.answers import Answers
 from ivdose.questions.effects import Estimate
+from ivdose.questions.routes import Routes
 from ivdose.questions.scales import ScaleName
-from ivdose.terminal import first_sentence
+from ivdose.questions.union import standing
+from ivdose.terminal import SENTENCE_END, first_sentence
 from ivdose.writing.grid import Number
 
 OPTIONAL_ROWS = ("least_squares", "first_stage", "reduced_form")
@@ -57,21 +60,21 @@ Block = dict[str, Entry]  # by the label of the row
 
 
 class Column:
-    """Its blocks of entries, and the notes that those need."""
+    """Its blocks of entries, and the notes that those need.
 
-    def __init__(self, result: Answers | TwoStage, request: Request) -> None:
+    A route that stands beside its comparison is ``brief``: it repeats neither line nor design.
+    """
+
+    def __init__(self, result: Answers | TwoStage, request: Request, brief: bool = False) -> None:
         self.fit = result if isinstance(result, Answers) else None
         line = result.record.line if isinstance(result, Answers) else result
-        self.line = line.at_level(request.level) if line else None
-        self.notes: list[str] = []
+        self.line = line.at_level(request.level) if line and not brief else None
+        self._brief = brief
         self._request = request
         self._inputs = inputs_of(line) if line else None
         self._study = self.fit.record if self.fit else self._inputs
         self.roles = self._study.roles if self._study else None
-        if self.fit:
-            self.notes += map(first_sentence, self.fit.record.alerts)
-            if self.fit.record.test.rejected:
-                self.notes.append(f"{headline(self.fit.record.test)}, so the curve may be biased.")
+        self.notes = _warnings(self.fit, request.level) if self.fit else []
 
     def effects(self) -> Block:
         """The contrasts and the average slope, with their intervals."""
@@ -92,8 +95,9 @@ class Column:
         line = self.line
         if line is None:
             return {}
-        if line.note:
-            self.notes.append(f"Two-stage least squares: {line.note}")
+        unsaid = " ".join(each for each in SENTENCE_END.split(line.note) if each not in self.notes)
+        if unsaid:
+            self.notes.append(f"Two-stage least squares: {unsaid}")
 
         def excludes_zero(alpha: float) -> bool:
             return all(low > 0 or high < 0 for low, high in quoted_limits(line.at_level(1 - alpha)))
@@ -143,7 +147,7 @@ class Column:
         return {
             "First-stage F": _statistic(line.first_stage_f),
             "Effective F": _statistic(line.effective_f) if several else Entry(),
-            "Critical value of the effective F": _statistic(line.critical_f),
+            "Critical effective F": _statistic(line.critical_f),
             "Hansen's J, p": _p_value(line.overidentification.p_value) if several else Entry(),
         }
 
@@ -154,20 +158,24 @@ class Column:
         linearity = self.fit.linearity()
         if linearity.reason:
             self.notes.append(str(linearity))
-        return {
-            "Linearity test, p": _p_value(linearity.p_value),
-            "Specification test, p": _p_value(self.fit.record.test.p_value),
-        }
+        block = {"Linearity test, p": _p_value(linearity.p_value)}
+        if isinstance(self.fit, Routes):
+            count = len(standing(self.fit, self._request.level))
+            return block | {"Routes that stand": _words(f"{count} of {len(self.fit.routes)}")}
+        return block | {"Specification test, p": _p_value(self.fit.record.test.p_value)}
 
     def design(self, fixed_effects: Sequence[str], name_the_dose: bool) -> Block:
         """The roles and the rows. ``fixed_effects`` are those of any column."""
         record, roles = self.fit.record if self.fit else None, self.roles
+        estimator = record.estimator.capitalize() if record else "2SLS"
+        if self._brief:
+            return {"Estimator": _words(estimator)}
         block = {}
         if roles and self._study:
             block = {
                 "Outcome": _words(roles.outcome),
                 "Dose": _words(roles.treatment if name_the_dose else ""),
-                "Estimator": _words(record.estimator.capitalize() if record else "2SLS"),
+                "Estimator": _words("Comparison" if isinstance(self.fit, Routes) else estimator),
                 "Instruments": _names(roles.instruments),
                 "Covariates": _names(roles.covariates),
                 **{
@@ -189,9 +197,12 @@ class Column:
         if found.note:
             self.notes.append(f"{name}: {found.note}")
         number = self._formatter(found.upper - found.lower)
-        estimate = number(found.estimate) + self._stars(partial(lt, found.p_value))
-        lines = [Number(estimate), Number(_interval(found.lower, found.upper, number))]
-        return Entry(lines, {**values, "p-value": found.p_value})
+        interval = _interval(found.lower, found.upper, number)
+        stars = self._stars(partial(lt, found.p_value))
+        values["p-value"] = found.p_value
+        if isinstance(self.fit, Routes):  # its estimate is only the median of the routes' own
+            return Entry([Number(interval + stars)], {**values, "": ""})
+        return Entry([Number(number(found.estimate) + stars), Number(interval)], values)
 
     def _coefficient(
         self, estimate: float, error: float, rejects: Callable[[float], bool]
@@ -211,6 +222,16 @@ class Column:
     def _stars(self, rejects: Callable[[float], bool]) -> str:
         """One for each of the usual sizes of test at which no effect is rejected."""
         return "".join("*" for _ in takewhile(rejects, STARS)) if self._request.stars else ""
+
+
+def _warnings(fit: Answers, level: float) -> list[str]:
+    """A fit's alerts and any rejection; for a comparison, also what its limits rest on."""
+    if not isinstance(fit, Routes):
+        test = fit.record.test
+        rejection = [f"{headline(test)}, so the curve may be biased."] if test.rejected else []
+        return [*map(first_sentence, fit.record.alerts), *rejection]
+    alerts = (alert for each in fit._fits(level) for alert in each.record.alerts)
+    return [*map(first_sentence, alerts), *comparison.conclusion(fit, level)]
 
 
 def _interval(lower: float, upper: float, number: Callable[[float], str]) -> str:

@@ -103,7 +103,7 @@ def _value(value: float | str) -> float | str:
 
 
 def _notes(columns: Mapping[Heading, Column]) -> list[str]:
-    """Each sentence once, after the columns that it concerns."""
+    """Each sentence once, after the columns that it concerns, unless that is all of them."""
     concerned: dict[str, list[str]] = {}
     for heading, column in columns.items():
         for note in dict.fromkeys(column.notes):
@@ -111,8 +111,9 @@ def _notes(columns: Mapping[Heading, Column]) -> list[str]:
     paragraphs: dict[str, list[str]] = {}
     for note, headings in concerned.items():
         subject = f"Columns {', '.join(headings)}" if headings[1:] else f"Column {headings[0]}"
-        paragraphs.setdefault(subject, []).append(note)
-    return [f"{subject}: {' '.join(notes)}" for subject, notes in paragraphs.items()]
+        prefix = "" if len(headings) == len(columns) else f"{subject}: "
+        paragraphs.setdefault(prefix, []).append(note)
+    return [prefix + " ".join(notes) for prefix, notes in paragraphs.items()]
 
 
 def _legend(request: Request, cells: Sequence[str]) -> str:

@@ -18,6 +18,7 @@ from ivdose.errors import DataError
 from ivdose.linear.line import TwoStage
 from ivdose.questions.answers import Answers
 from ivdose.questions.contrasts import as_pairs
+from ivdose.questions.routes import Routes
 from ivdose.questions.scales import ScaleName, check_scale
 from ivdose.reading.names import as_list, listing
 from ivdose.tables.columns import OPTIONAL_ROWS, Column, Request
@@ -71,7 +72,7 @@ class Table:
         return grid.plain_text(self._grid)
 
     def latex(self) -> str:
-        """The table as a LaTeX environment. It uses booktabs if the document loads that.
+        """The table as a LaTeX environment. It uses booktabs and graphicx if they are loaded.
 
         Returns
         -------
@@ -185,8 +186,9 @@ def table(
     Parameters
     ----------
     fits : dict, list, Fit, Subgroups or Comparison
-        Fits, loaded ones too, or results of `two_stage`. A dict's keys head the columns, which
-        are otherwise numbered.
+        Results of `fit`, `compare`, `load` or `two_stage`. A dict's keys head the columns, which
+        are otherwise numbered. A comparison gives a column of its limits; passed by itself, and
+        not in a list or a dict, it gives one for each route too.
     contrasts : sequence of (dose, reference)
     scale : {"difference", "ratio", "odds"}
         Of the contrasts, as in `Fit.contrast`.
@@ -235,7 +237,10 @@ def table(
     doses = {each.record.roles.treatment for each in results.values() if isinstance(each, Answers)}
     labelled = _labelled(pairs, doses.pop() if len(doses) == 1 else "Dose", scale)
     request = Request(labelled, scale, level, digits, stars, include)
-    columns = {heading: Column(result, request) for heading, result in results.items()}
+    columns = {
+        heading: Column(result, request, brief=isinstance(fits, Routes) and result is not fits)
+        for heading, result in results.items()
+    }
     return Table(layout(columns, request, title, label))
 
 
@@ -249,18 +254,22 @@ def _labelled(pairs: FloatArray, name: str, scale: ScaleName) -> dict[str, tuple
 
 
 def _results(fits: Any) -> dict[Heading, Answers | TwoStage]:
-    """The results by their headings. One that holds several fits spans a column for each."""
-    if hasattr(fits, "fits"):
+    """The results by their headings. A comparison that is alone has its routes beside it."""
+    if isinstance(fits, Routes):
+        # The local estimator is among the fits only if it is in the limits.
+        members = fits.entered if "additive" in fits.entered else fits.routes
+        fits = {"Limits": fits, **members}
+    elif hasattr(fits, "fits"):
         fits = {"": fits}
     elif not isinstance(fits, Mapping):
         several = isinstance(fits, Iterable) and not isinstance(fits, str)
         fits = {f"({j})": fit for j, fit in enumerate(fits if several else [fits], start=1)}
     results: list[tuple[Heading, Any]] = []
     for heading, given in fits.items():
-        if hasattr(given, "fits"):
-            results += [((str(heading), str(name)), fit) for name, fit in given.fits.items()]
-        elif isinstance(given, Answers | TwoStage):
+        if isinstance(given, Answers | TwoStage):
             results.append((("", str(heading)), given))
+        elif hasattr(given, "fits"):  # subgroups
+            results += [((str(heading), str(name)), fit) for name, fit in given.fits.items()]
         else:
             raise DataError(
                 f"Column {heading} is a {type(given).__name__}. A table takes results of "

@@ -85,8 +85,11 @@ _LATEX = str.maketrans(
         "ζ": r"$\zeta$",
     }
 )
-# With these, the table compiles whether or not the document loads booktabs.
-_LATEX_RULES = "".join(rf"\providecommand{{\{x}rule}}{{\hline}}" for x in ("top", "mid", "bottom"))
+# With these, the table compiles whether or not the document loads booktabs and graphicx.
+_LATEX_FALLBACKS = (
+    "".join(rf"\providecommand{{\{x}rule}}{{\hline}}" for x in ("top", "mid", "bottom"))
+    + r"\providecommand{\resizebox}[3]{#3}"
+)
 # An underscore inside a word is no markup.
 _MARKDOWN = re.compile(r"[\\`*<>|&~$#!@^]|(?<![^\W_])_|_(?![^\W_])")
 _SIDES = {"l": "left", "c": "center", "r": "right"}
@@ -101,7 +104,7 @@ def latex(grid: Grid) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering",
-        _LATEX_RULES,
+        _LATEX_FALLBACKS,
         caption and caption + r"\smallskip",
         _tabular(grid),
         _latex_notes(grid),
@@ -111,13 +114,12 @@ def latex(grid: Grid) -> str:
 
 
 def latex_in_place(grid: Grid) -> str:
-    """A table with no number, which stays where it is put and shrinks to the width of the line."""
+    """A table with no number, which stays where it is put."""
     lines = [
         r"% Needs \usepackage{booktabs, graphicx}.",
         r"\par\medskip\noindent\begin{minipage}{\linewidth}\footnotesize",
         rf"{_latex_text(grid.title)}\par\smallskip\centering\setlength{{\tabcolsep}}{{3pt}}",
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        _tabular(grid) + "}",
+        _tabular(grid),
         _latex_notes(grid),
         r"\end{minipage}\par\medskip",
     ]
@@ -125,17 +127,19 @@ def latex_in_place(grid: Grid) -> str:
 
 
 def _tabular(grid: Grid) -> str:
+    """The cells, shrunk if need be to the width of the line."""
     head = " & ".join(map(_latex_heading, grid.headings, grid.alignment))
     if grid.spans:
         spans = (rf"\multicolumn{{{count}}}{{c}}{{{_latex_text(x)}}}" for x, count in grid.spans)
         head = rf"{' & '.join(spans)} \\ {head}"
     blocks = ("\n".join(map(_latex_row, block)) for block in grid.blocks)
     lines = [
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{grid.alignment}}}",
         rf"\toprule {head} \\ \midrule",
         "\n\\midrule\n".join(blocks),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
     ]
     return "\n".join(lines)
 
@@ -168,7 +172,7 @@ def _latex_notes(grid: Grid) -> str:
 def _latex_text(words: str) -> str:
     """Two hyphens stay two, and one that starts a number is a minus sign."""
     escaped = "-{}".join(part.translate(_LATEX) for part in re.split("-(?=-)", words))
-    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", escaped)
+    return re.sub(r"(^|[ (]|\{\[\})-(?=\d)", r"\1$-$", escaped)
 
 
 def _latex_number(figures: str) -> str:
