@@ -58,5 +58,9 @@ from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
 from .tables.table import Table as Table
 from .tables.table import table as table
+from .tailoring.effect_by import EffectBy as EffectBy
+from .tailoring.effect_by import Modification as Modification
+from .tailoring.rule import DoseRule as DoseRule
+from .tailoring.shift import Shift as Shift
 
 __version__: str

@@ -29,6 +29,8 @@ DESIGNS = (
     "clustered",
     "weak_additive",
     "non_additive",
+    "tailored",
+    "partly_reached",
 )
 _CLUSTERS = 200
 _LEVELS = np.linspace(-0.875, 0.875, 8)
@@ -143,6 +145,8 @@ def simulate(
         - ``"clustered"``: 200 clusters, each sharing Z and a shock to Y.
         - ``"weak_additive"``: the share depends on U, so only contrasts are identified.
         - ``"non_additive"``: A = 2·expit(1.5Z − U + ε/2) − 1.
+        - ``"tailored"``: θ(a) = −2a², and Y gains 6·L·A, so the best dose is 1.5·L.
+        - ``"partly_reached"``: where L < 0, Z does not move A, and the slope is −1. So θ(a) = 0.
     n : int
         The number of rows.
     seed : int or SeedSequence
@@ -183,8 +187,10 @@ def simulate(
     if design == "discrete":
         dose = _LEVELS[np.abs(dose[:, None] - _LEVELS).argmin(axis=1)]
 
-    shape = _curved if design == "curved" else _linear
-    outcome = shape(dose) * world.slope + confounder + world.outcome_shift
+    shape = {"curved": _curved, "tailored": _peaked, "partly_reached": _flat}.get(design, _linear)
+    outcome = (
+        shape(dose) * world.slope + world.extra_slope * dose + confounder + world.outcome_shift
+    )
     if design == "binary_outcome":
         outcome, shape = (rng.random(n) < expit(outcome)).astype(float), _probability
 
@@ -210,6 +216,7 @@ class _World:
     outcome_shift: FloatArray
     dose_shift: FloatArray | float = 0.0
     slope: FloatArray | float = 1.0
+    extra_slope: FloatArray | float = 0.0
     cluster: Any = None
 
 
@@ -224,7 +231,12 @@ def _one_covariate(rng: np.random.Generator, n: int, design: str) -> _World:
         cluster = np.arange(n) % _CLUSTERS
         instrument = push = rng.uniform(-1.5, 1.5, _CLUSTERS)[cluster]
         shift = shift + rng.normal(0, 0.5, _CLUSTERS)[cluster]
-    return _World({"L": covariate}, {"Z": instrument}, push, shift, cluster=cluster)
+    if design == "partly_reached":
+        push = push * (covariate > 0)
+    extra = {"tailored": 6 * covariate, "partly_reached": np.sign(covariate)}.get(design, 0.0)
+    return _World(
+        {"L": covariate}, {"Z": instrument}, push, shift, extra_slope=extra, cluster=cluster
+    )
 
 
 def _many_covariates(rng: np.random.Generator, n: int, design: str) -> _World:
@@ -255,6 +267,14 @@ def _linear(dose: ArrayLike) -> FloatArray:
 
 def _curved(dose: ArrayLike) -> FloatArray:
     return np.sin(3 * _linear(dose)) + _linear(dose) ** 2
+
+
+def _peaked(dose: ArrayLike) -> FloatArray:
+    return -2 * _linear(dose) ** 2
+
+
+def _flat(dose: ArrayLike) -> FloatArray:
+    return np.zeros(np.shape(dose))
 
 
 def _probability(dose: ArrayLike) -> FloatArray:

@@ -9,13 +9,15 @@ import ivdose
 from ivdose.curves.bins import bin_doses
 from ivdose.data.prepare import prepare
 from ivdose.data.roles import Roles
-from ivdose.linear.agreement import TwoStageMoment
+from ivdose.linear.agreement import GivenControls, TwoStageMoment
 from ivdose.numerics.controls import Controls
 
 
 def moment_of(frame, roles):
     sample = prepare(frame, Roles(**roles))
-    return TwoStageMoment.of(Controls(sample), *bin_doses(sample.dose, np.empty(0), True))
+    return TwoStageMoment.of(
+        sample, GivenControls.of(Controls(sample)), *bin_doses(sample.dose, np.empty(0), True)
+    )
 
 
 def test_the_weights_average_a_curve_as_two_stage_least_squares_does(linear, roles):

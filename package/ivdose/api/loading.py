@@ -7,10 +7,11 @@ from ivdose.api.result import Fit
 from ivdose.output import storage
 from ivdose.paper.identification.optimal_weight import LearnedWeight, load_weight
 from ivdose.paper.identification.weight_file import holds_a_weight
+from ivdose.tailoring.rule import RULE_HEADER, DoseRule, load_rule
 from ivdose.writing.archive import holds
 
 
-def load(path: str | os.PathLike[str]) -> Fit | Comparison | LearnedWeight:
+def load(path: str | os.PathLike[str]) -> Fit | Comparison | DoseRule | LearnedWeight:
     """Open what a result's ``save`` wrote, in this or any earlier release.
 
     It answers just as the original did. Opening a file runs no code from it.
@@ -21,7 +22,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Comparison | LearnedWeight:
 
     Returns
     -------
-    Fit, Comparison or LearnedWeight
+    Fit, Comparison, DoseRule or LearnedWeight
         Whichever the file holds.
 
     Raises
@@ -41,4 +42,6 @@ def load(path: str | os.PathLike[str]) -> Fit | Comparison | LearnedWeight:
         return load_weight(path)
     if holds(path, storage.COMPARISON_HEADER):
         return restored(*storage.read_comparison(path))
+    if holds(path, RULE_HEADER):
+        return load_rule(path)
     return Fit(*storage.read_fit(path))

@@ -6,18 +6,36 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Self
 
+import numpy as np
+
 from ivdose.api.subgroups import Subgroups
+from ivdose.arrays import FloatArray
 from ivdose.data.settings import check_probability
-from ivdose.errors import DataError
-from ivdose.estimators.run import Run
 from ivdose.instrument.first_stage import FirstStage, fit_first_stage
 from ivdose.instrument.placebo import Placebo, run_placebos
 from ivdose.questions.answers import Answers, Fitted
+from ivdose.tailoring.dose_rule import dose_rule
+from ivdose.tailoring.effect_by import effect_by
+from ivdose.tailoring.given import given
+from ivdose.tailoring.reached import reached
+from ivdose.tailoring.shift import shift
 from ivdose.threads import single_blas_thread
 
 
 class RowAnswers(Answers):
     """A saved result holds no rows, so a loaded one refuses these."""
+
+    given = given
+    effect_by = effect_by
+    dose_rule = dose_rule
+    shift = shift
+    reached = reached
+
+    @property
+    def population_weights(self) -> FloatArray:
+        """1 for each row that the curve is about, and 0 for each that `reached` left out."""
+        run = self._fits(0.95)[0]._rows("population_weights")
+        return np.ones(len(run.sample)) if run.population is None else run.population.astype(float)
 
     def subgroups(self, column: str) -> Subgroups:
         """Fit again within each category of a covariate, with the same settings.
@@ -67,7 +85,9 @@ class RowAnswers(Answers):
         """
         check_probability("level", level)
         with single_blas_thread():
-            return fit_first_stage(self._with_instruments("first_stage").line_sample, level)
+            return fit_first_stage(
+                self._fits(level)[0]._with_instruments("first_stage").line_sample, level
+            )
 
     def placebo(
         self, columns: str | Sequence[str], level: float = 0.95, *, categorical: Sequence[str] = ()
@@ -102,17 +122,8 @@ class RowAnswers(Answers):
         """
         check_probability("level", level)
         with single_blas_thread():
-            sample = self._with_instruments("placebo").sample
+            sample = self._fits(level)[0]._with_instruments("placebo").sample
             return run_placebos(sample, columns, level, categorical)
-
-    def _with_instruments(self, name: str) -> Run:
-        run = self._fits(0.95)[0]._rows(name)
-        if not run.sample.instruments.width:
-            raise DataError(
-                f"`{name}` needs `instruments`, and this fit has only a `weighting`. Fit again, "
-                "and name the columns that the weighting is made from in `instruments` too."
-            )
-        return run
 
     @abstractmethod
     def _mapped(self, change: Callable[[Fitted], Fitted], retest: bool = False) -> Self:

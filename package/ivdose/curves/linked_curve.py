@@ -40,8 +40,11 @@ class LinkedCurve(SmoothCurve):
     @classmethod
     def of(cls, curve: SmoothCurve, link: Link, origin: float, unit: float) -> LinkedCurve:
         """From the curve of ζ."""
-        shared = {field.name: getattr(curve, field.name) for field in fields(SmoothCurve)}
-        return cls(**shared, link=link, origin=origin, unit=unit)
+        return cls(**_shared_fields(curve), link=link, origin=origin, unit=unit)
+
+    def unlinked(self) -> SmoothCurve:
+        """The curve of ζ."""
+        return SmoothCurve(**_shared_fields(self))
 
     def inverse_link(self, values: FloatArray) -> FloatArray:
         """See `Curve`."""
@@ -57,7 +60,7 @@ class LinkedCurve(SmoothCurve):
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        evaluation, reason = self._evaluation(doses, 0), self._reasons(doses)
+        evaluation, reason = self._evaluation(doses, 0), self.reasons(doses)
         return self._image(
             self._estimates(evaluation, level, reason, self._value_path)
         ).informative()
@@ -81,7 +84,7 @@ class LinkedCurve(SmoothCurve):
         if first == second:
             return super().contrast(first, second, level)
         doses = np.array([first, second])
-        pair, reason = self.link_ratio(doses), self._reasons(doses).max(keepdims=True)
+        pair, reason = self.link_ratio(doses), self.reasons(doses).max(keepdims=True)
 
         def difference(one: FloatArray, other: FloatArray) -> FloatArray:
             return self.inverse_link(one) - self.inverse_link(other)
@@ -131,6 +134,10 @@ class LinkedCurve(SmoothCurve):
         error = self._slope(linked.value) * linked.std_error
         value = self.inverse_link(linked.value)
         return Estimates.of(value, error, limits, linked.reason, prior_share=linked.prior_share)
+
+
+def _shared_fields(curve: SmoothCurve) -> dict[str, Any]:
+    return {field.name: getattr(curve, field.name) for field in fields(SmoothCurve)}
 
 
 def restore_curve(bins: Bins, read: Read) -> SmoothCurve:

@@ -71,14 +71,14 @@ class SmoothCurve:
 
     def values(self, doses: FloatArray, level: float) -> Estimates:
         """θ at each dose."""
-        evaluation, reason = self._evaluation(doses, 0), self._reasons(doses)
+        evaluation, reason = self._evaluation(doses, 0), self.reasons(doses)
         return self._estimates(evaluation, level, reason, self._value_path).informative()
 
     def slopes(self, doses: FloatArray, level: float) -> Estimates:
         """θ′ at each dose, or the step from each level to the next."""
         if self.bins.alone.all():
             return steps(self, doses, level)
-        reason = np.maximum(self._reasons(doses), Reason.NO_SLOPE * self._unsmoothed(doses))
+        reason = np.maximum(self.reasons(doses), Reason.NO_SLOPE * self._unsmoothed(doses))
         return self._estimates(self._evaluation(doses, 1), level, reason, self._slope_path)
 
     def contrast(self, first: float, second: float, level: float) -> Estimates:
@@ -86,7 +86,7 @@ class SmoothCurve:
         doses = np.array([first, second])
         evaluation = self._evaluation(doses, 0)
         return self._estimates(
-            evaluation[:1] - evaluation[1:], level, self._reasons(doses).max(keepdims=True)
+            evaluation[:1] - evaluation[1:], level, self.reasons(doses).max(keepdims=True)
         )
 
     def average(self, dose_weights: FloatArray, level: float) -> Estimates:
@@ -98,7 +98,7 @@ class SmoothCurve:
         covariance = self.moments.covariance.copy()
         covariance[:-1, :-1] += sampling * self.design_effect
         wider = replace(self, moments=replace(self.moments, covariance=covariance))
-        reason = self._reasons(bins.dose[dose_weights > 0]).max(keepdims=True)
+        reason = self.reasons(bins.dose[dose_weights > 0]).max(keepdims=True)
         return wider._estimates(shares[None], level, reason)
 
     def flatness(self) -> tuple[float, int]:
@@ -138,6 +138,12 @@ class SmoothCurve:
             "rows": self._near(doses) @ self.bins.count,
             "effective_rows": np.minimum(1 / (error**2 + 1e-300), self.bins.count.sum()),
         }
+
+    def reasons(self, doses: FloatArray) -> IntArray:
+        """What the rows near each dose, and the instrument's strength, hold against an answer."""
+        rare = (self._near(doses) @ self.off_extremes.T).min(axis=1) < MIN_EVENTS
+        faults = np.maximum(Reason.FEW_EVENTS * rare, Reason.WEAK * (self.strength < MIN_STRENGTH))
+        return np.maximum(self._data_reasons(doses), faults)
 
     def arrays(self) -> dict[str, Any]:
         """See `Curve`."""
@@ -247,11 +253,6 @@ class SmoothCurve:
             Reason.OUTSIDE * (~on_level & beyond),
         ]
         return np.max(faults, axis=0)
-
-    def _reasons(self, doses: FloatArray) -> IntArray:
-        rare = (self._near(doses) @ self.off_extremes.T).min(axis=1) < MIN_EVENTS
-        faults = np.maximum(Reason.FEW_EVENTS * rare, Reason.WEAK * (self.strength < MIN_STRENGTH))
-        return np.maximum(self._data_reasons(doses), faults)
 
     def _path(self, derivative: int) -> FloatArray:
         """The band spans every bin with enough rows, whichever doses are asked for."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import ivdose
+from ivdose.arrays import BoolArray
 from ivdose.crossfit.recipe import Recipe
 from ivdose.crossfit.workers import worker_count
 from ivdose.curves.bins import bin_doses
@@ -18,6 +19,7 @@ from ivdose.curves.dose_axis import DoseAxis
 from ivdose.curves.estimates import median_of
 from ivdose.curves.reasons import Reason
 from ivdose.curves.risks import two_values
+from ivdose.curves.surface import Modifiers
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.interface import Estimation, Estimator, Problem, RowQuestions
@@ -26,8 +28,9 @@ from ivdose.estimators.record import Record
 from ivdose.estimators.registry import chosen_estimator
 from ivdose.estimators.settings import Settings
 from ivdose.limits import FEW_CLUSTERS
-from ivdose.linear.agreement import TwoStageMoment
+from ivdose.linear.agreement import GivenControls, TwoStageMoment
 from ivdose.linear.for_curves import LinearFindings, linear_findings
+from ivdose.linear.reach import Reach, find_reach
 from ivdose.numerics.controls import Controls
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.threads import single_blas_thread
@@ -38,6 +41,7 @@ class Run:
     """What went into a fit, what came out, and what the caller is to be warned of.
 
     ``line_sample`` is ``sample`` with only the clusters that the caller named, as 2SLS has it.
+    ``population`` marks these rows among those of a larger fit, if `Fit.reached` chose them.
     """
 
     sample: Sample
@@ -47,6 +51,8 @@ class Run:
     cautions: list[str]
     refits: RowQuestions | None
     line_sample: Sample
+    reach: Reach | None
+    population: BoolArray | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,8 @@ class Start:
 
     problem: Problem
     linear: LinearFindings
-    moment: TwoStageMoment | None
+    moment: TwoStageMoment | None = None
+    reach: Reach | None = None
 
 
 def estimate(sample: Sample, settings: Settings, keep_parts: bool = False) -> Run:
@@ -70,12 +77,21 @@ def estimate_each(sample: Sample, every: Sequence[Settings], keep_parts: bool = 
     with within_memory(sample, threads), single_blas_thread():
         for _, alike in groupby(every, lambda each: (each.smooth, each.recipe, each.weighting)):
             *others, last = alike
-            start = _start(sample, last, keep_parts)
+            start = _with_checks(_start(sample, last, keep_parts))
             for settings in others:
                 shared = replace(start, problem=replace(start.problem, settings=settings))
                 runs.append(_run(sample, shared))
             runs.append(_run(sample, start))  # the last may free the controls
     return runs
+
+
+def refit(
+    sample: Sample, settings: Settings, modifiers: Modifiers | None
+) -> tuple[Problem, Estimation]:
+    """Run a smooth estimator for its `Surface`, whose effect may vary along ``modifiers``."""
+    with within_memory(sample, 1):
+        problem = replace(_start(sample, settings, False).problem, modifiers=modifiers)
+        return problem, chosen_estimator(settings).estimate(problem)
 
 
 def _run(sample: Sample, start: Start) -> Run:
@@ -86,7 +102,8 @@ def _run(sample: Sample, start: Start) -> Run:
     advice = _sparse_alert(found, estimator)
     line_sample = replace(sample, frame=problem.sample.frame)
     sample = problem.sample
-    alerts = linear.alerts + found.alerts + disagreement + advice
+    unreached = start.reach.alerts if start.reach else []
+    alerts = linear.alerts + found.alerts + unreached + disagreement + advice
     cautions = linear.cautions + found.cautions
     record = Record(
         estimator=estimator.name,
@@ -102,15 +119,22 @@ def _run(sample: Sample, start: Start) -> Run:
         centre=float(found.outcome.mean()),
         spread=float(found.outcome.std()),
         diagnostics=found.diagnostics,
-        notes=(*alerts, *sample.notes, *found.notes, *_prior_note(found, sample), *cautions),
+        notes=(
+            *alerts,
+            *sample.notes,
+            *found.notes,
+            *prior_note(found.curves[0], sample.roles.treatment),
+            *cautions,
+        ),
         test=found.test,
         line=linear.line,
         alerts=tuple(alerts),
         outcome_values=two_values(line_sample.outcome),
     )
     rejection = [str(found.test)] if found.test.rejected else []
-    warnings = rejection + linear.alerts + disagreement + cautions
-    return Run(sample, settings, record, list(found.curves), warnings, found.refits, line_sample)
+    warnings = rejection + linear.alerts + unreached + disagreement + cautions
+    curves = list(found.curves)
+    return Run(sample, settings, record, curves, warnings, found.refits, line_sample, start.reach)
 
 
 def _start(sample: Sample, settings: Settings, keep_parts: bool) -> Start:
@@ -130,7 +154,17 @@ def _start(sample: Sample, settings: Settings, keep_parts: bool) -> Start:
     bins, row_bin = bin_doses(sample.dose, axis.levels, alone, sample.weight, sample.design_effect)
     controls.add_flexible_terms()
     problem = Problem(sample, settings, controls, axis, bins, row_bin, keep_parts)
-    return Start(problem, linear, TwoStageMoment.of(controls, bins, row_bin))
+    return Start(problem, linear)
+
+
+def _with_checks(start: Start) -> Start:
+    """With what the instruments' index shows, given the curve's own controls."""
+    problem, given = start.problem, GivenControls.of(start.problem.controls)
+    if given is None:
+        return start
+    moment = TwoStageMoment.of(problem.sample, given, problem.bins, problem.row_bin)
+    reach = find_reach(problem.sample, given.dose, given.instrument)
+    return replace(start, moment=moment, reach=reach)
 
 
 def _disagreement_alert(found: Estimation, moment: TwoStageMoment | None) -> list[str]:
@@ -152,15 +186,15 @@ def _sparse_alert(found: Estimation, estimator: Estimator) -> list[str]:
     return [estimator.if_sparse] if share < SPARSE_SHARE else []
 
 
-def _prior_note(found: Estimation, sample: Sample) -> list[str]:
+def prior_note(curve: Curve, treatment: str) -> list[str]:
     """A sentence if a prior, and not the data, bounds the interval at the doses of many rows."""
-    bins = found.curves[0].bins
-    decided = found.curves[0].values(bins.dose, 0.95).prior_share > PRIOR_DECIDES
+    bins = curve.bins
+    decided = curve.values(bins.dose, 0.95).prior_share > PRIOR_DECIDES
     share = np.average(decided, weights=bins.mass)
     if share < NOTABLE_SHARE:
         return []
     return [
-        f"A prior, and not the data, bounds the interval at the values of {sample.roles.treatment} "
+        f"A prior, and not the data, bounds the interval at the values of {treatment} "
         f"where {share:.0%} of the rows lie. The instrument says little there about the curve's "
         "shape. The column `prior_share` gives the prior's share of the variance at each dose."
     ]

@@ -6,12 +6,14 @@ another value owes part of its shape to something other than the instrument.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.curves.bins import Bins
 from ivdose.curves.curve import Curve
+from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.fieller import normal_critical
@@ -19,6 +21,26 @@ from ivdose.numerics.instruments import InstrumentBasis
 from ivdose.numerics.sandwich import sandwich
 
 _LEVEL = 0.95
+
+
+class GivenControls(NamedTuple):
+    """The residuals of the outcome and the dose, and the instruments' index at mean square one."""
+
+    outcome: FloatArray
+    dose: FloatArray
+    instrument: FloatArray
+
+    @classmethod
+    def of(cls, controls: Controls) -> "GivenControls | None":
+        """None if there is no instrument, or the controls leave nothing of it."""
+        sample = controls.sample
+        if not sample.instruments.width:
+            return None
+        outcome, dose = controls.residual(np.array([sample.outcome, sample.dose]))
+        try:
+            return cls(outcome, dose, InstrumentBasis.of(controls).leave_out_index(dose))
+        except DataError:
+            return None
 
 
 @dataclass(frozen=True)
@@ -40,16 +62,13 @@ class TwoStageMoment:
     residual_sd: float
 
     @classmethod
-    def of(cls, controls: Controls, bins: Bins, row_bin: IntArray) -> "TwoStageMoment | None":
+    def of(
+        cls, sample: Sample, given: GivenControls, bins: Bins, row_bin: IntArray
+    ) -> "TwoStageMoment | None":
         """None if no instrument has a linear first stage."""
-        sample = controls.sample
-        if not sample.instruments.width:
-            return None
-        outcome, dose = controls.residual(np.array([sample.outcome, sample.dose]))
-        try:
-            index = controls.weighted(InstrumentBasis.of(controls).leave_out_index(dose))
-        except DataError:
-            return None
+        outcome, dose, index = given
+        if sample.weight is not None:
+            index = index * sample.weight
         if index @ dose <= 0:
             return None
         index = index / (index @ dose)

@@ -55,3 +55,22 @@ which is eight fits at most. With more, at the two that move a straight line the
 
 BREAKDOWN_TOLERANCE = 0.005
 """The relative precision of the direct effect that overturns a contrast. Each step is a refit."""
+
+REACH_LEVEL = 0.01
+"""The level, over all covariates together, of the test that the first stage differs with them. It
+is strict, so that `reached` seldom picks rows in which a weak instrument is strong by chance."""
+
+ROWS_PER_REACH_CELL = 100
+"""That test cuts a numeric covariate at its deciles, or into fewer parts of this many rows."""
+
+MOST_REACH_CELLS = 50
+"""It passes over a covariate or a fixed effect with more categories."""
+
+REACHED = 0.5
+"""`reached` keeps the rows whose first stage has at least this share of its usual strength."""
+
+UNMOVED = 0.25
+"""Rows in which it has under this share count as hardly moved."""
+
+LARGE_PART = 0.15
+"""A fit points to `reached` if those are at least this share of the rows."""

@@ -134,7 +134,21 @@ def name_axes(
             across_text += " (uneven scale)"
     if options.ylabel is None:
         up_text = quantity.replace("{outcome}", letters.spelled(outcome, "outcome"))
+    label_axes(ax, letters, across_text, up_text, title, headline, standalone, options.greyscale)
+    return letters
 
+
+def label_axes(
+    ax: Axes,
+    letters: Lettering,
+    across_text: str,
+    up_text: str,
+    title: str,
+    headline: str,
+    standalone: bool,
+    greyscale: bool = False,
+) -> None:
+    """Set the texts, wrapped to fit. A headline is a warning, and so is red."""
     width, height = np.multiply(ax.get_position().size, ax.figure.bbox.size) * 72 / ax.figure.dpi
     size = FontProperties(size=rcParams["axes.labelsize"]).get_size_in_points()
     height *= 0.8 if headline or title else 0.9
@@ -144,11 +158,10 @@ def name_axes(
     width *= 1.1 if standalone else 0.9
     lines = [letters.wrapped(text, width, _HEADLINE_SIZE) for text in (title, headline) if text]
     if lines:
-        colour = _RED if headline and not options.greyscale else "black"
+        colour = _RED if headline and not greyscale else "black"
         style = {**letters.style, "color": colour, "weight": "bold", "size": _HEADLINE_SIZE}
         if standalone:
             ax.figure.suptitle("\n".join(lines), x=0.02, ha="left", **style)
         else:
             ax.set_title("\n".join(lines), loc="left", **style)
     ax.spines[["top", "right"]].set_visible(False)
-    return letters

@@ -206,6 +206,15 @@ class Fitted(Answers):
             )
         return self._run
 
+    def _with_instruments(self, name: str) -> Run:
+        run = self._rows(name)
+        if not run.sample.instruments.width:
+            raise DataError(
+                f"`{name}` needs `instruments`, and this fit has only a `weighting`. Fit again, "
+                "and name the columns that the weighting is made from in `instruments` too."
+            )
+        return run
+
     def _check_supported(self, method: str) -> None:
         """Refuse a method that belongs to another estimator."""
         if method not in ESTIMATORS[self.record.estimator].answers:

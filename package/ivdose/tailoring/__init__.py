@@ -1,0 +1,1 @@
+"""Who should get which dose: questions that need the effect's change with the covariates."""

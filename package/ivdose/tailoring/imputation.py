@@ -1,0 +1,198 @@
+"""A refitted surface, and the regressions of its imputed outcomes Ŷᵢ(a) on the covariates.
+
+With b(L) some functions of the covariates, E[Y(a) | L = ℓ] is estimated by b(ℓ)′γ̂(a), where γ̂(a)
+holds the least-squares coefficients of Ŷᵢ(a) on b(Lᵢ) (Semenova and Chernozhukov 2021). A row's
+influence on γ̂ is its influence on the surface, plus its residual in that regression.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, cast
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.curves.bins import Bins
+from ivdose.curves.constants import MIN_STRENGTH
+from ivdose.curves.estimates import Estimates
+from ivdose.curves.reasons import Reason
+from ivdose.curves.smooth_curve import SmoothCurve
+from ivdose.curves.smooth_parts import ratio_moments
+from ivdose.curves.surface import Modifiers, Surface
+from ivdose.data.sample import Sample
+from ivdose.estimators.run import refit
+from ivdose.estimators.settings import Settings
+from ivdose.numerics.fieller import Ratio
+from ivdose.numerics.linear_algebra import pseudo_inverse
+from ivdose.numerics.moments import Moments
+from ivdose.numerics.sandwich import row_chunks, sandwich
+from ivdose.output import comparison
+from ivdose.questions.answers import Answers, Fitted
+from ivdose.questions.routes import Routes
+from ivdose.tailoring.constants import NODES
+
+THROUGH_POOLED = (
+    "The local estimator has no surface in the covariates, so the pooled curve answers for it, "
+    "under the same assumption."
+)
+# One dose for all rows, or a dose for each.
+Doses: TypeAlias = float | FloatArray
+
+
+@dataclass(frozen=True)
+class Totals:
+    """j estimates from a surface, for its standardised outcome.
+
+    Attributes
+    ----------
+    values : (j,) array
+    sampling : (j + 1, j + 1) array
+        Their sampling covariance and, last, that of the first stage's relative slope.
+    prior : (j, j) array
+    """
+
+    source: Imputation
+    values: FloatArray
+    sampling: FloatArray
+    prior: FloatArray
+
+    def mapped(self, matrix: FloatArray) -> Totals:
+        """The estimates ``matrix @ values``."""
+        with_slope = block_diag(matrix, 1)
+        sampling, prior = with_slope @ self.sampling @ with_slope.T, matrix @ self.prior @ matrix.T
+        return Totals(self.source, matrix @ self.values, sampling, prior)
+
+    def moments(self) -> Moments:
+        """As a `SmoothCurve` holds them."""
+        sign = int(np.sign(self.source.curve.strength))
+        return ratio_moments(self.source.sample, self.values, self.sampling, self.prior, (), sign)
+
+    def effects(self, level: float, reason: IntArray | int = Reason.NONE) -> Estimates:
+        """As differences in the outcome's own units, with Fieller's intervals."""
+        count, source = len(self.values), self.source
+        forms = np.eye(count + 1)[:, None]
+        ratio = Ratio(self.moments(), forms[:-1], forms[[-1] * count])
+        weak = np.full(count, Reason.WEAK * source.is_weak)
+        found = Estimates.of_ratio(ratio, level, np.maximum(reason, weak))
+        return found.informative().rescaled(source.spread)
+
+
+class Imputation:
+    """The surface of some rows, in which the effect is free to vary with the functions b(L).
+
+    ``terms`` is the (k, n) array of those, with the constant first, and ``is_line`` is as in
+    `Basis`. Without them, b is the constant alone.
+
+    Attributes
+    ----------
+    sample : Sample
+    estimation : Estimation
+    curve : SmoothCurve
+        The average over all rows.
+    row_bin : (n,) int array
+    centre, spread : float
+        The outcome's mean and SD.
+    inverse : (k, k) array
+        That of the mean of b(L) b(L)′.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        settings: Settings,
+        terms: FloatArray | None = None,
+        is_line: np.ndarray | None = None,
+    ) -> None:
+        rows = len(sample)
+        self.terms = np.ones((1, rows)) if terms is None else terms
+        self.shares = (np.ones(rows) if sample.weight is None else sample.weight) / rows
+        modifiers = None if is_line is None else self._modifiers(is_line)
+        problem, found = refit(sample, settings, modifiers)
+        self.sample, self.row_bin, self.estimation = problem.sample, problem.row_bin, found
+        self.curve, self._surface = cast(SmoothCurve, found.curves[0]), cast(Surface, found.surface)
+        self.centre, self.spread = float(found.outcome.mean()), float(found.outcome.std())
+        self.inverse = pseudo_inverse(self.terms * self.shares @ self.terms.T)
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the instrument is too weak for any answer."""
+        return self.curve.strength < MIN_STRENGTH
+
+    def regression(self, values: FloatArray) -> FloatArray:
+        """The (k,) coefficients of n values on b(L)."""
+        return self.inverse @ (self.terms @ (self.shares * values))
+
+    def coefficients(self, doses: FloatArray) -> FloatArray:
+        """γ̂ at each of some doses, as a (doses, k) array."""
+        return np.array([self.regression(self._surface.outcomes(dose)) for dose in doses])
+
+    def totals(self, doses: Sequence[Doses], forms: FloatArray) -> Totals:
+        """f′γ̂ at each of the doses in turn, for each row f of the (j, k) ``forms``."""
+        surface = self._surface
+        weights = forms @ self.inverse @ self.terms * self.shares
+        outcomes = np.array([surface.outcomes(each) for each in doses])
+        coefficients = np.array([self.regression(each) for each in outcomes])
+        gradient = np.vstack([surface.gradient(each, weights) for each in doses])
+
+        def influences() -> Iterator[FloatArray]:
+            for rows, own in zip(row_chunks(len(self.shares)), surface.influences(), strict=True):
+                residuals = outcomes[:, rows] - coefficients @ self.terms[:, rows]
+                averaging = (residuals[:, None] * weights[:, rows]).reshape(len(gradient), -1)
+                yield np.vstack([gradient @ own[:-1] + averaging, own[-1]])
+
+        sampling = sandwich(self.sample, influences())
+        prior = gradient @ surface.prior @ gradient.T
+        return Totals(self, (coefficients @ forms.T).ravel(), sampling, prior)
+
+    def differences(self, first: Doses, second: Doses, forms: FloatArray) -> Totals:
+        """The `totals` at the first doses, less those at the second."""
+        return self.totals([first, second], forms).mapped(np.kron([1, -1], np.eye(len(forms))))
+
+    def mean_difference(self, first: Doses, second: Doses) -> Totals:
+        """The mean of Ŷᵢ(first) − Ŷᵢ(second) over the rows."""
+        return self.differences(first, second, (self.terms @ self.shares)[None])
+
+    def _modifiers(self, is_line: np.ndarray) -> Modifiers:
+        centred = self.terms[1:] - (self.terms[1:] @ self.shares)[:, None]
+        varies = np.ptp(centred, axis=1) > 0
+        scaled = centred[varies] / np.sqrt(centred[varies] ** 2 @ self.shares)[:, None]
+        return Modifiers(scaled[is_line[varies]], scaled[~is_line[varies]])
+
+
+def rows_and_settings(fit: Fitted, question: str) -> tuple[Sample, Settings]:
+    """What a question refits. The pooled curve stands in for the local estimator."""
+    run = fit._with_instruments(question)
+    if not is_local(fit):
+        return run.line_sample, run.settings
+    return run.line_sample, Settings(pooled=True, seed=run.settings.seed)
+
+
+def is_local(fit: Fitted) -> bool:
+    """Whether it is the local estimator's."""
+    return fit.record.estimator == "additive"
+
+
+def caveats(answers: Answers, level: float) -> list[str]:
+    """What heads the summary of a fit or a comparison, and so belongs with its other answers."""
+    fits = answers._fits(level)
+    if isinstance(answers, Routes):
+        return comparison.alerts(answers, level)
+    record = fits[0].record
+    rejection = [str(record.test)] if record.test.rejected else []
+    return [*rejection, *record.alerts, *([THROUGH_POOLED] if is_local(fits[0]) else [])]
+
+
+def nodes(bins: Bins, doses: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A few of some increasing doses, and the (doses, nodes) matrix that gives all from those."""
+    smooth = np.flatnonzero(~np.isin(doses, bins.dose[bins.alone]) | bins.alone.all())
+    if len(smooth) <= NODES:
+        return doses, np.eye(len(doses))
+    knots = smooth[np.linspace(0, len(smooth) - 1, NODES).round().astype(int)]
+    matrix, places = np.eye(len(doses)), bins.transform(doses)
+    matrix[smooth] = CubicSpline(places[knots], matrix[knots])(places[smooth])
+    used = np.union1d(knots, np.setdiff1d(np.arange(len(doses)), smooth))
+    return doses[used], matrix[:, used]
