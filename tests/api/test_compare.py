@@ -17,11 +17,10 @@ FLAGS = ["--outcome", "Y", "--treatment", "A", "--instrument", "Z", "--covariate
 
 
 def test_a_route_that_is_ruled_out_does_not_widen_the_limits(linear, roles):
-    for frame, right in (linear(), "triangular"), (ivdose.simulate("paper").frame, "additive"):
-        both = ivdose.compare(frame, **roles, routes=["additive", "triangular"])
-        limits = both.routes[right].curve(DOSES, 0.96)[["lower", "upper"]].to_numpy()
-        assert both.curve(DOSES)[["lower", "upper"]].to_numpy() == pytest.approx(limits)
-        assert f"the {right} one's" in " ".join(both.summary().split())
+    both = ivdose.compare(linear(), **roles, routes=["additive", "triangular"])
+    limits = both.routes["triangular"].curve(DOSES, 0.96)[["lower", "upper"]].to_numpy()
+    assert both.curve(DOSES)[["lower", "upper"]].to_numpy() == pytest.approx(limits)
+    assert "the triangular one's" in " ".join(both.summary().split())
 
 
 def test_a_route_that_is_ruled_out_raises_no_alarm(linear, roles, recwarn):

@@ -47,5 +47,6 @@ def _exp(linear: FloatArray) -> FloatArray:
     return np.exp(np.minimum(linear, _GREATEST_LOG))
 
 
+IDENTITY = Link("identity", np.positive, np.positive, np.ones_like, lambda linear: linear**2 / 2)
 LOGIT = Link("logit", logit, expit, _binomial_variance, _binomial_cumulant)
 LOG = Link("log", np.log, _exp, np.positive, _exp)

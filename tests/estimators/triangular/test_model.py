@@ -6,7 +6,6 @@ import pytest
 from scipy.special import ndtr
 
 import ivdose
-from ivdose.estimators.triangular import constants, selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 
@@ -23,30 +22,7 @@ def shift_share(seed, rows):
 def test_a_fitted_scale_does_not_set_the_size_of_the_effect(fit_to):
     fit = fit_to(shift_share(0, 20_000))
     effect = fit.contrast(0.5, -0.5)
-    assert "spread" in fit.engines["regression"]
     assert abs(effect.estimate + 0.5) < 3 * effect.std_error < 0.2
-
-
-def test_a_doubtful_transform_does_not_decide_the_curve(linear, fit_to, monkeypatch):
-    """The logarithm fits the first stage, but the confounder is the dose's own residual."""
-    frame = linear(5000)
-    frame["A"] = np.exp(frame.A)
-    frame["Y"] = frame.A + (frame.A - np.exp(frame.Z / 2)) / 2 + frame.U / 10
-    clear = fit_to(frame)
-    monkeypatch.setattr(constants, "CLEAR_CHOICE", np.inf)
-    doubtful = fit_to(frame)
-    misses = [abs(fit.contrast(2, 0.5).estimate - 1.5) for fit in (clear, doubtful)]
-    assert misses[1] < 3 * doubtful.contrast(2, 0.5).std_error < misses[0]
-    assert ["only a little better" in " ".join(fit.notes) for fit in (clear, doubtful)] == [0, 1]
-
-
-def test_clusters_change_the_errors_alone(fit_to):
-    """With 15 clusters, and a first stage that takes nonlinear terms and a scale."""
-    frame = shift_share(1, 3000).assign(state=np.arange(3000) % 15)
-    frame["A"] += np.abs(frame.Z) / 2
-    robust, clustered = (fit_to(frame, cluster=name).curve([0, 1]) for name in (None, "state"))
-    assert clustered.estimate.to_numpy() == pytest.approx(robust.estimate.to_numpy(), abs=1e-6)
-    assert (np.abs(clustered.std_error / robust.std_error - 1) > 0.01).all()
 
 
 def idle_instrument(z, error, noise, other):
@@ -74,15 +50,6 @@ def test_an_imperfect_index_does_not_reject_a_true_model(fit_to, design):
         instruments = list(frame.filter(like="Z"))
         rejections += fit_to(frame, instruments=instruments).assumption_test().rejected
     assert rejections <= 4  # a test at 5% passes with the probability 0.997
-
-
-def test_what_the_index_misses_is_not_an_effect_of_the_instrument(fit_to, monkeypatch):
-    """The index is kept linear, though the first stage plainly is not."""
-    monkeypatch.setattr(selection, "SELECTION_T", np.inf)
-    z, error, noise, covariate = np.random.default_rng(0).normal(size=(4, 10_000))
-    dose = z + np.sin(3 * z) / 7 + error
-    frame = pd.DataFrame({"Z": z, "L": covariate, "A": dose, "Y": dose + error + noise / 2})
-    assert fit_to(frame).assumption_test().p_value > 1e-3
 
 
 def test_a_second_instrument_with_an_effect_of_its_own_is_rejected(fit_to):
@@ -155,12 +122,3 @@ def test_a_few_places_shocks_are_no_first_stage(linear, fit_to, places):
         frame = frame.assign(Z=value[place], A=frame.A + shock[place], place=place)
         identified += fit_to(frame, cluster="place").curve().identified.any()
     assert identified <= 1
-
-
-def test_a_spread_that_levels_off_is_followed(first_stage_of):
-    z, error, covariate = np.random.default_rng(0).normal(size=(3, 20_000))
-    spread = 1 + np.tanh(z) / 2
-    first = first_stage_of(
-        pd.DataFrame({"Z": z, "L": covariate, "A": z + spread * error, "Y": error})
-    )
-    assert np.std(np.log(first.scale.values / spread)) < 0.03

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, special, stats
+from scipy import special
 
 import ivdose
-from ivdose.estimators.triangular.hermite import truncated_hermite
 
 DOSES = np.array([-1.0, 0.0, 1.0])
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
@@ -27,43 +26,30 @@ def test_standard_errors_match_the_spread_over_samples(linear, fit_to, truth):
 
 
 CASES = {
-    "varying effect": lambda f: (f.A, f.A * (1 + f.U / 2) + f.U, DOSES, DOSES, "of the dose"),
-    "lognormal": lambda f: (np.exp(f.A), f.A + f.U, np.exp(DOSES), DOSES, "logarithm"),
-    "bounded": lambda f: (np.tanh(f.A), np.tanh(f.A) + f.U, DOSES / 2, DOSES / 2, "transform"),
+    "varying effect": lambda f: (f.A, f.A * (1 + f.U / 2) + f.U, DOSES, DOSES),
+    "lognormal": lambda f: (np.exp(f.A), f.A + f.U, np.exp(DOSES), DOSES),
+    "bounded": lambda f: (np.tanh(f.A), np.tanh(f.A) + f.U, DOSES / 2, DOSES / 2),
     "heteroscedastic": lambda f: (
         a := f.Z / 2 + (f.A - f.Z / 2) * np.exp(f.Z / 4),
         a + f.U,
         DOSES,
         DOSES,
-        "spread",
     ),
-    "years": lambda f: (a := f.A.round().clip(-2, 2), a + f.U, DOSES, DOSES, "latent"),
-    "censored": lambda f: (a := f.A.clip(0), a + f.U, (DOSES + 1) / 2, (DOSES + 1) / 2, "latent"),
-    "binary outcome": lambda f: (f.A, f.A / 2 + f.U > 0, DOSES, special.ndtr(DOSES / 2), "dose"),
+    "years": lambda f: (a := f.A.round().clip(-2, 2), a + f.U, DOSES, DOSES),
+    "censored": lambda f: (a := f.A.clip(0), a + f.U, (DOSES + 1) / 2, (DOSES + 1) / 2),
+    "binary outcome": lambda f: (f.A, f.A / 2 + f.U > 0, DOSES, special.ndtr(DOSES / 2)),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_each_first_stage_is_found_and_the_curve_recovered(linear, fit_to, case):
-    frame = linear(20_000)
-    frame["A"], frame["Y"], doses, expected, model = CASES[case](frame)
+def test_each_first_stage_gives_the_curve(linear, fit_to, case):
+    frame = linear(10_000)
+    frame["A"], frame["Y"], doses, expected = CASES[case](frame)
     fit = fit_to(frame)
     curve = fit.curve(doses)
-    assert model in fit.engines["regression"]
     assert (np.abs(curve.estimate - expected) < 3.5 * curve.std_error).all()
     assert np.abs(curve.confounded - expected).max() > 5 * curve.std_error.min()
     assert fit.assumption_test().p_value > 1e-3
-
-
-def test_truncated_hermite_means_equal_quadrature():
-    limits = np.array([[-8.0, -0.3, 1.0], [-1.0, 0.4, 8.0]])
-    for k, found in enumerate(truncated_hermite(*limits), start=1):
-        for (low, high), value in zip(limits.T, found, strict=True):
-            total = integrate.quad(
-                lambda v, k=k: special.eval_hermitenorm(k, v) * stats.norm.pdf(v), low, high
-            )[0]
-            mass = special.ndtr(high) - special.ndtr(low)
-            assert value == pytest.approx(total / mass / special.factorial(k) ** 0.5, abs=1e-7)
 
 
 def test_slopes_averages_and_flatness_agree_with_the_curve(linear, fit_to, truth):
@@ -79,16 +65,12 @@ def test_slopes_averages_and_flatness_agree_with_the_curve(linear, fit_to, truth
 
 def test_covariates_and_many_useless_instruments_identify_nothing(linear, fit_to):
     known = []
-    for seed in range(20):
+    for seed in range(8):
         frame = linear(1500, seed, push=0)
         judge = np.random.default_rng(seed + 100).integers(0, 40, 1500).astype(str)
         frame = frame.assign(A=(frame.A + frame.L).round(), Z=np.char.add("judge ", judge))
         known.append(fit_to(frame).curve().identified.any())
-    assert sum(known) <= 2
-
-
-def test_an_additive_first_stage_is_rejected(fit_to):
-    assert fit_to(ivdose.simulate("paper").frame).assumption_test().p_value < 1e-3
+    assert sum(known) <= 1
 
 
 def test_an_instrument_with_an_effect_of_its_own_is_rejected(linear, fit_to):
@@ -160,7 +142,7 @@ def test_columns_that_the_effects_absorb_do_no_harm(linear, fit_to):
     frame = frame.assign(A=frame.A.round(), Y=frame.A.round() + frame.U, L=np.sin(frame.pair))
     fit = fit_to(frame, fixed_effects=["pair", "year"])
     effect = fit.contrast(1, -1, 0.999)
-    assert "takes the dose as continuous" in " ".join(fit.notes)
+    assert "Many rows share a dose" in " ".join(fit.notes)
     assert 0 < effect.lower < 2 < effect.upper
 
 

@@ -1,69 +1,126 @@
-"""The control-function estimator, as the rest of the package calls and describes it."""
+"""The control-function estimator, step by step, and as the rest of the package describes it."""
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from ivdose.curves.constants import MIN_STRENGTH
+from ivdose.curves.basis import DoseBasis
+from ivdose.curves.constants import LEVELS_TO_SMOOTH, MIN_STRENGTH
 from ivdose.curves.curve import Curve
-from ivdose.curves.linked_curve import restore_curve
+from ivdose.curves.linked_curve import LinkedCurve, restore_curve
+from ivdose.curves.smooth_curve import SmoothCurve
+from ivdose.curves.smooth_parts import design_effect, off_extremes, ratio_moments
 from ivdose.estimators.assumptions import TRIANGULAR_MODEL
 from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.record import Record
+from ivdose.estimators.triangular import notes
+from ivdose.estimators.triangular.average import average
 from ivdose.estimators.triangular.design import Design
-from ivdose.estimators.triangular.fitting import (
-    ControlFit,
-    fit_design,
-    fit_with_identity,
-    fit_with_link,
+from ivdose.estimators.triangular.diagnostics import unreached_share
+from ivdose.estimators.triangular.link_choice import UnsoundLink, check_events, linked_outcome
+from ivdose.estimators.triangular.location import fit_location
+from ivdose.estimators.triangular.outcome import (
+    OutcomeFit,
+    Regression,
+    fit_least_squares,
+    fit_linked,
 )
-from ivdose.estimators.triangular.link_choice import LinkedOutcome, UnsoundLink, linked_outcome
-from ivdose.estimators.triangular.notes import (
-    assumption_notes,
-    effect_notes,
-    link_notes,
-    model_name,
-    separation_cautions,
-)
+from ivdose.estimators.triangular.ranks import Ranks
+from ivdose.estimators.triangular.specification import specification_test, tested_columns
+from ivdose.estimators.triangular.surface import ControlSurface
 from ivdose.linear.design_cautions import design_cautions, instrument_cautions
+from ivdose.numerics.columns import standardise
 from ivdose.numerics.instruments import is_binary
+from ivdose.numerics.links import IDENTITY
+from ivdose.numerics.moments import Moments
 
 
 def estimate(problem: Problem) -> Estimation:
-    """Fit both stages to all rows."""
-    sample = problem.sample
-    asked = problem.settings.varying_effect
+    """Fit the ranks and the outcome's surface to all rows, and average that surface."""
+    sample, asked = problem.sample, problem.settings.varying_effect
     varying_effect = not is_binary(sample) if asked is None else asked
-    outcome = linked_outcome(sample, problem.settings.link)
     design = fit_design(problem, varying_effect)
-    found, link, link_cautions = _fit_second_stage(problem, design, outcome)
+    confounded, fit, link_cautions = _fit_outcome(problem, design)
+    surface = ControlSurface(fit)
+    curve, link = _curve(problem, surface, confounded), fit.outcome.link.name
     return Estimation(
-        curves=[found.curve],
+        curves=[curve],
         outcome=sample.outcome,
-        test=found.test,
-        diagnostics=Diagnostics(effective_rows=min(found.curve.strength**2, len(sample))),
-        engines=dict.fromkeys(("regression", "density"), model_name(design.first)),
+        test=specification_test(surface),
+        diagnostics=Diagnostics(effective_rows=min(curve.strength**2, len(sample))),
+        engines=dict.fromkeys(("regression", "density"), "control function, from the dose's ranks"),
         options={"varying_effect": varying_effect, "link": link},
-        cautions=design_cautions(sample) + instrument_cautions(sample) + link_cautions,
-        notes=effect_notes(sample, asked)
-        + assumption_notes(design.first, problem.bins)
-        + link_notes(sample, link),
+        cautions=design_cautions(sample)
+        + instrument_cautions(sample)
+        + notes.mixture_cautions(design.ranks)
+        + link_cautions,
+        notes=notes.effect_notes(sample, asked)
+        + notes.tie_notes(design.ranks)
+        + notes.link_notes(sample, link),
+        surface=surface,
     )
 
 
-def _fit_second_stage(
-    problem: Problem, design: Design, outcome: LinkedOutcome | None
-) -> tuple[ControlFit, str, list[str]]:
-    """The fit, the name of the link that it could take, and any cautions about that link."""
-    if outcome is None:
-        return fit_with_identity(problem, design), "identity", []
-    try:
-        found = fit_with_link(problem, design, outcome)
-    except UnsoundLink as reason:
-        caution = f"The fit uses the identity link, and not the {outcome.link.name}. {reason}"
-        return fit_with_identity(problem, design), "identity", [caution]
-    return found, outcome.link.name, separation_cautions(found.separated)
+def fit_design(problem: Problem, varying_effect: bool) -> Design:
+    """Fit the first stage, and lay out the surface's columns."""
+    jumps = problem.axis.levels if _is_stepwise(problem) else problem.axis.point_masses
+    basis = DoseBasis.flexible(problem.bins, jumps)
+    dose = problem.sample.dose
+    scales = [standardise(dose), basis.line(dose)] if problem.bins.transform else [basis.line(dose)]
+    location = fit_location(problem.controls, scales)
+    tested = tested_columns(location, varying_effect)
+    return Design(Ranks(location), basis, problem.modifiers, varying_effect, tested)
+
+
+def _fit_outcome(problem: Problem, design: Design) -> tuple[OutcomeFit, OutcomeFit, list[str]]:
+    """The confounded fit, the controlled one, and any cautions about their link."""
+    controls, cautions = design.ranks.location.controls, []
+    outcome = linked_outcome(problem.sample, problem.settings.link)
+    if outcome.link is not IDENTITY:
+        try:
+            is_free = (design.products.scales == "") & (design.products.sizes > 1)
+            check_events(outcome, controls, np.count_nonzero(is_free & ~design.is_tested))
+            confounded = fit_linked(design, outcome, design.is_plain)
+            fit = fit_linked(design, outcome, ~design.is_tested, start=confounded)
+            return confounded, fit, notes.separation_cautions(fit.separated)
+        except UnsoundLink as reason:
+            cautions = [
+                f"The fit uses the identity link, and not the {outcome.link.name}. {reason}"
+            ]
+            outcome = linked_outcome(problem.sample, "identity")
+    regression = Regression(design, controls, outcome.values)
+    confounded = fit_least_squares(regression, outcome, design.is_plain, unit=1.0)
+    unit = float(np.sqrt(controls.mean(confounded.residual**2))) + 1e-4
+    return confounded, fit_least_squares(regression, outcome, ~design.is_tested, unit), cautions
+
+
+def _curve(problem: Problem, surface: ControlSurface, confounded: OutcomeFit) -> SmoothCurve:
+    """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
+    found = average(surface, problem.bins.dose)
+    plain = average(ControlSurface(confounded, controlled=False), problem.bins.dose)
+    parts = found.parts if problem.keep_parts else ()
+    sign = 1 if surface.design.ranks.location.slope > 0 else -1
+    curve = SmoothCurve(
+        bins=problem.bins,
+        moments=ratio_moments(
+            problem.sample, found.values, found.sampling, found.prior, parts, sign
+        ),
+        least_squares=Moments(plain.values[None], plain.sampling[:-1, :-1] + plain.prior),
+        unreached=unreached_share(surface.design.ranks.ends, problem.bins, problem.row_bin),
+        off_extremes=off_extremes(problem.sample, problem.row_bin),
+        design_effect=design_effect(problem.controls, problem.row_bin),
+        stepwise=_is_stepwise(problem),
+    )
+    outcome = surface.fit.outcome
+    if outcome.link is IDENTITY:
+        return curve
+    return LinkedCurve.of(curve, outcome.link, outcome.origin, outcome.unit)
+
+
+def _is_stepwise(problem: Problem) -> bool:
+    return problem.settings.smooth is False or len(problem.bins) < LEVELS_TO_SMOOTH
 
 
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:

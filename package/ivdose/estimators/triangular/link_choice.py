@@ -11,8 +11,9 @@ from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.triangular.constants import EVENTS_PER_EFFECT, EVENTS_PER_PARAMETER
+from ivdose.numerics.columns import standardise
 from ivdose.numerics.controls import Controls
-from ivdose.numerics.links import LOG, LOGIT, Link
+from ivdose.numerics.links import IDENTITY, LOG, LOGIT, Link
 
 
 class UnsoundLink(Exception):
@@ -38,8 +39,8 @@ class LinkedOutcome:
         return cls(link, (outcome - zero) / (one - zero), origin, (one - zero) / outcome.std())
 
 
-def linked_outcome(sample: Sample, asked: str | None) -> LinkedOutcome | None:
-    """The outcome under the link that was asked for, or None under the identity.
+def linked_outcome(sample: Sample, asked: str | None) -> LinkedOutcome:
+    """The outcome under the link that was asked for.
 
     By default a two-valued outcome gets the logit, and any other the identity.
     """
@@ -62,7 +63,7 @@ def linked_outcome(sample: Sample, asked: str | None) -> LinkedOutcome | None:
                 f"{least:g}. Give the count or rate itself, not its logarithm, or leave `link` out."
             )
         return LinkedOutcome.of(LOG, outcome, 0, outcome.mean())
-    return None
+    return LinkedOutcome(IDENTITY, standardise(outcome), 0.0, 1.0)
 
 
 def check_events(outcome: LinkedOutcome, controls: Controls, free_columns: int) -> None:

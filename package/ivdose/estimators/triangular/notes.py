@@ -1,17 +1,17 @@
 """What a fit says of its model, and of what more it had to assume."""
 
-from ivdose.curves.bins import Bins
+from scipy.special import ndtri
+
 from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
-from ivdose.estimators.triangular.constants import HEAVY_TIES, SEPARATED_ROWS
-from ivdose.estimators.triangular.first_stage import FirstStage
+from ivdose.estimators.triangular.constants import (
+    HIGHEST_ORDER,
+    MIXTURE_SHIFT,
+    SELECTION_LEVEL,
+    SEPARATED_ROWS,
+)
+from ivdose.estimators.triangular.ranks import Ranks
 from ivdose.numerics.instruments import is_binary
-
-
-def model_name(first: FirstStage) -> str:
-    """The model in words."""
-    modelled = "location and spread" if len(first.scale.terms) else "location"
-    return f"control function, from the {modelled} of {first.transform.name}"
 
 
 def effect_notes(sample: Sample, varying_effect: bool | None) -> list[str]:
@@ -39,29 +39,28 @@ def effect_notes(sample: Sample, varying_effect: bool | None) -> list[str]:
     ]
 
 
-def assumption_notes(first: FirstStage, bins: Bins) -> list[str]:
-    """What the fit assumes for these data, beyond the triangular model."""
-    sample = first.controls.sample
-    notes = []
-    if first.alternative:
-        notes.append(
-            f"The first stage fits {first.transform.name} only a little better than the dose "
-            "itself. The two imply different shapes for the confounding, and the intervals allow "
-            "for both."
-        )
-    if first.transformed.censored.any():
-        notes.append(
-            "Many rows share a dose, so their ranks are known only within limits. The fit assumes "
-            "that such a dose is an interval of a latent normal one, which the instrument shifts "
-            "alike everywhere, as in an ordered probit."
-        )
-    elif (bins.mass * (bins.low == bins.high)).max() >= HEAVY_TIES * len(sample):
-        notes.append(
-            "Many rows share a dose. With fixed effects their ranks cannot be modelled as "
-            "intervals, so the fit takes the dose as continuous, which is rough if it has few "
-            "values."
-        )
-    return notes
+def tie_notes(ranks: Ranks) -> list[str]:
+    """What the fit assumes of doses that many rows share."""
+    if not len(ranks.terms.masses):
+        return []
+    return [
+        "Many rows share a dose, so their ranks are known only within limits. The fit averages the "
+        "outcome's surface between those limits, and so leans on its smoothness in the rank."
+    ]
+
+
+def mixture_cautions(ranks: Ranks) -> list[str]:
+    """A caution if the instruments change the shape of the dose's distribution."""
+    size, z_score = ranks.change_of_shape()
+    if size < MIXTURE_SHIFT or z_score < -ndtri(SELECTION_LEVEL / HIGHEST_ORDER):
+        return []
+    return [
+        "The instrument changes the shape of the dose's distribution, and not just its location "
+        "and scale. That can be triangular, but it is also the mark of a mixture, in which the "
+        "instrument sets some people's dose and not the others'. This curve may then be biased, "
+        'and its test may not see it. The additive route (assume="additive") is made for a '
+        "mixture: see ivdose.compare."
+    ]
 
 
 def link_notes(sample: Sample, link: str) -> list[str]:

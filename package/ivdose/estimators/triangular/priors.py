@@ -1,51 +1,54 @@
-"""The normal priors of the second stage's coefficients."""
+"""The one kind of prior: independent normal coefficients, with scales by marginal likelihood."""
 
-from enum import IntEnum
+from collections.abc import Iterable
 
-from ivdose.estimators.triangular import constants
-from ivdose.numerics.reml import GroupPrior
+import numpy as np
 
+from ivdose.arrays import FloatArray
+from ivdose.data.sample import Sample
+from ivdose.estimators.triangular.constants import LEAST_SD, SCALE_STEPS
+from ivdose.numerics.reml import fellner_schall
+from ivdose.numerics.sandwich import sandwich
 
-class Prior(IntEnum):
-    """Groups of coefficients that share a prior variance."""
-
-    FREE = 0
-    """In effect unpenalised."""
-    VARYING_SLOPE = 1
-    """The change in the dose's slope with V and the covariate index, and their own products."""
-    ROUGHNESS = 2
-    """The spline terms of θ and the higher polynomials of λ, since each can pass for the other."""
-    VARYING_SHAPE = 3
-    """The nonlinear products of the dose and V."""
-    MODIFICATION = 4
-    """The products of the dose and the covariates."""
+_START = 0.1  # of every scale
+_LEAST_RIDGE = 1e-10  # of a column's information: what keeps the inverse accurate
 
 
-def group_priors(variance: float, for_test: bool = False) -> list[GroupPrior]:
-    """The prior of each `Prior` in turn, for a response with this variance given the controls.
+def prior_precisions(
+    information: FloatArray,
+    score: FloatArray,
+    scales: FloatArray,
+    sizes: FloatArray,
+    widening: float = 1.0,
+) -> FloatArray:
+    """1 / SD² for each coefficient, under the log-likelihood score′β − β′ information β / 2.
 
-    For the specification test, the nonlinear products of the dose and V get the wide prior of the
-    linear one. Otherwise their prior would be what is tested.
+    ``scales`` and ``sizes`` are as in `Products`. Fellner-Schall steps maximise the marginal
+    likelihood over the scales (Wood and Fasiolo 2017), which are then undersmoothed.
     """
+    is_learned = scales != ""
+    groups = np.unique(scales, return_inverse=True)[1]
+    least = _LEAST_RIDGE * np.diag(information)
+    scale = np.where(is_learned, _START, 1.0)
+    for _ in range(SCALE_STEPS):
+        precisions = (scale * sizes) ** -2 + least
+        inverse = np.linalg.inv(information + np.diag(precisions))
+        freedom = np.maximum(1 - precisions * np.diag(inverse), 0)
+        found = fellner_schall(groups, freedom, (inverse @ score / sizes) ** 2, 1) ** -0.5
+        scale = np.where(is_learned, np.maximum(found[groups], LEAST_SD), 1.0)
+    return (np.where(is_learned, widening * scale, 1.0) * sizes) ** -2 + least
 
-    def fixed(sd: float) -> GroupPrior:
-        return GroupPrior.fixed(sd**2 * variance)
 
-    def fitted(start: float, most: float, inflation: float = 1.0) -> GroupPrior:
-        least = constants.LEAST_PRIOR_SD**2 * variance
-        return GroupPrior(start**2 * variance, least, most**2 * variance, inflation)
+def design_effect(sample: Sample, scores: Iterable[FloatArray]) -> float:
+    """How many rows hold one independent row's information, under the clusters and the weights.
 
-    priors = {
-        Prior.FREE: fixed(constants.FREE_PRIOR_SD),
-        Prior.VARYING_SLOPE: fixed(constants.VARYING_SLOPE_PRIOR_SD),
-        Prior.ROUGHNESS: fitted(
-            constants.ROUGHNESS_PRIOR_SD, constants.FREE_PRIOR_SD, constants.UNDERSMOOTHING
-        ),
-        Prior.VARYING_SHAPE: fitted(
-            constants.INTERACTION_PRIOR_SD, constants.MOST_VARYING_SHAPE_SD
-        ),
-        Prior.MODIFICATION: fitted(constants.INTERACTION_PRIOR_SD, constants.FREE_PRIOR_SD),
-    }
-    if for_test:
-        priors[Prior.VARYING_SHAPE] = priors[Prior.VARYING_SLOPE]
-    return [priors[group] for group in Prior]
+    It is the sandwich variance of some scores' weighted totals, over what independent rows would
+    give, and at least one. ``scores`` are (k, m) arrays for consecutive rows, without weights.
+    """
+    if not sample.clusters and sample.weight is None:
+        return 1.0
+    weight = np.ones(len(sample)) if sample.weight is None else sample.weight
+    whole = np.hstack(list(scores))
+    whole -= (whole @ weight / len(weight))[:, None]
+    independent = (whole**2).sum(axis=0) @ weight
+    return max(float(np.trace(sandwich(sample, [whole * weight])) / (independent + 1e-300)), 1.0)

@@ -1,0 +1,96 @@
+"""The curve θ̂(a) = (1/n) Σ w Ŷᵢ(a), and its errors. Under a link they are those of g(θ̂).
+
+Every row at every dose would take too long. But as functions of the dose, the rows' outcomes and
+their derivatives span few dimensions. So all rows are evaluated at a few *anchor* doses, and each
+other dose is a linear combination of those, by an interpolative decomposition.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.linalg.interpolative import interp_decomp, reconstruct_interp_matrix
+
+from ivdose.arrays import FloatArray, IntArray
+from ivdose.estimators.triangular.surface import ControlSurface
+from ivdose.numerics.columns import row_products
+from ivdose.numerics.moments import Factored, combine_cluster_dimensions
+from ivdose.numerics.sandwich import cluster_parts, row_chunks, sandwich
+
+_ANCHOR_ROWS = 50
+_ANCHOR_TOLERANCE = 1e-6
+_TINY = 1e-12  # keeps the link of a mean finite
+
+
+@dataclass(frozen=True)
+class Average:
+    """The curve at b doses.
+
+    Attributes
+    ----------
+    values : (b,) array
+    sampling : (b + 1, b + 1) array
+        The sampling covariance of the values and, last, of the first stage's relative slope.
+    prior : (b, b) array
+        The mean square of the bias that the priors give the values.
+    parts : tuple of (clusters, b + 1) arrays
+        Each cluster's influence.
+    """
+
+    values: FloatArray
+    sampling: FloatArray
+    prior: FloatArray
+    parts: tuple[Factored, ...]
+
+
+def average(surface: ControlSurface, doses: FloatArray) -> Average:
+    """A row's influence is gradient · bread · its scores, plus w (Ŷᵢ(a) − θ̂(a)) / n."""
+    controls, link = surface.design.ranks.location.controls, surface.fit.outcome.link
+    shares, spans = controls.weight / len(controls.weight), list(row_chunks(len(controls.weight)))
+    every = surface.design.moving(doses)[:, :, None]
+    anchors, loadings = _anchors(surface, every)
+    moving = every[:, anchors]
+
+    means = sum(surface.imputed(moving, rows) @ shares[rows] for rows in spans)
+    gradient = sum(surface.derivatives(moving, rows, shares[None, rows]) for rows in spans)
+    of_scores = np.vstack([gradient @ surface.bread, surface.relative_slope])
+
+    def influences() -> Iterator[FloatArray]:
+        for rows in spans:
+            influence = of_scores @ surface.scores(rows)
+            influence[:-1] += (surface.imputed(moving, rows) - means[:, None]) * shares[rows]
+            yield influence
+
+    least, greatest = link.mean(np.array([-np.inf, np.inf]))
+    curve = np.clip(loadings @ means, least + _TINY, greatest - _TINY)
+    loadings = loadings / link.slope(curve)[:, None]
+    to_curve = block_diag(loadings, 1) * np.sqrt(surface.inflation)
+    parts = cluster_parts(controls.sample, influences()) if controls.sample.clusters else []
+    if parts:
+        covariance = combine_cluster_dimensions([part.T @ part for part in parts])
+    else:
+        covariance = sandwich(controls.sample, influences())
+    biases = loadings @ of_scores[:-1]
+    return Average(
+        values=link.of_mean(curve),
+        sampling=to_curve @ covariance @ to_curve.T,
+        prior=biases * surface.bias @ biases.T,
+        parts=tuple(Factored((part,), (to_curve.T,)) for part in parts),
+    )
+
+
+def _anchors(surface: ControlSurface, moving: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The positions of k anchors, and the (doses, k) array that gives every dose from them."""
+    link = surface.fit.outcome.link
+    rows = slice(None, None, max(len(surface.fit.linear) // _ANCHOR_ROWS, 1))
+    means = link.mean(surface.predictors(moving, rows)).T
+    table = np.vstack([means, row_products(link.slope(means), moving[:, :, 0])])
+    sizes = np.linalg.norm(table, axis=0) + 1e-300  # so that a small risk keeps its digits
+    square = np.linalg.qr(table / sizes, mode="r")
+    count, order, combinations = interp_decomp(square, _ANCHOR_TOLERANCE, rand=False)
+    anchors = order[:count]
+    loadings = reconstruct_interp_matrix(order, combinations).T
+    return anchors, loadings * sizes[:, None] / sizes[anchors]

@@ -1,0 +1,231 @@
+"""The dose's mean given the instruments and the covariates: t = c(L) + α z(Z, L) + e.
+
+t is the dose, or its asinh transform. This regression only lays out the variables of the model of
+the ranks, which does not take e to be independent of anything.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+from scipy.stats import rankdata
+
+from ivdose.arrays import FloatArray
+from ivdose.estimators.triangular import constants
+from ivdose.estimators.triangular.priors import design_effect, prior_precisions
+from ivdose.estimators.triangular.terms import Splines, sampled, winsorised
+from ivdose.linear.design_cautions import distinct_values
+from ivdose.numerics.columns import standardise
+from ivdose.numerics.constants import ROWS_PER_CONTROL, WINSOR_LIMIT
+from ivdose.numerics.controls import Controls
+from ivdose.numerics.instruments import InstrumentBasis, whitened
+from ivdose.numerics.linear_algebra import wald_statistic
+from ivdose.numerics.sandwich import row_chunks, sandwich
+
+
+@dataclass(frozen=True)
+class Location:
+    """A fitted mean of the dose. Every array has a value for each row.
+
+    Attributes
+    ----------
+    controls : Controls
+    dose : array
+        t, with the mean 0 and the variance 1.
+    index : array
+        z, orthogonal to the controls, with a mean square of one.
+    slope : float
+        α.
+    residual : array
+        e.
+    spread : array
+        s(L), which is the size of e given the covariates.
+    covariate_index : array
+        c, with any fixed effects, standardised and winsorised.
+    modifiers : (j, n) array
+        The covariates with which an effect may vary, made uncorrelated.
+    bends, others : (k, n) arrays
+        Orthonormal directions in which z could be wrong: towards the nonlinear terms that it took,
+        and towards other combinations of several instruments.
+    curvature : (k, n) array
+        The splines of z from the parabola on, less their parts in the controls and in z.
+    instruments : int
+        How many columns the index combines.
+    """
+
+    controls: Controls
+    dose: FloatArray
+    index: FloatArray
+    slope: float
+    residual: FloatArray
+    spread: FloatArray
+    covariate_index: FloatArray
+    modifiers: FloatArray
+    bends: FloatArray
+    others: FloatArray
+    curvature: FloatArray
+    instruments: int
+
+    def directions(self, rows: slice) -> FloatArray:
+        """The columns whose coefficients δ move the fitted mean: z first."""
+        blocks = self.index[None], self.bends, self.others, self.curvature
+        return np.vstack([block[:, rows] for block in blocks])
+
+    def dependence(self) -> float:
+        """How far the law of e / s varies with z and c: squared correlations of their ranks."""
+        rows = sampled(len(self.dose))
+        scaled, index, covariates = (
+            Splines(values[rows], constants.FREE_ORDER)(values[rows])
+            for values in map(
+                centred_ranks_of, (self.residual / self.spread, self.index, self.covariate_index)
+            )
+        )
+        weight = self.controls.weight[rows]
+        return float(
+            np.sum((scaled * weight @ np.vstack([index, covariates]).T / weight.sum()) ** 2)
+        )
+
+
+def centred_ranks_of(values: FloatArray) -> FloatArray:
+    return rankdata(values.round(9))
+
+
+def fit_location(controls: Controls, scales: Iterable[FloatArray]) -> Location:
+    """On that scale of the dose which is nearest to a model of location."""
+    fits = [_regress(controls, dose) for dose in scales]
+    return min(fits, key=Location.dependence) if len(fits) > 1 else fits[0]
+
+
+def _regress(controls: Controls, dose: FloatArray) -> Location:
+    """Regress t on the controls and on an index of the instruments.
+
+    With several instruments each row's index leaves out that row, or its cluster. Nonlinear terms
+    of the instruments, and their products with the covariates, join it only on strong evidence.
+    """
+    controls = refined(controls, dose)
+    basis = InstrumentBasis.of(controls)
+    within = controls.residual(dose[None])[0]
+    covariate_index = winsorised((dose - within).round(9))
+    modifiers = whitened(controls, controls.modifiers)
+    linear = basis.leave_out_index(within)
+
+    fitted = controls.mean(linear * within) * linear
+    bends = []
+    for terms, orders in _candidates(controls, linear, covariate_index, modifiers):
+        bend = _needed_part(controls, terms, orders, linear, within - fitted)
+        if bend is not None:
+            bends.append(bend)
+            fitted = fitted + bend
+    index = fitted / np.sqrt(controls.mean(fitted**2)) if bends else linear
+    slope = float(controls.mean(index * within))
+
+    def beyond_index(columns: FloatArray) -> FloatArray:
+        return columns - np.outer(controls.mean(columns * index), index)
+
+    residual, limited = within - slope * index, np.clip(index, -WINSOR_LIMIT, WINSOR_LIMIT)
+    leading = basis.combine(np.eye(len(basis))[1:][-constants.TESTED_DIRECTIONS :])  # components
+    values = distinct_values(controls.sample.instruments, constants.INDEX_TERMS + 1)
+    curvature = Splines(limited, constants.INDEX_TERMS)(limited)[1 : values - 1]
+    return Location(
+        controls=controls,
+        dose=dose,
+        index=index,
+        slope=slope,
+        residual=residual,
+        spread=_spread(controls, residual, np.vstack([modifiers, covariate_index])),
+        covariate_index=covariate_index,
+        modifiers=modifiers,
+        bends=whitened(controls, beyond_index(np.reshape(bends, (len(bends), len(dose))))),
+        others=whitened(controls, beyond_index(leading)),
+        curvature=beyond_index(controls.residual(curvature)),
+        instruments=len(basis),
+    )
+
+
+def refined(controls: Controls, dose: FloatArray) -> Controls:
+    """With finer splines in each covariate whose part in the dose the controls plainly miss.
+
+    They are refused if they would take most of the instruments' index. An instrument that is a rule
+    in a covariate, as in a regression discontinuity, differs from it only by being less smooth.
+    """
+
+    def unexplained(controls: Controls) -> FloatArray:
+        within = controls.residual(dose[None])
+        return (within - InstrumentBasis.of(controls).fitted(within))[0]
+
+    sample, fine = controls.sample, constants.FINE_TERMS
+    residual = unexplained(controls)
+    for column in controls.lines[: sample.covariates.numeric.shape[1]]:
+        if len(controls.columns) + fine > len(sample) / sample.design_effect / ROWS_PER_CONTROL:
+            break
+        terms = Splines(column, fine)(column)
+        if _predicts(controls, terms, residual):
+            finer = controls.extended(terms)
+            index = InstrumentBasis.of(controls).leave_out_index(controls.residual(dose[None])[0])
+            if controls.mean(finer.residual(index[None])[0] ** 2) > 1 / 2:
+                controls, residual = finer, unexplained(finer)
+    return controls
+
+
+def _spread(controls: Controls, residual: FloatArray, covariates: FloatArray) -> FloatArray:
+    """s(L), from a ridge regression of log |e| on the covariates. It has the residual's size."""
+    size, terms = np.abs(residual) + 1e-9, winsorised(covariates)
+    logarithm = np.log(size + controls.mean(size) / 10)
+    logarithm -= controls.mean(logarithm)
+    spread = np.exp(_shrunk_fit(controls, terms, np.ones(len(terms)), logarithm))
+    return spread * np.sqrt(controls.mean((size / spread) ** 2))
+
+
+def _shrunk_fit(
+    controls: Controls, terms: FloatArray, orders: FloatArray, target: FloatArray
+) -> FloatArray:
+    """The fitted values of a ridge regression, whose prior has one learned scale."""
+    unit, sizes = np.sqrt(controls.mean(target**2)) + 1e-12, orders**-constants.DECAY
+    scores = (sizes[:, None] * terms[:, rows] * target[rows] for rows in row_chunks(len(target)))
+    weighted = controls.weighted(terms) / design_effect(controls.sample, scores)
+    information, score = weighted @ terms.T, weighted @ target / unit
+    precisions = prior_precisions(information, score, np.full(len(terms), "all"), sizes)
+    return unit * np.linalg.solve(information + np.diag(precisions), score) @ terms
+
+
+def _candidates(
+    controls: Controls, index: FloatArray, covariate_index: FloatArray, modifiers: FloatArray
+) -> list[tuple[FloatArray, FloatArray]]:
+    """Blocks of terms that the index may lack, with the order of each term."""
+    blocks = []
+    for column in controls.sample.instruments.numeric.T[: constants.NONLINEAR_INSTRUMENTS]:
+        column = standardise(column)
+        terms = Splines(column, constants.FINE_TERMS)(column)
+        blocks.append((terms, np.arange(1.0, len(terms) + 1)))
+    for factors in covariate_index[None], modifiers:
+        blocks.append((factors * index, np.ones(len(factors))))
+    return blocks
+
+
+def _needed_part(
+    controls: Controls,
+    terms: FloatArray,
+    orders: FloatArray,
+    index: FloatArray,
+    residual: FloatArray,
+) -> FloatArray | None:
+    """What a block adds to the index under the prior, or None if its leading terms add nothing."""
+
+    def partialled(columns: FloatArray) -> FloatArray:
+        columns = controls.residual(columns)
+        columns -= np.outer(controls.mean(columns * index), index)
+        return columns * (controls.mean(columns**2) > 1e-10)[:, None]
+
+    if not _predicts(controls, partialled(terms[orders <= constants.SCREENED_TERMS]), residual):
+        return None
+    return _shrunk_fit(controls, partialled(terms), orders, residual)
+
+
+def _predicts(controls: Controls, columns: FloatArray, residual: FloatArray) -> bool:
+    """Whether the robust or clustered score test of some columns rejects."""
+    scores = columns * controls.weighted(residual)
+    statistic, rank = wald_statistic(scores.sum(axis=1), sandwich(controls.sample, [scores]))
+    return rank > 0 and bool(chdtrc(rank, statistic) < constants.SELECTION_LEVEL)

@@ -1,0 +1,318 @@
+"""Each row's rank: the normal score V = Φ⁻¹(F(A | Z, L)), by a conditional transformation model.
+
+The model is F(a | Z, L) = Φ(b(a, Z, L)′θ), fitted by penalised likelihood (Hothorn, Möst and
+Bühlmann 2018). Every dose stands for an interval, which is narrow unless the dose is tied. So a row
+has the likelihood Φ(V₊) − Φ(V₋), for the scores at that interval's ends. Its logarithm is concave
+in θ, and keeps the scores increasing in the dose.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ivdose.arrays import BoolArray, FloatArray
+from ivdose.data.sample import Sample
+from ivdose.estimators.triangular import constants
+from ivdose.estimators.triangular.constants import FREE_SD, HIGHEST_ORDER, INDEX_TERMS
+from ivdose.estimators.triangular.location import Location
+from ivdose.estimators.triangular.priors import design_effect, prior_precisions
+from ivdose.estimators.triangular.terms import (
+    Block,
+    Products,
+    Splines,
+    Terms,
+    alike,
+    ordered,
+    sampled,
+    winsorised,
+)
+from ivdose.numerics.sandwich import row_chunks
+
+_NARROW = (
+    1e-3  # in SDs of the residual: an untied dose's interval, and a difference quotient's step
+)
+_OPEN = 40.0  # the normal score at an interval's open end
+_SETTLED = 0.02  # the gain in log-likelihood below which Newton's steps stop
+_SIDES = (-1, 1)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The scores at the ends of m rows' intervals, as a (2, m) array, and their likelihood."""
+
+    ends: FloatArray
+
+    def log_likelihood(self) -> FloatArray:
+        """log(Φ(V₊) − Φ(V₋)), taken in the nearer tail."""
+        lower, upper = np.where(self.ends.sum(axis=0) > 0, -self.ends[::-1], self.ends)
+        below = log_ndtr(upper)
+        return below + np.log(-np.expm1(log_ndtr(lower) - below))
+
+    def gradient(self) -> FloatArray:
+        """Its derivatives in V₋ and V₊."""
+        ratios = np.exp(-(self.ends**2) / 2 - self.log_likelihood()) / np.sqrt(2 * np.pi)
+        return ratios * np.array(_SIDES)[:, None]
+
+    def information(self, columns: FloatArray, weight: FloatArray) -> FloatArray:
+        """Minus its weighted Hessian in q parameters, from the ends' (2, q, m) derivatives."""
+        gradient = self.gradient()
+        lower, upper = np.maximum(gradient * (self.ends + gradient), 1e-300)
+        shared = gradient[0] * gradient[1] / np.sqrt(lower)
+        root = np.sqrt(weight)
+        first = columns[0] * (root * np.sqrt(lower)) + columns[1] * (root * shared)
+        second = columns[1] * (root * np.sqrt(np.maximum(upper - shared**2, 0)))
+        return first @ first.T + second @ second.T
+
+
+class RankTerms:
+    """The columns b(a, Z, L) at either end of each row's interval.
+
+    They are products of splines in u, the residual over its spread given the covariates, with
+    splines in the indices z and c. Those in u alone give a location model with any law, and u·z a
+    scale. Splines in the dose itself give a transformation model, such as an ordered probit.
+
+    Attributes
+    ----------
+    products : Products
+    is_open : (2, n) bool array
+        Where an interval is unbounded: below the least dose or above the greatest, if it is a mass.
+    masses : array
+        The doses that have a probability of their own.
+    start : (q,) array
+        The coefficients under which V is u.
+    """
+
+    def __init__(self, location: Location) -> None:
+        self._location, sample = location, location.controls.sample
+        values, first_row, position = np.unique(sample.dose, return_index=True, return_inverse=True)
+        is_mass = _masses(sample, position)
+        self.masses = values[is_mass]
+        self.is_open = np.array([position == 0, position == len(values) - 1]) & is_mass[position]
+        self.spread = location.spread
+        gaps = np.diff(location.dose[first_row], prepend=-np.inf, append=np.inf)
+        halves = (np.minimum(gaps[:-1], gaps[1:]) / 2 * is_mass)[position]
+        self._half_width = np.maximum(halves, _NARROW * self.spread)
+
+        self._of_residual = Splines(location.residual / self.spread, HIGHEST_ORDER)
+        self._of_dose = Splines(location.dose, HIGHEST_ORDER)
+        self._index = winsorised(location.index)
+        self._of_index = Splines(self._index, INDEX_TERMS)
+        self._of_covariates = Splines(location.covariate_index, INDEX_TERMS)
+
+        moving, fixed = self._moving(slice(1), 1).at, self._fixed(slice(1)).at
+        self.products = Products(_blocks(moving, fixed))
+        self.start = 1.0 * (self.products.moving == moving["residual"].start)
+        self.start *= self.products.fixed == fixed["one"].start
+
+    def columns(self, rows: slice) -> FloatArray:
+        """b at both ends, as a (2, q, m) array."""
+        fixed = self._fixed(rows).values
+        return np.array(
+            [self.products.columns(self._moving(rows, s).values, fixed) for s in _SIDES]
+        )
+
+    def rises(self, coefficients: FloatArray, rows: slice) -> FloatArray:
+        """∂V/∂e at both ends, as a (2, m) array."""
+        moving = self._moving(slice(1), 1)
+        slopes = self.products.slopes(coefficients, len(moving.values), self._fixed(rows).values)
+        rises = []
+        for side in _SIDES:
+            residual = self._residual(rows, side)
+            change = self._of_residual(residual + _NARROW) - self._of_residual(residual - _NARROW)
+            rises.append(np.einsum("km,km->m", change, slopes[moving.at["residual"]]))
+        return np.array(rises) / (2 * _NARROW * self.spread[rows])
+
+    def intervals(self, ends: FloatArray, rows: slice) -> Intervals:
+        """From the (2, m) values b′θ. Ends in the wrong order have next to no likelihood."""
+        lower = np.where(self.is_open[0, rows], -_OPEN, np.clip(ends[0], -_OPEN, _OPEN / 2))
+        upper = np.where(self.is_open[1, rows], _OPEN, np.clip(ends[1], -_OPEN / 2, _OPEN))
+        return Intervals(np.array([lower, np.maximum(upper, lower + _NARROW**2)]))
+
+    def _residual(self, rows: slice, side: int) -> FloatArray:
+        return (self._location.residual[rows] + side * self._half_width[rows]) / self.spread[rows]
+
+    def _moving(self, rows: slice, side: int) -> Terms:
+        dose, passed = self._location.controls.sample.dose[rows], np.greater_equal
+        end = self._location.dose[rows] + side * self._half_width[rows]
+        return Terms(
+            one=np.ones(len(dose)),
+            residual=self._of_residual(self._residual(rows, side)),
+            line=end,
+            dose=self._of_dose(end),
+            steps=(passed if side > 0 else np.greater)(dose, self.masses[:, None]),
+        )
+
+    def _fixed(self, rows: slice) -> Terms:
+        location = self._location
+        index, covariates = self._index[rows], location.covariate_index[rows]
+        return Terms(
+            one=np.ones(len(index)),
+            lines=np.vstack([location.index[rows], location.bends[:, rows], covariates]),
+            index=self._of_index(index),
+            covariates=self._of_covariates(covariates),
+            others=np.vstack([index * covariates, location.others[:, rows]]),
+        )
+
+
+def _blocks(moving: dict[str, slice], fixed: dict[str, slice]) -> list[Block]:
+    one, alone = alike(moving["one"]), alike(fixed["one"])
+    line, shape = ordered(moving["residual"], 1, 1), ordered(moving["residual"], 2)
+    index = ordered(fixed["index"])
+    return [
+        Block(one, {**alone, **alike(fixed["lines"])}, FREE_SD),
+        Block({**line, **alike(moving["steps"])}, alone, FREE_SD),
+        Block(alike(moving["line"]), alone, constants.UNSEEN_SD),
+        Block(one, ordered(fixed["index"], 2), "location"),
+        Block(one, ordered(fixed["covariates"], 2), "covariates"),
+        Block(one, dict.fromkeys(alike(fixed["others"]), 2), "location"),
+        Block(shape, alone, "law"),
+        Block(ordered(moving["dose"], 2), alone, "transform"),
+        Block(line, index, "scale"),
+        Block(shape, index, "shape"),
+        Block(ordered(moving["dose"], 2), index, "reach"),
+        Block(ordered(moving["residual"], 1, 3), ordered(fixed["covariates"], 1, 2), "covariates"),
+    ]
+
+
+def _masses(sample: Sample, position: FloatArray) -> BoolArray:
+    """Which of the distinct doses many rows share, in several clusters."""
+    is_mass = np.bincount(position) >= constants.MASS_SHARE * len(position)
+    units = np.arange(len(sample)) if sample.cluster is None else sample.cluster
+    for value in np.flatnonzero(is_mass):
+        is_mass[value] = len(np.unique(units[position == value])) >= constants.MASS_UNITS
+    return is_mass
+
+
+class Ranks:
+    """The fitted model, and the errors of the first stage's parameters γ = (δ, θ).
+
+    δ are the coefficients of `Location.directions`. The error of γ̂ is, to first order,
+    jacobian⁻¹ (Σ scores − penalty · γ).
+
+    Attributes
+    ----------
+    location : Location
+    terms : RankTerms
+    coefficients : (q,) array
+        θ̂.
+    ends : (2, n) array
+        V₋ and V₊.
+    jacobian : (j + q, j + q) array
+    bias : (j + q,) array
+        The variance of penalty · γ under the prior.
+    """
+
+    def __init__(self, location: Location) -> None:
+        self.location, self.terms = location, RankTerms(location)
+        self._weight = location.controls.weight
+        rows = len(self._weight)
+        self.coefficients = self.terms.start
+        self._effect = design_effect(location.controls.sample, self._starting_scores())
+
+        some = sampled(rows)
+        columns = self.terms.columns(some)
+        self._maximise(some, columns)
+        information, cross = self._cross_information(some, columns)
+        if some.step > 1:
+            # One more step, over all rows, is as efficient as any number.
+            parts = [self._derivatives(span, self.terms.columns(span)) for span in row_chunks(rows)]
+            whole, score = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+            self.coefficients = self._newton(whole, score)
+            response = np.linalg.solve(information * some.step + np.diag(self._penalty), cross)
+            information, cross = whole, (whole + np.diag(self._penalty)) @ response * some.step
+
+        spans = list(row_chunks(rows))
+        ends = [self.terms.intervals(self.coefficients @ self.terms.columns(s), s) for s in spans]
+        self.ends = np.hstack([each.ends for each in ends])
+        directions = location.directions(slice(None))
+        self.jacobian = np.block(
+            [
+                [directions * self._weight @ directions.T, np.zeros(cross.T.shape)],
+                [cross, information + np.diag(self._penalty)],
+            ]
+        )
+        self.jacobian += 1e-9 * rows * np.eye(len(self.jacobian))
+        self.bias = np.r_[np.zeros(len(directions)), self._effect * self._penalty]
+
+    def inverse(self, tested: bool = False) -> FloatArray:
+        """jacobian⁻¹. Only the specification test fits δ along `Location.curvature`."""
+        is_fitted = np.ones(len(self.jacobian), dtype=bool)
+        count = len(is_fitted) - len(self.coefficients)
+        is_fitted[count - len(self.location.curvature) : count] = tested
+        inverse, fitted = np.zeros(self.jacobian.shape), np.ix_(is_fitted, is_fitted)
+        inverse[fitted] = np.linalg.inv(self.jacobian[fitted])
+        return inverse
+
+    def scores(self, rows: slice) -> FloatArray:
+        """Each row's weighted part in γ's estimating equations, as a (j + q, m) array."""
+        gradient = Intervals(self.ends[:, rows]).gradient()
+        of_ranks = np.einsum("sqm,sm->qm", self.terms.columns(rows), gradient)
+        of_location = self.location.directions(rows) * self.location.residual[rows]
+        return np.vstack([of_location, of_ranks]) * self._weight[rows]
+
+    def shifts(self, rows: slice) -> FloatArray:
+        """∂V/∂γ, as a (j + q, m) array. An interval moves as the mean of its closed ends."""
+        shares = 1.0 - self.terms.is_open[:, rows]
+        shares /= shares.sum(axis=0)
+        rise = (self.terms.rises(self.coefficients, rows) * shares).sum(axis=0)
+        of_ranks = np.einsum("sqm,sm->qm", self.terms.columns(rows), shares)
+        return np.vstack([-rise * self.location.directions(rows), of_ranks])
+
+    def change_of_shape(self) -> tuple[float, float]:
+        """How far z changes the shape of the dose's law: V's root mean square, and a z-score."""
+        is_shape = self.terms.products.scales == "shape"
+        own = self.coefficients[is_shape]
+        of_ranks = slice(-len(is_shape), None)
+        covariance = self._effect * np.linalg.inv(self.jacobian[of_ranks, of_ranks])
+        errors = np.sqrt(np.diag(covariance))[is_shape]
+        return float(np.linalg.norm(own)), float(np.abs(own / errors).max(initial=0))
+
+    def _maximise(self, rows: slice, columns: FloatArray) -> None:
+        """Newton's steps, each halved until it gains. The scales are found anew at each."""
+
+        def objective(coefficients: FloatArray) -> float:
+            likelihood = self.terms.intervals(coefficients @ columns, rows).log_likelihood()
+            return likelihood @ self._weight[rows] - self._penalty @ coefficients**2 / 2
+
+        for _ in range(constants.NEWTON_STEPS):
+            proposed = self._newton(*self._derivatives(rows, columns))
+            before = objective(self.coefficients)
+            step = proposed - self.coefficients
+            while (gain := objective(self.coefficients + step) - before) < -_NARROW * self._effect:
+                step /= 2
+            self.coefficients = self.coefficients + step
+            if gain < _SETTLED * self._effect:
+                break
+
+    def _derivatives(self, rows: slice, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The information and the score of θ, over some rows."""
+        intervals = self.terms.intervals(self.coefficients @ columns, rows)
+        gradient = intervals.gradient() * self._weight[rows]
+        score = columns[0] @ gradient[0] + columns[1] @ gradient[1]
+        return intervals.information(columns, self._weight[rows]), score
+
+    def _newton(self, information: FloatArray, score: FloatArray) -> FloatArray:
+        """The maximum of the log-likelihood's quadratic approximation, under its own best prior."""
+        products, target = self.terms.products, score + information @ self.coefficients
+        self._penalty = self._effect * prior_precisions(
+            information / self._effect, target / self._effect, products.scales, products.sizes
+        )
+        return np.linalg.solve(information + np.diag(self._penalty), target)
+
+    def _cross_information(self, rows: slice, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The information of θ, and that between θ and δ."""
+        moves = -self.terms.rises(self.coefficients, rows)[:, None] * self.location.directions(rows)
+        intervals = self.terms.intervals(self.coefficients @ columns, rows)
+        both = intervals.information(np.hstack([columns, moves]), self._weight[rows])
+        count = len(self.coefficients)
+        return both[:count, :count], both[:count, count:]
+
+    def _starting_scores(self) -> Iterable[FloatArray]:
+        """Scores for the spread and the shape, and for the index's part in location and spread."""
+        residual = winsorised(self.location.residual / self.terms.spread)
+        index, spread = winsorised(self.location.index), residual**2 - 1
+        yield np.array([spread, index * spread, (index**2 - 1) * residual])

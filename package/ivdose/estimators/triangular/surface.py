@@ -1,0 +1,181 @@
+"""Each row's outcome at any dose, and the errors of the parameters that impute it.
+
+The parameters are the surface's β, its intercept, and the first stage's γ. Their estimating
+equations are stacked, so that one sandwich holds the errors of both stages.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ivdose.arrays import FloatArray
+from ivdose.curves.smooth_parts import learned_index_factor
+from ivdose.estimators.triangular.outcome import OutcomeFit
+from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich, small_sample_factor
+
+
+class ControlSurface:
+    """The `Surface` Ŷᵢ(a) = Yᵢ + μ(a, Vᵢ, Lᵢ) − μ(Aᵢ, Vᵢ, Lᵢ), for the fitted mean μ.
+
+    A fit that is not ``controlled`` took nothing from the first stage, and so has no γ.
+    """
+
+    def __init__(self, fit: OutcomeFit, controlled: bool = True) -> None:
+        self.fit, self.controlled = fit, controlled
+        self._regression = fit.ridge.regression
+        self.design = self._regression.design
+        self._location = self.design.ranks.location
+        self._spans = list(row_chunks(len(fit.linear)))
+
+    @cached_property
+    def prior(self) -> FloatArray:
+        """See `Surface`."""
+        return self.bread * self.bias @ self.bread.T
+
+    def outcomes(self, doses: float | FloatArray) -> FloatArray:
+        """See `Surface`."""
+        doses, outcome = np.broadcast_to(doses, self.fit.linear.shape), self.fit.outcome
+        parts = [self.imputed(self._each(doses, rows), rows)[0] for rows in self._spans]
+        return outcome.origin + outcome.unit * np.concatenate(parts)
+
+    def gradient(self, doses: float | FloatArray, weights: FloatArray) -> FloatArray:
+        """See `Surface`."""
+        doses = np.broadcast_to(doses, self.fit.linear.shape)
+        parts = [self.derivatives(self._each(doses, s), s, weights[:, s]) for s in self._spans]
+        return self.fit.outcome.unit * np.sum(parts, axis=0)
+
+    def influences(self) -> Iterator[FloatArray]:
+        """See `Surface`."""
+        bread = np.vstack([self.bread, self.relative_slope]) * np.sqrt(self.inflation)
+        return (bread @ self.scores(rows) for rows in self._spans)
+
+    def predictors(self, moving: FloatArray, rows: slice) -> FloatArray:
+        """η in m rows with their doses set, as a (k, m) array.
+
+        ``moving`` holds the terms of those doses: (terms, k, 1) for k doses that all rows share,
+        or (terms, 1, m) for a dose in each row.
+        """
+        return self.fit.linear[rows] + self._change(moving, rows, self.design.fixed(rows).values)[0]
+
+    def imputed(self, moving: FloatArray, rows: slice) -> FloatArray:
+        """Ŷ at those doses, on the scale that the link models."""
+        outcome = self.fit.outcome
+        residual = outcome.values[rows] - outcome.link.mean(self.fit.linear[rows])
+        return outcome.link.mean(self.predictors(moving, rows)) + residual
+
+    def derivatives(self, moving: FloatArray, rows: slice, weights: FloatArray) -> FloatArray:
+        """Of Σ weights · Ŷ over a span of rows, in all the parameters, as a (k, P) array.
+
+        Under a link the controls' coefficients matter too. They give way as β moves, which turns x
+        into x̃. Their own error is counted in the intercept.
+        """
+        design, link, linear = self.design, self.fit.outcome.link, self.fit.linear[rows]
+        products, fixed = design.products, design.fixed(rows).values
+        moved = linear + self._change(moving, rows, fixed)[0]
+        at_dose = weights * link.slope(link.mean(moved))
+        as_taken = np.broadcast_to(weights * link.slope(link.mean(linear)), at_dose.shape)
+        gained = at_dose - as_taken
+
+        if moving.shape[2] == 1:
+            of_surface = moving[products.moving, :, 0].T * (at_dose @ fixed.T)[:, products.fixed]
+        else:
+            of_surface = at_dose @ products.columns(moving[:, 0], fixed).T
+        raw, partialled = (each[1:] for each in self._regression.stacked.at(rows))
+        of_surface += gained @ partialled.T - at_dose @ raw.T
+        parts = [of_surface, gained.sum(axis=1, keepdims=True)]
+        if self.controlled:
+            change, own = self._change(moving, rows, design.rank_slopes(rows))
+            parts.append(self._through_first_stage(at_dose * change + gained * own, gained, rows))
+        return np.hstack(parts)
+
+    def scores(self, rows: slice) -> FloatArray:
+        """Each row's weighted part in the stacked equations, as a (P, m) array."""
+        weighted = self.fit.residual[rows] * self._regression.controls.weight[rows]
+        parts = [self._regression.stacked.at(rows)[1][1:] * weighted, weighted]
+        return np.vstack([*parts, self.design.ranks.scores(rows)] if self.controlled else parts)
+
+    @cached_property
+    def bread(self) -> FloatArray:
+        """The (P, P) matrix that takes the scores' totals to the parameters' errors."""
+        return self.bread_with(self.fit.ridge.inverse, self.design.ranks.inverse())
+
+    def bread_with(self, inverse: FloatArray, first: FloatArray) -> FloatArray:
+        """From H⁻¹ and the first stage's bread, whose error reaches β̂ as −H⁻¹ D (γ̂ − γ)."""
+        second = block_diag(inverse, 1 / len(self.fit.linear))
+        if not self.controlled:
+            return second
+        carried = -second @ self._sensitivity @ first
+        return np.block([[second, carried], [np.zeros(carried.T.shape), first]])
+
+    @property
+    def bias(self) -> FloatArray:
+        """The variance that the priors give each of the stacked equations."""
+        return np.r_[self.fit.ridge.bias, 0, self.design.ranks.bias if self.controlled else []]
+
+    @property
+    def relative_slope(self) -> FloatArray:
+        """The row of the bread for α̂ / α, which is Fieller's denominator."""
+        if not self.controlled:
+            return np.zeros(len(self.bread))
+        return self.bread[len(self.design.products) + 1] / (abs(self._location.slope) + 1e-12)
+
+    @cached_property
+    def inflation(self) -> float:
+        """The sandwich's factor for the parameters fitted, and for an index of several columns.
+
+        A parameter costs a whole cluster's degree of freedom as far as the dose is set by cluster.
+        """
+        location, controls = self._location, self._location.controls
+        sample, units = controls.sample, independent_units(controls.sample)
+        dose = location.residual + location.slope * location.index
+        between = min((_share_between(dose, codes) for codes in sample.clusters[:2]), default=1.0)
+        spent = min(self.fit.ridge.freedom * between / units, 0.5)
+        factor = small_sample_factor(sample, controls.parameters()) / (1 - spent)
+        errors = controls.weighted(location.index * location.residual) / len(dose)
+        variance = sandwich(sample, [errors[None]])[0, 0] / (location.slope**2 + 1e-24)
+        return factor * learned_index_factor(location.instruments, variance)
+
+    @cached_property
+    def _sensitivity(self) -> FloatArray:
+        """D = Σ W (x̃, 1) (∂η/∂γ)′: how the first stage moves the second's equations."""
+        parts = []
+        for rows in self._spans:
+            weight = self._regression.controls.weight[rows]
+            columns = np.vstack([self._regression.stacked.at(rows)[1][1:] * weight, weight])
+            taken = self._each(self._location.controls.sample.dose, rows)
+            own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
+            parts.append(self._through_first_stage(columns * own, columns, rows))
+        return np.sum(parts, axis=0)
+
+    def _through_first_stage(
+        self, on_rank: FloatArray, on_predictor: FloatArray, rows: slice
+    ) -> FloatArray:
+        """The derivatives in γ of k sums, from their (k, m) derivatives in V and in η."""
+        design, directions = self.design, self._location.directions(rows)
+        found = on_rank @ design.ranks.shifts(rows).T
+        of_residual = self.fit.ridge.coefficients[design.is_residual].sum() / design.residual_sd
+        found[:, : len(directions)] -= of_residual * on_predictor @ directions.T
+        return found
+
+    def _change(
+        self, moving: FloatArray, rows: slice, fixed: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """How x′β changes when the doses are set, and its value before, given its fixed terms."""
+        slopes = self.design.products.slopes(self.fit.ridge.coefficients, len(moving), fixed)
+        taken = self.design.moving(self._location.controls.sample.dose[rows])
+        own = np.einsum("jm,jm->m", taken, slopes)
+        if moving.shape[2] == 1:
+            return moving[:, :, 0].T @ slopes - own, own
+        return np.einsum("jkm,jm->km", moving, slopes) - own, own
+
+    def _each(self, doses: FloatArray, rows: slice) -> FloatArray:
+        return self.design.moving(doses[rows])[:, None]
+
+
+def _share_between(values: FloatArray, codes: FloatArray) -> float:
+    """The share of a centred column's sum of squares that its clusters' means hold."""
+    return float((np.bincount(codes, values) ** 2 / np.bincount(codes)).sum() / (values @ values))
