@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,7 +57,9 @@ class DirectEffect:
         self._size = max(self.bounds.values())
         corners = self._effects.corners() if self._size else []
         self._refits: dict[tuple[Corner, float], Fitted] = {}
-        refits = {str(corner): self._refit(corner, self._size) for corner in corners}
+        # A curve's intervals widen as its instruments come to disagree, and not steadily.
+        sizes = [self._size, self._size / 2] if self._effects.test.instruments > 1 else [self._size]
+        refits = {str(each): self._refit(*each) for each in product(corners, sizes)}
         self._union = Union({"own": fit, **refits})
         self._lines = [self._without(corner, self._size).two_stage() for corner in corners]
 

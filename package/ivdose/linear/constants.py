@@ -51,7 +51,7 @@ MOST_PLACEBO_CATEGORIES = 20
 
 MOST_CORNERED_EFFECTS = 3
 """With up to this many direct effects, the curve is refitted at every combination of their signs,
-which is eight fits at most. With more, at the two that move a straight line the most."""
+which is eight at most. With more, at the two that move a straight line the most."""
 
 BREAKDOWN_TOLERANCE = 0.005
 """The relative precision of the direct effect that overturns a contrast. Each step is a refit."""
