@@ -4,8 +4,6 @@ A formula records what each term reads. A square or a spline that was added to t
 computed, is known by its values.
 """
 
-from itertools import compress
-
 import numpy as np
 
 from ivdose import limits
@@ -54,7 +52,7 @@ def _products(column: Column, others: list[Column]) -> set[str]:
     as_product = np.array([unexplained(other, own * other) for other in centred.T])
     # If the column is far from zero, a factor is nearly a product too, but less nearly.
     is_product = (as_product < _ROUNDING) & (as_sum > _ROUNDING) & (as_product < as_product.T)
-    return {each.name for each in compress(others, is_product.any(axis=0))}
+    return {others[k].name for k in np.nonzero(is_product)[1]}
 
 
 def is_function(values: np.ndarray, column: Column, among: np.ndarray | bool = True) -> bool:

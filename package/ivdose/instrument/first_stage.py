@@ -41,7 +41,7 @@ class FirstStage:
         Which doses the instruments move. ``shift`` is their effect on the chance of a dose of at
         least ``dose``, with ``std_error``, ``lower`` and ``upper``. ``weight`` is that shift over
         the effect on the dose itself: the weight that the two-stage slope gives to the curve's
-        slope just below that dose, per unit of dose.
+        slope just below that dose, per unit of dose (Angrist and Imbens 1995).
     per : str
         What a ``shift`` is per: a unit of the one instrument, or an SD of the index of several.
     f, effective_f : float

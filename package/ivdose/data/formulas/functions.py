@@ -1,5 +1,6 @@
 """The functions and operators that a formula may use. Nothing else can be called from one."""
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -62,7 +63,7 @@ _mean = _of_known(np.mean)
 _sd = _of_known(partial(np.std, ddof=1))
 
 
-def _log(values: Any, /, base: Any = np.e) -> FloatArray:
+def _log(values: Any, /, base: Any = math.e) -> FloatArray:
     return np.log(as_numbers(values)) / np.log(as_numbers(base))
 
 
