@@ -18,7 +18,7 @@ def d():
     d["a"] = d.z + d.u
     by_site = dict(zip(["rain", "soil"], rng.normal(size=(2, 40))[:, d.site], strict=True))
     by_hand = {"agesq": d.age**2, "in_q": d.age * (d.g == "q"), "old": 1 * (d.age > 40)}
-    by_hand["age_x"] = (d.age * (d.x + 3)).round(2)
+    by_hand |= {"age_x": (d.age * (d.x + 3)).round(2), "age_plus_x": d.age + d.x}
     return d.assign(y=d.a + d.u + d.e, **by_site, **by_hand)
 
 
@@ -59,7 +59,11 @@ def test_another_column_of_the_same_clusters_stays(d):
 
 @pytest.mark.parametrize(
     ("controls", "column", "reason"),
-    [("age", "old", "the controls determine it"), ("x | C(age %/% 5)", "age", "a fixed effect")],
+    [
+        ("age", "old", "the controls determine it"),
+        ("x + age_plus_x", "age", "the controls"),
+        ("x | C(age %/% 5)", "age", "a fixed effect"),
+    ],
 )
 def test_there_is_no_test_if_the_controls_still_hold_the_column(d, controls, column, reason):
     found = placebo(d, controls, column)
