@@ -15,7 +15,7 @@ from ivdose.cli.fit import compare, demo, fit, two_stage
 from ivdose.cli.lessons import lessons
 from ivdose.cli.paper_fit import paper_fit
 from ivdose.cli.replicate import replicate
-from ivdose.cli.saved import show, table
+from ivdose.cli.saved import predict, show, table
 from ivdose.errors import BackendError, DataError, IvdoseWarning
 from ivdose.terminal import printable
 
@@ -32,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_ANALYSES = (demo, fit, compare, two_stage, paper_fit, show, table)
+_ANALYSES = (demo, fit, compare, two_stage, paper_fit, show, table, predict)
 for command in (*_ANALYSES, replicate, lessons, crosscheck, doctor):
     app.command()(command)
 

@@ -16,6 +16,14 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the table, plot
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
 Level = Annotated[float, Option(metavar="P", help="The confidence level.")]
 Json = Annotated[bool, Option("--json", help="Print strict JSON, not the summary.")]
+MissingValues = Annotated[
+    list[str] | None,
+    Option(metavar="[COLUMN=]CODE", help="A number or word that means missing, such as -999."),
+]
+KeptLabels = Annotated[
+    list[str] | None,
+    Option(metavar="[COLUMN=]WORD", help="A word such as NA that does not mean missing."),
+]
 
 
 def taking(**groups: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -57,6 +65,21 @@ class Study:
         return read_for(self.file, roles, others, **self.reading)
 
 
+def reading(
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None,
+    separator: Annotated[str | None, Option(metavar="MARK", help="A character, or tab.")] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="A point or a comma.")] = None,
+    thousands: Annotated[str | None, Option(metavar="MARK", help="Between digit groups.")] = None,
+    header_row: Annotated[
+        int | None, Option(metavar="N", help="The line of the column names, from 1.")
+    ] = None,
+) -> dict[str, Any]:
+    """The arguments of `ivdose.read_table`."""
+    return dict(locals())
+
+
+@taking(reading=reading)
 def study(
     file: Annotated[Path, Argument(help="CSV, Excel, Parquet, Feather, Stata, SPSS, SAS or R.")],
     formula: Annotated[
@@ -88,22 +111,10 @@ def study(
     drop_missing: Annotated[
         bool, Option("--drop-missing", help="Leave out rows with missing or infinite values.")
     ] = False,
-    missing_value: Annotated[
-        list[str] | None,
-        Option(metavar="[COLUMN=]CODE", help="A number or word that means missing, such as -999."),
-    ] = None,
-    keep_label: Annotated[
-        list[str] | None,
-        Option(metavar="[COLUMN=]WORD", help="A word such as NA that does not mean missing."),
-    ] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.")] = None,
-    separator: Annotated[str | None, Option(metavar="MARK", help="A character, or tab.")] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help="A point or a comma.")] = None,
-    thousands: Annotated[str | None, Option(metavar="MARK", help="Between digit groups.")] = None,
-    header_row: Annotated[
-        int | None, Option(metavar="N", help="The line of the column names, from 1.")
-    ] = None,
+    missing_value: MissingValues = None,
+    keep_label: KeptLabels = None,
+    *,
+    reading: dict[str, Any],
 ) -> Study:
     """The file and the roles."""
     roles = {
@@ -120,8 +131,6 @@ def study(
         "missing_values": missing_value,
         "keep_labels": keep_label,
     }
-    layout = {"sheet": sheet, "encoding": encoding, "separator": separator}
-    reading = {**layout, "decimal": decimal, "thousands": thousands, "header_row": header_row}
     return Study(file, reading, {role: value for role, value in roles.items() if value is not None})
 
 

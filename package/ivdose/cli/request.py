@@ -1,8 +1,10 @@
 """What ``fit``, ``compare`` and ``show`` are asked to report. It is checked before the fit."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from math import inf
-from typing import Annotated, Any
+from math import inf, isfinite
+from typing import Annotated, Any, TypeAlias
 
 from typer import Option
 
@@ -14,6 +16,7 @@ Contrasts = Annotated[
     Option("--contrast", metavar="DOSE,REFERENCE", help="Such as 16,12. Repeat for several."),
 ]
 Scale = Annotated[str, Option(metavar="NAME", help="Compare doses by difference, ratio or odds.")]
+Change: TypeAlias = float | Callable[[Any], Any]  # as `Fit.shift` takes it
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,13 @@ class Request:
     covariance: bool = False
     subgroups: str | None = None
     best_dose: Any = None
+    # Who should get which dose
+    reached: bool = False
+    given: dict[str, Any] | None = None
+    effect_by: str | None = None
+    dose_rule: Any = None
+    rule_on: list[str] | None = None
+    shifts: tuple[tuple[str, Change], ...] = ()
     # Checks
     falsification: bool = False
     first_stage: bool = False
@@ -104,6 +114,43 @@ def _effects(
     }
 
 
+def _tailoring(
+    reached: Annotated[
+        bool, Option("--reached", help="Report on those whom the instrument moves, and no others.")
+    ] = False,
+    given: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE", help="Report on those with this value of a covariate."),
+    ] = None,
+    effect_by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Also give the --contrast along a covariate.")
+    ] = None,
+    dose_rule: Annotated[
+        str | None,
+        Option(metavar="GOAL", help="Also learn a dose for each row: highest or lowest mean."),
+    ] = None,
+    rule_on: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A covariate that the rule may use; by default all."),
+    ] = None,
+    shift: Annotated[
+        list[str] | None,
+        Option(metavar="CHANGE", help="Also change every dose, as by 1, -10%, max=16 or min=8."),
+    ] = None,
+) -> dict[str, Any]:
+    _check_goal("--dose-rule", dose_rule)
+    if rule_on and not dose_rule:
+        raise DataError("--rule-on limits a rule. Add --dose-rule highest or lowest.")
+    return {
+        "reached": reached,
+        "given": _profile(given) if given else None,
+        "effect_by": effect_by,
+        "dose_rule": dose_rule,
+        "rule_on": rule_on or None,
+        "shifts": tuple((text, _change(text)) for text in shift or ()),
+    }
+
+
 def _checks(
     falsification: Annotated[
         bool, Option("--falsification", help="Also test additivity dose by dose.")
@@ -145,7 +192,7 @@ def _style(
     return {**locals(), "hide": hide or ()}
 
 
-@taking(effects=_effects, checks=_checks, style=_style)
+@taking(effects=_effects, tailoring=_tailoring, checks=_checks, style=_style)
 def request(
     *,
     at: Annotated[
@@ -153,6 +200,7 @@ def request(
     ] = None,
     level: Level = 0.95,
     effects: dict[str, Any],
+    tailoring: dict[str, Any],
     checks: dict[str, Any],
     line: Annotated[
         bool | None,
@@ -169,9 +217,10 @@ def request(
     from ivdose.output.plot_options import PlotOptions
 
     check_probability("--level", level)
-    asked = Request(
-        parsed_doses(at), level, details, json, **effects, **checks, line=line, style=style
-    )
+    questions = effects | tailoring | checks
+    asked = Request(parsed_doses(at), level, details, json, **questions, line=line, style=style)
+    if asked.effect_by and (len(asked.contrasts) != 1 or asked.scale != "difference"):
+        raise DataError("--effect-by follows one difference. Give one --contrast, and no --scale.")
     PlotOptions.among(asked.plotting)
     return asked
 
@@ -195,6 +244,35 @@ def parsed_pairs(contrasts: list[str] | None) -> list[tuple[float, float]]:
 def _check_goal(flag: str, goal: str | None) -> None:
     if goal not in (None, "highest", "lowest"):
         raise DataError(f"{flag} takes highest or lowest, not {goal!r}.")
+
+
+def _profile(entries: list[str]) -> dict[str, Any]:
+    """The value of each covariate, as a number where it is plainly written as one."""
+    profile: dict[str, Any] = {}
+    for entry in entries:
+        column, _, value = entry.partition("=")
+        if not column or not value or column in profile:
+            raise DataError(f"--given takes one value for a column, such as age=40, not {entry!r}.")
+        profile[column] = value
+        with suppress(ValueError):
+            if f"{float(value):.15g}" == value:
+                profile[column] = float(value)
+    return profile
+
+
+def _change(text: str) -> Change:
+    """A step, a percentage, a cap or a floor."""
+    limit, _, size = text.rpartition("=")
+    with suppress(ValueError):
+        number = float(size if limit else size.removesuffix("%"))
+        if isfinite(number) and limit in ("max", "min"):
+            return lambda dose: dose.clip(**{limit: number})
+        if isfinite(number) and not limit:
+            return (lambda dose: dose * (1 + number / 100)) if size.endswith("%") else number
+    raise DataError(
+        f"--shift takes a step, a percentage, a cap or a floor, such as 1, -10%, max=16 or min=8, "
+        f"not {text!r}."
+    )
 
 
 def _bounds(entries: list[str]) -> float | dict[str, float]:

@@ -1,17 +1,21 @@
-"""``ivdose show`` and ``ivdose table``, which report on saved results."""
+"""``ivdose show``, ``table`` and ``predict``, which use saved results."""
 
-import os
 import sys
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import ivdose
+from ivdose.cli import options
 from ivdose.cli.options import Level, taking
 from ivdose.cli.request import Contrasts, Request, Scale, parsed_pairs, request
 from ivdose.errors import DataError
 from ivdose.terminal import printable
+
+_RULE_COLUMN = "rule_dose"
 
 
 @taking(asked=request)
@@ -54,9 +58,7 @@ def table(
         raise DataError(f"Give a different --heading for each of the {len(files)} files, or none.")
     pairs = parsed_pairs(contrast)
     fits: Any = [_loaded(file) for file in files]
-    for path in map(Path.expanduser, out or ()):
-        if path.exists() and any(os.path.samefile(path, file.expanduser()) for file in files):
-            raise DataError(f"The output would overwrite the input {path}. Choose another --out.")
+    _refuse_overwriting(out or [], files)
     if heading:
         fits = dict(zip(heading, fits, strict=True))
     settings: dict[str, Any] = {"scale": scale, "level": level, "digits": digits, "stars": stars}
@@ -67,11 +69,46 @@ def table(
     print(result)
 
 
+@taking(reading=options.reading)
+def predict(
+    saved: Annotated[Path, Argument(help="A saved rule, such as ivdose-output/rule.ivdose.")],
+    file: Annotated[Path, Argument(help="New rows, with the covariates that the rule uses.")],
+    out: Annotated[
+        Path, Option(metavar="FILE", help=f"A .csv or .rds file: the rows, with {_RULE_COLUMN}.")
+    ],
+    reading: dict[str, Any],
+    missing_value: options.MissingValues = None,
+    keep_label: options.KeptLabels = None,
+) -> None:
+    """Give each row of a file its dose, by a rule that --dose-rule saved."""
+    _refuse_overwriting([out], [saved, file])
+    rule = ivdose.load(saved)
+    if not isinstance(rule, ivdose.DoseRule):
+        raise DataError(f"{saved} holds no rule. Name the rule.ivdose that --dose-rule wrote.")
+    rows = ivdose.read_table(file, **reading, missing_values=missing_value, keep_labels=keep_label)
+    if _RULE_COLUMN in rows:
+        raise DataError(f"{file} has a column {_RULE_COLUMN!r} already. Rename or remove it.")
+    ivdose.export(rows.assign(**{_RULE_COLUMN: rule.predict(rows)}), out.expanduser())
+    print(printable(f"Wrote {out}"), file=sys.stderr)
+    print(printable(rule.summary()))
+
+
 def _loaded(file: Path) -> "ivdose.Fit | ivdose.Comparison":
     result = ivdose.load(file)
+    if isinstance(result, ivdose.DoseRule):
+        raise DataError(f"{file} holds a rule, not a fit. `ivdose predict` shows and applies it.")
     if not isinstance(result, ivdose.Fit | ivdose.Comparison):
         raise DataError(
             f"{file} holds a weight, not a fit. Name the fit.ivdose or comparison.ivdose that "
             "`ivdose fit` or `ivdose compare` wrote."
         )
     return result
+
+
+def _refuse_overwriting(outputs: list[Path], inputs: list[Path]) -> None:
+    for output, source in product(outputs, inputs):
+        with suppress(OSError):  # one of them does not exist
+            if output.expanduser().samefile(source.expanduser()):
+                raise DataError(
+                    f"The output would overwrite the input {source}. Choose another --out."
+                )

@@ -42,6 +42,7 @@ def deliver(
     result: Fit | Comparison, asked: Request, folder: Folder, figure: Figure | None = None
 ) -> str:
     """Write a result's files, and return what is to be printed."""
+    result = _population(result, asked)
     figure = figure or result.plot(**asked.plotting)
     text, files = _reported(result, figure, asked)
     if isinstance(result, Fit):
@@ -55,11 +56,19 @@ def deliver(
 
 def deliver_saved(result: Fit | Comparison, source: Path, asked: Request, out: Path | None) -> str:
     """The same for a saved one. It is not saved again, and without ``out`` nothing is written."""
+    result = _population(result, asked)
     figure = result.plot(**asked.plotting)
     text, files = _reported(result, figure, asked)
     if out is not None:
         _folder(out, source).write(figure, files)
     return text
+
+
+def _population(result: Fit | Comparison, asked: Request) -> Fit | Comparison:
+    """The result for the people whom the whole report is about."""
+    if asked.reached:
+        result = result.reached()
+    return result.given(asked.given) if asked.given else result
 
 
 def _folder(out: Path, source: Path | None) -> Folder:

@@ -83,8 +83,9 @@ def find_reach(sample: Sample, dose: FloatArray, index: FloatArray) -> Reach | N
     )
     alert = (
         f"The instrument hardly moves {sample.roles.treatment} in {share:.0%} of the rows, which "
-        f"differ in {listing(column.name for column in columns)}: call reached() for the curve of "
-        "the others. This curve holds only if both parts respond alike, which the data cannot show."
+        f"differ in {listing(column.name for column in columns)}: call reached() (--reached) for "
+        "the curve of the others. This curve holds only if both parts respond alike, which the "
+        "data cannot show."
     )
     return Reach(columns, strength >= constants.REACHED * usual, [alert] if is_large else [])
 

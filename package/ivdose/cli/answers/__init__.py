@@ -1,5 +1,5 @@
 """The answer to each flag that asks a question. A new question is one more entry in a list here."""
 
-from ivdose.cli.answers import checks, effects
+from ivdose.cli.answers import checks, effects, tailoring
 
-QUESTIONS = (*effects.QUESTIONS, *checks.QUESTIONS)
+QUESTIONS = (*effects.QUESTIONS, *tailoring.QUESTIONS, *checks.QUESTIONS)
