@@ -2,6 +2,7 @@
 
 # With no more doses than this, the treatment has levels, and nothing is drawn between them.
 MOST_LEVELS <- 20
+MOST_CATEGORIES <- 12
 BLUE <- "#0072B2"
 ORANGE <- "#D55E00"
 ROUTE_COLOURS <- c(additive = BLUE, triangular = "#009E73", separable = "#CC79A7")
@@ -51,6 +52,52 @@ autoplot.ivdose_paper_fit <- function(object, ...) {
       x = object$treatment, y = paste("Mean of", object$outcome),
       subtitle = wrapped(object$notes[1]), caption = gaps_note(table)
     )
+}
+
+autoplot.ivdose_effect_by <- function(object, ...) {
+  refuse_unused(...)
+  along_covariate(object$table, "estimate", object$is_numeric) +
+    ggplot2::geom_hline(yintercept = 0, colour = "grey50") +
+    ggplot2::labs(
+      x = object$column, y = object$label,
+      subtitle = wrapped(c(format(object$test), object$alerts)),
+      caption = paste(sprintf("Pointwise %g%% intervals.", 100 * object$level), gaps_note(object$table))
+    )
+}
+
+autoplot.ivdose_dose_rule <- function(object, column = NULL, ...) {
+  refuse_unused(...)
+  if (!length(object$on)) {
+    refuse(object$finding)
+  }
+  table <- object$table
+  column <- covariates_named(column) %or% names(which.max(tapply(table$dose, table$covariate, stats::sd)))
+  if (!isTRUE(column %in% object$on)) {
+    refuse("`column` must be one of the rule's covariates: ", toString(object$on), ".")
+  }
+  table <- table[table$covariate == column, ]
+  table$value <- utils::type.convert(table$value, as.is = TRUE)
+  along_covariate(table, "dose", is.numeric(table$value) && nrow(table) > MOST_CATEGORIES) +
+    ggplot2::geom_hline(yintercept = object$single_dose, colour = "grey50", linetype = "dashed") +
+    ggplot2::labs(
+      x = column, y = sprintf("%s for the %s mean %s", object$treatment, object$goal, object$outcome),
+      subtitle = wrapped(c(object$finding, object$alerts)),
+      caption = "The median and the middle 80% of the rule's doses. Dashed: the best single dose."
+    )
+}
+
+# A line in a band along a number, or a point on a bar for each category.
+along_covariate <- function(table, middle, is_numeric) {
+  table[is.na(table[[middle]]), c("lower", "upper")] <- NA
+  if (!is_numeric) {
+    table$value <- factor(table$value, unique(table$value))
+  }
+  layers <- if (is_numeric) {
+    list(ggplot2::geom_ribbon(fill = BLUE, alpha = 0.25), ggplot2::geom_line(colour = BLUE, na.rm = TRUE))
+  } else {
+    ggplot2::geom_pointrange(colour = BLUE, na.rm = TRUE)
+  }
+  ggplot2::ggplot(table, ggplot2::aes(.data$value, .data[[middle]], ymin = .data$lower, ymax = .data$upper)) + layers
 }
 
 AUTOPLOT_LAYERS <- c("estimate", "interval", "band", "confounded")
@@ -154,5 +201,5 @@ gaps_note <- function(table) {
 }
 
 wrapped <- function(text) {
-  if (nzchar(text)) paste(strwrap(in_r_terms(text), 80), collapse = "\n")
+  if (any(nzchar(text))) paste(strwrap(in_r_terms(text), 80), collapse = "\n")
 }

@@ -2,14 +2,14 @@
 #
 # An object is a list of its fields. Its attribute "source" is an environment with
 #   live        the Python object, whose pointer does not survive saving;
-#   saved       for a fit or a comparison, the bytes of ivdose's own file, which every later release opens;
+#   saved       for a fit, a comparison or a rule, the bytes of ivdose's own file, which every later release opens;
 #   origin      the call that made it: a parent, a name, arguments, and a path into the result;
 #   methods, attributes   the names that `$` passes on to Python;
 #   formula, call, rows, data_key   if a formula made it: also its subset, and the key to its data.
 # After readRDS(), such a result answers from its file. What that cannot answer, and any other object, is
 # computed again from its origin.
 
-SAVED_CLASSES <- c("Fit", "Comparison")
+SAVED_CLASSES <- c("Fit", "Comparison", "DoseRule")
 
 new_object <- function(described, origin) {
   source <- new.env(parent = emptyenv())

@@ -1,18 +1,25 @@
 \name{autoplot.ivdose_object}
 \alias{autoplot.ivdose_object}
 \alias{autoplot.ivdose_paper_fit}
-\title{A Curve as a ggplot Object}
+\alias{autoplot.ivdose_effect_by}
+\alias{autoplot.ivdose_dose_rule}
+\title{A Result as a ggplot Object}
 \description{
-Draws a fit, a comparison, subgroups or the paper's estimate with \pkg{ggplot2}, so that you can add layers, scales and
-themes. The plot's data is the table of \code{tidy}.
+Draws a fit, a comparison, subgroups, the paper's estimate, an effect along a covariate or a rule
+with \pkg{ggplot2}, so that you can add layers, scales and
+themes. The plot's data is the table of \code{tidy} for a curve, and otherwise the result's
+\code{table}.
 }
 \usage{
 \method{autoplot}{ivdose_object}(object, ..., type = c("curve", "slope"), level = 0.95, hide = NULL)
 \method{autoplot}{ivdose_paper_fit}(object, ...)
+\method{autoplot}{ivdose_effect_by}(object, ...)
+\method{autoplot}{ivdose_dose_rule}(object, column = NULL, ...)
 }
 \arguments{
-\item{object}{A result that has a curve.}
-\item{...}{\code{newdata}, \code{reference} and \code{scale}, as in
+\item{object}{A result.}
+\item{column}{The covariate to draw a rule along. By default, the one along which its dose changes most.}
+\item{...}{For a curve, \code{newdata}, \code{reference} and \code{scale}, as in
   \code{\link{predict.ivdose_object}}. Ratios get a logarithmic axis.}
 \item{type}{The curve or its slope.}
 \item{level}{The confidence level.}

@@ -77,7 +77,8 @@ of \code{data}.
 Chen, S., Zhang, P. and Cui, Y. \emph{Double Machine Learning of Continuous Treatment Effects with
 Additive Instrumental Variables}. arXiv:2601.01471.
 }
-\seealso{\code{\link{contrast}} for effects and tests; \code{\link{install_ivdose}} for setting up.}
+\seealso{\code{\link{contrast}} for effects and tests; \code{\link{given}} for who should get which dose;
+\code{\link{install_ivdose}} for setting up.}
 \examples{
 if (ivdose_available()) withAutoprint({
   ivdose(wage ~ age + sex | hours ~ offer, data = training)
