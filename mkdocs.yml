@@ -30,11 +30,10 @@ nav:
       - Get effects and subgroups: effects.md
       - Check the instrument: instrument.md
       - Make a table and a figure: publishing.md
-      - Save a fit: saved-fits.md
-      - Export tables: export.md
+      - Save and export: saved-fits.md
       - Change the backend: backends.md
       - Use ivdose from R: r-package.md
-      - Work with R: r-bridge.md
+      - Fit with mgcv and np: r-bridge.md
       - Contribute: contributing.md
   - Explanation:
       - The additive route: method.md

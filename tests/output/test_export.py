@@ -56,7 +56,7 @@ def test_r_reads_every_type_of_column(tmp_path):
 
 @pytest.mark.mgcv
 def test_the_example_in_the_docs(tmp_path, request):
-    page = (request.config.rootpath / "docs" / "export.md").read_text(encoding="utf-8")
+    page = (request.config.rootpath / "docs" / "saved-fits.md").read_text(encoding="utf-8")
     (python,), (r,) = (re.findall(f"```{kind}\n(.*?)```", page, re.S) for kind in ("python", "r"))
     subprocess.run([sys.executable, "-c", python], cwd=tmp_path, check=True)
     slope = float(run_r(r, tmp_path).split()[-1])
