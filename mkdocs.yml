@@ -22,12 +22,14 @@ nav:
       - 6. The paper's procedure: lessons/6-procedure.md
       - 7. A linear first stage: lessons/7-linear.md
       - 8. Three assumptions: lessons/8-assumptions.md
+      - 9. Who should get which dose: lessons/9-tailoring.md
   - How to:
       - Choose a route: routes.md
       - Prepare your data: data.md
       - Write a formula: formulas.md
       - Read the diagnostics: diagnostics.md
       - Get effects and subgroups: effects.md
+      - Find who should get which dose: tailoring.md
       - Check the instrument: instrument.md
       - Make a table and a figure: publishing.md
       - Save and export: saved-fits.md
@@ -63,6 +65,7 @@ plugins:
         python:
           paths: [package, r_bridge]
           options:
+            extensions: [tools/site_methods.py]
             docstring_style: numpy
             docstring_options: {warnings: false}
             docstring_section_style: list

@@ -66,7 +66,6 @@ class Simulation:
 
         Examples
         --------
-        >>> import ivdose
         >>> print(ivdose.simulate("paper", 500).summary())
         A simulated sample of 500 rows
         outcome: Y
@@ -95,7 +94,6 @@ class Simulation:
 
         Examples
         --------
-        >>> import ivdose
         >>> ivdose.simulate("curved", 500).plot().savefig("draw.png")
         """
         from ivdose.figure import axes_to_draw_on  # matplotlib is slow to load
@@ -160,7 +158,6 @@ def simulate(
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("paper", 1000, seed=1)
     >>> list(draw.frame.columns)
     ['L', 'Z', 'A', 'Y']

@@ -277,3 +277,22 @@ def test_the_tutorial_ends_with_a_figure_and_a_table_for_a_paper(run):
     assert Path("card-figure.pdf").read_bytes().startswith(b"%PDF")
     assert f"{study.college.estimate:.3f}" in Path("card-table.tex").read_text(encoding="utf-8")
     assert zipfile.is_zipfile("card-table.docx")
+
+
+def test_a_rule_needs_the_instrument_and_a_curve_needs_its_reach(run):
+    lesson = run("lesson_9_tailoring")
+    assert lesson.plots == {"9-given"}
+    assert lesson.modification.p_value < 0.001
+    best = lesson.best
+    assert (best.instrument - best.truth).abs().max() < 0.2
+    assert (best.regression - best.truth).min() > 0.4
+    assert 0 < lesson.rule.gain.lower < 0.32 < lesson.rule.gain.upper
+    assert lesson.raised.lower < -0.125 < lesson.raised.upper
+    assert lesson.capped.lower < lesson.truth < lesson.capped.upper
+
+    assert any("reached()" in text for text in lesson.warned)
+    assert lesson.whole.average_slope().lower > 0
+    assert lesson.part.average_slope().lower < 1 < lesson.part.average_slope().upper
+    assert lesson.idle.finding.startswith("There is no evidence")
+    assert np.ptp(lesson.idle.predict(lesson.noise)) > 0
+    assert "reached()" not in lesson.blind.summary()

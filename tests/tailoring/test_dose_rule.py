@@ -53,6 +53,7 @@ def test_it_keeps_to_the_doses_that_such_people_take(peaked, fit_to):
     highest = frame.groupby("G").A.quantile(0.975)
     assert rule.predict({"G": ["a"]})[0] == pytest.approx(highest["a"], abs=0.3)
     assert "at the edge" in rule.summary()
+    assert "of the rows, the best single dose lies beyond" in rule.notes[-1]
 
 
 def test_a_weak_instrument_gives_no_rule(peaked, fit_to, tmp_path):

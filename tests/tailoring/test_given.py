@@ -72,7 +72,8 @@ def test_a_comparison_spans_its_routes_and_can_be_saved(compared, tmp_path):
     part.save(tmp_path / "part.ivdose")
     assert str(ivdose.load(tmp_path / "part.ivdose").contrast(1, -1)) == str(limits)
     assert "where L is 1" in part.summary()
-    assert part.plot().axes
+    assert "confounded" not in part.summary(details=True)
+    assert "where L is 1" in part.plot().axes[0].get_ylabel().replace("\n", " ")
 
 
 def test_a_formula_is_asked_about_the_column_itself(peaked):

@@ -49,7 +49,7 @@ def test_no_change_has_no_effect(separable):
 
 def test_a_comparison_spans_its_routes(compared):
     limits = compared.shift(0.5)
-    for fit in compared.routes.values():
+    for fit in compared.fits["triangular"], compared.fits["separable"]:
         assert limits.lower < fit.shift(0.5).lower < fit.shift(0.5).upper < limits.upper
 
 

@@ -32,7 +32,6 @@ def load(path: str | os.PathLike[str]) -> Fit | Comparison | DoseRule | LearnedW
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate(n=1000)
     >>> ivdose.fit(draw.frame, **draw.roles).save("fit.ivdose")
     >>> ivdose.load("fit.ivdose").rows

@@ -53,7 +53,6 @@ class RowAnswers(Answers):
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("many", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> list(fit.subgroups("group").fits)
@@ -75,8 +74,6 @@ class RowAnswers(Answers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
         >>> stage = fit.first_stage()
         >>> ratio = stage.reduced_form.estimate[0] / stage.coefficients.estimate[0]
@@ -113,8 +110,6 @@ class RowAnswers(Answers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
         >>> frame = draw.frame.assign(tied=draw.frame.Z + draw.frame.index % 7)
         >>> fit = ivdose.fit(frame, **draw.roles, assume="triangular")
         >>> fit.placebo(["tied"]).p_value < 0.001

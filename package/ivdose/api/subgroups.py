@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ivdose.api.splitting import Group, split
+from ivdose.api.splitting import Group, Split, split
 from ivdose.arrays import FloatArray
 from ivdose.curves import risks
 from ivdose.curves.estimates import median_of
@@ -21,6 +21,7 @@ from ivdose.data.settings import check_probability
 from ivdose.errors import DataError, IvdoseWarning
 from ivdose.estimators.specification import headline
 from ivdose.output import report
+from ivdose.output.comparison import attributed
 from ivdose.output.findings import Section, display_table, line_sentences
 from ivdose.output.plot_options import DoseAxisName, PlotOptions
 from ivdose.output.summary import as_text
@@ -72,21 +73,25 @@ class Subgroups:
         self._whole = whole
         # Each estimator's groups, by their labels.
         self._groups: dict[str, dict[Hashable, Group]] = {}
-        splits = []
+        splits: dict[str, Split] = {}
 
         def split_up(fit: Fitted) -> Fitted:
-            splits.append(split(fit._rows("subgroups"), column))
-            self._groups[fit.record.estimator] = {each.label: each for each in splits[-1].groups}
+            found = splits[fit.record.estimator] = split(fit._rows("subgroups"), column)
+            self._groups[fit.record.estimator] = {each.label: each for each in found.groups}
             return fit
 
         whole._mapped(split_up)
-        self.column = splits[0].column
-        self.notes = tuple(dict.fromkeys(note for each in splits for note in each.notes))
-        for caution in dict.fromkeys(caution for each in splits for caution in each.cautions):
+        spanned = {
+            name: splits[name] for name in (fit.record.estimator for fit in whole._fits(0.95))
+        }
+        first = next(iter(splits.values()))
+        self.column = first.column
+        self.notes = tuple(attributed({name: each.notes for name, each in spanned.items()}))
+        for caution in attributed({name: each.cautions for name, each in spanned.items()}):
             warnings.warn(caution, IvdoseWarning, stacklevel=3)
         groups = [
             group
-            for group in splits[0].groups
+            for group in first.groups
             if all(group.label in each for each in self._groups.values())
         ]
         self._labels = {group.cell: group.label for group in groups}

@@ -1,5 +1,6 @@
 """Several routes in plain words: what their tests say, and where they disagree."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -10,7 +11,7 @@ from ivdose.data.groups import runs
 from ivdose.estimators.assumptions import ASSUMPTIONS
 from ivdose.estimators.registry import ESTIMATORS
 from ivdose.estimators.specification import REJECTION_LEVEL, headline, p_text
-from ivdose.output.findings import Section, scope
+from ivdose.output.findings import Section, filled, scope
 from ivdose.output.numbers import dose_labels, formatted
 from ivdose.questions.doses import default_doses, quartile_doses
 from ivdose.questions.routes import Routes
@@ -93,16 +94,27 @@ def notes(both: Routes, level: float) -> list[str]:
     A note that only some of them have starts with their names. Their alerts come first.
     """
     fits = both._fits(level)
-    owners: dict[str, list[str]] = {alert: [] for fit in fits for alert in fit.record.alerts}
-    for fit in fits:
-        for note in fit.notes:
-            owners.setdefault(note, []).append(fit.record.estimator)
-        owners.pop(ESTIMATORS[fit.record.estimator].if_sparse, None)  # it advises `compare`
-    own = [
-        note if len(names) == len(fits) else f"{listed(names).capitalize()} fit: {note}"
+    own = {
+        fit.record.estimator: [
+            note for note in fit.notes if note != ESTIMATORS[fit.record.estimator].if_sparse
+        ]  # that one advises `compare`
+        for fit in fits
+    }
+    first = [alert for fit in fits for alert in fit.record.alerts]
+    return [*_disagreements(both, level), *attributed(own, first)]
+
+
+def attributed(notes: Mapping[str, Sequence[str]], first: Sequence[str] = ()) -> list[str]:
+    """Each note of some fits once, after the names of those that have it, unless all of them do."""
+    owners: dict[str, dict[str, None]] = {note: {} for note in first}
+    for name, own in notes.items():
+        for note in own:
+            owners.setdefault(note, {})[name] = None
+    return [
+        note if len(names) == len(notes) else f"{listed(list(names)).capitalize()} fit: {note}"
         for note, names in owners.items()
+        if names
     ]
-    return [*_disagreements(both, level), *own]
 
 
 def curve_section(
@@ -110,7 +122,8 @@ def curve_section(
 ) -> Section:
     """The limits at some doses, and if asked ``each`` route's estimate."""
     table = both.curve(default_doses(both.bins, count) if at is None else at, level)
-    names = ["lower", "upper", *([*both.entered, "line"] if each else []), "confounded"]
+    names = ["lower", "upper", *([*both.entered, *filled(table, "line")] if each else [])]
+    names += filled(table, "confounded")
     numbers = {name: formatted(table[name], both.record.spread / 300) for name in names}
     shown = {"dose": dose_labels(table["dose"]), **numbers, "unbounded because": table["reason"]}
     heading = f"E[Y(a)]: {100 * level:g}% limits{', and each estimate' * each}"

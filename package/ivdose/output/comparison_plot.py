@@ -52,7 +52,7 @@ def plot_comparison(both: Routes, level: float, ax: Axes | None, options: PlotOp
     if options.line and both.record.line is not None:
         line = line_values(both, table, options)
         ax.plot(dose, line, color=GREY, lw=1, label="Two-stage least squares")
-    if options.shows("confounded"):
+    if options.shows("confounded") and table["confounded"].notna().any():
         colour = GREY if options.greyscale else COLOURS[2]
         ax.plot(dose, table["confounded"], "--", color=colour, label="Ignoring confounding")
     if options.slopes or options.reference is not None:

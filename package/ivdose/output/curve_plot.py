@@ -12,6 +12,7 @@ from ivdose.data.doses import as_doses
 from ivdose.estimators.specification import alarm
 from ivdose.figure import NotebookFigure
 from ivdose.output import plot_axes, plot_layers
+from ivdose.output.findings import scope
 from ivdose.output.plot_layers import FOOT, GREY, Pen
 from ivdose.output.plot_options import PlotOptions
 from ivdose.questions.answers import Answers, Fitted
@@ -110,7 +111,7 @@ def _draw(
     if options.shows("band"):
         limits = curve[["band_lower", "band_upper"]].where(curve["identified"])
         plot_layers.draw_range(ax, dose, limits, bins, colour, 0.12, band)
-    if options.shows("confounded"):
+    if options.shows("confounded") and curve["confounded"].notna().any():
         limits = curve[["confounded_lower", "confounded_upper"]]
         plot_layers.draw_range(ax, dose, limits, bins, confounded_colour, 0.14, "")
         pen = Pen(confounded_colour, "--", "D", 1.5)
@@ -128,16 +129,18 @@ def line_values(fit: Answers, curve: pd.DataFrame, options: PlotOptions) -> np.n
 
 def quantity_label(fit: Answers, options: PlotOptions) -> str:
     """The label of the vertical axis, with a place for the outcome's name."""
+    whose = f",{scope(fit.record)}" if fit.record.subgroup else ""
     if options.slopes:
-        return "Change in mean {outcome} per unit of dose"
+        return "Change in mean {outcome} per unit of dose" + whose
     if options.reference is None:
-        return "Mean {outcome} if all took this dose"
+        return "Mean {outcome} if all took this dose" + whose
     kinds = {
         "difference": "Difference in mean",
         "ratio": "Risk ratio of" if fit.record.outcome_values else "Ratio of mean",
         "odds": "Odds ratio of",
     }
-    return f"{kinds[options.scale]} {{outcome}}, against dose {as_doses(options.reference)[0]:g}"
+    reference = as_doses(options.reference)[0]
+    return f"{kinds[options.scale]} {{outcome}}, against dose {reference:g}{whose}"
 
 
 def _legend(ax: Axes, labels: list[str], standalone: bool) -> None:

@@ -156,13 +156,18 @@ def line_sentences(fit: Answers, level: float = 0.95) -> list[str]:
     return [] if line is None else [line.at_level(level).finding]
 
 
+def filled(table: pd.DataFrame, *columns: str) -> list[str]:
+    """Those of some columns that hold any number."""
+    return [name for name in columns if table[name].notna().any()]
+
+
 def display_table(table: pd.DataFrame, spread: float) -> pd.DataFrame:
     """The curve's main columns as text, for an outcome with this SD."""
     widths = (table["upper"] - table["lower"])[table["identified"]]
     widths = widths[widths > 0]
     step = min(spread / 300, widths.min() / 10) if len(widths) else spread / 300
     step = max(step, spread / 1e5)  # an outcome without noise leaves only rounding error
-    names = ("estimate", "lower", "upper", "confounded")
+    names = ["estimate", "lower", "upper", *filled(table, "confounded")]
     return pd.DataFrame(
         {
             "dose": dose_labels(table["dose"]),

@@ -24,7 +24,6 @@ from ivdose.terminal import WIDTH, printable
 _SCREEN = 33  # lines
 _FEW_DOSES = 6
 _GLUE = "\0"  # stands for a space at which no line may break
-_BRIEF_COLUMNS = ["dose", "estimate", "lower", "upper", "confounded", "not identified because"]
 _MORE = "More doses, diagnostics and assumptions: summary(details=True), or --details."
 _MORE_NOTES = "The notes in full, diagnostics and assumptions: summary(details=True), or --details."
 
@@ -61,7 +60,7 @@ def _in_brief(found: Findings) -> str:
     findings = [*estimates, f"{linearity} {flatness}", *found.line]
     if found.curve["identified"].sum() < 2:
         findings = [linearity, *found.line]
-    table = display_table(_few_doses(found), record.spread)[_BRIEF_COLUMNS]
+    table = display_table(_few_doses(found), record.spread).drop(columns=["strength", "rows"])
 
     # Weakness is a note by itself, so that it outlasts the list of doses that are not identified.
     weakness = [each for each in found.identification if each == WEAK_THROUGHOUT]

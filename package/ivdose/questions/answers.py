@@ -76,16 +76,14 @@ class Answers(ABC):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> round(fit.two_stage().estimate)
         1
         """
         if self.record.line is None:
             raise DataError(
-                "This fit holds no two-stage line: it was saved by a release without one, or has "
-                "no instrument that a line can use. Call ivdose.two_stage on the data."
+                "This fit holds no two-stage line: it is the result of `given`, was saved by a "
+                "release without one, or has no instrument that a line can use. Call "
+                "ivdose.two_stage on the data."
             )
         return self.record.line
 
@@ -142,9 +140,6 @@ class Fitted(Answers):
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> fit.assumption_test().assumption
         'additive'
         """

@@ -63,9 +63,6 @@ class Table:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> "Average slope" in ivdose.table(fit).summary()
         True
         """
@@ -80,9 +77,6 @@ class Table:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> "tabular" in ivdose.table(fit).latex()
         True
         """
@@ -97,9 +91,6 @@ class Table:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> "| Average slope " in ivdose.table(fit).markdown()
         True
         """
@@ -114,9 +105,6 @@ class Table:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> "<table" in ivdose.table(fit).html()
         True
         """
@@ -133,9 +121,6 @@ class Table:
 
         Examples
         --------
-        >>> import ivdose
-        >>> draw = ivdose.simulate("paper", 1000)
-        >>> fit = ivdose.fit(draw.frame, **draw.roles)
         >>> ivdose.table(fit).save("table.docx")
         """
         paths = [path, *others]
@@ -211,9 +196,6 @@ def table(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
-    >>> fit = ivdose.fit(draw.frame, **draw.roles)
     >>> other = ivdose.fit(draw.frame, **draw.roles, assume="triangular")
     >>> both = ivdose.table({"(1)": fit, "(2)": other}, contrasts=[(0.5, -0.5)])
     >>> both.frame.index[0]

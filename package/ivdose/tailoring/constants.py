@@ -36,4 +36,5 @@ the dose of the nearest observed value, with a warning. New samples always hold 
 
 MOST_SHIFTED_BEYOND = 0.25
 """A shift has no answer if it moves more than this share of the rows to doses at which the curve
-has none. The model's extrapolation would then decide it."""
+has none. The model's extrapolation would then decide it. A rule says so if its best single dose
+is beyond the doses of this share of the rows."""

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.interpolate import BSpline
 
 from ivdose import limits
 from ivdose.arrays import FloatArray
@@ -46,9 +48,12 @@ class Covariate:
 
     def __call__(self, values: FloatArray) -> FloatArray:
         """The (k, n) functions at some values, or at the positions of some categories."""
-        position = np.interp(values, self.places, np.arange(len(self.places)))
-        below = np.minimum(position.astype(np.intp), len(self.places) - 2)
-        return self.table[:, below] + np.diff(self.table)[:, below] * (position - below)
+        return (self.weights(values) @ self.table.T).T
+
+    def weights(self, values: FloatArray) -> sparse.csr_array:
+        """The (n, p) matrix that interpolates between the places."""
+        knots = np.r_[self.places[0], self.places, self.places[-1]]
+        return BSpline.design_matrix(values.clip(knots[0], knots[-1]), knots, k=1)
 
     def label(self, value: float) -> Any:
         """A value as its reader knows it."""

@@ -28,7 +28,7 @@ from ivdose.questions.answers import Fitted
 from ivdose.questions.best_dose import sign_of
 from ivdose.questions.effects import Estimate, as_estimate, effect_table
 from ivdose.reading.names import as_list, listing
-from ivdose.tailoring.constants import MOST_LINES, NODES, TAIL
+from ivdose.tailoring.constants import MOST_LINES, MOST_SHIFTED_BEYOND, NODES, TAIL
 from ivdose.tailoring.covariates import Basis, covariate_column, covariate_names
 from ivdose.tailoring.imputation import Imputation, Totals, caveats, rows_and_settings
 from ivdose.tailoring.policy import Policy, learn
@@ -72,7 +72,6 @@ def dose_rule(
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("tailored", 2000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
     >>> fit.dose_rule("highest").gain.lower > 0
@@ -116,11 +115,9 @@ def dose_rule(
 
     with single_blas_thread():
         gain, chosen = _gain(self, gain_in, level), policy(0)
-        table = _table(chosen, basis.values[:, :: len(sample) // _DESCRIBED_ROWS + 1])
-    if chosen.single_dose in candidates[[0, -1]]:
-        notes.append(
-            "The best single dose is at the edge of those supported. A better may lie beyond."
-        )
+        described = basis.values[:, :: len(sample) // _DESCRIBED_ROWS + 1]
+        table = _table(chosen, described)
+    notes += _single_dose_notes(chosen, described)
     return rule(gain, table, notes=(*alerts, *notes), _policy=chosen)
 
 
@@ -180,6 +177,23 @@ def _mean(first: Estimates, second: Estimates) -> Estimates:
     return Estimates(**means | {"reason": np.maximum(first.reason, second.reason)})
 
 
+def _single_dose_notes(policy: Policy, values: FloatArray) -> list[str]:
+    notes = []
+    if policy.single_dose in policy.candidates[[0, -1]]:
+        notes.append(
+            "The best single dose is at the edge of those supported. A better may lie beyond."
+        )
+    unsupported = (
+        policy.outside(values)[policy.candidates == policy.single_dose].astype(bool).mean()
+    )
+    if unsupported > MOST_SHIFTED_BEYOND:
+        notes.append(
+            f"For {unsupported:.0%} of the rows, the best single dose lies beyond those that such "
+            "rows take, so that part of the gain rests on the model."
+        )
+    return notes
+
+
 def _no_gain(level: float, reason: str) -> Estimate:
     return Estimate(_LABEL, np.nan, -np.inf, np.inf, np.nan, level, False, reason)
 
@@ -192,6 +206,7 @@ def _table(policy: Policy, values: FloatArray) -> pd.DataFrame:
         if covariate.categories is None:
             group = np.searchsorted(quantiles(own, np.arange(1, NODES) / NODES), own)
         for inside in (group == each for each in np.unique(group)):
-            deciles = np.quantile(doses[inside], [0.5, 0.1, 0.9], method="inverted_cdf").tolist()
-            rows.append([covariate.name, covariate.label(np.median(own[inside])), *deciles])
+            deciles = np.quantile(doses[inside], [0.1, 0.9], method="inverted_cdf").tolist()
+            value = covariate.label(np.median(own[inside]))
+            rows.append([covariate.name, value, float(doses[inside].mean()), *deciles])
     return pd.DataFrame(rows, columns=_TABLE)

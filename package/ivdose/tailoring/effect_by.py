@@ -99,7 +99,6 @@ class EffectBy:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("tailored", 2000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
         >>> print(fit.effect_by("L", 0.5, -0.5).summary())
@@ -121,7 +120,6 @@ class EffectBy:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("tailored", 2000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
         >>> fit.effect_by("L", 0.5, -0.5).plot().savefig("effect.png")
@@ -176,7 +174,6 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("tailored", 2000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
     >>> fit.effect_by("L", 0.5, -0.5).p_value < 0.001

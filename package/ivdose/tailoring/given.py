@@ -61,7 +61,6 @@ def given(self: Result, covariates: Mapping[str, Any]) -> Result:
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("tailored", 2000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
     >>> print(fit.given({"L": 0.25}).contrast(0.5, -0.5))

@@ -37,7 +37,7 @@ def plot_effect_by(effect: EffectBy, ax: Axes | None) -> Figure:
 def plot_rule(rule: DoseRule, covariate: Covariate, table: pd.DataFrame, ax: Axes | None) -> Figure:
     """See `DoseRule.plot`."""
     axes = axes_to_draw_on(ax)
-    labels = "The rule's median dose", "Its doses for the middle 80% of the rows"
+    labels = "The rule's mean dose", "Its doses for the middle 80% of the rows"
     _draw(axes, table, "dose", covariate.categories is None, labels)
     axes.axhline(rule.single_dose, color=GREY, ls="--", label="The best single dose")
     up = f"{rule.treatment} for the {rule.goal} mean {rule.outcome}"

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ivdose.arrays import FloatArray
 from ivdose.numerics.columns import consecutive_slices, quantiles
@@ -50,15 +51,24 @@ class Policy:
         chosen = [self._choose(values[:, rows]) for rows in row_chunks(values.shape[1])]
         return np.concatenate([np.empty(0), *chosen])
 
-    def _choose(self, values: FloatArray) -> FloatArray:
-        parts = (each(own) for each, own in zip(self.covariates, values, strict=True))
-        *_, location, spread = functions = sum(parts, np.zeros(1))
+    def outside(self, values: FloatArray) -> FloatArray:
+        """How far each candidate lies beyond each row's supported doses, as a (c, n) array."""
+        location, spread = self._sums(values, slice(-2, None))
         least_spread, start, end = self.bounds
         standardised = (self.places[:, None] - location) / np.maximum(spread, least_spread)
-        outside = np.abs(standardised - standardised.clip(start, end))
-        # If no candidate is supported, the nearest is taken.
-        merit = np.where(outside == outside.min(axis=0), functions[:-2], -np.inf)
+        return np.abs(standardised - standardised.clip(start, end))
+
+    def _choose(self, values: FloatArray) -> FloatArray:
+        """If no candidate is supported, the nearest is taken."""
+        outside = self.outside(values)
+        merit = np.where(outside == outside.min(axis=0), self._sums(values, slice(-2)), -np.inf)
         return self.candidates[merit.argmax(axis=0)]
+
+    def _sums(self, values: FloatArray, functions: slice) -> FloatArray:
+        """Some of the c + 2 functions in each row."""
+        weights = [each.weights(own) for each, own in zip(self.covariates, values, strict=True)]
+        table = np.hstack([each.table[functions] for each in self.covariates])
+        return (sparse.hstack(weights) @ table.T).T
 
 
 def learn(

@@ -42,7 +42,6 @@ def reached(self: Result) -> Result:
 
     Examples
     --------
-    >>> import ivdose
     >>> draw = ivdose.simulate("partly_reached", 2000)
     >>> import warnings
     >>> with warnings.catch_warnings(action="ignore"):  # the fit warns of the unreached part
@@ -72,7 +71,9 @@ def reached(self: Result) -> Result:
             run.record,
             alerts=(who, *run.record.alerts),
             notes=tuple(dict.fromkeys([who, *run.record.notes, *whole.line_sample.notes])),
-            subgroup=" and ".join(filter(None, [fit.record.subgroup, "the instrument moves it"])),
+            subgroup=" and ".join(
+                filter(None, [fit.record.subgroup, "the instrument moves the dose"])
+            ),
         )
         return Fitted(record, run.curves, replace(run, record=record, population=population))
 

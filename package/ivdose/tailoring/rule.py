@@ -48,7 +48,7 @@ class DoseRule:
         positive if the rule helps, whichever the goal.
     table : DataFrame
         The doses that it gives the fitted rows, along each ``covariate``: at some ``value``, their
-        median ``dose``, and their ``lower`` and ``upper`` decile. It is empty if there is no rule.
+        mean ``dose``, and their ``lower`` and ``upper`` decile. It is empty if there is no rule.
     alerts, notes : tuple of str
         What was said against the fit itself; and that, with all else to keep in mind.
     """
@@ -99,7 +99,6 @@ class DoseRule:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("tailored", 2000)
         >>> rule = ivdose.fit(draw.frame, **draw.roles, assume="separable").dose_rule()
         >>> (rule.predict({"L": [-0.3, 0.3]}) > 0).tolist()
@@ -133,7 +132,6 @@ class DoseRule:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("tailored", 2000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
         >>> print(fit.dose_rule().summary())
@@ -156,7 +154,6 @@ class DoseRule:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("tailored", 2000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
         >>> fit.dose_rule().plot().savefig("rule.png")
@@ -174,7 +171,6 @@ class DoseRule:
 
         Examples
         --------
-        >>> import ivdose
         >>> draw = ivdose.simulate("tailored", 2000)
         >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
         >>> fit.dose_rule().save("rule.ivdose")
@@ -215,7 +211,7 @@ class DoseRule:
         if covariate.categories is None:
             part = part.iloc[np.unique(np.linspace(0, len(part) - 1, _SHORT_TABLE).round())]
             values = part["value"].map("{:.4g}".format)
-        columns = {"median dose": "dose", "lower decile": "lower", "upper decile": "upper"}
+        columns = {"mean dose": "dose", "lower decile": "lower", "upper decile": "upper"}
         doses = {heading: part[name].map("{:.4g}".format) for heading, name in columns.items()}
         shown = pd.DataFrame({f"{covariate.name} ": values, **doses, "": ""})
         heading = f"The rule for the {self.goal} mean {self.outcome}, from {', '.join(self.on)}"

@@ -74,8 +74,6 @@ def shift(
 
     Examples
     --------
-    >>> import ivdose
-    >>> draw = ivdose.simulate("paper", 1000)
     >>> fit = ivdose.fit(draw.frame, **draw.roles, assume="separable")
     >>> print(fit.shift(0.1))
     Effect of adding 0.1 to every dose: 0... (95% interval ...

@@ -82,7 +82,7 @@ autoplot.ivdose_dose_rule <- function(object, column = NULL, ...) {
     ggplot2::labs(
       x = column, y = sprintf("%s for the %s mean %s", object$treatment, object$goal, object$outcome),
       subtitle = wrapped(c(object$finding, object$alerts)),
-      caption = "The median and the middle 80% of the rule's doses. Dashed: the best single dose."
+      caption = "The mean and the middle 80% of the rule's doses. Dashed: the best single dose."
     )
 }
 
