@@ -48,8 +48,8 @@ line = ivdose.two_stage(frame, **roles)
 print(fill(str(line), 96))
 
 # %% [markdown]
-# The slope is the published one. The F is not far above the customary threshold of 10, and a curve
-# needs more than a line does, so expect wide intervals.
+# The slope is the published one. The F is under its critical value, so the instrument is weak, and a
+# curve needs more than a line does, so expect wide intervals.
 #
 # ## Fit a curve, and read its test
 #

@@ -196,13 +196,16 @@ def test_the_slopes_limits_span_every_direct_effect_inside_the_bound(frame, inst
     assert np.exp(-best.fun) == pytest.approx(0.05, rel=0.02)
 
 
-def test_with_several_instruments_a_curve_is_refitted_inside_the_bound_too():
+def test_more_doubt_gives_wider_limits_though_the_corners_alone_would_not():
     z, z2, u, x, v, noise = np.random.default_rng(1).normal(size=(6, 2000))
     dose = 0.2 * z + 0.02 * z2 + u + v
     data = {"z": z, "z2": z2, "x": x, "a": dose, "y": dose + u + noise}
     fit = ivdose.fit(data, formula="y ~ x | a ~ z + z2", assume="separable")
-    less, more = (fit.direct_effect({"z2": size}).contrast(1, -1) for size in (0.1, 0.2))
-    assert more.lower <= less.lower < less.upper <= more.upper + 1e-9
+    less, more = (fit.direct_effect({"z2": size}) for size in (0.1, 0.2))
+    assert more.contrast(1, -1).upper >= less.contrast(1, -1).upper
+    for direct in -0.05, 0.05:
+        inside = data | {"y": data["y"] - direct * z2}
+        assert less.slope().lower <= ivdose.two_stage(inside, formula="y ~ x | a ~ z + z2").lower
 
 
 def test_the_breakdown_is_where_the_interval_reaches_zero(frame):

@@ -107,6 +107,7 @@ def test_the_critical_value_is_that_of_montiel_olea_and_pflueger(count):
     line = ivdose.two_stage(pd.concat([frame] * 10, ignore_index=True), formula=JUDGES)
     assert line.critical_f == pytest.approx(stats.ncx2.ppf(0.95, count, 10 * count) / count)
     assert f"critical value is {line.critical_f:.1f}" in flat(line.summary())
+    assert ivdose.table(line).frame.loc["Critical effective F", "(1)"] == f"{line.critical_f:.1f}"
 
 
 def test_one_noisy_instrument_raises_the_critical_value_towards_that_of_one():
