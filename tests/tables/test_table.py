@@ -82,6 +82,17 @@ def test_a_comparison_has_a_column_of_its_own_limits(tmp_path):
     assert by_group.iloc[0].tolist() == list(map(limits, [both, *groups.fits.values()]))
 
 
+def test_a_fit_for_part_of_the_population_says_so():
+    frame = draw(0, rows=2000).assign(x=lambda f: f.index % 2)
+    frame["a"] -= frame.x * frame.z / 10  # where x is 1, the instrument does nothing
+    fit = ivdose.fit(frame, formula="y ~ x | a ~ z", assume="separable")
+    parts = {"given": fit.given({"x": 0}), "reached": fit.reached()}
+    cells = ivdose.table({"all": fit, **parts}, (1, 0)).frame
+    assert cells.loc["Subgroup"].astype(bool).tolist() == [False, True, True]
+    for heading, part in parts.items():
+        assert cells[heading].iloc[0] == f"{part.contrast(1, 0).estimate:.3f}"
+
+
 def test_word_csv_and_html_hold_the_same_text(table, tmp_path):
     expected = [["", *table.frame], *table.frame.reset_index().to_numpy().tolist()]
     for suffix in "docx", "csv", "html", "md":
