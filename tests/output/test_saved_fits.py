@@ -83,6 +83,30 @@ def test_a_version_3_file_still_opens_whole(name):
     assert [fit.record.estimator, fit.record.options] == expected["estimator"]
 
 
+@pytest.mark.parametrize("name", ["logit", "comparison"])
+def test_a_version_4_file_still_opens_whole(name):
+    """The numbers are those of the results before they were saved. Never regenerate them."""
+    result = ivdose.load(FIXTURES / f"version_4_{name}.ivdose")
+    expected = json.loads((FIXTURES / "version_4.json").read_text())[name]
+    for question in "curve", "derivative":
+        table = pd.DataFrame(expected[question])
+        pd.testing.assert_frame_equal(
+            getattr(result, question)(table.dose)[table.columns], table, rtol=1e-7
+        )
+    effect = result.contrast(0.625, -0.625)
+    assert [effect.lower, effect.upper, effect.p_value] == pytest.approx(expected["contrast"])
+    assert result.two_stage().at_level(0.8).upper == pytest.approx(expected["line at 80%"])
+    assert result.bins.design_effect == expected["design effect"]
+
+
+def test_a_version_4_comparison_keeps_its_fits_and_tests():
+    both = ivdose.load(FIXTURES / "version_4_comparison.ivdose")
+    expected = json.loads((FIXTURES / "version_4.json").read_text())["comparison"]
+    assert both.tests == expected["tests"]
+    limits = {name: fit.curve(0.625).upper[0] for name, fit in both.fits.items()}
+    assert limits == pytest.approx(expected["fits"])
+
+
 def test_damage_is_named(awkward_fit, tmp_path):
     path = tmp_path / "fit"
     awkward_fit.save(path)
