@@ -53,17 +53,18 @@ caution <- function(...) {
 # Call the method `name` of a Python object, or get its attribute. Returns the description of the
 # result that `ivdose_for_r.describe` gives.
 attempt <- function(target, name, arguments = list(), quiet = FALSE) {
+  helpers <- python()$helpers # before any call of reticulate, which would start a Python of its own choice
   folder <- tempfile("ivdose")
   on.exit(unlink(folder, recursive = TRUE))
   is_named <- nzchar(names_of(arguments))
-  known <- if (any(is_named)) reticulate::py_to_r(python()$helpers$keywords(target, name))
+  known <- if (any(is_named)) reticulate::py_to_r(helpers$keywords(target, name))
   for (unknown in if (!is.null(known)) setdiff(names(arguments)[is_named], known)) {
     refuse_argument(unknown, unlist(known))
   }
   positional <- to_python(unname(arguments[!is_named]), folder)
   named <- to_python(arguments[is_named], folder)
   libraries <- paste(.libPaths(), collapse = .Platform$path.sep)
-  answer <- reticulate::py_to_r(python()$helpers$attempt(target, name, positional, named, libraries))
+  answer <- reticulate::py_to_r(helpers$attempt(target, name, positional, named, libraries))
   if (!quiet) {
     for (issued in answer$warnings) caution(in_r_terms(issued$message))
   }
