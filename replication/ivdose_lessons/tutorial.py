@@ -48,7 +48,7 @@ line = ivdose.two_stage(frame, **roles)
 print(fill(str(line), 96))
 
 # %% [markdown]
-# The slope is the published one. The F is under its critical value, so the instrument is weak, and a
+# The slope is the published one. The F is under its critical value, so the instrument is weak. A
 # curve needs more than a line does, so expect wide intervals.
 #
 # ## Fit a curve, and read its test
