@@ -43,6 +43,13 @@ def test_it_is_the_public_steps_in_turn(frame, paper):
         np.testing.assert_allclose(curve[name], by_hand["estimate"])
 
 
+def test_a_learned_weight_serves_the_doses_about_its_centre(paper):
+    """Far from it, the test's wide window can hide a zero of κ."""
+    cover = paper.cover
+    for centre in [weight.centre for weight in paper.relevance.weightings.values()][1::2]:
+        assert cover.regions[cover.locate(centre)].weighting.centre == centre
+
+
 def test_the_curve_reaches_the_ends_of_a_region_and_never_crosses_a_gap(frame):
     paper = ivdose.paper_fit(frame, **ROLES, weighting=ENDS, bandwidth=1e9)
     rows = frame["A"].between(0.35, 0.9)

@@ -209,6 +209,12 @@ def test_runs_hold_exactly_the_relevant_doses(seed):
     assert (covered == relevant.any(axis=0)).all()
 
 
+def test_a_fading_weight_is_not_kept_because_it_came_first():
+    strength = np.array([[5.0, 5.0, 4.5, 4.5], [4.5, 4.5, 5.0, 5.0]])
+    runs = _choose_runs(strength > 0, np.ones((2, 4, 1)), strength)
+    assert runs == [(0, 0, 2), (1, 2, 3)]
+
+
 def test_plot_draws_each_weights_p_values(frame, tmp_path):
     result = run(frame, weighting=["Z", lambda f: f.Z**2], at=[0.2, -0.1, 0.1])
     figure = result.plot()

@@ -11,6 +11,7 @@ import pandas as pd
 from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.settings import check_probability
 from ivdose.paper.identification.cover import Cover, Region, Weighting
+from ivdose.paper.identification.optimal_weight import LearnedWeight
 from ivdose.paper.testing.zeta_cells import Zeta
 from ivdose.terminal import bullets, printable
 
@@ -23,7 +24,6 @@ _METHODS = {
     "covariate": "Algorithm 3.3",
     "index": "Algorithm 3.3 along a fitted index",
 }
-_GOOD_ENOUGH = 0.8  # of the strongest weight's statistic, so that noise does not split regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +107,10 @@ class RelevanceTest:
         """Give the tested doses weights that are relevant there (Section 4).
 
         A region is a run of neighbouring tested doses at which one weight has p ≤ ``alpha`` and
-        ζ̂ keeps its sign. It starts with the strongest such weight, and ends where another is
-        clearly stronger. Tested doses in no region are the cover's ``uncovered``. Between two
-        regions that share no tested dose, nothing is covered either.
+        ζ̂ keeps its sign. Each step between two tested doses goes to the strongest such weight or,
+        if all were learned for a continuous dose, to the one with the nearest centre. Tested doses
+        in no region are the cover's ``uncovered``. Between two regions that share no tested dose,
+        nothing is covered either.
 
         As in the paper, each weight is judged at ``alpha``. Divide it by the number of weights to
         hold at ``alpha`` the chance that a dose is covered when no weight is relevant.
@@ -136,7 +137,7 @@ class RelevanceTest:
         doses, order = np.unique(self.doses, return_index=True)
         relevant = (self._testable() & (self._stacked("p_value") <= alpha))[:, order]
         signs = np.sign(self._stacked("estimate"))[:, order]
-        runs = _choose_runs(relevant, signs, self._stacked("statistic")[:, order])
+        runs = _choose_runs(relevant, signs, self._preference()[:, order])
         weights = list(self.weightings.values())
         regions = [Region(float(doses[a]), float(doses[b]), weights[w]) for w, a, b in runs]
         return Cover(regions, doses[~relevant.any(axis=0)].tolist())
@@ -215,6 +216,18 @@ class RelevanceTest:
         doses = "1 dose" if len(self.doses) == 1 else f"{len(self.doses)} doses"
         return f"<ivdose.RelevanceTest of {weights} at {doses}>"
 
+    def _preference(self) -> FloatArray:
+        """A (w, d) array that ranks the weights at each dose, and is positive for relevant ones.
+
+        The statistic averages ζ over a window, so it stays large right up to a weight's zero,
+        where the scores explode. A learned weight is safest near its own centre (Section 4).
+        """
+        learned = [each for each in self.weightings.values() if isinstance(each, LearnedWeight)]
+        if self.bandwidth is None or len(learned) < len(self.weightings):
+            return self._stacked("statistic")
+        distance = np.abs(np.subtract.outer([each.centre for each in learned], self.doses))
+        return np.asarray(1 / (1 + distance / self.bandwidth))
+
     def _stacked(self, name: str) -> FloatArray:
         return np.array([getattr(zeta, name) for zeta in self._zetas])
 
@@ -244,7 +257,7 @@ def _choose_runs(
         if onward.max() == 0:
             if not reached and relevant[:, j].any():
                 runs.append((int(strength[:, j].argmax()), j, j))
-        elif reached and onward[runs[-1][0]] >= _GOOD_ENOUGH * onward.max():
+        elif reached and runs[-1][0] == onward.argmax():
             runs[-1] = (*runs[-1][:2], j + 1)
         else:
             runs.append((int(onward.argmax()), j, j + 1))
