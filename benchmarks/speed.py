@@ -143,8 +143,10 @@ def questions() -> Iterator[Row]:
     """Each question is put to a new fit, so that none gains from another's work."""
     for route in SMOOTH_ROUTES:
         for name, ask in _QUESTIONS.items():
-            formula = modified.partly_reached if name == "reached" else modified.rule_idle
-            frame = formula(0, 20_000)
+            holding = modified.rule_additive if route == "pooled" else modified.rule_triangular
+            frame = modified.rule_idle(0, 20_000, formula=holding)
+            if name == "reached":
+                frame = modified.partly_reached(0, 20_000)
             roles = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
             roles["covariates"] = [column for column in frame if column.startswith("L")]
             asking, fitting = [], []

@@ -61,10 +61,10 @@ def rule_bent(seed, n, dose=None):
     return rule_triangular(seed, n, dose, _bent_peak)
 
 
-def rule_idle(seed, n, dose=None):
+def rule_idle(seed, n, dose=None, formula=rule_triangular):
     """As `rule_triangular`, with ten more covariates that do nothing."""
     idle = pd.DataFrame(np.random.default_rng([seed, 1]).standard_normal((n, 10)))
-    return rule_triangular(seed, n, dose).join(idle.add_prefix("L"))
+    return formula(seed, n, dose).join(idle.add_prefix("L"))
 
 
 def unmodified_triangular(seed, n, dose=None):

@@ -37,11 +37,14 @@ class Surface(Protocol):
     def prior(self) -> FloatArray:
         """The (p, p) mean square of the bias that the priors give β̂."""
 
-    def outcomes(self, doses: float | FloatArray) -> FloatArray:
-        """The n values Ŷᵢ, at one dose for all rows or at a dose for each."""
+    def outcomes(self, doses: FloatArray) -> FloatArray:
+        """The (k, n) values Ŷᵢ, at (k, 1) doses for all rows, or at a (1, n) dose for each."""
 
-    def gradient(self, doses: float | FloatArray, weights: FloatArray) -> FloatArray:
-        """The (j, p) derivatives in β of j sums Σᵢ weightsᵢ · Ŷᵢ, for (j, n) weights."""
+    def gradient(self, doses: FloatArray, weights: FloatArray) -> FloatArray:
+        """The derivatives in β of Σᵢ weightsᵢ · Ŷᵢ, with a row for each sum.
+
+        ``weights`` is (j, n). There may be several doses or several weights, but not both.
+        """
 
     def influences(self) -> Iterator[FloatArray]:
         """A (p + 1, m) array for each span of `row_chunks`, to be given to `sandwich`.

@@ -83,7 +83,7 @@ def given(self: Result, covariates: Mapping[str, Any]) -> Result:
         if support is None or _is_beyond_the_rows(imputation, basis(profile)):
             raise DataError(f"Too few rows lie near where {where}. Give more usual values.")
         doses, to_bins = nodes(support.bins, support.bins.dose)
-        totals = imputation.totals(list(doses), basis(profile).T).mapped(to_bins)
+        totals = imputation.totals([doses[:, None]], basis(profile).T).mapped(to_bins)
         return _fitted(fit, imputation, _with_values(support, totals), where)
 
     with single_blas_thread():

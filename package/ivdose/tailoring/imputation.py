@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, cast
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
@@ -39,8 +40,6 @@ THROUGH_POOLED = (
     "The local estimator has no surface in the covariates, so the pooled curve answers for it, "
     "under the same assumption."
 )
-# One dose for all rows, or a dose for each.
-Doses: TypeAlias = float | FloatArray
 
 
 @dataclass(frozen=True)
@@ -123,19 +122,22 @@ class Imputation:
         return self.curve.strength < MIN_STRENGTH
 
     def regression(self, values: FloatArray) -> FloatArray:
-        """The (k,) coefficients of n values on b(L)."""
-        return self.inverse @ (self.terms @ (self.shares * values))
+        """The k coefficients on b(L) of n values, or of each row of such."""
+        return values @ (self.inverse @ self.terms * self.shares).T
 
     def coefficients(self, doses: FloatArray) -> FloatArray:
         """γ̂ at each of some doses, as a (doses, k) array."""
-        return np.array([self.regression(self._surface.outcomes(dose)) for dose in doses])
+        return self.regression(self._surface.outcomes(doses[:, None]))
 
-    def totals(self, doses: Sequence[Doses], forms: FloatArray) -> Totals:
-        """f′γ̂ at each of the doses in turn, for each row f of the (j, k) ``forms``."""
+    def totals(self, doses: Sequence[FloatArray], forms: FloatArray) -> Totals:
+        """f′γ̂ at each of the doses in turn, for each row f of the (j, k) ``forms``.
+
+        Each array of doses is as a `Surface` takes it.
+        """
         surface = self._surface
         weights = forms @ self.inverse @ self.terms * self.shares
-        outcomes = np.array([surface.outcomes(each) for each in doses])
-        coefficients = np.array([self.regression(each) for each in outcomes])
+        outcomes = np.vstack([surface.outcomes(each) for each in doses])
+        coefficients = self.regression(outcomes)
         gradient = np.vstack([surface.gradient(each, weights) for each in doses])
 
         def influences() -> Iterator[FloatArray]:
@@ -148,11 +150,12 @@ class Imputation:
         prior = gradient @ surface.prior @ gradient.T
         return Totals(self, (coefficients @ forms.T).ravel(), sampling, prior)
 
-    def differences(self, first: Doses, second: Doses, forms: FloatArray) -> Totals:
-        """The `totals` at the first doses, less those at the second."""
-        return self.totals([first, second], forms).mapped(np.kron([1, -1], np.eye(len(forms))))
+    def differences(self, first: ArrayLike, second: ArrayLike, forms: FloatArray) -> Totals:
+        """The `totals` at the first doses, less those at the second. Each is one dose, or n."""
+        doses = [np.atleast_2d(np.asarray(each, dtype=float)) for each in (first, second)]
+        return self.totals(doses, forms).mapped(np.kron([1, -1], np.eye(len(forms))))
 
-    def mean_difference(self, first: Doses, second: Doses) -> Totals:
+    def mean_difference(self, first: ArrayLike, second: ArrayLike) -> Totals:
         """The mean of Ŷᵢ(first) − Ŷᵢ(second) over the rows."""
         return self.differences(first, second, (self.terms @ self.shares)[None])
 

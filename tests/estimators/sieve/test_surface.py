@@ -40,8 +40,12 @@ def test_the_mean_over_the_rows_is_the_curve_with_its_variance(route, roles):
     influences = np.hstack(list(surface.influences()))
     for position in (10, 50):
         dose = problem.bins.dose[position]
-        outcomes, gradient = surface.outcomes(dose), surface.gradient(dose, shares[None])[0]
-        assert outcomes == pytest.approx(surface.outcomes(np.full(5000, dose)))
+        for_all = np.array([[dose]])
+        outcomes, gradient = (
+            surface.outcomes(for_all)[0],
+            surface.gradient(for_all, shares[None])[0],
+        )
+        assert outcomes == pytest.approx(surface.outcomes(np.full((1, 5000), dose))[0])
         mean = shares @ outcomes
         assert mean == pytest.approx(moments.totals[0, position])
         numerator = gradient @ influences[:-1] + shares * (outcomes - mean) + mean * influences[-1]
@@ -58,7 +62,9 @@ def test_a_covariate_that_screening_passed_over_can_bend_the_slope(route):
     columns = problem.controls.columns.copy()
     asked = Modifiers(standardise(x[None]), standardise(nonlinear_terms(x, 3)))
     surface = route.estimate(replace(problem, modifiers=asked)).surface
-    slopes = (surface.outcomes(0.5) - surface.outcomes(-0.5)) * problem.sample.outcome.std()
+    slopes = (
+        np.subtract(*surface.outcomes(np.array([[0.5], [-0.5]]))) * problem.sample.outcome.std()
+    )
     for near in (-1.5, 0, 1.5):
         assert slopes[abs(x - near) < 0.1].mean() == pytest.approx(0.5 * near**2, abs=0.25)
     assert np.array_equal(problem.controls.columns, columns)

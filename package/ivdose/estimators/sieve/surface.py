@@ -23,21 +23,33 @@ class SieveSurface:
     prior: FloatArray
     influences: Callable[[], Iterator[FloatArray]]
 
-    def outcomes(self, doses: float | FloatArray) -> FloatArray:
+    def outcomes(self, doses: FloatArray) -> FloatArray:
         """See `Surface`."""
-        changes = [self.coefficients @ change for _, change in self._changes(doses)]
-        return self.system.outcome + np.concatenate(changes)
+        system, changes = self.system, []
+        ends = len(system.basis), system.terms["modification"].stop
+        own, modification, offset = np.split(self.coefficients, ends)
+        modification = modification.reshape(len(system.basis.modified), -1)
+        for rows, steps in self._steps(doses):
+            slopes = modification @ system.modifiers.values[:, rows]
+            change = np.tensordot(own, steps, 1) + offset @ system.offset_terms(rows)
+            changes.append(change + np.einsum("tkm,tm->km", steps[system.basis.modified], slopes))
+        return system.outcome + np.hstack(changes)
 
-    def gradient(self, doses: float | FloatArray, weights: FloatArray) -> FloatArray:
+    def gradient(self, doses: FloatArray, weights: FloatArray) -> FloatArray:
         """See `Surface`."""
-        parts = [weights[:, rows] @ change.T for rows, change in self._changes(doses)]
+        system, parts = self.system, []
+        weights = np.broadcast_to(weights, (max(len(doses), len(weights)), system.rows))
+        for rows, steps in self._steps(doses):
+            weighted = steps * weights[:, rows]
+            modification = weighted[system.basis.modified] @ system.modifiers.values[:, rows].T
+            offset = weights[:, rows] @ system.offset_terms(rows).T
+            parts.append(np.hstack([weighted.sum(axis=2).T, *modification, offset]))
         return np.sum(parts, axis=0)
 
-    def _changes(self, doses: float | FloatArray) -> Iterator[tuple[slice, FloatArray]]:
-        """The (p, m) derivatives of Ŷ in the coefficients, for each span of rows."""
-        system = self.system
-        taken, wanted = system.controls.sample.dose, np.asarray(doses, dtype=float)
-        for rows in row_chunks(system.rows):
-            new = wanted[rows] if wanted.ndim else wanted[None]
-            steps = system.regressors(system.basis(new) - system.basis(taken[rows]), rows)
-            yield rows, np.vstack([steps, system.offset_terms(rows)])
+    def _steps(self, doses: FloatArray) -> Iterator[tuple[slice, FloatArray]]:
+        """For each span of m rows, the (terms, k, m) changes in the dose's terms."""
+        basis, taken = self.system.basis, self.system.controls.sample.dose
+        for rows in row_chunks(len(taken)):
+            wanted = doses if doses.shape[1] == 1 else doses[:, rows]
+            new = basis(wanted.ravel()).reshape(-1, *wanted.shape)
+            yield rows, new - basis(taken[rows])[:, None]

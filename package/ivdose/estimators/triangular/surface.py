@@ -36,17 +36,19 @@ class ControlSurface:
         """See `Surface`."""
         return self.bread * self.bias @ self.bread.T
 
-    def outcomes(self, doses: float | FloatArray) -> FloatArray:
+    def outcomes(self, doses: FloatArray) -> FloatArray:
         """See `Surface`."""
-        doses, outcome = np.broadcast_to(doses, self.fit.linear.shape), self.fit.outcome
-        parts = [self.imputed(self._each(doses, rows), rows)[0] for rows in self._spans]
-        return outcome.origin + outcome.unit * np.concatenate(parts)
+        parts = [self.imputed(self._moving(doses, rows), rows) for rows in self._spans]
+        return self.fit.outcome.origin + self.fit.outcome.unit * np.hstack(parts)
 
-    def gradient(self, doses: float | FloatArray, weights: FloatArray) -> FloatArray:
+    def gradient(self, doses: FloatArray, weights: FloatArray) -> FloatArray:
         """See `Surface`."""
-        doses = np.broadcast_to(doses, self.fit.linear.shape)
-        parts = [self.derivatives(self._each(doses, s), s, weights[:, s]) for s in self._spans]
+        parts = [self.derivatives(self._moving(doses, s), s, weights[:, s]) for s in self._spans]
         return self.fit.outcome.unit * np.sum(parts, axis=0)
+
+    def _moving(self, doses: FloatArray, rows: slice) -> FloatArray:
+        wanted = doses if doses.shape[1] == 1 else doses[:, rows]
+        return self.design.moving(wanted.ravel()).reshape(-1, *wanted.shape)
 
     def influences(self) -> Iterator[FloatArray]:
         """See `Surface`."""
@@ -146,7 +148,7 @@ class ControlSurface:
         for rows in self._spans:
             weight = self._regression.controls.weight[rows]
             columns = np.vstack([self._regression.stacked.at(rows)[1][1:] * weight, weight])
-            taken = self._each(self._location.controls.sample.dose, rows)
+            taken = self._moving(self._location.controls.sample.dose[None], rows)
             own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
             parts.append(self._through_first_stage(columns * own, columns, rows))
         return np.sum(parts, axis=0)
@@ -171,9 +173,6 @@ class ControlSurface:
         if moving.shape[2] == 1:
             return moving[:, :, 0].T @ slopes - own, own
         return np.einsum("jkm,jm->km", moving, slopes) - own, own
-
-    def _each(self, doses: FloatArray, rows: slice) -> FloatArray:
-        return self.design.moving(doses[rows])[:, None]
 
 
 def _share_between(values: FloatArray, codes: FloatArray) -> float:
