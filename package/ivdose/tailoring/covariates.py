@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from ivdose import limits
 from ivdose.arrays import FloatArray
@@ -52,8 +51,12 @@ class Covariate:
 
     def weights(self, values: FloatArray) -> sparse.csr_array:
         """The (n, p) matrix that interpolates between the places."""
-        knots = np.r_[self.places[0], self.places, self.places[-1]]
-        return BSpline.design_matrix(values.clip(knots[0], knots[-1]), knots, k=1)
+        position = np.interp(values, self.places, np.arange(len(self.places)))
+        below = np.minimum(position.astype(np.intp), len(self.places) - 2)
+        shares = np.column_stack([below + 1 - position, position - below]).ravel()
+        neighbours = np.column_stack([below, below + 1]).ravel()
+        starts = np.arange(0, len(shares) + 1, 2)
+        return sparse.csr_array((shares, neighbours, starts), (len(values), len(self.places)))
 
     def label(self, value: float) -> Any:
         """A value as its reader knows it."""
@@ -120,9 +123,9 @@ class Basis:
         self.covariates = [covariate for covariate, _ in made]
         self.values = np.array([column.values for column in columns], dtype=float)
         self._lines = [lines for _, lines in made]
-        if sum(self._lines) > MOST_LINES:
+        if (count := slopes_and_categories(columns)) > MOST_LINES:
             raise DataError(
-                f"{listing(column.name for column in columns)} have {sum(self._lines)} slopes and "
+                f"{listing(column.name for column in columns)} have {count} slopes and "
                 f"categories in all, and one question takes {MOST_LINES}. Name fewer of them."
             )
         products = sum(first * second for first, second in combinations(self._lines, 2))
@@ -136,6 +139,11 @@ class Basis:
         lines = [own[:count] for own, count in zip(terms, self._lines, strict=True)]
         products = [row_products(*pair) for pair in combinations(lines, 2)] if self._crossed else []
         return np.vstack([np.ones(values.shape[1]), *terms, *products])
+
+
+def slopes_and_categories(columns: Sequence[Column]) -> int:
+    """One for each number, and one for each category but the first."""
+    return sum(1 if column.labels is None else len(column.labels) - 1 for column in columns)
 
 
 def _terms(sample: Sample, column: Column, bends: int) -> tuple[Covariate, int]:

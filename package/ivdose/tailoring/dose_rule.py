@@ -29,7 +29,12 @@ from ivdose.questions.best_dose import sign_of
 from ivdose.questions.effects import Estimate, as_estimate, effect_table
 from ivdose.reading.names import as_list, listing
 from ivdose.tailoring.constants import MOST_LINES, MOST_SHIFTED_BEYOND, NODES, TAIL
-from ivdose.tailoring.covariates import Basis, covariate_column, covariate_names
+from ivdose.tailoring.covariates import (
+    Basis,
+    covariate_column,
+    covariate_names,
+    slopes_and_categories,
+)
 from ivdose.tailoring.imputation import Imputation, Totals, caveats, rows_and_settings
 from ivdose.tailoring.policy import Policy, learn
 from ivdose.tailoring.rule import DoseRule
@@ -40,7 +45,7 @@ if TYPE_CHECKING:
 
 _STREAM = 51
 _LABEL = "Gain over the best single dose, judged on rows that did not choose the rule"
-_DESCRIBED_ROWS = 50_000
+_DESCRIBED_ROWS = 6_000
 _TABLE = ["covariate", "value", "dose", "lower", "upper"]
 
 
@@ -129,15 +134,14 @@ def _columns(sample: Sample, on: str | Sequence[str] | None) -> tuple[list[Colum
         if not columns:
             raise DataError("`on` must name a covariate. For one dose for all, see `best_dose`.")
         return columns, []
-    columns, left_out, lines = [], [], 0
+    columns, left_out = [], []
     for name in covariate_names(sample):
         try:
             column = covariate_column(sample, name)
-            lines += int(Basis(sample, [column]).is_line.sum())
         except DataError:
             left_out.append(name)
             continue
-        if lines <= MOST_LINES:
+        if slopes_and_categories([*columns, column]) <= MOST_LINES:
             columns.append(column)
         else:
             left_out.append(name)
@@ -183,9 +187,8 @@ def _single_dose_notes(policy: Policy, values: FloatArray) -> list[str]:
         notes.append(
             "The best single dose is at the edge of those supported. A better may lie beyond."
         )
-    unsupported = (
-        policy.outside(values)[policy.candidates == policy.single_dose].astype(bool).mean()
-    )
+    _, outside = policy.judge(values)
+    unsupported = np.mean(outside[:, policy.candidates == policy.single_dose] > 0)
     if unsupported > MOST_SHIFTED_BEYOND:
         notes.append(
             f"For {unsupported:.0%} of the rows, the best single dose lies beyond those that such "

@@ -51,24 +51,21 @@ class Policy:
         chosen = [self._choose(values[:, rows]) for rows in row_chunks(values.shape[1])]
         return np.concatenate([np.empty(0), *chosen])
 
-    def outside(self, values: FloatArray) -> FloatArray:
-        """How far each candidate lies beyond each row's supported doses, as a (c, n) array."""
-        location, spread = self._sums(values, slice(-2, None))
+    def judge(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each candidate's merit in n rows, and how far it lies beyond their supported doses."""
+        pairs = zip(self.covariates, values, strict=True)
+        weights = sparse.hstack([covariate.weights(own) for covariate, own in pairs])
+        sums = weights @ np.vstack([covariate.table.T for covariate in self.covariates])
+        merit, location, spread = np.split(sums, [-2, -1], axis=1)
         least_spread, start, end = self.bounds
-        standardised = (self.places[:, None] - location) / np.maximum(spread, least_spread)
-        return np.abs(standardised - standardised.clip(start, end))
+        standardised = (self.places - location) / np.maximum(spread, least_spread)
+        return merit, np.abs(standardised - standardised.clip(start, end))
 
     def _choose(self, values: FloatArray) -> FloatArray:
         """If no candidate is supported, the nearest is taken."""
-        outside = self.outside(values)
-        merit = np.where(outside == outside.min(axis=0), self._sums(values, slice(-2)), -np.inf)
-        return self.candidates[merit.argmax(axis=0)]
-
-    def _sums(self, values: FloatArray, functions: slice) -> FloatArray:
-        """Some of the c + 2 functions in each row."""
-        weights = [each.weights(own) for each, own in zip(self.covariates, values, strict=True)]
-        table = np.hstack([each.table[functions] for each in self.covariates])
-        return (sparse.hstack(weights) @ table.T).T
+        merit, outside = self.judge(values)
+        allowed = outside == outside.min(axis=1, keepdims=True)
+        return self.candidates[np.where(allowed, merit, -np.inf).argmax(axis=1)]
 
 
 def learn(
