@@ -16,6 +16,7 @@ from scipy.linalg.interpolative import interp_decomp, reconstruct_interp_matrix
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.triangular.surface import ControlSurface
+from ivdose.estimators.triangular.terms import sampled
 from ivdose.numerics.columns import row_products
 from ivdose.numerics.moments import Factored, combine_cluster_dimensions
 from ivdose.numerics.sandwich import cluster_parts, row_chunks, sandwich
@@ -38,47 +39,61 @@ class Average:
         The mean square of the bias that the priors give the values.
     parts : tuple of (clusters, b + 1) arrays
         Each cluster's influence.
+    others : (j, j) array
+        The sampling covariance of any other estimates that were asked for.
     """
 
     values: FloatArray
     sampling: FloatArray
     prior: FloatArray
     parts: tuple[Factored, ...]
+    others: FloatArray
 
 
-def average(surface: ControlSurface, doses: FloatArray) -> Average:
-    """A row's influence is gradient · bread · its scores, plus w (Ŷᵢ(a) − θ̂(a)) / n."""
+def average(surface: ControlSurface, doses: FloatArray, others: FloatArray) -> Average:
+    """A row's influence is gradient · bread · its scores, plus w (Ŷᵢ(a) − θ̂(a)) / n.
+
+    ``others`` is the (j, P) bread of further estimates, which share the one pass over the rows.
+    """
     controls, link = surface.design.ranks.location.controls, surface.fit.outcome.link
-    shares, spans = controls.weight / len(controls.weight), list(row_chunks(len(controls.weight)))
+    shares = controls.weight / len(controls.weight)
     every = surface.design.moving(doses)[:, :, None]
     anchors, loadings = _anchors(surface, every)
-    moving = every[:, anchors]
+    moving, means = every[:, anchors], np.zeros(len(anchors))
 
-    means = sum(surface.imputed(moving, rows) @ shares[rows] for rows in spans)
-    gradient = sum(surface.derivatives(moving, rows, shares[None, rows]) for rows in spans)
-    of_scores = np.vstack([gradient @ surface.bread, surface.relative_slope])
+    some = sampled(len(shares))
+    gradient = surface.derivatives(moving, some, shares[None, some] / shares[some].sum())
+    of_anchors = gradient @ surface.bread
+    bread = np.vstack([of_anchors, surface.relative_slope, others])
 
     def influences() -> Iterator[FloatArray]:
-        for rows in spans:
-            influence = of_scores @ surface.scores(rows)
-            influence[:-1] += (surface.imputed(moving, rows) - means[:, None]) * shares[rows]
-            yield influence
+        """θ̂ is not yet known, so w / n comes last, by itself."""
+        for rows in row_chunks(len(shares)):
+            imputed = surface.imputed(moving, rows) * shares[rows]
+            means[:] += imputed.sum(axis=1)
+            influence = surface.influence(bread, rows)
+            influence[: len(anchors)] += imputed
+            yield np.vstack([influence, shares[rows]])
 
-    least, greatest = link.mean(np.array([-np.inf, np.inf]))
-    curve = np.clip(loadings @ means, least + _TINY, greatest - _TINY)
-    loadings = loadings / link.slope(curve)[:, None]
-    to_curve = block_diag(loadings, 1) * np.sqrt(surface.inflation)
     parts = cluster_parts(controls.sample, influences()) if controls.sample.clusters else []
     if parts:
         covariance = combine_cluster_dimensions([part.T @ part for part in parts])
     else:
         covariance = sandwich(controls.sample, influences())
-    biases = loadings @ of_scores[:-1]
+
+    least, greatest = link.mean(np.array([-np.inf, np.inf]))
+    curve = np.clip(loadings @ means, least + _TINY, greatest - _TINY)
+    loadings = loadings / link.slope(curve)[:, None]
+    centring = np.eye(len(bread), len(bread) + 1)
+    centring[: len(anchors), -1] = -means
+    of_curve, of_others = np.split(centring * np.sqrt(surface.inflation), [len(anchors) + 1])
+    to_curve, biases = block_diag(loadings, 1) @ of_curve, loadings @ of_anchors
     return Average(
         values=link.of_mean(curve),
         sampling=to_curve @ covariance @ to_curve.T,
         prior=biases * surface.bias @ biases.T,
         parts=tuple(Factored((part,), (to_curve.T,)) for part in parts),
+        others=of_others @ covariance @ of_others.T,
     )
 
 

@@ -21,10 +21,12 @@ from ivdose.estimators.triangular.terms import (
     Splines,
     Terms,
     alike,
+    by_spans,
     interpolate,
     ordered,
 )
 from ivdose.numerics.columns import row_products
+from ivdose.numerics.residuals import Rows
 
 _SCORES = np.linspace(-5, 5, 2001)
 _LEAST_WIDTH = 0.02  # of an interval of scores: a few steps of that grid
@@ -56,6 +58,8 @@ class Design:
     ----------
     ranks : Ranks
     basis : DoseBasis
+    taken : (terms, n) array
+        The `moving` terms at each row's own dose.
     products : Products
     is_tested : (p,) bool array
         The functions of the instruments that only the specification test adds.
@@ -78,6 +82,9 @@ class Design:
         self._asked = asked or Modifiers(nothing, nothing)
         location = ranks.location
         self.residual_sd = float(np.sqrt(location.controls.mean(location.residual**2))) + 1e-9
+        dose = location.controls.sample.dose
+        self.taken = by_spans(lambda rows: self.moving(dose[rows]), len(dose))
+        self._rank = by_spans(lambda rows: rank_terms(ranks.ends[:, rows]), len(dose))
         at = self.fixed(slice(1)).at
         self.products = products = Products(self._blocks(at, varying_effect))
         self.is_tested = np.isin(products.fixed, list(alike(at["tested"])))
@@ -91,11 +98,11 @@ class Design:
         beyond = np.maximum(np.outer([-1, 1], terms[0]) - FARTHEST_DOSE, 0)
         return np.vstack([terms, np.ones(len(doses)), beyond])
 
-    def fixed(self, rows: slice, shift: float = 0.0) -> Terms:
+    def fixed(self, rows: Rows, shift: float = 0.0) -> Terms:
         """The terms that stay as they are when the dose is set, with V raised by ``shift``."""
         location = self.ranks.location
-        rank, index = rank_terms(self.ranks.ends[:, rows] + shift), location.covariate_index[rows]
-        modifiers = location.modifiers[:, rows]
+        rank = rank_terms(self.ranks.ends[:, rows] + shift) if shift else self._rank[:, rows]
+        index, modifiers = location.covariate_index[rows], location.modifiers[:, rows]
         lines, bends = self._asked.lines[:, rows], self._asked.bends[:, rows]
         return Terms(
             one=np.ones(len(index)),
@@ -114,15 +121,14 @@ class Design:
             tested=self._tested[:, rows],
         )
 
-    def rank_slopes(self, rows: slice) -> FloatArray:
+    def rank_slopes(self, rows: Rows) -> FloatArray:
         """The derivatives of those terms in V."""
         change = self.fixed(rows, _SHIFT).values - self.fixed(rows, -_SHIFT).values
         return change / (2 * _SHIFT)
 
-    def columns(self, rows: slice) -> FloatArray:
+    def columns(self, rows: Rows) -> FloatArray:
         """x(A, V, L) in a span of m rows, as a (p, m) array."""
-        dose = self.ranks.location.controls.sample.dose[rows]
-        return self.products.columns(self.moving(dose), self.fixed(rows).values)
+        return self.products.columns(self.taken[:, rows], self.fixed(rows).values)
 
     def _blocks(self, at: dict[str, slice], varying_effect: bool) -> list[Block]:
         def named(*names: str) -> Factor:
@@ -136,14 +142,14 @@ class Design:
         parabola = {j: order for j, order in bends.items() if order == 2}
         raw, jumps = alike(terms["untransformed"]), alike(terms["jumps"])
         beyond = alike(slice(len(self.basis) + 1, len(self.basis) + 3))
-        rank = at["rank"]
+        rank, is_tied = at["rank"], len(self.ranks.terms.masses) > 0
         blocks = [
             Block({**line, **raw, **jumps, **free, **beyond}, named("one"), FREE_SD),
             Block(rough, named("one"), "curve"),
             Block(one, ordered(rank, 1, FREE_ORDER), FREE_SD),
             Block(one, ordered(rank, FREE_ORDER + 1), "control"),
             Block(one, named("rank_by_spread"), FREE_SD),
-            Block(one, named("residual"), UNSEEN_SD),
+            Block(one, named("residual"), UNSEEN_SD if is_tied else constants.RESIDUAL_SD),
             Block(line, named("index"), UNSEEN_SD),
             Block(one, named("with_index"), UNSEEN_SD),
             Block({**line, **raw, **parabola}, named("modifiers"), "modification"),

@@ -16,7 +16,7 @@ from ivdose.estimators.diagnostics import Diagnostics
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.record import Record
 from ivdose.estimators.triangular import notes
-from ivdose.estimators.triangular.average import average
+from ivdose.estimators.triangular.average import Average, average
 from ivdose.estimators.triangular.design import Design
 from ivdose.estimators.triangular.diagnostics import unreached_share
 from ivdose.estimators.triangular.link_choice import UnsoundLink, check_events, linked_outcome
@@ -28,7 +28,7 @@ from ivdose.estimators.triangular.outcome import (
     fit_linked,
 )
 from ivdose.estimators.triangular.ranks import Ranks
-from ivdose.estimators.triangular.specification import specification_test, tested_columns
+from ivdose.estimators.triangular.specification import Specification, tested_columns
 from ivdose.estimators.triangular.surface import ControlSurface
 from ivdose.linear.design_cautions import design_cautions, instrument_cautions
 from ivdose.numerics.columns import standardise
@@ -44,11 +44,13 @@ def estimate(problem: Problem) -> Estimation:
     design = fit_design(problem, varying_effect)
     confounded, fit, link_cautions = _fit_outcome(problem, design)
     surface = ControlSurface(fit)
-    curve, link = _curve(problem, surface, confounded), fit.outcome.link.name
+    specification = Specification(surface)
+    found = average(surface, problem.bins.dose, specification.bread)
+    curve, link = _curve(problem, surface, found, confounded), fit.outcome.link.name
     return Estimation(
         curves=[curve],
         outcome=sample.outcome,
-        test=specification_test(surface),
+        test=specification.test(found.others),
         diagnostics=Diagnostics(effective_rows=min(curve.strength**2, len(sample))),
         engines=dict.fromkeys(("regression", "density"), "control function, from the dose's ranks"),
         options={"varying_effect": varying_effect, "link": link},
@@ -96,10 +98,12 @@ def _fit_outcome(problem: Problem, design: Design) -> tuple[OutcomeFit, OutcomeF
     return confounded, fit_least_squares(regression, outcome, ~design.is_tested, unit), cautions
 
 
-def _curve(problem: Problem, surface: ControlSurface, confounded: OutcomeFit) -> SmoothCurve:
+def _curve(
+    problem: Problem, surface: ControlSurface, found: Average, confounded: OutcomeFit
+) -> SmoothCurve:
     """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
-    found = average(surface, problem.bins.dose)
-    plain = average(ControlSurface(confounded, controlled=False), problem.bins.dose)
+    uncontrolled = ControlSurface(confounded, controlled=False)
+    plain = average(uncontrolled, problem.bins.dose, others=uncontrolled.bread[:0])
     parts = found.parts if problem.keep_parts else ()
     sign = 1 if surface.design.ranks.location.slope > 0 else -1
     curve = SmoothCurve(

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 from scipy.stats import rankdata
 
@@ -23,6 +24,7 @@ from ivdose.numerics.constants import ROWS_PER_CONTROL, WINSOR_LIMIT
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis, whitened
 from ivdose.numerics.linear_algebra import wald_statistic
+from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import row_chunks, sandwich
 
 
@@ -69,7 +71,7 @@ class Location:
     curvature: FloatArray
     instruments: int
 
-    def directions(self, rows: slice) -> FloatArray:
+    def directions(self, rows: Rows) -> FloatArray:
         """The columns whose coefficients δ move the fitted mean: z first."""
         blocks = self.index[None], self.bends, self.others, self.curvature
         return np.vstack([block[:, rows] for block in blocks])
@@ -161,13 +163,25 @@ def refined(controls: Controls, dose: FloatArray) -> Controls:
     for column in controls.lines[: sample.covariates.numeric.shape[1]]:
         if len(controls.columns) + fine > len(sample) / sample.design_effect / ROWS_PER_CONTROL:
             break
-        terms = Splines(column, fine)(column)
-        if _predicts(controls, terms, residual):
-            finer = controls.extended(terms)
+        if _varies_along(controls, column, residual):
+            finer = controls.extended(Splines(column, fine)(column))
             index = InstrumentBasis.of(controls).leave_out_index(controls.residual(dose[None])[0])
             if controls.mean(finer.residual(index[None])[0] ** 2) > 1 / 2:
                 controls, residual = finer, unexplained(finer)
     return controls
+
+
+def _varies_along(controls: Controls, column: FloatArray, residual: FloatArray) -> bool:
+    """Whether the residual's totals between a covariate's quantiles are beyond chance."""
+    cells, cluster = constants.FINE_TERMS, controls.sample.cluster
+    cuts = np.quantile(column[sampled(len(column))], np.arange(1, cells) / cells)
+    cell, scores = np.searchsorted(cuts, column), controls.weighted(residual)
+    if cluster is not None:
+        pair_of_row, pairs = pd.factorize(cluster * cells + cell)
+        cell, scores = pairs % cells, np.bincount(pair_of_row, scores)
+    totals, squares = np.bincount(cell, scores), np.bincount(cell, scores**2)
+    statistic = np.sum(totals**2 / (squares + 1e-300))
+    return bool(chdtrc(np.count_nonzero(squares), statistic) < constants.SELECTION_LEVEL)
 
 
 def _spread(controls: Controls, residual: FloatArray, covariates: FloatArray) -> FloatArray:

@@ -26,10 +26,12 @@ from ivdose.estimators.triangular.terms import (
     Splines,
     Terms,
     alike,
+    by_spans,
     ordered,
     sampled,
     winsorised,
 )
+from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import row_chunks
 
 _NARROW = (
@@ -108,14 +110,27 @@ class RankTerms:
         self.start = 1.0 * (self.products.moving == moving["residual"].start)
         self.start *= self.products.fixed == fixed["one"].start
 
-    def columns(self, rows: slice) -> FloatArray:
+    def columns(self, rows: Rows) -> FloatArray:
         """b at both ends, as a (2, q, m) array."""
         fixed = self._fixed(rows).values
         return np.array(
             [self.products.columns(self._moving(rows, s).values, fixed) for s in _SIDES]
         )
 
-    def rises(self, coefficients: FloatArray, rows: slice) -> FloatArray:
+    def mixed(self, shares: FloatArray, rows: Rows) -> FloatArray:
+        """A sum of b at the two ends, with (2, m) weights."""
+        lower, upper = (self._moving(rows, side).values for side in _SIDES)
+        return self.products.columns(
+            lower * shares[0] + upper * shares[1], self._fixed(rows).values
+        )
+
+    def ends(self, coefficients: FloatArray, rows: Rows) -> FloatArray:
+        """V₋ and V₊, as a (2, m) array."""
+        moving = np.array([self._moving(rows, side).values for side in _SIDES])
+        slopes = self.products.slopes(coefficients, moving.shape[1], self._fixed(rows).values)
+        return self.intervals(np.einsum("sjm,jm->sm", moving, slopes), rows).ends
+
+    def rises(self, coefficients: FloatArray, rows: Rows) -> FloatArray:
         """∂V/∂e at both ends, as a (2, m) array."""
         moving = self._moving(slice(1), 1)
         slopes = self.products.slopes(coefficients, len(moving.values), self._fixed(rows).values)
@@ -126,16 +141,16 @@ class RankTerms:
             rises.append(np.einsum("km,km->m", change, slopes[moving.at["residual"]]))
         return np.array(rises) / (2 * _NARROW * self.spread[rows])
 
-    def intervals(self, ends: FloatArray, rows: slice) -> Intervals:
+    def intervals(self, ends: FloatArray, rows: Rows) -> Intervals:
         """From the (2, m) values b′θ. Ends in the wrong order have next to no likelihood."""
         lower = np.where(self.is_open[0, rows], -_OPEN, np.clip(ends[0], -_OPEN, _OPEN / 2))
         upper = np.where(self.is_open[1, rows], _OPEN, np.clip(ends[1], -_OPEN / 2, _OPEN))
         return Intervals(np.array([lower, np.maximum(upper, lower + _NARROW**2)]))
 
-    def _residual(self, rows: slice, side: int) -> FloatArray:
+    def _residual(self, rows: Rows, side: int) -> FloatArray:
         return (self._location.residual[rows] + side * self._half_width[rows]) / self.spread[rows]
 
-    def _moving(self, rows: slice, side: int) -> Terms:
+    def _moving(self, rows: Rows, side: int) -> Terms:
         dose, passed = self._location.controls.sample.dose[rows], np.greater_equal
         end = self._location.dose[rows] + side * self._half_width[rows]
         return Terms(
@@ -146,7 +161,7 @@ class RankTerms:
             steps=(passed if side > 0 else np.greater)(dose, self.masses[:, None]),
         )
 
-    def _fixed(self, rows: slice) -> Terms:
+    def _fixed(self, rows: Rows) -> Terms:
         location = self._location
         index, covariates = self._index[rows], location.covariate_index[rows]
         return Terms(
@@ -217,17 +232,15 @@ class Ranks:
         columns = self.terms.columns(some)
         self._maximise(some, columns)
         information, cross = self._cross_information(some, columns)
-        if some.step > 1:
+        if (growth := rows / columns.shape[2]) > 1:
             # One more step, over all rows, is as efficient as any number.
             parts = [self._derivatives(span, self.terms.columns(span)) for span in row_chunks(rows)]
             whole, score = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
             self.coefficients = self._newton(whole, score)
-            response = np.linalg.solve(information * some.step + np.diag(self._penalty), cross)
-            information, cross = whole, (whole + np.diag(self._penalty)) @ response * some.step
+            response = np.linalg.solve(information * growth + np.diag(self._penalty), cross)
+            information, cross = whole, (whole + np.diag(self._penalty)) @ response * growth
 
-        spans = list(row_chunks(rows))
-        ends = [self.terms.intervals(self.coefficients @ self.terms.columns(s), s) for s in spans]
-        self.ends = np.hstack([each.ends for each in ends])
+        self.ends = by_spans(lambda span: self.terms.ends(self.coefficients, span), rows)
         directions = location.directions(slice(None))
         self.jacobian = np.block(
             [
@@ -247,20 +260,19 @@ class Ranks:
         inverse[fitted] = np.linalg.inv(self.jacobian[fitted])
         return inverse
 
-    def scores(self, rows: slice) -> FloatArray:
+    def scores(self, rows: Rows) -> FloatArray:
         """Each row's weighted part in γ's estimating equations, as a (j + q, m) array."""
         gradient = Intervals(self.ends[:, rows]).gradient()
-        of_ranks = np.einsum("sqm,sm->qm", self.terms.columns(rows), gradient)
+        of_ranks = self.terms.mixed(gradient, rows)
         of_location = self.location.directions(rows) * self.location.residual[rows]
         return np.vstack([of_location, of_ranks]) * self._weight[rows]
 
-    def shifts(self, rows: slice) -> FloatArray:
+    def shifts(self, rows: Rows) -> FloatArray:
         """∂V/∂γ, as a (j + q, m) array. An interval moves as the mean of its closed ends."""
         shares = 1.0 - self.terms.is_open[:, rows]
         shares /= shares.sum(axis=0)
         rise = (self.terms.rises(self.coefficients, rows) * shares).sum(axis=0)
-        of_ranks = np.einsum("sqm,sm->qm", self.terms.columns(rows), shares)
-        return np.vstack([-rise * self.location.directions(rows), of_ranks])
+        return np.vstack([-rise * self.location.directions(rows), self.terms.mixed(shares, rows)])
 
     def change_of_shape(self) -> tuple[float, float]:
         """How far z changes the shape of the dose's law: V's root mean square, and a z-score."""
@@ -271,7 +283,7 @@ class Ranks:
         errors = np.sqrt(np.diag(covariance))[is_shape]
         return float(np.linalg.norm(own)), float(np.abs(own / errors).max(initial=0))
 
-    def _maximise(self, rows: slice, columns: FloatArray) -> None:
+    def _maximise(self, rows: Rows, columns: FloatArray) -> None:
         """Newton's steps, each halved until it gains. The scales are found anew at each."""
 
         def objective(coefficients: FloatArray) -> float:
@@ -288,7 +300,7 @@ class Ranks:
             if gain < _SETTLED * self._effect:
                 break
 
-    def _derivatives(self, rows: slice, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _derivatives(self, rows: Rows, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The information and the score of θ, over some rows."""
         intervals = self.terms.intervals(self.coefficients @ columns, rows)
         gradient = intervals.gradient() * self._weight[rows]
@@ -303,7 +315,7 @@ class Ranks:
         )
         return np.linalg.solve(information + np.diag(self._penalty), target)
 
-    def _cross_information(self, rows: slice, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _cross_information(self, rows: Rows, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The information of θ, and that between θ and δ."""
         moves = -self.terms.rises(self.coefficients, rows)[:, None] * self.location.directions(rows)
         intervals = self.terms.intervals(self.coefficients @ columns, rows)

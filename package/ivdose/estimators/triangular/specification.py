@@ -12,7 +12,7 @@ from ivdose.estimators.specification import AssumptionTest, tested, untested
 from ivdose.estimators.triangular.location import Location
 from ivdose.estimators.triangular.surface import ControlSurface
 from ivdose.numerics.linear_algebra import wald_statistic
-from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich
+from ivdose.numerics.sandwich import independent_units
 
 
 def tested_columns(location: Location, varying_effect: bool) -> FloatArray:
@@ -24,29 +24,40 @@ def tested_columns(location: Location, varying_effect: bool) -> FloatArray:
     return np.vstack([location.curvature[int(varying_effect) :], location.others])
 
 
-def specification_test(surface: ControlSurface) -> AssumptionTest:
-    """The Wald statistic of the tested columns, when they are added to the fit.
+class Specification:
+    """The coefficients of the tested columns, when they are added to the fit.
 
-    Its variance holds the first stage's error and what the priors leave unknown, so whatever a
-    smooth surface could explain does not count. It takes the null model's residuals, which keeps a
-    few far-out rows from hiding their own noise. The same columns join the first stage, by one
-    Newton step, so that what the index misses is not taken for an effect on the outcome.
+    The same columns join the first stage, by one Newton step, so that what the index misses is not
+    taken for an effect on the outcome.
+
+    Attributes
+    ----------
+    estimates : (j,) array
+    bread : (j, P) array
     """
-    ridge, added = surface.fit.ridge, np.flatnonzero(surface.design.is_tested)
-    ranks = surface.design.ranks
-    location, sample = ranks.location, ranks.location.controls.sample
-    if not len(added):
-        return untested("triangular", "an instrument with so few values leaves nothing to test")
-    if independent_units(sample) < UNITS_PER_MOMENT * len(added) + 1:
-        return untested("triangular", "there are too few clusters for its moments")
-    penalty = ridge.penalty.copy()
-    penalty[added] = 1e-8 * len(sample)
-    coefficients, inverse = ridge.regression.solve(penalty)
-    bread = surface.bread_with(inverse, ranks.inverse(tested=True))[added]
-    directions = location.directions(slice(None))
-    unfitted = directions @ location.controls.weighted(location.residual)
-    found = coefficients[added] + bread[:, len(penalty) + 1 :][:, : len(directions)] @ unfitted
-    influences = (bread @ surface.scores(rows) for rows in row_chunks(len(sample)))
-    covariance = sandwich(sample, influences) * surface.inflation + bread * surface.bias @ bread.T
-    statistic, rank = wald_statistic(found, covariance)
-    return tested("triangular", statistic, max(rank, 1))
+
+    def __init__(self, surface: ControlSurface) -> None:
+        self._surface, ridge, ranks = surface, surface.fit.ridge, surface.design.ranks
+        added, location = surface.design.is_tested, ranks.location
+        penalty = np.where(added, 1e-8 * len(location.dose), ridge.penalty)
+        coefficients, inverse = ridge.regression.solve(penalty)
+        self.bread = surface.bread_with(inverse, ranks.inverse(tested=True))[np.flatnonzero(added)]
+        unfitted = location.directions(slice(None)) @ location.controls.weighted(location.residual)
+        of_first_stage = self.bread[:, len(added) + 1 :]
+        self.estimates = coefficients[added] + of_first_stage[:, : len(unfitted)] @ unfitted
+
+    def test(self, sampling: FloatArray) -> AssumptionTest:
+        """Wald's, given the estimates' sampling covariance.
+
+        That takes the null model's residuals, which keeps a few far-out rows from hiding their own
+        noise. What the priors leave unknown is added, so what a smooth surface could explain does
+        not count.
+        """
+        sample = self._surface.design.ranks.location.controls.sample
+        if not len(self.estimates):
+            return untested("triangular", "an instrument with so few values leaves nothing to test")
+        if independent_units(sample) < UNITS_PER_MOMENT * len(self.estimates) + 1:
+            return untested("triangular", "there are too few clusters for its moments")
+        prior = self.bread * self._surface.bias @ self.bread.T
+        statistic, rank = wald_statistic(self.estimates, sampling + prior)
+        return tested("triangular", statistic, max(rank, 1))

@@ -15,6 +15,8 @@ from scipy.linalg import block_diag
 from ivdose.arrays import FloatArray
 from ivdose.curves.smooth_parts import learned_index_factor
 from ivdose.estimators.triangular.outcome import OutcomeFit
+from ivdose.estimators.triangular.terms import sampled
+from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich, small_sample_factor
 
 
@@ -53,9 +55,9 @@ class ControlSurface:
     def influences(self) -> Iterator[FloatArray]:
         """See `Surface`."""
         bread = np.vstack([self.bread, self.relative_slope]) * np.sqrt(self.inflation)
-        return (bread @ self.scores(rows) for rows in self._spans)
+        return (self.influence(bread, rows) for rows in self._spans)
 
-    def predictors(self, moving: FloatArray, rows: slice) -> FloatArray:
+    def predictors(self, moving: FloatArray, rows: Rows) -> FloatArray:
         """η in m rows with their doses set, as a (k, m) array.
 
         ``moving`` holds the terms of those doses: (terms, k, 1) for k doses that all rows share,
@@ -63,13 +65,13 @@ class ControlSurface:
         """
         return self.fit.linear[rows] + self._change(moving, rows, self.design.fixed(rows).values)[0]
 
-    def imputed(self, moving: FloatArray, rows: slice) -> FloatArray:
+    def imputed(self, moving: FloatArray, rows: Rows) -> FloatArray:
         """Ŷ at those doses, on the scale that the link models."""
         outcome = self.fit.outcome
         residual = outcome.values[rows] - outcome.link.mean(self.fit.linear[rows])
         return outcome.link.mean(self.predictors(moving, rows)) + residual
 
-    def derivatives(self, moving: FloatArray, rows: slice, weights: FloatArray) -> FloatArray:
+    def derivatives(self, moving: FloatArray, rows: Rows, weights: FloatArray) -> FloatArray:
         """Of Σ weights · Ŷ over a span of rows, in all the parameters, as a (k, P) array.
 
         Under a link the controls' coefficients matter too. They give way as β moves, which turns x
@@ -94,11 +96,14 @@ class ControlSurface:
             parts.append(self._through_first_stage(at_dose * change + gained * own, gained, rows))
         return np.hstack(parts)
 
-    def scores(self, rows: slice) -> FloatArray:
-        """Each row's weighted part in the stacked equations, as a (P, m) array."""
-        weighted = self.fit.residual[rows] * self._regression.controls.weight[rows]
-        parts = [self._regression.stacked.at(rows)[1][1:] * weighted, weighted]
-        return np.vstack([*parts, self.design.ranks.scores(rows)] if self.controlled else parts)
+    def influence(self, bread: FloatArray, rows: slice) -> FloatArray:
+        """A (k, P) array times each row's weighted part in the stacked equations."""
+        of_surface, of_intercept, of_first = np.split(
+            bread, len(self.design.products) + np.r_[0, 1], 1
+        )
+        found = self._regression.partialled(of_surface, rows) + of_intercept
+        found *= self.fit.residual[rows] * self._regression.controls.weight[rows]
+        return found + of_first @ self.design.ranks.scores(rows) if self.controlled else found
 
     @cached_property
     def bread(self) -> FloatArray:
@@ -144,17 +149,16 @@ class ControlSurface:
     @cached_property
     def _sensitivity(self) -> FloatArray:
         """D = Σ W (x̃, 1) (∂η/∂γ)′: how the first stage moves the second's equations."""
-        parts = []
-        for rows in self._spans:
-            weight = self._regression.controls.weight[rows]
-            columns = np.vstack([self._regression.stacked.at(rows)[1][1:] * weight, weight])
-            taken = self._moving(self._location.controls.sample.dose[None], rows)
-            own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
-            parts.append(self._through_first_stage(columns * own, columns, rows))
-        return np.sum(parts, axis=0)
+        rows = sampled(len(self.fit.linear))
+        weight = self._regression.controls.weight[rows]
+        weight = weight * len(self.fit.linear) / len(weight)
+        columns = np.vstack([self._regression.stacked.at(rows)[1][1:] * weight, weight])
+        taken = self.design.taken[:, rows][:, None]
+        own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
+        return self._through_first_stage(columns * own, columns, rows)
 
     def _through_first_stage(
-        self, on_rank: FloatArray, on_predictor: FloatArray, rows: slice
+        self, on_rank: FloatArray, on_predictor: FloatArray, rows: Rows
     ) -> FloatArray:
         """The derivatives in γ of k sums, from their (k, m) derivatives in V and in η."""
         design, directions = self.design, self._location.directions(rows)
@@ -164,12 +168,11 @@ class ControlSurface:
         return found
 
     def _change(
-        self, moving: FloatArray, rows: slice, fixed: FloatArray
+        self, moving: FloatArray, rows: Rows, fixed: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """How x′β changes when the doses are set, and its value before, given its fixed terms."""
         slopes = self.design.products.slopes(self.fit.ridge.coefficients, len(moving), fixed)
-        taken = self.design.moving(self._location.controls.sample.dose[rows])
-        own = np.einsum("jm,jm->m", taken, slopes)
+        own = np.einsum("jm,jm->m", self.design.taken[:, rows], slopes)
         if moving.shape[2] == 1:
             return moving[:, :, 0].T @ slopes - own, own
         return np.einsum("jkm,jm->km", moving, slopes) - own, own

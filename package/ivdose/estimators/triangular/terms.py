@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,14 +13,27 @@ from ivdose.curves.asinh_transform import AsinhTransform
 from ivdose.curves.basis import ordered_splines
 from ivdose.estimators.triangular.constants import DECAY, FARTHEST, HIGHEST_ORDER, SAMPLED_ROWS
 from ivdose.numerics.columns import consecutive_slices, standardise
+from ivdose.numerics.residuals import Rows
+from ivdose.numerics.sandwich import row_chunks
 
 _QUANTILES = (np.arange(400) + 0.5) / 400
 _TABLE_POINTS = 512
 
 
-def sampled(rows: int) -> slice:
-    """Evenly spaced rows: all of them, or about `SAMPLED_ROWS`."""
-    return slice(None, None, max(rows // SAMPLED_ROWS, 1))
+@lru_cache(maxsize=1)
+def sampled(rows: int) -> Rows:
+    """All the rows, or a fixed random `SAMPLED_ROWS` of them if there are over twice as many."""
+    if rows <= 2 * SAMPLED_ROWS:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).choice(rows, SAMPLED_ROWS, replace=False))
+
+
+def by_spans(function: Callable[[Rows], FloatArray], rows: int) -> FloatArray:
+    """The (k, n) values of a function that gives those of a span of rows."""
+    whole = np.empty((len(function(slice(1))), rows))
+    for span in row_chunks(rows):
+        whole[:, span] = function(span)
+    return whole
 
 
 def winsorised(values: FloatArray) -> FloatArray:
@@ -30,7 +44,7 @@ def winsorised(values: FloatArray) -> FloatArray:
 def interpolate(table: FloatArray, low: float, high: float, values: FloatArray) -> FloatArray:
     """Read k functions off a (points, k) table from ``low`` to ``high``, and as lines beyond."""
     position = (values - low) * ((len(table) - 1) / (high - low))
-    left = np.clip(position, 0, len(table) - 2).astype(np.intp)
+    left = np.minimum(np.maximum(position, 0), len(table) - 2).astype(np.intp)
     found = np.diff(table, axis=0).take(left, axis=0)
     found *= (position - left)[:, None]
     found += table.take(left, axis=0)
