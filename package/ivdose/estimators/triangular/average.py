@@ -18,12 +18,13 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.triangular.surface import ControlSurface
 from ivdose.estimators.triangular.terms import sampled
 from ivdose.numerics.columns import row_products
+from ivdose.numerics.links import IDENTITY, Link
 from ivdose.numerics.moments import Factored, combine_cluster_dimensions
 from ivdose.numerics.sandwich import cluster_parts, row_chunks, sandwich
 
 _ANCHOR_ROWS = 50
 _ANCHOR_TOLERANCE = 1e-6
-_TINY = 1e-12  # keeps the link of a mean finite
+_TINY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -81,20 +82,52 @@ def average(surface: ControlSurface, doses: FloatArray, others: FloatArray) -> A
     else:
         covariance = sandwich(controls.sample, influences())
 
-    least, greatest = link.mean(np.array([-np.inf, np.inf]))
-    curve = np.clip(loadings @ means, least + _TINY, greatest - _TINY)
+    curve = _inside(link, loadings @ means)
     loadings = loadings / link.slope(curve)[:, None]
     centring = np.eye(len(bread), len(bread) + 1)
     centring[: len(anchors), -1] = -means
     of_curve, of_others = np.split(centring * np.sqrt(surface.inflation), [len(anchors) + 1])
     to_curve, biases = block_diag(loadings, 1) @ of_curve, loadings @ of_anchors
+    remainder = np.r_[delta_remainder(surface, every, loadings @ gradient), 0]
     return Average(
         values=link.of_mean(curve),
-        sampling=to_curve @ covariance @ to_curve.T,
+        sampling=to_curve @ covariance @ to_curve.T + np.outer(remainder, remainder),
         prior=biases * surface.bias @ biases.T,
         parts=tuple(Factored((part,), (to_curve.T,)) for part in parts),
         others=of_others @ covariance @ of_others.T,
     )
+
+
+def delta_remainder(
+    surface: ControlSurface, moving: FloatArray, gradient: FloatArray
+) -> FloatArray:
+    """The second difference of g(θ̂) at b doses, as β moves the curve's slope by a standard error.
+
+    A mean over the ranks flattens a logistic curve, and more so the stronger the confounding that
+    was fitted. With a weak instrument the delta method takes that flattening for precision.
+    """
+    ridge, link = surface.fit.ridge, surface.fit.outcome.link
+    if link is IDENTITY:
+        return np.zeros(len(gradient))
+    slope = np.linspace(-1, 1, len(gradient)) @ gradient[:, : len(ridge.coefficients)]
+    step = ridge.inverse @ slope * np.sqrt(ridge.noise / (slope @ ridge.inverse @ slope + 1e-300))
+    rows = sampled(len(surface.fit.linear))
+    weight = surface.design.ranks.location.controls.weight[rows]
+    below, middle, above = (
+        link.of_mean(
+            _inside(
+                link, link.mean(surface.predictors(moving, rows, k * step)) @ weight / weight.sum()
+            )
+        )
+        for k in (-1, 0, 1)
+    )
+    return below - 2 * middle + above
+
+
+def _inside(link: Link, means: FloatArray) -> FloatArray:
+    """Kept where the link is finite."""
+    least, greatest = link.mean(np.array([-np.inf, np.inf]))
+    return np.clip(means, least + _TINY, greatest - _TINY)
 
 
 def _anchors(surface: ControlSurface, moving: FloatArray) -> tuple[IntArray, FloatArray]:

@@ -57,13 +57,16 @@ class ControlSurface:
         bread = np.vstack([self.bread, self.relative_slope]) * np.sqrt(self.inflation)
         return (self.influence(bread, rows) for rows in self._spans)
 
-    def predictors(self, moving: FloatArray, rows: Rows) -> FloatArray:
-        """η in m rows with their doses set, as a (k, m) array.
+    def predictors(
+        self, moving: FloatArray, rows: Rows, step: FloatArray | float = 0
+    ) -> FloatArray:
+        """η in m rows with their doses set, as a (k, m) array. A ``step`` is added to β̂.
 
         ``moving`` holds the terms of those doses: (terms, k, 1) for k doses that all rows share,
         or (terms, 1, m) for a dose in each row.
         """
-        return self.fit.linear[rows] + self._change(moving, rows, self.design.fixed(rows).values)[0]
+        change, _ = self._change(moving, rows, self.design.fixed(rows).values, step)
+        return self.fit.linear[rows] + change
 
     def imputed(self, moving: FloatArray, rows: Rows) -> FloatArray:
         """Ŷ at those doses, on the scale that the link models."""
@@ -168,10 +171,10 @@ class ControlSurface:
         return found
 
     def _change(
-        self, moving: FloatArray, rows: Rows, fixed: FloatArray
+        self, moving: FloatArray, rows: Rows, fixed: FloatArray, step: FloatArray | float = 0
     ) -> tuple[FloatArray, FloatArray]:
         """How x′β changes when the doses are set, and its value before, given its fixed terms."""
-        slopes = self.design.products.slopes(self.fit.ridge.coefficients, len(moving), fixed)
+        slopes = self.design.products.slopes(self.fit.ridge.coefficients + step, len(moving), fixed)
         own = np.einsum("jm,jm->m", self.design.taken[:, rows], slopes)
         if moving.shape[2] == 1:
             return moving[:, :, 0].T @ slopes - own, own
