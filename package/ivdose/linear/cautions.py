@@ -13,6 +13,7 @@ from ivdose.linear.constants import (
     FEW_EVENTS,
     MOST_LEVERAGE,
 )
+from ivdose.linear.line import TwoStage, inputs_of
 from ivdose.linear.null_variance import Leverage, expected_events
 from ivdose.linear.regressions import Regressions
 from ivdose.numerics.columns import standardise
@@ -78,9 +79,10 @@ def alerts(regressions: Regressions, sample: Sample) -> list[str]:
     return found
 
 
-def thin_instruments(regressions: Regressions, sample: Sample) -> list[str]:
+def thin_instruments(regressions: Regressions, line: TwoStage) -> list[str]:
     """A sentence if one of several instruments cannot show its own variance, as curves need."""
-    if len(regressions.basis) == 1:
+    inputs, sample = inputs_of(line), regressions.sample
+    if line.instruments == 1 or inputs is None or inputs.test.null_covariance is None:
         return []
     leverage = Leverage.of(regressions.basis, sample)
     if leverage.of_units.max() > MOST_LEVERAGE:

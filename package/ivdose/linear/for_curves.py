@@ -55,7 +55,7 @@ def linear_findings(controls: Controls, clustered: Sample) -> LinearFindings:
         alerts=[
             *filter(None, [line.disagreement]),
             *alerts(regressions, replace(clustered, effective_units=units)),
-            *thin_instruments(regressions, clustered),
+            *thin_instruments(regressions, line),
         ],
         cautions=absorbed_instruments(regressions),
     )
