@@ -1,10 +1,75 @@
 """The safeguards, selections and priors of the sieve, and how to do without each."""
 
+from typing import Any
+
+import numpy as np
+
+from ivdose.estimators.sieve.noise import DesignEffects
+from ivdose.estimators.sieve.system import MomentBlock
 from switches import Switch
 
-_ROUTES = ("pooled", "separable")
-_CONSTANTS = "ivdose.estimators.sieve.constants"
+
+def _of_both(patches: dict[str, Any]) -> Switch:
+    names = {f"ivdose.estimators.sieve.{name}": value for name, value in patches.items()}
+    return Switch(("pooled", "separable"), names)
+
+
+def _of_route(route: str, name: str, value: Any) -> Switch:
+    return Switch((route,), {f"ivdose.estimators.{route}.{name}": value})
+
+
+def _sample_jacobian(noise):
+    return noise.whitener @ noise._system.jacobian
+
+
+def _unchanged(moments):
+    return moments
+
+
+def _all_signal(observed, noise):
+    return np.ones_like(observed)
+
+
+def _no_design_effects(system, trial):
+    return DesignEffects(1.0, 1.0)
+
+
+def _all_moved(controls, instruments, row_bin):
+    return np.zeros(row_bin.max(), dtype=bool)
+
+
+def _no_blocks(functions, bin_count):
+    return []
+
+
+def _empty_block(functions, basis):
+    return MomentBlock("none", functions.index, basis.at_bins[:0])
+
 
 SWITCHES = {
-    "shrunken_covariance": Switch(_ROUTES, {f"{_CONSTANTS}.HOMOSKEDASTIC_ROWS": 0.0}),
+    # Safeguards
+    "shrunken_covariance": _of_both({"constants.HOMOSKEDASTIC_ROWS": 0.0}),
+    "cleared_jacobian": _of_both({"noise.MomentNoise.cleared_jacobian": _sample_jacobian}),
+    "held_correction": _of_both({"noise.within_chance": _unchanged}),
+    "shrunken_jacobian": _of_both({"shrinkage.signal_share": _all_signal}),
+    "design_effects": _of_both({"noise.DesignEffects.of": _no_design_effects}),
+    "iteration": _of_both({"constants.MOST_STEPS": 0, "constants.UNSETTLED": np.inf}),
+    "unsettled": _of_both({"constants.UNSETTLED": np.inf}),
+    "index_tails": _of_both({"constants.INSTRUMENT_TAIL": 0.0}),
+    "learned_discount": _of_both({"constants.LEARNED_STRENGTH_DISCOUNT": 1.0}),
+    # Selections
+    "learned_strength": _of_both({"constants.LEARNED_STRENGTH_DISCOUNT": 1e3}),
+    "unmoved_doses": _of_both({"reach.unmoved": _all_moved}),
+    "index_of_many": _of_both({"constants.MOST_SEPARATE_INSTRUMENTS": 1_000}),
+    "within_levels": _of_route("separable", "moments.within_level_moments", _no_blocks),
+    "residual_dose": _of_route("pooled", "moments._by_residual_dose", _empty_block),
+    "fewer_moments": _of_route("pooled", "constants.ROWS_FOR_ALL_MOMENTS", 1),
+    # Priors
+    "confounded_features": _of_both(
+        {"constants.CAUSAL_SHARE_MEAN": 0.0, "constants.CAUSAL_SHARE_SD": 0.0}
+    ),
+    "length_scales": _of_both({"constants.CURVATURE_LENGTHS": (1.0,)}),
+    "modification": _of_both({"constants.MODIFICATION_SCALES": (0.0,)}),
+    "jump": _of_both({"constants.JUMP_SD": 0.0}),
+    "untransformed_line": _of_both({"constants.UNTRANSFORMED_SD": 0.0}),
 }

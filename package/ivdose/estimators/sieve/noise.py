@@ -51,6 +51,12 @@ class DesignEffects:
         return cls(max(of_moments, 1.0), max(of_line, of_moments, 1.0))
 
 
+def within_chance(moments: FloatArray) -> FloatArray:
+    """Whitened moments, shortened to what chance can give. More shows a wrong model, not noise."""
+    most = chdtri(len(moments), 0.05)
+    return moments * most / max(moments @ moments, most)
+
+
 class MomentNoise:
     """The moments' covariance Ω at a trial β, and their covariance with the Jacobian.
 
@@ -89,16 +95,10 @@ class MomentNoise:
         self.moments = self.whitener @ (system.totals - system.jacobian @ trial)
 
     def cleared_jacobian(self) -> FloatArray:
-        """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m, whitened.
-
-        Moments far beyond chance show a wrong model and not noise, so the correction is held to
-        what chance can ask for.
-        """
+        """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m, whitened."""
         system, at = self._system, self._system.working_values
-        statistic = self.moments @ self.moments
-        held = min(1.0, chdtri(len(system), 0.05) / max(statistic, 1e-300))
         # Clusters are taken to multiply Cov(M, m) as they do Ω.
-        solved = held * self.effects.moments * self.whitener.T @ self.moments
+        solved = self.effects.moments * self.whitener.T @ within_chance(self.moments)
         row_share = solved @ self._parts * at.weight
         robust = at.moments * row_share @ at.regressors.T
         if at.raw_moments is not None and at.centring is not None:

@@ -29,9 +29,10 @@ def unmoved(controls: Controls, instruments: FloatArray, row_bin: IntArray) -> B
     totals = np.cumsum([np.bincount(row_bin, weight * each) for each in instruments], axis=1)
     correlation = np.linalg.norm(totals[:, :-1], axis=0) / len(weight) / indicator_sd
     standard_error = np.linalg.norm(weight) / len(weight)
-    # Clusters multiply its variance as they do that of the instrument's covariance with the dose.
-    products = instruments[0] * controls.residual(row_bin[None].astype(float))[0]
-    standard_error *= np.sqrt(design_effect(controls, products))
+    if controls.sample.clusters:
+        # They multiply its variance as they do that of the instrument's covariance with the dose.
+        products = instruments[0] * controls.residual(row_bin[None].astype(float))[0]
+        standard_error *= np.sqrt(design_effect(controls, products))
     # With a normal dose and a linear first stage, the correlation has this profile.
     profile = np.exp(-(ndtri(np.clip(below, 1e-12, 1 - 1e-12)) ** 2) / 2) / (2 * indicator_sd)
     expected = constants.UNMOVED_SHARE * correlation.max() * profile

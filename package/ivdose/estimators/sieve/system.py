@@ -15,9 +15,10 @@ place of the mean. Under additivity the difference is uncorrelated with the rest
 can only overstate the variance.
 """
 
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -132,7 +133,8 @@ class MomentSystem:
                 "moments": sum(map(len, blocks)),
             }
         )
-        self._columns = Residuals(controls, self._columns_at)
+        # A cycle of references would keep the controls in memory after the fit is done with.
+        self._columns = Residuals(controls, partial(MomentSystem._columns_at, weakref.proxy(self)))
 
         gram, moments = self._columns.gram, self._layout["moments"]
         self._mixing, kept = gram_schmidt(gram[moments, moments] / len(row_bin))
