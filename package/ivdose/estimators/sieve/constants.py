@@ -24,6 +24,10 @@ dose. The sizes are multiplied by a length under one, since a quick wiggle is se
 MODIFICATION_SCALES = (0.01, 0.05, 0.25)
 """The candidate sizes of the change in the curve with one standard deviation of a modifier."""
 
+MODIFIER_BENDS = 3
+"""The nonlinear terms of the covariates' prediction of the dose that join the modifiers. They are
+enough for a parabola, a step or one wave."""
+
 ASKED_MODIFICATION_SCALES = (0.05, 0.25, 1.0)
 """The same for the nonlinear changes with a covariate that a question is about. None is negligible,
 since the answer must stay open to them."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.curves.surface import Modifiers
-from ivdose.numerics.columns import consecutive_slices
+from ivdose.estimators.sieve import constants
+from ivdose.numerics.columns import consecutive_slices, nonlinear_terms
+from ivdose.numerics.constants import ROWS_PER_MODIFIER
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.gram_schmidt import gram_schmidt
 
@@ -29,7 +31,7 @@ class EffectModifiers:
     @classmethod
     def of(cls, controls: Controls, asked: Modifiers | None) -> "EffectModifiers":
         """Without a question, all are screened ones."""
-        screened = controls.modifiers
+        screened = np.vstack([controls.modifiers, _bends_along_dose(controls)])
         asked = asked or Modifiers(screened[:0], screened[:0])
         blocks = {"lines": asked.lines, "bends": asked.bends, "screened": screened}
         columns = np.vstack([*blocks.values()])
@@ -46,3 +48,18 @@ class EffectModifiers:
     def asked(self) -> slice:
         """Where the question's lines and bends lie."""
         return slice(self.kinds["bends"].stop)
+
+
+def _bends_along_dose(controls: Controls) -> FloatArray:
+    """Nonlinear terms of the screened covariates' best linear prediction of the dose.
+
+    Each dose is taken mostly by rows with certain values of that prediction. So any way in which
+    the effect varies along it must be fitted, or it would pass for the curve's own shape.
+    """
+    lines, sample = controls.modifiers, controls.sample
+    room = sample.independent_rows // ROWS_PER_MODIFIER - len(lines)
+    if not len(lines) or room < 1:
+        return lines[:0]
+    weighted = controls.weighted(lines)
+    slopes = np.linalg.lstsq(weighted @ lines.T, weighted @ sample.dose)[0]
+    return nonlinear_terms(slopes @ lines, min(constants.MODIFIER_BENDS, room))
