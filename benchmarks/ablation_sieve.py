@@ -22,10 +22,6 @@ def _sample_jacobian(noise):
     return noise.whitener @ noise._system.jacobian
 
 
-def _unchanged(moments):
-    return moments
-
-
 def _all_signal(observed, noise):
     return np.ones_like(observed)
 
@@ -50,20 +46,17 @@ SWITCHES = {
     # Safeguards
     "shrunken_covariance": _of_both({"constants.HOMOSKEDASTIC_ROWS": 0.0}),
     "cleared_jacobian": _of_both({"noise.MomentNoise.cleared_jacobian": _sample_jacobian}),
-    "held_correction": _of_both({"noise.within_chance": _unchanged}),
     "shrunken_jacobian": _of_both({"shrinkage.signal_share": _all_signal}),
     "design_effects": _of_both({"noise.DesignEffects.of": _no_design_effects}),
-    "iteration": _of_both({"constants.MOST_STEPS": 0, "constants.UNSETTLED": np.inf}),
-    "unsettled": _of_both({"constants.UNSETTLED": np.inf}),
     "index_tails": _of_both({"constants.INSTRUMENT_TAIL": 0.0}),
     "learned_discount": _of_both({"constants.LEARNED_STRENGTH_DISCOUNT": 1.0}),
     # Selections
     "learned_strength": _of_both({"constants.LEARNED_STRENGTH_DISCOUNT": 1e3}),
     "unmoved_doses": _of_both({"reach.unmoved": _all_moved}),
     "index_of_many": _of_both({"constants.MOST_SEPARATE_INSTRUMENTS": 1_000}),
+    "modifier_bends": _of_both({"constants.MODIFIER_BENDS": 0}),
     "within_levels": _of_route("separable", "moments.within_level_moments", _no_blocks),
     "residual_dose": _of_route("pooled", "moments._by_residual_dose", _empty_block),
-    "fewer_moments": _of_route("pooled", "constants.ROWS_FOR_ALL_MOMENTS", 1),
     # Priors
     "confounded_features": _of_both(
         {"constants.CAUSAL_SHARE_MEAN": 0.0, "constants.CAUSAL_SHARE_SD": 0.0}
@@ -71,5 +64,4 @@ SWITCHES = {
     "length_scales": _of_both({"constants.CURVATURE_LENGTHS": (1.0,)}),
     "modification": _of_both({"constants.MODIFICATION_SCALES": (0.0,)}),
     "jump": _of_both({"constants.JUMP_SD": 0.0}),
-    "untransformed_line": _of_both({"constants.UNTRANSFORMED_SD": 0.0}),
 }

@@ -33,6 +33,18 @@ def test_a_weak_instrument_is_not_taken_for_a_failure():
     assert stats.chi2.sf(sum(statistics), len(draws)) > 0.01
 
 
+def test_a_rare_outcome_is_not_taken_for_a_failure():
+    def statistic(seed):
+        rng = np.random.default_rng(seed)
+        z, u, v, x = rng.normal(size=(4, 1500))
+        dose = np.where(rng.random(1500) < 0.7, z, u) + v / 2
+        frame = {"Y": rng.random(1500) < 0.03 + np.tanh(u) / 70, "A": dose, "Z": z, "L": x}
+        test = additivity_test(frame, formula=FORMULA)
+        return test.statistic, test.degrees_of_freedom
+
+    assert stats.chi2.sf(*np.sum([statistic(seed) for seed in range(25)], axis=0)) > 0.01
+
+
 def test_a_grossly_false_model_is_rejected_in_every_sample():
     for seed in range(10):
         x, u, v, z, e = np.random.default_rng(seed).normal(size=(5, 5000))

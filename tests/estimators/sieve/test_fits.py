@@ -112,3 +112,12 @@ def test_a_dose_with_few_values(route, levels):
     frame = draw.frame.assign(A=dose, Y=draw.frame.Y - draw.frame.A + dose)
     effect = ivdose.fit(frame, **draw.roles, **route).contrast(levels - 1, 0, 0.999)
     assert levels - 1.6 < effect.lower < levels - 1 < effect.upper < levels - 0.4
+
+
+def test_an_effect_that_bends_with_a_covariate_is_not_taken_for_the_curves_shape(route):
+    rng = np.random.default_rng(0)
+    z, u, v, e, x = rng.normal(size=(5, 20_000))
+    dose = np.where(rng.random(20_000) < 0.7, z, u) + (v + x) / 2
+    frame = {"Y": dose * (1 + x**2) / 2 + u + e / 2, "A": dose, "Z": z, "L": x}
+    effect = ivdose.fit(frame, formula="Y ~ L | A ~ Z", **route).contrast(1, -1, 0.999)
+    assert 1.75 < effect.lower < 2 < effect.upper < 2.25

@@ -4,13 +4,6 @@ DOSE_FUNCTIONS = (12, 8, 5, 3)
 """How many functions of the dose multiply the instruments' index, and then each of its first
 nonlinear functions. The index carries most of the signal, so it gets the finest ones."""
 
-ROWS_FOR_ALL_MOMENTS = 2_500
-"""A smaller sample gets proportionally fewer of those functions, since the covariance of many
-moments cannot be estimated from few rows."""
-
-LEAST_DOSE_FUNCTIONS = 3
-"""The index keeps this many in any sample: enough for a height, a slope and a curvature."""
-
 RESIDUAL_DOSE_FREQUENCIES = (2, 4, 6)
 """The half-waves in each cosine of the dose's residual from the covariates. Even ones single
 out the middle, where a binary instrument with a linear first stage moves no one."""

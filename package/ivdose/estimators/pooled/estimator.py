@@ -14,8 +14,8 @@ def estimate(problem: Problem) -> Estimation:
     These moments identify the curve's height too, so the effect may vary with the confounder.
     """
     fit = solved_moments(problem)
-    spare = spare_moments(fit)
-    curve, surface, of_spare = fit.curve(tested=spare.combinations @ fit.solution.noise.whitener)
+    spare, tested = spare_moments(fit)
+    curve, surface, of_spare = fit.curve(tested)
     test = spare.test("additive", problem.sample, of_spare)
     return description.estimation(problem, fit, curve, surface, test)
 

@@ -29,9 +29,7 @@ def additive_moments(functions: InstrumentFunctions, basis: DoseBasis) -> list[M
     )
     smooth = np.vstack([line, nonlinear])
     jumps = jumps - (jumps @ basis.share)[:, None]
-    room = min(1.0, functions.controls.sample.independent_rows / constants.ROWS_FOR_ALL_MOMENTS)
-    for_index, *for_nonlinear = (int(room * count) for count in constants.DOSE_FUNCTIONS)
-    for_index = max(for_index, constants.LEAST_DOSE_FUNCTIONS)
+    for_index, *for_nonlinear = constants.DOSE_FUNCTIONS
     blocks = [
         *separable_moments(functions, len(basis.share)),
         MomentBlock("index by line", functions.index, line),

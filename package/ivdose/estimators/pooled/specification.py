@@ -6,33 +6,39 @@ the instrument does not move, θ drops out and Y must be uncorrelated with it (P
 
 import numpy as np
 
+from ivdose.arrays import FloatArray
 from ivdose.estimators.sieve.fitting import SieveFit
+from ivdose.estimators.sieve.noise import MomentNoise
 from ivdose.estimators.sieve.overidentification import SpareMoments
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.numerics.sandwich import row_chunks, sandwich
 
 
-def spare_moments(fit: SieveFit) -> SpareMoments:
+def spare_moments(fit: SieveFit) -> tuple[SpareMoments, FloatArray]:
     """Those that would move if Y followed the instruments, as it seems to without additivity.
 
     The failures are a direct effect of each instrument, and of their index's square times a
     parabola in the dose. More would spread the test's power thin.
 
-    The combinations are chosen by Kleibergen's Jacobian, which is free of the moments' noise.
-    Chosen by the sample's, they would take a weak instrument for a failure.
+    No noise of the moments may help to choose the combinations, or the test would reject too often.
+    So the Jacobian is Kleibergen's, which matters with a weak instrument, and the covariance is the
+    homoskedastic one, which matters with a rare or skewed outcome. The combinations are returned
+    in terms of the system's own moments too.
     """
-    system, noise = fit.system, fit.solution.noise
+    system, estimate = fit.system, fit.solution.posterior.mean
+    noise = MomentNoise(system, estimate, fit.solution.noise.effects, is_robust=False)
     square_by_dose = system.direct_effects("quadratic by dose")[:, :2]
     effects = [system.direct_effects("linear"), system.direct_effects("quadratic"), square_by_dose]
     jacobian = noise.cleared_jacobian()
-    data = noise.moments + jacobian @ noise.trial
-    return SpareMoments(fit.solution, data, jacobian, noise.whitener @ np.hstack(effects))
+    data = noise.moments + jacobian @ estimate
+    spare = SpareMoments(fit.solution, data, jacobian, noise.whitener @ np.hstack(effects))
+    return spare, spare.combinations @ noise.whitener
 
 
 def additivity_test(fit: SieveFit) -> AssumptionTest:
     """The test alone, for an estimator that does not need the pooled curve."""
-    system, spare, sample = fit.system, spare_moments(fit), fit.system.controls.sample
-    tested = spare.combinations @ fit.solution.noise.whitener
+    system, sample = fit.system, fit.system.controls.sample
+    spare, tested = spare_moments(fit)
     parts = (
         system.influence(system.values(rows, tested), 1.0, fit.solution.posterior.mean)
         for rows in row_chunks(system.rows)

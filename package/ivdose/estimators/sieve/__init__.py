@@ -15,10 +15,11 @@ terms have a prior, and the intervals are those of the quasi-posterior.
     posterior.py    the posterior, averaged over those candidates
     noise.py        the covariance of the moments, and Kleibergen's Jacobian
     shrinkage.py    the part of that Jacobian that is signal
-    solver.py       the iteration that keeps a weak first stage from passing for information
+    solver.py       the step that keeps a weak first stage from passing for information
     confounded.py   the same model by least squares
     variance.py     the curve at the bins, and its covariance
     surface.py      each row's outcome at any dose
+    overidentification.py  the test of the moments that are left over
     fitting.py      all of these steps, in order
     description.py  what the fit tells its reader
 """

@@ -44,10 +44,6 @@ JUMP_SD = 0.5
 """The prior standard deviation of the curve's jump at a point mass, beyond its share of the
 confounded curve's jump."""
 
-UNTRANSFORMED_SD = 0.3
-"""With a skewed dose the free line is in its asinh transform. This is the prior standard deviation
-of a second line, in the dose itself."""
-
 UNMOVED_SHARE = 0.2
 """A dose counts as unmoved if the instrument's pull there is plainly below this share of what a
 linear first stage would give."""
@@ -73,16 +69,6 @@ and the final variance, use all rows."""
 HOMOSKEDASTIC_ROWS = 10.0
 """The moments' robust covariance is shrunk towards the homoskedastic one, which counts for this
 many rows for each moment."""
-
-MOST_STEPS = 8
-"""The iteration takes at most this many steps. A strong instrument needs two or three."""
-
-UNSETTLED = 2.0
-"""If the last step still moves the moments by this many standard errors, they have no solution
-nearby, and no dose is identified."""
-
-SETTLED = 0.05
-"""The iteration stops once a step moves the moments by less than this many standard errors."""
 
 LEAST_JACOBIAN_SHARE = 0.02
 """A first-stage coefficient that looks like noise keeps this share of its size, so that the

@@ -19,11 +19,6 @@ from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.linear.design_cautions import design_cautions, instrument_cautions
 
-_UNSETTLED = (
-    "The instrument's moments do not settle on a curve, so no dose is identified. The instrument "
-    "may vary in too few rows, or the assumption may be false: see ivdose.compare."
-)
-
 
 def estimation(
     problem: Problem,
@@ -48,11 +43,7 @@ def estimation(
         test=test,
         diagnostics=Diagnostics(min(curve.strength**2, len(sample)), measures=measures),
         engines=dict.fromkeys(("regression", "density"), f"{shape}, from {len(system)} moments"),
-        alerts=[
-            *alerts,
-            *([] if fit.settled else [_UNSETTLED]),
-            *_unmoved_alert(problem, fit.functions.unmoved),
-        ],
+        alerts=[*alerts, *_unmoved_alert(problem, fit.functions.unmoved)],
         cautions=design_cautions(sample) + instrument_cautions(sample),
         surface=surface,
     )

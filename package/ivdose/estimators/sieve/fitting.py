@@ -13,7 +13,6 @@ from ivdose.curves.constants import LEVELS_TO_SMOOTH
 from ivdose.curves.smooth_curve import SmoothCurve
 from ivdose.estimators.interface import Problem
 from ivdose.estimators.sieve.confounded import least_squares
-from ivdose.estimators.sieve.constants import UNSETTLED
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.prior import causal_priors
 from ivdose.estimators.sieve.solver import solve
@@ -52,11 +51,6 @@ class SieveFit:
         self.solution = solve(system, priors, system.residual_sd(self._confounded.coefficients))
 
     @property
-    def settled(self) -> bool:
-        """Whether the iteration found a solution."""
-        return self.solution.step_size < UNSETTLED
-
-    @property
     def effective_terms(self) -> FloatArray:
         """The share of each coefficient that the data and not the prior determines."""
         return np.einsum("pj,jp->p", self.solution.posterior.gain, self.solution.first_stage)
@@ -92,7 +86,6 @@ class SieveFit:
             covariance,
             to_curve.covariance(posterior.prior_part),
             [Factored((part[:, causal],), (with_slope.T,)) for part in parts],
-            sign=1 if self.settled else -1,
         )
         curve = SmoothCurve(
             bins=problem.bins,

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
 from ivdose.arrays import FloatArray
 from ivdose.estimators.sieve import constants
@@ -51,17 +50,12 @@ class DesignEffects:
         return cls(max(of_moments, 1.0), max(of_line, of_moments, 1.0))
 
 
-def within_chance(moments: FloatArray) -> FloatArray:
-    """Whitened moments, shortened to what chance can give. More shows a wrong model, not noise."""
-    most = chdtri(len(moments), 0.05)
-    return moments * most / max(moments @ moments, most)
-
-
 class MomentNoise:
     """The moments' covariance Ω at a trial β, and their covariance with the Jacobian.
 
     Both mix the robust estimate with the homoskedastic one, which steadies them in small samples.
-    Clusters enter through their `DesignEffects`.
+    Unless ``is_robust``, they are the homoskedastic one alone. Clusters enter through their
+    `DesignEffects`.
 
     Attributes
     ----------
@@ -73,8 +67,13 @@ class MomentNoise:
         e at the working rows.
     """
 
-    def __init__(self, system: MomentSystem, trial: FloatArray, effects: DesignEffects) -> None:
-        self.trial = trial
+    def __init__(
+        self,
+        system: MomentSystem,
+        trial: FloatArray,
+        effects: DesignEffects,
+        is_robust: bool = True,
+    ) -> None:
         self.effects = effects
         self._system = system
         at = system.working_values
@@ -83,7 +82,7 @@ class MomentNoise:
         effective_rows = at.weight.sum() ** 2 / (at.weight @ at.weight)
         effective_rows = min(effective_rows, system.controls.sample.independent_rows)
         borrowed_rows = constants.HOMOSKEDASTIC_ROWS * len(system)
-        self._robust_share = effective_rows / (effective_rows + borrowed_rows)
+        self._robust_share = effective_rows / (effective_rows + borrowed_rows) if is_robust else 0.0
         self.to_all_rows = system.rows / len(at.weight)
 
         weighted = at.moments * at.weight
@@ -98,7 +97,7 @@ class MomentNoise:
         """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m, whitened."""
         system, at = self._system, self._system.working_values
         # Clusters are taken to multiply Cov(M, m) as they do Ω.
-        solved = self.effects.moments * self.whitener.T @ within_chance(self.moments)
+        solved = self.effects.moments * self.whitener.T @ self.moments
         row_share = solved @ self._parts * at.weight
         robust = at.moments * row_share @ at.regressors.T
         if at.raw_moments is not None and at.centring is not None:

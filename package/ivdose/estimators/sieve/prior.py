@@ -92,7 +92,6 @@ def causal_priors(system: MomentSystem, confounded: FloatArray, unmoved: BoolArr
     )
     variances = np.zeros(system.size)
     variances[system.terms["jumps"]] = constants.JUMP_SD**2
-    variances[system.terms["untransformed"]] = constants.UNTRANSFORMED_SD**2
     in_all, nonlinear = np.diag(variances), system.terms["nonlinear"]
     in_all[nonlinear, nonlinear] = extrapolation_covariance(system.basis, unmoved)
     return ScaledPriors(absolute, np.concatenate([about_line, about_confounded]) + in_all)
