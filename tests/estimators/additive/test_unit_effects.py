@@ -29,7 +29,8 @@ def test_the_offset_predicts_how_the_outcome_moves_when_units_are_reweighted():
 
     frame = pairs(20_000, 0).assign(w=1.0)
     before = absorbed(frame)
-    shape, influence = before.offset.shapes[-1], before.offset.influence[-1]
+    least_sure = 1  # it follows the constant
+    shape, influence = before.offset.shapes[least_sure], before.offset.influence[least_sure]
     nudge = 0.001 * np.sign(np.bincount(frame.unit, influence))[frame.unit]
     moved = absorbed(frame.assign(w=1 + nudge)).outcome - before.outcome
     assert moved @ shape / (shape @ shape) == pytest.approx(np.mean(influence * nudge), rel=0.25)

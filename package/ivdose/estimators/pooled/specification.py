@@ -31,7 +31,12 @@ def spare_moments(fit: SieveFit) -> tuple[SpareMoments, FloatArray]:
     effects = [system.direct_effects("linear"), system.direct_effects("quadratic"), square_by_dose]
     jacobian = noise.cleared_jacobian()
     data = noise.moments + jacobian @ estimate
-    spare = SpareMoments(fit.solution, data, jacobian, noise.whitener @ np.hstack(effects))
+    # The modifiers' heights and slopes have moments of their own, so their priors need no part here.
+    free = fit.solution.priors.free.copy()
+    free[system.offsets] = True
+    for kind in system.modifiers.kinds:
+        free[system.varying_with(kind)["slope"]] = True
+    spare = SpareMoments(fit.solution, data, jacobian, free, noise.whitener @ np.hstack(effects))
     return spare, spare.combinations @ noise.whitener
 
 

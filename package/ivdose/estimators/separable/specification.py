@@ -26,7 +26,8 @@ def separability_test(fit: SieveFit) -> AssumptionTest:
     covariance = instruments.covariance(controls.residual(residual[None])) * fit.small_sample_factor
 
     typical_error = np.sqrt(max(np.diag(covariance).mean(), 1e-20))
-    spare = SpareMoments(fit.solution, totals / typical_error, jacobian / typical_error)
+    data, design = totals / typical_error, jacobian / typical_error
+    spare = SpareMoments(fit.solution, data, design, fit.solution.priors.free)
     of_spare = spare.combinations @ covariance @ spare.combinations.T / typical_error**2
     return spare.test("separable", controls.sample, of_spare)
 

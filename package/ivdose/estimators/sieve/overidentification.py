@@ -14,7 +14,7 @@ one wild draw of them hides any failure.
 import numpy as np
 from scipy.linalg import null_space, orth
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import BoolArray, FloatArray
 from ivdose.curves.constants import UNITS_PER_MOMENT
 from ivdose.data.sample import Sample
 from ivdose.estimators.sieve.solver import Solution
@@ -36,6 +36,8 @@ class SpareMoments:
         It gives the prior, in which each candidate has its posterior weight.
     data : (J,) array
     design : (J, p) array
+    free : (p,) bool array
+        The coefficients that may take any value.
     failures : (J, f) array, optional
         How some likely failures of the assumption would move the moments. Only the combinations
         that see those best are then tested, which makes it a score test for them.
@@ -50,11 +52,12 @@ class SpareMoments:
         solution: Solution,
         data: FloatArray,
         design: FloatArray,
+        free: BoolArray,
         failures: FloatArray | None = None,
     ) -> None:
         priors, weights = solution.priors, solution.posterior.probabilities
         from_prior = design @ np.tensordot(weights, priors.covariances, axes=1) @ design.T
-        beyond_free = null_space(design[:, priors.free].T).T
+        beyond_free = null_space(design[:, free].T).T
         explained, axes = np.linalg.eigh(beyond_free @ from_prior @ beyond_free.T)
         is_spare = explained < 1
         spare = axes[:, is_spare].T @ beyond_free
