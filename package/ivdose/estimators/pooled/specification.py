@@ -31,7 +31,7 @@ def spare_moments(fit: SieveFit) -> tuple[SpareMoments, FloatArray]:
     effects = [system.direct_effects("linear"), system.direct_effects("quadratic"), square_by_dose]
     jacobian = noise.cleared_jacobian()
     data = noise.moments + jacobian @ estimate
-    # The modifiers' heights and slopes have moments of their own, so their priors need no part here.
+    # The modifiers' heights and slopes have moments of their own, and so need no prior here.
     free = fit.solution.priors.free.copy()
     free[system.offsets] = True
     for kind in system.modifiers.kinds:
