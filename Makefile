@@ -6,6 +6,7 @@ R_ENV ?= .venv-r
 MICROMAMBA ?= micromamba
 BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+FILLED := docs/reproduction.md figures/README.md replication/README.md
 # The machine's own R and its libraries must not leak into the environment's.
 IN_R_ENV := env -u R_HOME -u R_LIBS -u R_LIBS_SITE R_LIBS_USER=NULL \
 	$(MICROMAMBA) run --prefix $(abspath $(R_ENV))
@@ -72,7 +73,7 @@ benchmark: $(VENV)/.core setup-r
 figures: $(VENV)/.core
 	rm -rf figures/checkpoints
 	$(BIN)/ivdose replicate all --out figures
-	$(BIN)/python -m ivdose_paper.harness.page figures docs/reproduction.md
+	$(BIN)/python -m ivdose_paper.harness.page figures $(FILLED)
 	$(BIN)/python -c "import ivdose; draw = ivdose.simulate('curved'); \
 		ivdose.fit(draw.frame, **draw.roles).plot().savefig('docs/curve.png', dpi=120)"
 
@@ -80,7 +81,7 @@ figures: $(VENV)/.core
 figures-r: need-micromamba $(R_ENV)/.test
 	rm -rf figures/checkpoints/paired-*
 	$(IN_R_ENV) python -m ivdose replicate paired-r --backend r --out figures
-	$(IN_R_ENV) python -m ivdose_paper.harness.page figures docs/reproduction.md
+	$(IN_R_ENV) python -m ivdose_paper.harness.page figures $(FILLED)
 
 pages: $(VENV)/.test
 	$(ONE_THREAD) $(BIN)/python tools/render_pages.py

@@ -42,7 +42,6 @@ nav:
       - The triangular route: triangular.md
       - The separable and pooled curves: smooth-curves.md
       - The paper, reproduced: reproduction.md
-      - What JTPA supports: jtpa.md
   - Reference:
       - The command line: command-line.md
       - Input files and limits: files.md

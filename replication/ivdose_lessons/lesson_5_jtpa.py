@@ -226,4 +226,4 @@ print(f"Standard error: {whole.std_error:,.0f} by rows, {jackknife:,.0f} by plac
 # years, and the routes disagree on the fall after 12. The instrument has only 15 values, and with
 # those as clusters additivity identifies no level. That is no evidence that schooling has no
 # effect. Settling the matter would take an identifier of places, and many more of them."
-# [What JTPA supports](../../docs/jtpa.md) gives our account in full.
+# [What JTPA supports](../../docs/reproduction.md#what-jtpa-supports) gives our account in full.

@@ -14,8 +14,8 @@ from ivdose_paper.harness.run import Run
 from ivdose_paper.harness.targets import run_alone
 
 N = 10_000
-# Each kernel's study, its half-width in bandwidths, and its replications. The paper does not say
-# which it used, and its other fits use np's. The narrow one is far enough off to need few samples.
+# Each kernel's study, its half-width in bandwidths, and its replications. Section 6 prints the
+# narrow one, which is far enough off to need few samples. The authors' scripts use np's elsewhere.
 KERNELS = {"np": ("figure-d1-np", 5**0.5, 200), "unit": ("figure-d1", 1.0, 50)}
 COVARIATES = np.linspace(-0.5, 0.5, 21)  # the whole support of L
 DOSES = np.round(-0.77 + 0.02 * np.arange(1, 77), 2)

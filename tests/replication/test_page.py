@@ -34,16 +34,16 @@ def edited_record(folder, edit):
     return folder
 
 
-def test_the_page_is_in_step_with_the_figures():
-    page = PAGE.read_text(encoding="utf-8")
+@pytest.mark.parametrize("path", [PAGE, FIGURES / "README.md", ROOT / "replication" / "README.md"])
+def test_the_pages_are_in_step_with_the_figures(path):
+    page = path.read_text(encoding="utf-8")
     assert fill(page, FIGURES, draft=DRAFT in page) == page, "run: make figures"
 
 
 def test_the_page_opens_with_the_verdicts_and_the_docs_show_every_figure():
     page = PAGE.read_text(encoding="utf-8")
     assert page.splitlines()[4] == "| In the paper | Our verdict |"
-    both = page + PAGE.with_name("jtpa.md").read_text(encoding="utf-8")
-    shown = set(re.findall(r"!\[.+\]\(\.\./figures/(.+)\)", both))
+    shown = set(re.findall(r"!\[.+\]\(\.\./figures/(.+)\)", page))
     assert shown == {path.name for path in FIGURES.glob("*.png")}
 
 
@@ -84,15 +84,16 @@ def test_the_default_estimator_s_target_may_be_remade_by_itself(tmp_path):
     assert "later" not in fill(RUN_BLOCK, folder)
 
 
-@pytest.mark.parametrize(("reused", "expected"), [(0, f"{len(TARGETS)}.0 |"), (1, "no timings")])
-def test_timings_are_given_only_for_a_run_from_scratch(tmp_path, reused, expected):
+@pytest.mark.parametrize(("reused", "expected"), [(0, "| 60 s |"), (1, "it was resumed")])
+def test_the_map_gives_a_time_only_for_a_run_from_scratch(tmp_path, reused, expected):
     def edit(targets):
         for name, entry in targets.items():
             entry["cpu_seconds"] = 60
-            for study in entry["studies"].values():
-                study["reused"] = 400 if name in ("table-d2", "figure-7.1") else reused
+            entry["studies"] = {"shared": {"reused": 400 if name != "figure-2.1" else reused}}
 
-    assert expected in fill(RUN_BLOCK, edited_record(tmp_path, edit))
+    rows = fill("<!-- begin map -->\n<!-- end -->", edited_record(tmp_path, edit)).splitlines()
+    assert expected in rows[4]
+    assert rows[5].endswith("| 60 s after figure-2.1 |")
 
 
 def test_the_full_run_agrees_with_the_paper():
@@ -133,11 +134,16 @@ def test_the_prose_holds_for_the_full_run():
     assert not read("jtpa_default").identified_with_clusters.any()
 
 
+def test_the_prose_on_table_d5_with_sex_holds():
+    table = read("jtpa_table_d5_sex")
+    assert table.published_p_value.between(table["5th percentile"], table["95th percentile"]).all()
+
+
 def test_the_prose_on_kappa_and_the_spline_size_holds():
     kappa = read("figure_d1_kappa").set_index(["centre", "dose"])
     assert kappa.loc[0.5, -0.71].round(2).tolist() == [-0.36, -0.32]
     four, eight = read("jtpa_size_table_d4").differs
-    assert eight == 3 < four
+    assert (eight, four) == (3, 12)
     shares = read("jtpa_size_table_d5").filter(like="share").to_numpy()
     assert np.ptp(shares, axis=1).max() < 0.1
     assert (np.abs(shares - 0.5) > 0.4).sum(axis=0).min() >= 3

@@ -1,6 +1,6 @@
-"""Fill the reproduction page from the output of a full run.
+"""Fill the reproduction page and the two maps from the output of a full run.
 
-    python -m ivdose_paper.harness.page figures docs/reproduction.md
+    python -m ivdose_paper.harness.page figures docs/reproduction.md figures/README.md
 
 It rewrites what stands between ``<!-- begin NAME -->`` and ``<!-- end -->``, and nothing else.
 """
@@ -18,11 +18,12 @@ import pandas as pd
 
 from ivdose import DataError
 from ivdose.writing.atomic import atomic_path
+from ivdose.writing.grid import pipe_table
 from ivdose_paper.harness import verdicts
 from ivdose_paper.harness.jtpa_file import SHA256
 from ivdose_paper.harness.run import INFERRED_BASIS_SIZE
-from ivdose_paper.harness.tables import markdown
 from ivdose_paper.harness.targets import RECORD, TARGETS
+from ivdose_paper.section_6 import REPLICATIONS, SIZES
 
 DRAFT = "**This page is a draft.**"
 _BLOCK = re.compile(r"(<!-- begin (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -65,7 +66,7 @@ def _faults(entries: dict[str, Any]) -> list[str]:
     """What keeps these targets from being one full-size run on the paper's data."""
     first = next(iter(entries.values()))
     found = {
-        "missing": [n for n in TARGETS if n not in entries and not TARGETS[n].stands_apart],
+        "missing": [name for name in TARGETS if name not in entries],
         "reduced": [name for name, entry in entries.items() if entry["reduced"]],
         "on other data": [n for n, e in entries.items() if e["data_sha256"] not in (None, SHA256)],
         "not at the default seed and spline size": [
@@ -84,33 +85,66 @@ def _faults(entries: dict[str, Any]) -> list[str]:
 
 
 def _run(folder: Path) -> str:
-    """How the run was made and how much CPU time it took."""
-    entries = _entries(folder)
-    first = next(iter(entries.values()))
+    """How the paper's own tables and figures were made."""
+    first = next(iter(_entries(folder).values()))
     versions, source = first["versions"], f"the source with digest `{first['source_digest']}`"
     if first.get("commit"):
         source = f"commit `{first['commit'][:10]}`{', with edits' if first['edited'] else ''}"
-    text = (
-        f"The run in `figures/` was made by {source}. It used seed {first['seed']}, the "
-        f"`{first['backend']}` backend, Python {versions['python']}, NumPy {versions['numpy']} and "
-        f"SciPy {versions['scipy']}, with `--jobs {first['workers']}` on {first['machine']}."
+    return (
+        f"The paper's numbers in `figures/` were recomputed by {source}, with seed "
+        f"{first['seed']}, the `{first['backend']}` backend, Python {versions['python']}, NumPy "
+        f"{versions['numpy']} and SciPy {versions['scipy']}, on {first['machine']}."
     )
-    reused: dict[str, int] = {}
-    for entry in entries.values():  # targets share studies, and the first of them computes
-        reused = {name: study["reused"] for name, study in entry["studies"].items()} | reused
-    if any(reused.values()):
-        return f"{text} It resumed from checkpoints, so it gives no timings."
-    minutes = pd.Series({name: entry["cpu_seconds"] / 60 for name, entry in entries.items()})
-    simulations = ["table-d1", "table-d2", "table-d3", "table-gaps", "figure-6.1"]
-    groups = {
-        "Tables D.1-D.3 and Figure 6.1": simulations,
-        "Figure D.1": ["figure-d1"],
-        "Figure D.2": ["figure-d2"],
-        "JTPA": [name for name, entry in entries.items() if entry["data_sha256"]],
-        "Everything": list(entries),
-    }
-    rows = [(label, minutes[names].sum()) for label, names in groups.items()]
-    return f"{text}\n\n{markdown(pd.DataFrame(rows, columns=['Targets', 'CPU minutes']), 1)}"
+
+
+def _map(folder: Path) -> str:
+    """Each target that was run, with its command, script, files and CPU time."""
+    rows = []
+    made_by: dict[str, str] = {}  # targets share studies, and the first of them computes
+    for name, entry in _entries(folder).items():
+        target, studies = TARGETS[name], entry["studies"]
+        earlier = dict.fromkeys(made_by[study] for study in studies if study in made_by)
+        time = _duration(entry["cpu_seconds"])
+        if any(studies[study]["reused"] for study in studies.keys() - made_by.keys()):
+            time = "unknown: it was resumed"
+        elif earlier:
+            time += f" after {' and '.join(earlier)}"
+        made_by = dict.fromkeys(studies, name) | made_by
+        command = f"ivdose replicate {name}{' --backend r' if target.needs_r else ''}"
+        stems = dict.fromkeys(f"`{Path(file).stem}`" for file in entry["files"])
+        rows.append([target.makes, f"`{command}`", f"`{target.script}.py`", ", ".join(stems), time])
+    return pipe_table([["Result", "Command", "Script", "Files", "CPU time"], *rows])
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _paired(folder: Path) -> str:
+    """The software of the paired run, and what its timings imply for a whole table."""
+    entry = _entries(folder)["paired-r"]
+    seconds = pd.read_csv(folder / "paired_r_seconds.csv")
+    small, whole = seconds.iloc[0], REPLICATIONS * seconds.sum()
+    return (
+        f"R's side ran {entry['engines']['regression']} and {entry['engines']['density']}, "
+        f"through rpy2 {entry['versions']['rpy2']}. One sample of {small.n:,.0f} rows took "
+        f"{small.r:.0f} CPU seconds in R and {small.spline:.1f} with our learners. With the "
+        f"timings at {seconds.n.iloc[-1]:,} rows, one region's whole table would take "
+        f"{_duration(whole.r)} in R, against {_duration(whole.spline)}."
+    )
+
+
+def _paper_fit(folder: Path) -> str:
+    table = pd.read_csv(folder / "paper_fit.csv")
+    samples = _entries(folder)["paper-fit"]["studies"]["section-4"]["replications"]
+    return (
+        f"Over {samples} samples of {SIZES[0]:,} rows, its RMSE at [the tables' {len(table)} doses]"
+        f"(../figures/paper_fit.md) is {table.ratio.min():.2f} to {table.ratio.max():.2f} times "
+        f"the published one. Each dose is covered in at least {table['share covered'].min():.0%} "
+        "of the samples."
+    )
 
 
 def _instrument(folder: Path) -> str:
@@ -125,6 +159,9 @@ def _instrument(folder: Path) -> str:
 _BLOCKS: dict[str, Callable[[Path], str]] = {
     "summary": verdicts.summary,
     "run": _run,
+    "map": _map,
+    "paired": _paired,
+    "paper-fit": _paper_fit,
     "simulations": verdicts.simulations,
     "earnings": verdicts.earnings,
     "relevance": verdicts.relevance,
@@ -135,9 +172,10 @@ _BLOCKS: dict[str, Callable[[Path], str]] = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Fill the reproduction page from a full run.")
     parser.add_argument("folder", type=Path, help="the output of `ivdose replicate all`")
-    parser.add_argument("page", type=Path, help="the Markdown page to rewrite")
+    parser.add_argument("pages", type=Path, nargs="+", help="the Markdown pages to rewrite")
     parser.add_argument("--draft", action="store_true", help="accept less, and say so on the page")
     arguments = parser.parse_args()
-    filled = fill(arguments.page.read_text("utf-8"), arguments.folder, draft=arguments.draft)
-    with atomic_path(arguments.page) as unfinished:
-        unfinished.write_text(filled, encoding="utf-8")
+    for path in arguments.pages:
+        filled = fill(path.read_text("utf-8"), arguments.folder, draft=arguments.draft)
+        with atomic_path(path) as unfinished:
+            unfinished.write_text(filled, encoding="utf-8")

@@ -113,12 +113,18 @@ def _rates(folder: Path, name: str) -> pd.DataFrame:
 
 
 def _figure_d1(folder: Path) -> dict[str, str]:
-    rates = _rates(folder, "figure_d1")
-    least, most = rates.inside.min(), rates.outside.max()
-    mostly = least < _NEAR_ONE <= rates.inside.mean()
+    wide, printed = (_rates(folder, name) for name in _KERNELS.values())
+    mostly = wide.inside.min() < _NEAR_ONE <= wide.inside.mean()
+    word = "Mostly reproduces" if mostly else _word(wide.inside.min() >= _NEAR_ONE)
+    by_scale = ", ".join(
+        f"{rates.min():.2f}-{rates.max():.2f} at C = {scale:g}"
+        for scale, rates in printed.groupby("scale").inside
+    )
+    most = wide.outside.max()
     return {
-        "inside a region": f"{'Mostly reproduces' if mostly else _word(least >= _NEAR_ONE)} with "
-        f"np's kernel: mean rejection rates run from {least:.2f} to {rates.inside.max():.2f}",
+        "inside a region": f"{_word(printed.inside.min() >= _NEAR_ONE)} with the kernel that the "
+        f"paper prints: mean rejection rates are {by_scale}. {word} with np's wider kernel: "
+        f"{wide.inside.min():.2f}-{wide.inside.max():.2f}",
         "outside it": f"{_word(most < _CLEARLY_OVER)}: the rate reaches {most:.2f}, where the "
         "paper's text says under 0.05. The true κ rules that claim out",
     }
