@@ -83,6 +83,10 @@ chance, and by this much in the root mean square of the ranks' normal scores."""
 
 # Links
 
+LINK_SD = 2.5
+"""The prior SD of a free term under a link, in log odds or log means. Where the instrument moves
+rows with hardly any events, maximum likelihood would run off to a risk of 0 or 1."""
+
 EVENTS_PER_PARAMETER = 5
 """The events that a link needs for each free parameter. With fewer, maximum likelihood is biased
 away from zero and its sandwich is too small."""
@@ -109,6 +113,6 @@ NEIGHBOURHOOD = 0.05
 
 # The test
 
-TESTED_DIRECTIONS = 2
+TESTED_DIRECTIONS = 5
 """With several instruments, how many combinations besides the index the specification test tries.
 More would spread its power thin."""

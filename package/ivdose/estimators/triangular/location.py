@@ -128,7 +128,6 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
         return columns - np.outer(controls.mean(columns * index), index)
 
     residual, limited = within - slope * index, np.clip(index, -WINSOR_LIMIT, WINSOR_LIMIT)
-    leading = basis.combine(np.eye(len(basis))[1:][-constants.TESTED_DIRECTIONS :])  # components
     values = distinct_values(controls.sample.instruments, constants.INDEX_TERMS + 1)
     curvature = Splines(limited, constants.INDEX_TERMS)(limited)[1 : values - 1]
     return Location(
@@ -141,7 +140,7 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
         covariate_index=covariate_index,
         modifiers=modifiers,
         bends=whitened(controls, beyond_index(np.reshape(bends, (len(bends), len(dose))))),
-        others=whitened(controls, beyond_index(leading)),
+        others=whitened(controls, beyond_index(_other_combinations(basis, within, residual))),
         curvature=beyond_index(controls.residual(curvature)),
         instruments=len(basis),
     )
@@ -169,6 +168,20 @@ def refined(controls: Controls, dose: FloatArray) -> Controls:
             if controls.mean(finer.residual(index[None])[0] ** 2) > 1 / 2:
                 controls, residual = finer, unexplained(finer)
     return controls
+
+
+def _other_combinations(
+    basis: InstrumentBasis, dose: FloatArray, residual: FloatArray
+) -> FloatArray:
+    """Those that best predict the residual's nonlinear splines, beyond the one for the dose.
+
+    A few instruments are spanned so. Among many, no name or order of theirs decides the choice.
+    """
+    count = min(len(basis) - 1, constants.TESTED_DIRECTIONS)
+    if not count:
+        return np.empty((0, len(dose)))
+    found = basis.coefficients(np.vstack([dose, Splines(residual, count + 1)(residual)[1:]]))
+    return basis.combine(np.linalg.qr(found.T).Q.T[1:])
 
 
 def _varies_along(controls: Controls, column: FloatArray, residual: FloatArray) -> bool:

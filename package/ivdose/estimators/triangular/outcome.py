@@ -43,13 +43,18 @@ class Regression:
         )
         self.gram, self._moments = self.stacked.gram[1:, 1:], self.stacked.gram[1:, 0]
 
-    def fit(self, used: BoolArray, unit: float = 1.0, spread: float = 1.0) -> Ridge:
-        """Over some columns. Learned scales are in ``unit``, and fixed priors in ``spread``."""
+    def fit(
+        self, used: BoolArray, unit: float = 1.0, spread: float = 1.0, widest: float = np.inf
+    ) -> Ridge:
+        """Over some columns.
+
+        Learned scales are in ``unit``. Fixed priors are in ``spread``, and at most ``widest``.
+        """
         products, rows = self.design.products, len(self.controls.weight)
         squares = self.stacked.gram[0, 0] + 1e-12 * rows
         gram, moments = self.gram[np.ix_(used, used)], self._moments[used]
         scales, sizes = products.scales[used], products.sizes[used]
-        sizes = np.where(scales == "", spread / unit, 1) * sizes
+        sizes = np.where(scales == "", spread / unit, 1) * np.minimum(sizes, widest)
 
         def noise(fit: Ridge) -> float:
             slopes = fit.coefficients
@@ -187,7 +192,8 @@ def fit_linked(
         linear: FloatArray, residual: FloatArray, weights: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         response = linear + residual
-        ridge = Regression(design, controls.reweighted(weights), response).fit(used)
+        regression = Regression(design, controls.reweighted(weights), response)
+        ridge = regression.fit(used, widest=constants.LINK_SD)
         left = ridge.all_residuals()
         steps[:] = [(OutcomeFit(outcome, ridge, response - left, left), residual - left)]
         return ridge.coefficients[:, None], response - left

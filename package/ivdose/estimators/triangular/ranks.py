@@ -169,7 +169,7 @@ class RankTerms:
             lines=np.vstack([location.index[rows], location.bends[:, rows], covariates]),
             index=self._of_index(index),
             covariates=self._of_covariates(covariates),
-            others=np.vstack([index * covariates, location.others[:, rows]]),
+            product=index * covariates,
         )
 
 
@@ -183,7 +183,7 @@ def _blocks(moving: dict[str, slice], fixed: dict[str, slice]) -> list[Block]:
         Block(alike(moving["line"]), alone, constants.UNSEEN_SD),
         Block(one, ordered(fixed["index"], 2), "location"),
         Block(one, ordered(fixed["covariates"], 2), "covariates"),
-        Block(one, dict.fromkeys(alike(fixed["others"]), 2), "location"),
+        Block(one, dict.fromkeys(alike(fixed["product"]), 2), "location"),
         Block(shape, alone, "law"),
         Block(ordered(moving["dose"], 2), alone, "transform"),
         Block(line, index, "scale"),
