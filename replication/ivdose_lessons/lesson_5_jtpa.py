@@ -176,16 +176,18 @@ for title, comparison in {"Rows independent": compared, "Clustered": clustered}.
 #
 # ## Cross-check against R
 #
-# Could a programming error be behind all this? `ivdose.crosscheck` computes the paper's scores
-# again on the same folds, by an R script that shares no code with ivdose. Agreement vouches for the
-# arithmetic, and says nothing about the assumptions. R is slow, so we give it every third row.
-# Without R, the cell says so and the lesson goes on.
+# Could a programming error be behind the paper's curve above? `ivdose.crosscheck` computes its
+# scores again, with the same rows, cover and recipe, by an R script that shares no code with ivdose.
+# Agreement vouches for that arithmetic. It says nothing about the assumptions, or about the other
+# routes. Without R, the cell says so and the lesson goes on.
 
 # %% The spline backend beside R's mgcv
-columns = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": "pi_12"}
+regions = [(7.5, 10.5, "pi_9"), (11.5, 12.5, "pi_12"), (12.6, 15.5, "pi_15")]
+cover = ivdose.Cover([ivdose.Region(*region) for region in regions])
+columns = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": cover}
 try:
     with warnings.catch_warnings(action="ignore", category=ivdose.IvdoseWarning):  # about R's np
-        check = ivdose.crosscheck(weighted[::3], **columns, recipe=ivdose.Recipe.paper())
+        check = ivdose.crosscheck(weighted, **columns, recipe=recipe)
 except ivdose.BackendError as error:
     print(f"No cross-check, because R cannot be used here. {error}")
 else:

@@ -17,10 +17,11 @@
 #
 # $$E[Y \mid Z = z] = E[\theta(A) \mid Z = z] \quad \text{for every } z.$$
 #
-# If θ is a straight line, solving this is two-stage least squares. If it may bend, this is
-# *nonparametric IV* (Newey and Powell 2003), and needs an instrument with many values. Even then
-# the equation says little about fine wiggles. So ivdose adds a *prior* belief that the curve is
-# smooth, and tells you when that supplies much of an answer's variance.
+# If we held θ to a straight line, solving this would be two-stage least squares. ivdose lets it
+# bend, so its answer differs from that line. This is *nonparametric IV* (Newey and Powell 2003).
+# Each value of Z gives one equation, so a binary instrument fixes only one average slope, and even
+# a continuous one says little about fine wiggles. ivdose therefore adds a *prior* belief that the
+# curve is smooth, and tells you when that supplies much of an answer's variance.
 #
 # ## Three worlds
 #
@@ -50,7 +51,7 @@ import ivdose
 from ivdose_lessons.classroom import BLUE, TRUTH, legend_below, panels, show
 
 roles = {"outcome": "Y", "treatment": "A", "instruments": ["Z"]}
-routes = ["additive", "triangular", "separable"]
+routes = {"additive": "pooled", "triangular": "triangular", "separable": "separable"}
 doses = np.linspace(-1.5, 1.5, 31)
 
 
@@ -77,19 +78,20 @@ worlds = {
 }
 
 # %% [markdown]
-# `ivdose.compare` fits every route to the same rows. Six of our nine fits rest on a false
-# assumption. We silence their warnings for now, and look at the tests below. To make the errors
-# easy to see, each panel shows the estimate *less* the truth, so a good fit lies along zero.
+# `ivdose.compare` fits every route to the same rows. Additivity enters by the *pooled* curve, which
+# fits all doses at once. Six of our nine fits rest on a false assumption. We silence their warnings
+# for now, and look at the tests below. To make the errors easy to see, each panel shows the
+# estimate *less* the truth, so a good fit lies along zero.
 
 # %% The error of each route in each world: only the panels on the diagonal lie along zero
 with warnings.catch_warnings(action="ignore", category=ivdose.IvdoseWarning):
     compared = {world: ivdose.compare(frame, **roles) for world, frame in worlds.items()}
 
 figure, axes = panels(3, rows=3)
-rmse = pd.DataFrame(index=list(worlds), columns=routes, dtype=float)
+rmse = pd.DataFrame(index=list(worlds), columns=list(routes), dtype=float)
 for world, row_of_axes in zip(worlds, axes, strict=True):
     for route, ax in zip(routes, row_of_axes, strict=True):
-        curve = compared[world].fits[route].curve(doses)
+        curve = compared[world].fits[routes[route]].curve(doses)
         error = curve[["estimate", "lower", "upper"]].sub(np.sin(doses), axis=0)
         rmse.loc[world, route] = np.sqrt(np.mean(error.estimate**2))
         ax.fill_between(
@@ -115,18 +117,20 @@ print("Root mean squared error:", rmse.round(2), sep="\n")
 # Every fit tests its own assumption. A small p-value speaks against it.
 
 # %%
-p_values = pd.DataFrame(index=list(worlds), columns=routes, dtype=float)
+p_values = pd.DataFrame(index=list(worlds), columns=list(routes), dtype=float)
 for world, comparison in compared.items():
     for route in routes:
-        p_values.loc[world, route] = comparison.fits[route].assumption_test().p_value
+        p_values.loc[world, route] = comparison.fits[routes[route]].assumption_test().p_value
 print(p_values.round(3))
 
 # %% [markdown]
-# Only in part. The tests reject additivity in both worlds where it is false, and the triangular
-# model in the lottery. That model's fault in the offer is much harder to see, even with 20,000 rows.
-# And the separable model passes in all three worlds, though it holds in only one. In the other two
-# some curve solves its equation too, but not the true one. So a rejection tells us much, and a pass
-# little. The choice must come from what you know of how doses were assigned.
+# Only in part. The test of additivity rejects it in both worlds where it is false. The others see
+# far less. *Any* first stage can be written as rising with one hidden number, so the dose alone says
+# nothing against the triangular model, and it passes in the lottery. Its fit there does warn that
+# the doses look like a mixture. The separable model passes in all three worlds, though it holds in
+# only one. In the other two some curve solves its equation too, but not the true one. So a
+# rejection tells us much, and a pass little. The choice must come from what you know of how doses
+# were assigned.
 #
 # ## When you cannot choose
 #
@@ -135,7 +139,7 @@ print(p_values.round(3))
 # rules out the right one. Here they are for a contrast, beside the interval of the right route.
 
 # %%
-right_route = dict(zip(worlds, routes, strict=True))
+right_route = dict(zip(worlds, routes.values(), strict=True))
 print(f"The true contrast is {np.sin(1) - np.sin(-1):.2f}")
 for world, comparison in compared.items():
     known = comparison.fits[right_route[world]].contrast(1, -1)

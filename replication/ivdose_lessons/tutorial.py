@@ -51,68 +51,55 @@ print(fill(str(line), 96))
 # The slope is the published one. The F is under its critical value, so the instrument is weak. A
 # curve needs more than a line does, so expect wide intervals.
 #
-# ## Fit a curve, and read its test
+# ## Fit the curve under three assumptions
 #
-# A curve needs one assumption more than a valid instrument, and ivdose calls each choice a *route*.
-# The default is *additivity*: the instrument sets the schooling of a random part of the men, and
-# ability that of the others. Every fit tests its assumption. Read that test first, and then the
-# column `identified`.
-
-# %%
-additive = ivdose.fit(frame, **roles)
-print(fill(str(additive.assumption_test()), 96))
-columns = ["dose", "estimate", "lower", "upper", "identified", "reason"]
-print(additive.curve([10, 12, 14, 16])[columns].round(2).to_string(index=False))
-
-# %% [markdown]
-# Additivity is not rejected, but this fit has next to no answer. It learns the mean at each level
-# from the men whom the instrument moves to or from that very level, and they are too few. The
-# limits are then infinite, and `reason` says why. With `pooled=True`, the same assumption gives one
-# smooth curve to which all levels contribute. We meet that curve below.
+# A curve needs one assumption more than a valid instrument. ivdose offers three, and calls each a
+# *route*.
 #
-# ## Choose the route that suits the study
+# - *Additive*: the instrument sets the schooling of a random part of the men, and ability that of
+#   the others.
+# - *Triangular*: it nudges everyone's schooling up, and leaves men in the same order.
+# - *Separable*: it may act in any way, but schooling has the same effect on everyone.
 #
-# A nearby college is less like a lottery than like a fall in price. It nudges everyone's schooling
-# up, and leaves men in the same order. That is the *triangular* model. Abler men may also gain
-# more from a year of school, and `varying_effect=True` allows for that.
-
-# %%
-fit = ivdose.fit(frame, **roles, assume="triangular", varying_effect=True)
-print(fit.summary(at=[10, 12, 14, 16, 18]))
-
-# %% [markdown]
-# The curve rises, and the data cannot tell it from a straight line. The column `confounded` adjusts
-# for the covariates and ignores the instrument. Read the notes too. They say what a binary
-# instrument and whole years of schooling force the fit to assume, and a paper should repeat that.
-#
-# ## See whether the choice matters
-#
-# `ivdose.compare` fits every route. The third, the *separable* one, leaves the first stage free and
-# assumes that schooling has the same effect on everyone. The comparison's *limits* hold if any one
-# of the three assumptions does. We look at a *contrast* that we chose beforehand: a college degree
-# against a high-school diploma.
+# We cannot say which holds, so we call `ivdose.compare`. It fits them all, and gives *limits* that
+# hold if any one of them does.
 
 # %% Each route's curve in Card's data, with the limits that hold under any of them
 compared = ivdose.compare(frame, **roles)
+print(compared.summary())
 show(compared.plot(), "card-routes")
 
-by_any_route = compared.contrast(16, 12)
-print(by_any_route)
+# %% [markdown]
+# The routes tell much the same story, and run close to the line of two-stage least squares. The
+# dashed curve adjusts for the covariates and ignores the instrument. Read the notes too. An
+# instrument with two values measures one average slope, so it leaves little to test, and what the
+# curves say about a bend comes largely from a *prior*, the belief that the curve is smooth.
+#
+# We chose one *contrast* beforehand: a college degree against a high-school diploma.
+
+# %%
+college = compared.contrast(16, 12)
+print("Any route:", college)
+for route in "pooled", "triangular", "separable":
+    own = compared.fits[route].contrast(16, 12)
+    print(f"{route}: {own.lower:.2f} to {own.upper:.2f}")
 
 # %% [markdown]
-# The routes tell much the same story, and their curves run close to the line of two-stage least
-# squares. The limits are wider than the triangular interval, as they assume less, and the lower one
-# is close to zero. So the evidence for an effect is thin unless we commit to a route.
+# `pooled` is the curve by which additivity enters. The limits reach further than any one of these
+# intervals, so they can hold zero even when every route excludes it. A test may rule out the right
+# route by chance. The limits set 1% of their error rate aside for that, and so span intervals of
+# 96%. It is tempting to quote the route with the best result, but then no error rate holds.
 #
 # ## Doubt the instrument
 #
 # No test here shows that the instrument is valid. A nearby college may raise wages in other ways
-# than through schooling. How large could such a *direct effect* be before our contrast stopped
-# being significant? We set that beside the instrument's whole effect on the log wage.
+# than through schooling. Suppose that we granted the triangular model. How large could such a
+# *direct effect* be before its contrast stopped being significant? We set that beside the
+# instrument's whole effect on the log wage.
 
 # %%
-tolerated = fit.direct_effect(0.01).breakdown(16, 12)
-reduced_form = fit.first_stage().reduced_form.estimate.item()
+tolerated = compared.fits["triangular"].direct_effect(0.01).breakdown(16, 12)
+reduced_form = compared.first_stage().reduced_form.estimate.item()
 print(f"The contrast survives a direct effect of {tolerated:.3f}, of {reduced_form:.3f} in all.")
 
 # %% [markdown]
@@ -125,31 +112,26 @@ print(f"The contrast survives a direct effect of {tolerated:.3f}, of {reduced_fo
 # Let the code fill in the numbers, so that the text cannot drift from the analysis.
 
 # %%
-college = fit.contrast(16, 12)
 sentences = (
-    f"We assume a triangular first stage, which the data do not reject "
-    f"(p = {fit.assumption_test().p_value:.2f}), with years of schooling as intervals of a latent "
-    f"normal variable. Sixteen years in place of twelve then raise the mean log wage by "
-    f"{college.estimate:.2f} (95% interval {college.lower:.2f} to {college.upper:.2f}). Two-stage "
-    f"least squares gives {4 * line.estimate:.2f} for those four years ({4 * line.lower:.2f} to "
-    f"{4 * line.upper:.2f}; first-stage F {line.first_stage_f:.0f}). If we assume only that the "
-    f"additive, the triangular or the separable model holds, the limits are "
-    f"{by_any_route.lower:.2f} to {by_any_route.upper:.2f}."
+    f"Suppose that the additive, the triangular or the separable model holds. Sixteen years of "
+    f"schooling in place of twelve then change the mean log wage by {college.lower:.2f} to "
+    f"{college.upper:.2f} (95% limits). Two-stage least squares, which assumes a straight line, "
+    f"gives {4 * line.estimate:.2f} for those four years ({4 * line.lower:.2f} to "
+    f"{4 * line.upper:.2f}; first-stage F {line.first_stage_f:.0f})."
 )
 print(fill(sentences, 96))
 
 # %% [markdown]
 # ## The figure
 #
-# Readers want effects, so we draw each level's difference from twelve years. The intervals are then
-# those of the contrasts. We add the line, leave out the band for the whole curve, and use no
-# colour. The result is an ordinary matplotlib figure, so we can trim its axis and save it as a PDF.
+# Readers want effects, so we draw each level's difference from twelve years. The limits are then
+# those of the contrasts. The result is an ordinary matplotlib figure, so we can trim its axis and
+# save it as a PDF.
 
 # %% The effect of schooling on the log wage against twelve years, as a figure for a paper
-figure = fit.plot(
+figure = compared.plot(
     reference=12,
-    line=True,
-    hide=["band", "unidentified"],
+    hide=["confounded", "unidentified"],
     greyscale=True,
     xlabel="Years of schooling",
     ylabel="Effect on the log wage, against 12 years",
@@ -161,22 +143,17 @@ show(figure, "card-figure")
 # %% [markdown]
 # ## The table
 #
-# `ivdose.table` sets fits side by side, with their tests and notes. The file's ending chooses its
-# format: LaTeX, Word, Markdown, HTML or CSV. Keep the notes. They say where a number leans on a
-# *prior*, the belief that the curve is smooth, or on its being a line.
+# `ivdose.table` sets the limits beside each route, with their tests and notes. The file's ending
+# chooses its format: LaTeX, Word, Markdown, HTML or CSV. Keep the notes. They say where a number
+# leans on the prior.
 
 # %%
 table = ivdose.table(
-    {
-        "Triangular": fit,
-        "Additive, pooled": compared.fits["pooled"],
-        "Separable": compared.fits["separable"],
-    },
+    compared,
     contrasts=[(14, 12), (16, 12)],
     title="The effect of years of schooling on the log wage, under three assumptions",
 )
-table.save("card-table.tex")
-table.save("card-table.docx")
+table.save("card-table.tex", "card-table.docx")
 print(table)
 
 # %% [markdown]

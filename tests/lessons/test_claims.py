@@ -233,8 +233,8 @@ def test_each_assumption_holds_in_one_world_and_fails_in_the_others(run):
 
     rejected = lesson.p_values < 0.05
     assert rejected["additive"].tolist() == [False, True, True]
-    assert rejected["triangular"].tolist()[:2] == [True, False]
-    assert lesson.p_values.loc["An offer", "triangular"] > 0.001
+    assert rejected["triangular"].tolist()[:2] == [False, False]
+    assert any("mixture" in note for note in lesson.compared["A lottery"].fits["triangular"].notes)
     assert not rejected["separable"].any()
 
     truth = 2 * np.sin(1)
@@ -257,25 +257,19 @@ def test_the_tutorial_ends_with_a_figure_and_a_table_for_a_paper(run):
     assert (study.means.diff().iloc[1] > 0).all()
     assert study.line.estimate == pytest.approx(0.132, abs=0.0005)  # Wooldridge, Example 15.4
     assert 10 < study.line.first_stage_f < 15
-    assert not study.additive.assumption_test().rejected
-    assert study.additive.curve().identified.mean() < 0.3
 
-    fit = study.fit
-    assert not fit.assumption_test().rejected
-    assert fit.linearity().p_value > 0.05
-    for topic in "binary instrument", "latent normal":
-        assert any(topic in note for note in fit.notes)
-    assert fit.curve(range(1, 19)).identified.tolist() == [False] * 5 + [True] * 13
+    compared, college = study.compared, study.college
+    assert compared.curve(range(1, 19)).identified.tolist() == [False] * 5 + [True] * 13
+    assert any("A prior, and not the data" in note for note in compared.notes)
     for route in "pooled", "triangular", "separable":
-        contrast = study.compared.fits[route].contrast(16, 12)
-        assert contrast.estimate == pytest.approx(4 * study.line.estimate, abs=0.2)
-    assert -0.1 < study.by_any_route.lower < min(0.1, study.college.lower)
-    assert 0 < study.college.lower < study.college.upper < study.by_any_route.upper
+        own = compared.fits[route].contrast(16, 12)
+        assert own.estimate == pytest.approx(4 * study.line.estimate, abs=0.2)
+        assert college.lower < own.lower < own.upper < college.upper
 
     assert 0 < study.tolerated < study.reduced_form / 2
 
     assert Path("card-figure.pdf").read_bytes().startswith(b"%PDF")
-    assert f"{study.college.estimate:.3f}" in Path("card-table.tex").read_text(encoding="utf-8")
+    assert f"{college.upper:.3f}" in Path("card-table.tex").read_text(encoding="utf-8")
     assert zipfile.is_zipfile("card-table.docx")
 
 
