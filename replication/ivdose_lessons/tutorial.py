@@ -70,10 +70,11 @@ print(compared.summary())
 show(compared.plot(), "card-routes")
 
 # %% [markdown]
-# The routes tell much the same story, and run close to the line of two-stage least squares. The
-# dashed curve adjusts for the covariates and ignores the instrument. Read the notes too. An
-# instrument with two values measures one average slope, so it leaves little to test, and what the
-# curves say about a bend comes largely from a *prior*, the belief that the curve is smooth.
+# The routes tell much the same story, and run close to the line of two-stage least squares. None
+# equals it, since they may bend, and allow the covariates nonlinear effects. The dashed curve
+# adjusts for the covariates and ignores the instrument. Read the notes too. An instrument with two
+# values measures one average slope, so it leaves little to test, and what the curves say about a
+# bend comes largely from a *prior*, the belief that the curve is smooth.
 #
 # We chose one *contrast* beforehand: a college degree against a high-school diploma.
 
