@@ -6,7 +6,7 @@ The solvers work from cross-products, so their cost does not grow with the numbe
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,6 @@ _SWEEPS = 5
 # needless, and be shrunk away together.
 _STEPS_PER_FACTOR = (1, 1, 3, 6)
 _IRLS_STEPS, _WARY_STEPS = 10, 30
-_LEAST_RIDGE = 1e-8  # for each row: what keeps the inverse accurate
 _SLACK = 1.01  # more smoothing may cost a step a little likelihood
 
 
@@ -168,76 +167,6 @@ class GroupedFit:
     def _factor(self, penalty: FloatArray) -> RidgeFactor:
         penalty[0] = self._slight
         return RidgeFactor(self._gram, penalty[self._groups], self._disjoint)
-
-
-@dataclass(frozen=True)
-class GroupPrior:
-    """The variance of the normal prior that a group of coefficients share.
-
-    REML moves it from ``start``, and keeps it between ``least`` and ``most``. The final fit uses
-    ``inflation`` times what REML found, which undersmooths.
-    """
-
-    start: float
-    least: float
-    most: float
-    inflation: float = 1.0
-
-    @classmethod
-    def fixed(cls, variance: float) -> GroupPrior:
-        """A variance that is not fitted."""
-        return cls(variance, variance, variance)
-
-
-@dataclass(frozen=True)
-class PriorFit:
-    """A ridge fit whose penalty is Λ = σ² Ω⁻¹, for the residual variance σ² and the prior Ω.
-
-    Attributes
-    ----------
-    coefficients : (p,) array
-        H⁻¹ X'y, where H = X'X + Λ.
-    inverse : (p, p) array
-        H⁻¹.
-    prior_covariance : (p, p) array
-        H⁻¹ Λ Ω Λ H⁻¹: the covariance of the shrinkage bias, when β is drawn from the prior. Added
-        to the sampling covariance, it gives the posterior's (Wahba 1983).
-    """
-
-    coefficients: FloatArray
-    inverse: FloatArray
-    prior_covariance: FloatArray
-
-
-def fit_with_priors(
-    products: CrossProducts, groups: IntArray, priors: Sequence[GroupPrior], steps: int
-) -> PriorFit:
-    """Fit one response for inference, with ``priors[g]`` on the columns of group g.
-
-    It takes the same Fellner-Schall steps as `GroupedFit`, which only predicts. Here the priors are
-    stated and bounded, each step is exact, and the whole inverse is kept.
-    """
-    gram, moments, rows = products.gram, products.moments[:, 0], products.rows
-    squares = float(products.squares[0])
-    start, least, most, inflation = np.array([astuple(prior) for prior in priors])[groups].T
-
-    def solve(variances: FloatArray, noise: float) -> tuple[FloatArray, FloatArray]:
-        ridge = noise / variances + _LEAST_RIDGE * rows
-        return ridge, np.linalg.inv(gram + np.diag(ridge))
-
-    variances = start
-    noise = (squares / rows + 1e-12) / 2
-    for _ in range(steps):
-        ridge, inverse = solve(variances, noise)
-        coefficients = inverse @ moments
-        edf = 1 - ridge * np.diag(inverse)
-        precisions = fellner_schall(groups, edf, coefficients**2, rows)
-        variances = np.clip(1 / precisions[groups], least, most)
-        residual = squares - 2 * coefficients @ moments + coefficients @ gram @ coefficients
-        noise = max(float(residual), 1e-9 * float(squares)) / max(rows - edf.sum(), 1) + 1e-18
-    variances = variances * inflation
-    ridge, inverse = solve(variances, noise)
-    return PriorFit(inverse @ moments, inverse, inverse * (ridge**2 * variances) @ inverse)
 
 
 def fit_glm(
