@@ -81,3 +81,28 @@ def test_clustered_copies_do_not_make_chance_look_like_reach(fit_to):
     copies = frame.loc[frame.index.repeat(20)]
     assert not fit_to(copies).reached().population_weights.all()
     assert fit_to(copies, cluster="person").reached().population_weights.all()
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+@pytest.mark.parametrize("assume", ["triangular", "separable"])
+def test_people_whom_the_instrument_misses_get_no_conditional_effect(fit_to, assume):
+    """They are too few for the fit to point to `reached`."""
+    fit = fit_to(draw(lambda rows: 1.0 * (rows.L > -1.3), n=3000), assume)
+    missed, by_value = fit.given({"L": -1.8}), fit.effect_by("L", 1, -1)
+    assert "reached()" not in fit.summary()
+    assert missed.contrast(1, -1).upper == np.inf
+    assert "hardly moves the dose where L is -1.8" in missed.summary()
+    assert fit.given({"L": 1}).contrast(1, -1).estimate == pytest.approx(2, abs=0.4)
+    assert by_value.table.identified.iloc[[0, 10, -1]].tolist() == [False, True, True]
+    assert "ask reached()" in by_value.test.reason
+    assert "For 10% of the rows, the rule's dose" in fit.dose_rule(on="L").alerts[0]
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+def test_a_lesser_first_stage_gives_an_answer_only_if_it_is_beyond_chance(fit_to):
+    frame = draw(lambda rows: np.where(rows.G == "c", 0.3, 1.0), n=3000)
+    frame.loc[frame.G == "b", "G"] = "a"
+    few = frame.drop(frame.index[frame.G == "c"][40:])
+    fits = [fit_to(rows, covariates=["G"]) for rows in (frame, few)]
+    assert [fit.reached().rows < fit.rows for fit in fits] == [True, True]
+    assert [fit.given({"G": "c"}).contrast(0.5, -0.5).identified for fit in fits] == [True, False]

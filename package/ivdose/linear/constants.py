@@ -72,5 +72,9 @@ REACHED = 0.5
 UNMOVED = 0.25
 """Rows in which it has under this share count as hardly moved."""
 
+BEYOND_CHANCE = 3.0
+"""Between those two shares, a conditional effect has an answer only if the first stage there is
+this many standard errors from zero. That is about the usual rule of F > 10."""
+
 LARGE_PART = 0.15
 """A fit points to `reached` if those are at least this share of the rows."""

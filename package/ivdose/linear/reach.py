@@ -27,7 +27,7 @@ from ivdose.linear import constants
 from ivdose.numerics.absorb import indicators
 from ivdose.numerics.columns import quantiles
 from ivdose.numerics.linear_algebra import pseudo_inverse
-from ivdose.numerics.sandwich import effective_degrees_of_freedom, sandwich
+from ivdose.numerics.sandwich import effective_degrees_of_freedom, row_chunks, sandwich
 from ivdose.reading.names import listing
 
 _RANKED_ROWS = 20_000
@@ -44,12 +44,15 @@ class Reach:
         Those covariates.
     kept : (n,) bool array
         The rows in which it has at least half of its usual strength.
+    unmoved : (n,) bool array
+        Those of the others in which it is slight, or could be chance.
     alerts : list of str
         A sentence if a large part of the rows is hardly moved.
     """
 
     columns: list[Column]
     kept: BoolArray
+    unmoved: BoolArray
     alerts: list[str]
 
 
@@ -76,10 +79,13 @@ def find_reach(sample: Sample, dose: FloatArray, index: FloatArray) -> Reach | N
     strength = np.abs(fitted(product)) / np.sqrt(np.maximum(fitted(index**2), _FLOOR))
     usual = np.average(strength, weights=weight * strength**2)
 
-    columns, unmoved = [column for column, _ in found], strength < constants.UNMOVED * usual
-    share = float(np.average(unmoved, weights=weight))
+    kept, slight = strength >= constants.REACHED * usual, strength < constants.UNMOVED * usual
+    errors = _standard_errors(sample, steps, inverse, weight * (product - fitted(product)))
+    unmoved = slight | ~kept & (np.abs(fitted(product)) < constants.BEYOND_CHANCE * errors)
+
+    columns, share = [column for column, _ in found], float(np.average(slight, weights=weight))
     is_large = share >= constants.LARGE_PART and (
-        _upper_limit(sample, product, index, weight * unmoved) < constants.REACHED * usual
+        _upper_limit(sample, product, index, weight * slight) < constants.REACHED * usual
     )
     alert = (
         f"The instrument hardly moves {sample.roles.treatment} in {share:.0%} of the rows, which "
@@ -87,7 +93,7 @@ def find_reach(sample: Sample, dose: FloatArray, index: FloatArray) -> Reach | N
         "the curve of the others. This curve holds only if both parts respond alike, which the "
         "data cannot show."
     )
-    return Reach(columns, strength >= constants.REACHED * usual, [alert] if is_large else [])
+    return Reach(columns, kept, unmoved, [alert] if is_large else [])
 
 
 def who_they_are(sample: Sample, columns: Sequence[Column], kept: BoolArray) -> str:
@@ -161,6 +167,19 @@ def _p_value(
         variance = np.maximum(variance, np.diag(parts @ (sums.T @ sums).toarray() @ parts.T))
     largest = np.max(np.abs(parts @ np.bincount(cells, scores)) / np.sqrt(variance + 1e-300))
     return float(2 * len(parts) * stdtr(effective_degrees_of_freedom(sample), -largest))
+
+
+def _standard_errors(
+    sample: Sample, steps: sparse.csr_array, inverse: FloatArray, residuals: FloatArray
+) -> FloatArray:
+    """Of each row's fitted value, from weighted residuals. Two-way clusters give the greater."""
+    by_row, variances = steps.T.tocsr(), []
+    for units in sample.clusters[:2] or [np.arange(len(sample))]:
+        sums = steps.multiply(residuals) @ indicators([units]).T
+        covariance = inverse @ (sums @ sums.T).toarray() @ inverse
+        spans = (by_row[rows] for rows in row_chunks(len(sample)))
+        variances.append(np.hstack([each.multiply(each @ covariance).sum(1) for each in spans]))
+    return np.sqrt(np.max(variances, axis=0, initial=0))
 
 
 def _upper_limit(

@@ -35,7 +35,7 @@ from ivdose.tailoring.covariates import (
     covariate_names,
     slopes_and_categories,
 )
-from ivdose.tailoring.imputation import Imputation, Totals, caveats, rows_and_settings
+from ivdose.tailoring.imputation import Imputation, Totals, caveats, rows_and_settings, unmoved_rows
 from ivdose.tailoring.policy import Policy, learn
 from ivdose.tailoring.rule import DoseRule
 from ivdose.threads import single_blas_thread
@@ -88,7 +88,7 @@ def dose_rule(
     sample = fits[0]._with_instruments("dose_rule").sample
     columns, notes = _columns(sample, on)
     basis = Basis(sample, columns)
-    terms, alerts = basis(basis.values), tuple(caveats(self, level))
+    terms, alerts = basis(basis.values), (*_unmoved_alert(sample, fits[0]), *caveats(self, level))
     rule = partial(DoseRule, goal, str(roles.outcome), str(roles.treatment), alerts=alerts)
 
     curve = self.curve(level=level)
@@ -152,6 +152,15 @@ def _columns(sample: Sample, on: str | Sequence[str] | None) -> tuple[list[Colum
         )
     note = f"The rule leaves out {listing(left_out)}, to keep its terms few. Choose with `on`."
     return columns, [note] if left_out else []
+
+
+def _unmoved_alert(sample: Sample, fit: Fitted) -> list[str]:
+    share = np.average(unmoved_rows(fit), weights=sample.weight)
+    alert = (
+        f"For {share:.0%} of the rows, the rule's dose and their part of its gain rest on the "
+        "model, since the instrument hardly moves them. reached().dose_rule() leaves them out."
+    )
+    return [alert] if share > TAIL else []
 
 
 def _halves(sample: Sample, seed: int) -> list[IntArray]:

@@ -37,7 +37,7 @@ from ivdose.questions.shape_tests import Flatness, no_test
 from ivdose.tailoring.constants import NODES, TAIL
 from ivdose.tailoring.covariates import Basis, covariate_column
 from ivdose.tailoring.given import Neighbours, curve_among
-from ivdose.tailoring.imputation import Imputation, Totals, caveats, rows_and_settings
+from ivdose.tailoring.imputation import Imputation, Totals, caveats, is_unmoved, rows_and_settings
 from ivdose.threads import single_blas_thread
 
 if TYPE_CHECKING:
@@ -192,11 +192,13 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
 
     @cache
     def coefficients(fit: Fitted) -> tuple[Totals, IntArray]:
-        """γ̂, and what the doses of the rows near each value hold against an answer there."""
+        """γ̂, and what the doses and the first stage near each value hold against an answer there."""
         imputation = Imputation(*rows_and_settings(fit, "effect_by"), terms, basis.is_line)
         curves = (curve_among(imputation, rows) for rows in near)
         reasons = [curve.reasons(pair).max() if curve else Reason.FEW_ROWS for curve in curves]
-        return imputation.differences(pair[0], pair[1], np.eye(len(terms))), np.array(reasons)
+        weak = Reason.WEAK * is_unmoved(fit, imputation, basis(values[None]))
+        totals = imputation.differences(pair[0], pair[1], np.eye(len(terms)))
+        return totals, np.maximum(reasons, weak)
 
     def ask(fit: Fitted, level: float) -> pd.DataFrame:
         totals, reasons = coefficients(fit)
@@ -207,7 +209,10 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
     def test(fit: Fitted) -> Modification:
         if ask(fit, level)["identified"].sum() < 2:
             return no_test(Modification, "it is identified at under two values")
-        return _test(coefficients(fit)[0], basis.is_line)
+        totals, _ = coefficients(fit)
+        if is_unmoved(fit, totals.source, basis(values[None])).any():
+            return no_test(Modification, "the instrument misses some values; ask reached() instead")
+        return _test(totals, basis.is_line)
 
     with single_blas_thread():
         table, result = (

@@ -30,6 +30,7 @@ from ivdose.tailoring.imputation import (
     Imputation,
     Totals,
     is_local,
+    is_unmoved,
     nodes,
     rows_and_settings,
 )
@@ -84,7 +85,11 @@ def given(self: Result, covariates: Mapping[str, Any]) -> Result:
             raise DataError(f"Too few rows lie near where {where}. Give more usual values.")
         doses, to_bins = nodes(support.bins, support.bins.dose)
         totals = imputation.totals([doses[:, None]], basis(profile).T).mapped(to_bins)
-        return _fitted(fit, imputation, _with_values(support, totals), where)
+        if not is_unmoved(fit, imputation, basis(profile))[0]:
+            return _fitted(fit, imputation, _with_values(support, totals), where, ())
+        alert = f"The instrument hardly moves the dose where {where}, so there is no answer."
+        unbounded = replace(support, moments=totals.moments(unbounded=True))
+        return _fitted(fit, imputation, unbounded, where, (alert,))
 
     with single_blas_thread():
         return self._mapped(change)
@@ -169,7 +174,9 @@ def _with_values(support: SmoothCurve, totals: Totals) -> SmoothCurve:
     return replace(support, moments=replace(linked, values=link.of_mean(means)).moments())
 
 
-def _fitted(whole: Fitted, imputation: Imputation, curve: SmoothCurve, where: str) -> Fitted:
+def _fitted(
+    whole: Fitted, imputation: Imputation, curve: SmoothCurve, where: str, alerts: tuple[str, ...]
+) -> Fitted:
     """With the record of the whole fit, less what was said of its own curve and its line."""
     record, treatment = whole.record, whole.record.roles.treatment
     outdated = prior_note(whole.curves[0], treatment)
@@ -188,7 +195,8 @@ def _fitted(whole: Fitted, imputation: Imputation, curve: SmoothCurve, where: st
         record,
         centre=imputation.centre,
         spread=imputation.spread,
-        notes=tuple(notes),
+        alerts=(*alerts, *record.alerts),
+        notes=(*alerts, *notes),
         line=None,
         subgroup=" and ".join(filter(None, [record.subgroup, where])),
     )

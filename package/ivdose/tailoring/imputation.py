@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.bins import Bins
 from ivdose.curves.constants import MIN_STRENGTH
 from ivdose.curves.estimates import Estimates
@@ -65,9 +65,9 @@ class Totals:
         sampling, prior = with_slope @ self.sampling @ with_slope.T, matrix @ self.prior @ matrix.T
         return Totals(self.source, matrix @ self.values, sampling, prior)
 
-    def moments(self) -> Moments:
+    def moments(self, unbounded: bool = False) -> Moments:
         """As a `SmoothCurve` holds them."""
-        sign = int(np.sign(self.source.curve.strength))
+        sign = -1 if unbounded else int(np.sign(self.source.curve.strength))
         return ratio_moments(self.source.sample, self.values, self.sampling, self.prior, (), sign)
 
     def effects(self, level: float, reason: IntArray | int = Reason.NONE) -> Estimates:
@@ -172,6 +172,20 @@ def rows_and_settings(fit: Fitted, question: str) -> tuple[Sample, Settings]:
     if not is_local(fit):
         return run.line_sample, run.settings
     return run.line_sample, Settings(pooled=True, seed=run.settings.seed)
+
+
+def unmoved_rows(fit: Fitted) -> BoolArray:
+    """The rows whose covariates show that the instrument does not move them."""
+    run = fit._rows("reached")
+    return run.reach.unmoved if run.reach else np.zeros(len(run.sample), dtype=bool)
+
+
+def is_unmoved(fit: Fitted, imputation: Imputation, profiles: FloatArray) -> BoolArray:
+    """Whether most of the people at each column b(ℓ) are such rows.
+
+    Fieller's denominator is the first stage of all rows, so it cannot see that one group has none.
+    """
+    return imputation.regression(unmoved_rows(fit).astype(float)) @ profiles > 0.5
 
 
 def is_local(fit: Fitted) -> bool:
