@@ -30,7 +30,7 @@ from ivdose.numerics.residuals import Rows
 
 _SCORES = np.linspace(-5, 5, 2001)
 _LEAST_WIDTH = 0.02  # of an interval of scores: a few steps of that grid
-_SHIFT = 0.02  # the step of the difference quotient in V
+_SHIFT = 0.02  # the step of a difference quotient: in V, or as a share of the doses' range
 
 
 @cache
@@ -83,16 +83,29 @@ class Design:
         location = ranks.location
         self.residual_sd = float(np.sqrt(location.controls.mean(location.residual**2))) + 1e-9
         dose = location.controls.sample.dose
+        self._range = np.array([dose.min(), dose.max()])
         self.taken = by_spans(lambda rows: self.moving(dose[rows]), len(dose))
         self._rank = by_spans(lambda rows: rank_terms(ranks.ends[:, rows]), len(dose))
         at = self.fixed(slice(1)).at
-        self.products = products = Products(self._blocks(at, varying_effect))
+        blocks = surface_blocks(basis, at, varying_effect, is_tied=len(ranks.terms.masses) > 0)
+        self.products = products = Products(blocks.values())
         self.is_tested = np.isin(products.fixed, list(alike(at["tested"])))
         plain = [k for name in ("one", "modifiers") for k in alike(at[name])]
         self.is_plain = np.isin(products.fixed, plain) & (products.moving != len(basis))
         self.is_residual = products.fixed == at["residual"].start
 
     def moving(self, doses: FloatArray) -> FloatArray:
+        """The terms that move with the dose. Outside the data, each goes on as a straight line."""
+        inside = np.clip(doses, *self._range)
+        terms = self._inside(inside)
+        if (inside != doses).any():
+            step = np.ptp(self._range) * _SHIFT * np.array([1, -1])
+            slopes = (self._inside(self._range + step) - self._inside(self._range)) / step
+            terms += slopes[:, 1 * (doses > inside)] * (doses - inside)
+            terms[self.basis.terms["jumps"], inside != doses] = 0
+        return terms
+
+    def _inside(self, doses: FloatArray) -> FloatArray:
         """The dose's basis, a constant, and how far the dose lies beyond each of its ends."""
         terms = self.basis(doses)
         beyond = np.maximum(np.outer([-1, 1], terms[0]) - FARTHEST_DOSE, 0)
@@ -130,42 +143,48 @@ class Design:
         """x(A, V, L) in a span of m rows, as a (p, m) array."""
         return self.products.columns(self.taken[:, rows], self.fixed(rows).values)
 
-    def _blocks(self, at: dict[str, slice], varying_effect: bool) -> list[Block]:
-        def named(*names: str) -> Factor:
-            return {position: 1 for name in names for position in alike(at[name])}
 
-        terms = self.basis.terms
-        one, line = {len(self.basis): 1}, alike(terms["line"])
-        bends = {j: order + 1 for j, order in ordered(terms["nonlinear"], 1, 99).items()}
-        free = {j: 1 for j, order in bends.items() if order <= FREE_ORDER}
-        rough = {j: order for j, order in bends.items() if order > FREE_ORDER}
-        parabola = {j: order for j, order in bends.items() if order == 2}
-        raw, jumps = alike(terms["untransformed"]), alike(terms["jumps"])
-        beyond = alike(slice(len(self.basis) + 1, len(self.basis) + 3))
-        rank, is_tied = at["rank"], len(self.ranks.terms.masses) > 0
-        blocks = [
-            Block({**line, **raw, **jumps, **free, **beyond}, named("one"), FREE_SD),
-            Block(rough, named("one"), "curve"),
-            Block(one, ordered(rank, 1, FREE_ORDER), FREE_SD),
-            Block(one, ordered(rank, FREE_ORDER + 1), "control"),
-            Block(one, named("rank_by_spread"), FREE_SD),
-            Block(one, named("residual"), UNSEEN_SD if is_tied else constants.RESIDUAL_SD),
-            Block(line, named("index"), UNSEEN_SD),
-            Block(one, named("with_index"), UNSEEN_SD),
-            Block({**line, **raw, **parabola}, named("modifiers"), "modification"),
-            Block(one, named("rank_by_modifiers"), "modification"),
-            Block({**line, **raw}, named("lines"), FREE_SD),
-            Block(one, named("lines", "bends", "rank_by_lines"), FREE_SD),
-            Block(parabola, named("lines"), UNSEEN_SD),
-            Block(one, named("bend_by_lines"), UNSEEN_SD),
-            Block({**line, **raw, **parabola}, named("bends"), "asked"),
-            Block(one, named("rank_by_bends"), "asked"),
-            Block(one, named("tested"), FREE_SD),
-        ]
-        if varying_effect:
-            blocks += [
-                Block({**line, **raw}, ordered(rank, 1, 1), UNSEEN_SD),
-                Block(line, ordered(rank, 2), "varying"),
-                Block(bends, ordered(rank), "varying"),
-            ]
-        return blocks
+def surface_blocks(
+    basis: DoseBasis, at: dict[str, slice], varying_effect: bool, is_tied: bool
+) -> dict[str, Block]:
+    """The terms of the surface with their priors. ``at`` places the `Design.fixed` terms."""
+
+    def named(*names: str) -> Factor:
+        return {position: 1 for name in names for position in alike(at[name])}
+
+    one, beyond = {len(basis): 1}, alike(slice(len(basis) + 1, len(basis) + 3))
+    line, jumps = alike(basis.terms["line"]), alike(basis.terms["jumps"])
+    slopes = {**line, **alike(basis.terms["untransformed"])}
+    bends = {j: order for order, j in enumerate(alike(basis.terms["nonlinear"]), start=2)}
+    free = {j: 1 for j, order in bends.items() if order <= FREE_ORDER}
+    rough = {j: order for j, order in bends.items() if order > FREE_ORDER}
+    parabola = {j: order for j, order in bends.items() if order == 2}
+    rank, residual_sd = at["rank"], UNSEEN_SD if is_tied else constants.RESIDUAL_SD
+    blocks = {
+        "curve": Block({**slopes, **jumps, **free}, named("one"), FREE_SD),
+        "far_doses": Block(beyond, named("one"), FREE_SD),
+        "rough_curve": Block(rough, named("one"), "curve"),
+        "control": Block(one, ordered(rank, 1, FREE_ORDER), FREE_SD),
+        "rough_control": Block(one, ordered(rank, FREE_ORDER + 1), "control"),
+        "control_by_spread": Block(one, named("rank_by_spread"), FREE_SD),
+        "residual": Block(one, named("residual"), residual_sd),
+        "dose_by_index": Block(line, named("index"), UNSEEN_SD),
+        "with_index": Block(one, named("with_index"), UNSEEN_SD),
+        "modification": Block({**slopes, **parabola}, named("modifiers"), "modification"),
+        "modified_control": Block(one, named("rank_by_modifiers"), "modification"),
+        "tested": Block(one, named("tested"), FREE_SD),
+    }
+    of_question = {
+        "asked_slopes": Block(slopes, named("lines"), FREE_SD),
+        "asked_control": Block(one, named("lines", "bends", "rank_by_lines"), FREE_SD),
+        "asked_parabola": Block(parabola, named("lines"), UNSEEN_SD),
+        "asked_control_parabola": Block(one, named("bend_by_lines"), UNSEEN_SD),
+        "asked_bends": Block({**slopes, **parabola}, named("bends"), "asked"),
+        "asked_control_bends": Block(one, named("rank_by_bends"), "asked"),
+    }
+    varying = {
+        "gain": Block(slopes, ordered(rank, 1, 1), UNSEEN_SD),
+        "rough_gain": Block(line, ordered(rank, 2), "varying"),
+        "varying_bends": Block(bends, ordered(rank), "varying"),
+    }
+    return blocks | of_question | (varying if varying_effect else {})

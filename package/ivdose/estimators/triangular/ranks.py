@@ -106,7 +106,7 @@ class RankTerms:
         self._of_covariates = Splines(location.covariate_index, INDEX_TERMS)
 
         moving, fixed = self._moving(slice(1), 1).at, self._fixed(slice(1)).at
-        self.products = Products(_blocks(moving, fixed))
+        self.products = Products(rank_blocks(moving, fixed).values())
         self.start = 1.0 * (self.products.moving == moving["residual"].start)
         self.start *= self.products.fixed == fixed["one"].start
 
@@ -173,24 +173,27 @@ class RankTerms:
         )
 
 
-def _blocks(moving: dict[str, slice], fixed: dict[str, slice]) -> list[Block]:
+def rank_blocks(moving: dict[str, slice], fixed: dict[str, slice]) -> dict[str, Block]:
+    """The terms of b with their priors, from the places of the two kinds of factors."""
     one, alone = alike(moving["one"]), alike(fixed["one"])
     line, shape = ordered(moving["residual"], 1, 1), ordered(moving["residual"], 2)
-    index = ordered(fixed["index"])
-    return [
-        Block(one, {**alone, **alike(fixed["lines"])}, FREE_SD),
-        Block({**line, **alike(moving["steps"])}, alone, FREE_SD),
-        Block(alike(moving["line"]), alone, constants.UNSEEN_SD),
-        Block(one, ordered(fixed["index"], 2), "location"),
-        Block(one, ordered(fixed["covariates"], 2), "covariates"),
-        Block(one, dict.fromkeys(alike(fixed["product"]), 2), "location"),
-        Block(shape, alone, "law"),
-        Block(ordered(moving["dose"], 2), alone, "transform"),
-        Block(line, index, "scale"),
-        Block(shape, index, "shape"),
-        Block(ordered(moving["dose"], 2), index, "reach"),
-        Block(ordered(moving["residual"], 1, 3), ordered(fixed["covariates"], 1, 2), "covariates"),
-    ]
+    index, covariates, dose = fixed["index"], fixed["covariates"], ordered(moving["dose"], 2)
+    return {
+        "location": Block(one, {**alone, **alike(fixed["lines"])}, FREE_SD),
+        "residual": Block({**line, **alike(moving["steps"])}, alone, FREE_SD),
+        "index_bends": Block(one, ordered(index, 2), "location"),
+        "index_by_covariates": Block(one, dict.fromkeys(alike(fixed["product"]), 2), "location"),
+        "law": Block(shape, alone, "law"),
+        "dose_line": Block(alike(moving["line"]), alone, constants.UNSEEN_SD),
+        "transform": Block(dose, alone, "transform"),
+        "scale": Block(line, ordered(index), "scale"),
+        "shape": Block(shape, ordered(index), "shape"),
+        "reach": Block(dose, ordered(index), "reach"),
+        "covariate_bends": Block(one, ordered(covariates, 2), "covariates"),
+        "law_by_covariates": Block(
+            ordered(moving["residual"], 1, 3), ordered(covariates, 1, 2), "covariates"
+        ),
+    }
 
 
 def _masses(sample: Sample, position: FloatArray) -> BoolArray:

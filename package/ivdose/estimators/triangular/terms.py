@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +19,6 @@ _QUANTILES = (np.arange(400) + 0.5) / 400
 _TABLE_POINTS = 512
 
 
-@lru_cache(maxsize=1)
 def sampled(rows: int) -> Rows:
     """All the rows, or a fixed random `SAMPLED_ROWS` of them if there are over twice as many."""
     if rows <= 2 * SAMPLED_ROWS:
