@@ -68,3 +68,13 @@ def test_the_design_effect_is_that_of_the_cells_indicators():
     ratio = (deviations.groupby(cluster).sum() ** 2).sum().sum() / (deviations**2).sum().sum()
     assert ratio > 2
     assert histogram_design_effect(cell, [cluster]) == pytest.approx(ratio)
+
+
+def test_few_clusters_leave_an_answer_at_the_commonest_dose():
+    rng = np.random.default_rng(0)
+    site = np.arange(1200) // 20
+    z, v, shock = rng.normal(size=(3, 60))[:, site]
+    dose = np.maximum(z + v / 2 - np.quantile(z + v / 2, 0.25), 0)
+    frame = {"y": dose + v + shock + rng.normal(size=1200), "a": dose, "z": z, "site": site}
+    fit = ivdose.fit(frame, formula="y ~ 1 | a ~ z", cluster="site", assume="separable")
+    assert fit.curve(0).identified.all()

@@ -6,9 +6,9 @@ MIN_ROWS = 30
 """The fewest rows near a dose for an answer there. With fewer, a normal approximation and an
 estimated variance are both unreliable. Here and below, rows are counted as independent ones."""
 
-AMPLE_SHARE = 0.3
-"""A dose with this share of all rows near it has enough, as in the smallest sample that is fitted.
-It matters only where few clusters set the dose, and Student's t then allows for those."""
+AMPLE_SHARE = 0.2
+"""A dose with this share of all rows near it has enough, or else a sample with few clusters could
+have no answer even at its commonest dose. Student's t then allows for those clusters."""
 
 MIN_EVENTS = 10
 """The fewest outcomes near a dose that differ from the sample's least, and from its greatest. A

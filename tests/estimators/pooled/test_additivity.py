@@ -45,6 +45,13 @@ def test_a_rare_outcome_is_not_taken_for_a_failure():
     assert stats.chi2.sf(*np.sum([statistic(seed) for seed in range(25)], axis=0)) > 0.01
 
 
+def test_no_event_among_an_instruments_few_carriers_is_no_evidence():
+    rng = np.random.default_rng(0)
+    carrier, has_event = np.arange(6000) < 60, np.arange(6000) >= 5920
+    frame = {"Y": has_event, "A": 1.2 * carrier + rng.normal(size=6000), "Z": carrier}
+    assert additivity_test(frame, formula="Y ~ 1 | A ~ Z").p_value > 0.05
+
+
 def test_a_grossly_false_model_is_rejected_in_every_sample():
     for seed in range(10):
         x, u, v, z, e = np.random.default_rng(seed).normal(size=(5, 5000))

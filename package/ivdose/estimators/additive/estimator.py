@@ -25,7 +25,7 @@ from ivdose.estimators.additive.unit_effects import without_effects
 from ivdose.estimators.assumptions import ADDITIVITY
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.pooled.moments import solved_moments
-from ivdose.estimators.pooled.specification import additivity_test
+from ivdose.estimators.pooled.specification import AdditivityTest
 from ivdose.estimators.record import Record
 from ivdose.estimators.specification import AssumptionTest, untested
 from ivdose.learners.registry import resolve_backend
@@ -114,7 +114,7 @@ def _test_and_absorb(problem: Problem) -> tuple[AssumptionTest, Sample]:
         if sample.effects:
             raise
         return untested("additive", "it needs `instruments` that vary given the covariates"), sample
-    return additivity_test(pooled), without_effects(pooled) if sample.effects else sample
+    return AdditivityTest(pooled).alone(), without_effects(pooled) if sample.effects else sample
 
 
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:

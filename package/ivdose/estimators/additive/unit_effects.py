@@ -9,9 +9,9 @@ from ivdose.data.features import Features
 from ivdose.data.sample import Offset, Sample
 from ivdose.estimators.additive import constants
 from ivdose.estimators.sieve.fitting import SieveFit
-from ivdose.numerics.columns import standardise
+from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.numerics.controls import Controls
-from ivdose.numerics.instruments import InstrumentBasis, instrument_residuals
+from ivdose.numerics.instruments import instrument_residuals
 from ivdose.numerics.linear_algebra import pseudo_inverse, whitener
 from ivdose.numerics.sandwich import row_chunks
 
@@ -42,7 +42,7 @@ def without_effects(pooled: SieveFit) -> Sample:
     return replace(
         sample,
         outcome=sample.outcome - outcome_effects,
-        instruments=Features.of(_instrument_residuals(controls).T),
+        instruments=Features.of(_instrument_residuals(pooled.functions).T),
         offset=offset,
     )
 
@@ -60,7 +60,7 @@ def _pilot(pooled: SieveFit) -> tuple[FloatArray, FloatArray, FloatArray]:
     to_orthonormal = orthonormal @ gram
     errors = to_orthonormal @ solution.posterior.gain[of_curve]
     least_sure = np.linalg.svd(errors, full_matrices=False)[0].T[: constants.UNCERTAIN_SHAPES]
-    gains = least_sure @ errors @ solution.noise.whitener * system.rows
+    gains = least_sure @ errors @ solution.whitener * system.rows
     combinations = np.vstack([coefficients[of_curve], least_sure @ orthonormal])
     values, influence = [], []
     for rows in row_chunks(system.rows):
@@ -90,13 +90,12 @@ def _leave_one_out_effects(controls: Controls, columns: FloatArray) -> FloatArra
     return effects - coefficients @ unidentified
 
 
-def _instrument_residuals(controls: Controls) -> FloatArray:
+def _instrument_residuals(functions: InstrumentFunctions) -> FloatArray:
     """The instruments' leave-one-out residuals, or those of one index if there are many."""
-    basis = InstrumentBasis.of(controls)
+    controls, basis = functions.controls, functions.instruments
     used = np.flatnonzero(basis.whitener.any(axis=0))
     if len(used) > constants.MAX_SEPARATE_INSTRUMENTS:
-        target = controls.residual(standardise(controls.sample.dose)[None])[0]
-        instruments = basis.leave_out_index(target)[None]
+        instruments = functions.index
     else:
         instruments = instrument_residuals(controls).combine(np.eye(basis.whitener.shape[1])[used])
     return instruments / _one_less_leverage(controls)

@@ -4,7 +4,7 @@ from ivdose.curves.smooth_curve import SmoothCurve
 from ivdose.estimators.assumptions import ADDITIVITY
 from ivdose.estimators.interface import Estimation, Estimator, Problem
 from ivdose.estimators.pooled.moments import solved_moments
-from ivdose.estimators.pooled.specification import spare_moments
+from ivdose.estimators.pooled.specification import AdditivityTest
 from ivdose.estimators.sieve import description
 
 
@@ -14,10 +14,9 @@ def estimate(problem: Problem) -> Estimation:
     These moments identify the curve's height too, so the effect may vary with the confounder.
     """
     fit = solved_moments(problem)
-    spare, tested = spare_moments(fit)
-    curve, surface, of_spare = fit.curve(tested)
-    test = spare.test("additive", problem.sample, of_spare)
-    return description.estimation(problem, fit, curve, surface, test)
+    test = AdditivityTest(fit)
+    curve, surface, of_tested = fit.curve(test.combinations)
+    return description.estimation(problem, fit, curve, surface, test.result(of_tested))
 
 
 ESTIMATOR = Estimator(

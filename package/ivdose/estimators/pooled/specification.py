@@ -6,46 +6,71 @@ the instrument does not move, θ drops out and Y must be uncorrelated with it (P
 
 import numpy as np
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import BoolArray, FloatArray
 from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.estimators.sieve.noise import MomentNoise
 from ivdose.estimators.sieve.overidentification import SpareMoments
+from ivdose.estimators.sieve.system import MomentSystem
 from ivdose.estimators.specification import AssumptionTest
 from ivdose.numerics.sandwich import row_chunks, sandwich
 
 
-def spare_moments(fit: SieveFit) -> tuple[SpareMoments, FloatArray]:
-    """Those that would move if Y followed the instruments, as it seems to without additivity.
-
-    The failures are a direct effect of each instrument, and of their index's square times a
-    parabola in the dose. More would spread the test's power thin.
+class AdditivityTest:
+    """A score test for a direct effect of the instruments, which is what a failure looks like.
 
     No noise of the moments may help to choose the combinations, or the test would reject too often.
     So the Jacobian is Kleibergen's, which matters with a weak instrument, and the covariance is the
-    homoskedastic one, which matters with a rare or skewed outcome. The combinations are returned
-    in terms of the system's own moments too.
+    homoskedastic one, which matters with a rare or skewed outcome.
+
+    Attributes
+    ----------
+    combinations : (k, J) array
+        Those of the system's moments that are tested.
     """
-    system, estimate = fit.system, fit.solution.posterior.mean
-    noise = MomentNoise(system, estimate, fit.solution.noise.effects, is_robust=False)
+
+    def __init__(self, fit: SieveFit) -> None:
+        self._fit = fit
+        system, solution, estimate = fit.system, fit.solution, fit.solution.posterior.mean
+        noise = MomentNoise(system, estimate, solution.effects, is_robust=False)
+        jacobian = noise.cleared_jacobian()
+        data = noise.moments + jacobian @ estimate
+        failures = noise.whitener @ _likely_failures(system)
+        self._spare = SpareMoments(solution, data, jacobian, _without_prior(fit), failures)
+        self.combinations = self._spare.combinations @ noise.whitener
+
+    def result(self, covariance: FloatArray) -> AssumptionTest:
+        """The test, given the robust or clustered covariance of the combinations."""
+        sample = self._fit.system.controls.sample
+        # The whitener allows for the greatest design effect of any moments. These may have less.
+        plain_variance = min(sample.design_effect / self._fit.solution.effects.moments, 1.0)
+        return self._spare.test("additive", sample, covariance, plain_variance)
+
+    def alone(self) -> AssumptionTest:
+        """The test with its own pass over the rows, where the pooled curve is not needed."""
+        fit, system = self._fit, self._fit.system
+        estimate = fit.solution.posterior.mean
+        parts = (
+            system.influence(system.values(rows, self.combinations), 1.0, estimate)
+            for rows in row_chunks(system.rows)
+        )
+        return self.result(sandwich(system.controls.sample, parts) * fit.small_sample_factor)
+
+
+def _likely_failures(system: MomentSystem) -> FloatArray:
+    """Direct effects of each instrument, and of their index's square times a parabola in the dose.
+
+    More would spread the test's power thin.
+    """
     square_by_dose = system.direct_effects("quadratic by dose")[:, :2]
-    effects = [system.direct_effects("linear"), system.direct_effects("quadratic"), square_by_dose]
-    jacobian = noise.cleared_jacobian()
-    data = noise.moments + jacobian @ estimate
-    # The modifiers' heights and slopes have moments of their own, and so need no prior here.
-    free = fit.solution.priors.free.copy()
+    return np.hstack(
+        [system.direct_effects("linear"), system.direct_effects("quadratic"), square_by_dose]
+    )
+
+
+def _without_prior(fit: SieveFit) -> BoolArray:
+    """The modifiers' heights and slopes have moments of their own, and so are free here too."""
+    system, free = fit.system, fit.solution.priors.free.copy()
     free[system.offsets] = True
     for kind in system.modifiers.kinds:
         free[system.varying_with(kind)["slope"]] = True
-    spare = SpareMoments(fit.solution, data, jacobian, free, noise.whitener @ np.hstack(effects))
-    return spare, spare.combinations @ noise.whitener
-
-
-def additivity_test(fit: SieveFit) -> AssumptionTest:
-    """The test alone, for an estimator that does not need the pooled curve."""
-    system, sample = fit.system, fit.system.controls.sample
-    spare, tested = spare_moments(fit)
-    parts = (
-        system.influence(system.values(rows, tested), 1.0, fit.solution.posterior.mean)
-        for rows in row_chunks(system.rows)
-    )
-    return spare.test("additive", sample, sandwich(sample, parts) * fit.small_sample_factor)
+    return free

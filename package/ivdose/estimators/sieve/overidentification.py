@@ -68,12 +68,21 @@ class SpareMoments:
         self._values = spare @ (data - design @ (weights @ priors.means))
         self._from_prior = spare @ from_prior @ spare.T
 
-    def test(self, assumption: str, sample: Sample, covariance: FloatArray) -> AssumptionTest:
-        """The result, given the sampling covariance of the combinations."""
+    def test(
+        self, assumption: str, sample: Sample, covariance: FloatArray, plain_variance: float = 1.0
+    ) -> AssumptionTest:
+        """The result, given the robust or clustered covariance of the combinations.
+
+        The statistic is no greater than it is if each has the ``plain_variance``. A robust one is
+        far too small where a rare outcome happens not to occur among an instrument's few carriers.
+        """
         count = len(self.combinations)
         if not count:
             return untested(assumption, "the instrument gives no more moments than the curve needs")
         if independent_units(sample) < UNITS_PER_MOMENT * count:
             return untested(assumption, "there are too few clusters for its moments")
-        statistic, _ = wald_statistic(self._values, covariance + self._from_prior)
+        statistic = min(
+            wald_statistic(self._values, sampling + self._from_prior)[0]
+            for sampling in (covariance, plain_variance * np.eye(count))
+        )
         return tested(assumption, statistic, count)

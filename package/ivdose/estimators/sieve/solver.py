@@ -32,8 +32,9 @@ class Solution:
     Attributes
     ----------
     posterior : Posterior
-    noise : MomentNoise
-        At the trial value.
+    whitener : (J, J) array
+        It gives the system's moments about the covariance I.
+    effects : DesignEffects
     slope_gain : (1, J) array
         How the relative error of the straight line's first stage moves with its Jacobian.
     first_stage : (J, p) array
@@ -42,7 +43,8 @@ class Solution:
     """
 
     posterior: Posterior
-    noise: MomentNoise
+    whitener: FloatArray
+    effects: DesignEffects
     slope_gain: FloatArray
     first_stage: FloatArray
     priors: Priors
@@ -50,7 +52,7 @@ class Solution:
     @property
     def gain(self) -> FloatArray:
         """How the coefficients move with the system's moments."""
-        return self.posterior.gain @ self.noise.whitener
+        return self.posterior.gain @ self.whitener
 
 
 def two_stage_posterior(system: MomentSystem, priors: Priors, residual_sd: float) -> Posterior:
@@ -67,4 +69,5 @@ def solve(system: MomentSystem, priors: ScaledPriors, residual_sd: float) -> Sol
     first_stage = shrinkage.first_stage(noise)
     scaled = priors.at(system.residual_sd(trial))
     posterior = Posterior(first_stage, noise.moments + first_stage @ trial, scaled)
-    return Solution(posterior, noise, shrinkage.slope_gain(noise), first_stage, scaled)
+    slope_gain = shrinkage.slope_gain(noise)
+    return Solution(posterior, noise.whitener, noise.effects, slope_gain, first_stage, scaled)
