@@ -52,11 +52,13 @@ class Intervals:
         """log(Φ(V₊) − Φ(V₋)), taken in the nearer tail."""
         lower, upper = np.where(self.ends.sum(axis=0) > 0, -self.ends[::-1], self.ends)
         below = log_ndtr(upper)
-        return below + np.log(-np.expm1(log_ndtr(lower) - below))
+        with np.errstate(divide="ignore"):
+            return below + np.log(-np.expm1(log_ndtr(lower) - below))
 
     def gradient(self) -> FloatArray:
-        """Its derivatives in V₋ and V₊."""
-        ratios = np.exp(-(self.ends**2) / 2 - self.log_likelihood()) / np.sqrt(2 * np.pi)
+        """Its derivatives in V₋ and V₊. An empty interval, which no fitted row has, gets zeros."""
+        likelihood = np.nan_to_num(self.log_likelihood(), neginf=np.inf)
+        ratios = np.exp(-(self.ends**2) / 2 - likelihood) / np.sqrt(2 * np.pi)
         return ratios * np.array(_SIDES)[:, None]
 
     def information(self, columns: FloatArray, weight: FloatArray) -> FloatArray:
@@ -142,10 +144,10 @@ class RankTerms:
         return np.array(rises) / (2 * _NARROW * self.spread[rows])
 
     def intervals(self, ends: FloatArray, rows: Rows) -> Intervals:
-        """From the (2, m) values b′θ. Ends in the wrong order have next to no likelihood."""
+        """From the (2, m) values b′θ. Ends in the wrong order leave an empty interval."""
         lower = np.where(self.is_open[0, rows], -_OPEN, np.clip(ends[0], -_OPEN, _OPEN / 2))
         upper = np.where(self.is_open[1, rows], _OPEN, np.clip(ends[1], -_OPEN / 2, _OPEN))
-        return Intervals(np.array([lower, np.maximum(upper, lower + _NARROW**2)]))
+        return Intervals(np.array([lower, np.maximum(upper, lower)]))
 
     def _residual(self, rows: Rows, side: int) -> FloatArray:
         return (self._location.residual[rows] + side * self._half_width[rows]) / self.spread[rows]
