@@ -51,6 +51,7 @@ def unconfounded(linear, roles):
         lambda fit, level: fit.average_slope((4.5, 5.5), level),
         lambda fit, level: fit.average_effect((4.5, 5.5), level),
         lambda fit, level: fit.subgroups("G").differences(5, level),
+        lambda fit, level: fit.subgroups("G").curve(5, level),
     ],
 )
 def test_each_answer_spans_those_of_the_routes(unconfounded, ask):

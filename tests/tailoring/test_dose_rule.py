@@ -23,6 +23,15 @@ def test_it_finds_each_persons_best_dose_and_the_gain(rule):
     assert rule.summary().startswith("Tailoring the dose does better")
 
 
+def test_numbers_stored_as_categories_or_text_get_the_same_doses(rule):
+    for kind in "category", str:
+        assert rule.predict(NEW.astype(kind)).tolist() == rule.predict(NEW).tolist()
+
+
+def test_a_subgroups_rule_says_whose_it_is(separable):
+    assert "where G is 'a'" in separable.subgroups("G").fits["a"].dose_rule().gain.label
+
+
 def test_the_lowest_of_the_negated_outcome_is_the_same_rule(peaked, fit_to, rule):
     other = fit_to(peaked(gap=1.0).assign(Y=lambda rows: -rows.Y)).dose_rule("lowest")
     assert other.predict(NEW) == pytest.approx(rule.predict(NEW))

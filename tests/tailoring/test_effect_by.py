@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import chi2
 
 
 def test_each_row_is_the_contrast_of_given(separable):
@@ -66,3 +68,29 @@ def test_a_comparison_rejects_only_if_every_route_does(compared):
     found = compared.effect_by("L", 1, -1)
     own = [fit.effect_by("L", 1, -1).p_value for fit in compared.routes.values()]
     assert max(own) < found.p_value < 0.001
+
+
+def test_a_category_without_an_answer_is_left_out_of_the_test(peaked, fit_to):
+    frame = peaked(1000, tilt=0)
+    frame.loc[:3, "G"] = "rare"
+    found = fit_to(frame).effect_by("G", 1, -1)
+    assert found.table.identified.tolist() == [True, True, True, False]
+    assert found.test.degrees_of_freedom == 2
+
+
+def test_a_numbers_p_value_pays_for_its_two_tests(peaked, fit_to):
+    test = fit_to(peaked(1000, tilt=0.15)).effect_by("L", 1, -1).test
+    alone = chi2.sf(test.statistic, test.degrees_of_freedom)
+    assert test.p_value / alone == pytest.approx(2, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
+def test_what_the_fit_said_of_its_clusters_and_its_dates_is_said_again(peaked, fit_to):
+    frame = peaked(1000).assign(
+        site=np.arange(1000) % 10, L=lambda rows: pd.to_datetime((100 * rows.L).round(), unit="D")
+    )
+    fit = fit_to(frame, cluster="site")
+    for notes in fit.effect_by("L", 1, -1).notes, fit.dose_rule().notes:
+        assert "only 10 clusters" in " ".join(notes)
+        assert "days since 1970" in " ".join(notes)
+    assert "only 10 clusters" in fit.shift(0.1).note

@@ -87,6 +87,7 @@ def test_a_formula_is_asked_about_the_column_itself(peaked):
         ({"age": 40}, "'age' is not a covariate of this fit. Its covariates are 'L' and 'G'"),
         ({"G": "d"}, "nothing about G = 'd'. The fitted rows have 'a', 'b' and 'c'"),
         ({"L": 9}, "nothing about L = 9. In the fitted rows it runs from"),
+        ({"L": "old"}, "'L' was fitted as a number, and cannot take 'old'"),
         ({"L": np.nan}, "'L' is missing"),
         ({"G": None}, "'G' is missing"),
         ({"L": [0, 1]}, "one value for each"),
@@ -112,3 +113,11 @@ def test_a_saved_fit_says_why_it_cannot_answer(separable, tmp_path, question):
     arguments = {"given": [{"L": 0}], "shift": [1]}.get(question, [])
     with pytest.raises(DataError, match=f"`{question}` needs the rows"):
         getattr(ivdose.load(tmp_path / "fit.ivdose"), question)(*arguments)
+
+
+def test_a_groups_variance_has_the_priors_part(peaked, fit_to):
+    """If the effect is the same for all, a group's curve is as open to the prior as the whole."""
+    fit = fit_to(peaked(1000, tilt=0))
+    whole, part = (each.curve(1.0).iloc[0] for each in (fit, fit.given({"G": "a"})))
+    from_prior = [row.prior_share * row.std_error**2 for row in (whole, part)]
+    assert from_prior[1] > from_prior[0] / 2 > 0

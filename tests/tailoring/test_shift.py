@@ -59,6 +59,7 @@ def test_a_comparison_spans_its_routes(compared):
         ("1", "a finite number"),
         (np.nan, "a finite number"),
         (lambda a: min(a, 1), "numpy.minimum"),
+        (lambda a: a.where(a < 1, 1), "must take an array"),
         (lambda a: a[:3], "a new dose for each"),
         (lambda a: np.where(a > 0, a, np.nan), "which is no dose"),
     ],
@@ -66,3 +67,13 @@ def test_a_comparison_spans_its_routes(compared):
 def test_a_bad_change_is_refused(separable, change, message):
     with pytest.raises(DataError, match=message):
         separable.shift(change)
+
+
+def test_weights_decide_whose_change_counts(peaked, fit_to):
+    frame = peaked(gap=1.0).assign(A=lambda rows: rows.A.round().clip(-2, 2))
+    frame["Y"] = frame.A * (frame.G == "b") + np.cos(np.arange(3000))
+    frame["w"] = np.where(frame.G == "b", 6.0, 1.0) * np.where(frame.L > 0, 2, 1)
+    fit = fit_to(frame, sample_weight="w")
+    truth = np.average((frame.G == "b") & (frame.A < 2), weights=frame.w)
+    assert fit.shift(lambda a: np.minimum(a + 1, 2)).estimate == pytest.approx(truth, abs=0.1)
+    assert fit.shift(1).share_beyond == pytest.approx(np.average(frame.A == 2, weights=frame.w))

@@ -15,8 +15,9 @@ from ivdose import limits
 from ivdose.arrays import FloatArray
 from ivdose.curves.basis import DoseBasis
 from ivdose.curves.bins import bin_doses
-from ivdose.data.columns import Column, numeric_column
+from ivdose.data.columns import Column, read_column
 from ivdose.data.other_columns import other_column
+from ivdose.data.roles import Assignment
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.numerics.columns import row_products
@@ -67,7 +68,7 @@ class Covariate:
         cells = frame.iloc[:, find_column(frame, self.name)]
         low, high = self.places[[0, -1]]
         if self.categories is None:
-            values = numeric_column(frame, self.name, "covariate")
+            values = self._numbers(cells)
             is_missing = np.isnan(values)
             is_new = np.abs(values - values.clip(low, high)) > margin * (high - low)
             known = f"In the fitted rows it runs from {low:g} to {high:g}."
@@ -82,6 +83,17 @@ class Covariate:
             value = cells.iloc[[row]].tolist()[0]
             raise DataError(f"The data say nothing about {self.name} = {value!r}{where}. {known}")
         return values
+
+    def _numbers(self, cells: pd.Series) -> FloatArray:
+        """The cells as numbers, even if they are stored as categories or as text."""
+        plain = cells.astype(object) if cells.dtype == "category" else cells
+        column = read_column(plain.to_frame(), Assignment(0, self.name, "covariate"))
+        if column.labels is not None:
+            raise DataError(
+                f"The covariate {self.name!r} was fitted as a number, and cannot take "
+                f"{column.labels.tolist()[0]!r}."
+            )
+        return column.values
 
     def _positions(self, cells: pd.Series) -> FloatArray:
         """NaN for a cell that is no category. An exact spelling goes before an equal number."""
@@ -144,6 +156,12 @@ class Basis:
 def slopes_and_categories(columns: Sequence[Column]) -> int:
     """One for each number, and one for each category but the first."""
     return sum(1 if column.labels is None else len(column.labels) - 1 for column in columns)
+
+
+def reading_notes(sample: Sample, columns: Sequence[Column]) -> list[str]:
+    """What the fit said of how it read these columns, such as that a date became a number."""
+    openings = tuple(f"The {column.title} " for column in columns)
+    return [note for note in sample.notes if note.startswith(openings)]
 
 
 def _terms(sample: Sample, column: Column, bends: int) -> tuple[Covariate, int]:

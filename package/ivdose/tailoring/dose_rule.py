@@ -24,6 +24,7 @@ from ivdose.data.settings import check_probability
 from ivdose.data.subset import subset
 from ivdose.errors import DataError
 from ivdose.numerics.columns import quantiles
+from ivdose.output.findings import scope
 from ivdose.questions.answers import Fitted
 from ivdose.questions.best_dose import sign_of
 from ivdose.questions.effects import Estimate, as_estimate, effect_table
@@ -33,6 +34,7 @@ from ivdose.tailoring.covariates import (
     Basis,
     covariate_column,
     covariate_names,
+    reading_notes,
     slopes_and_categories,
 )
 from ivdose.tailoring.imputation import Imputation, Totals, caveats, rows_and_settings, unmoved_rows
@@ -44,7 +46,7 @@ if TYPE_CHECKING:
     from ivdose.api.row_answers import RowAnswers
 
 _STREAM = 51
-_LABEL = "Gain over the best single dose, judged on rows that did not choose the rule"
+_LABEL = "Gain over the best single dose{}, judged on rows that did not choose the rule"
 _DESCRIBED_ROWS = 6_000
 _TABLE = ["covariate", "value", "dose", "lower", "upper"]
 
@@ -87,6 +89,7 @@ def dose_rule(
     fits, roles = self._fits(level), self.record.roles
     sample = fits[0]._with_instruments("dose_rule").sample
     columns, notes = _columns(sample, on)
+    notes += reading_notes(sample, columns)
     basis = Basis(sample, columns)
     terms, alerts = basis(basis.values), (*_unmoved_alert(sample, fits[0]), *caveats(self, level))
     rule = partial(DoseRule, goal, str(roles.outcome), str(roles.treatment), alerts=alerts)
@@ -95,7 +98,7 @@ def dose_rule(
     low, high = quantiles(sample.dose, np.array([TAIL, 1 - TAIL]))
     candidates = curve["dose"][curve["identified"] & curve["dose"].between(low, high)].to_numpy()
     if len(candidates) < 2:
-        gain = _no_gain(level, "fewer than two doses are identified")
+        gain = _no_gain(self, level, "fewer than two doses are identified")
         return rule(gain, pd.DataFrame(columns=_TABLE), notes=(*alerts, *notes), _policy=None)
 
     parts = [np.arange(len(sample)), *_halves(sample, self.record.seed)]
@@ -179,9 +182,11 @@ def _gain(answers: RowAnswers, gain_in: Callable[[Fitted, int], Totals], level: 
     try:
         table = answers._answer(ask, level)
     except DataError as error:
-        return _no_gain(level, f"half of the rows cannot be fitted. {str(error).rstrip('.')}")
+        return _no_gain(
+            answers, level, f"half of the rows cannot be fitted. {str(error).rstrip('.')}"
+        )
     note = risks.cut_note(table, answers.record.difference_bounds)
-    return as_estimate(_LABEL, table.iloc[0], level, note)
+    return as_estimate(_LABEL.format(scope(answers.record)), table.iloc[0], level, note)
 
 
 def _mean(first: Estimates, second: Estimates) -> Estimates:
@@ -206,8 +211,9 @@ def _single_dose_notes(policy: Policy, values: FloatArray) -> list[str]:
     return notes
 
 
-def _no_gain(level: float, reason: str) -> Estimate:
-    return Estimate(_LABEL, np.nan, -np.inf, np.inf, np.nan, level, False, reason)
+def _no_gain(answers: RowAnswers, level: float, reason: str) -> Estimate:
+    label = _LABEL.format(scope(answers.record))
+    return Estimate(label, np.nan, -np.inf, np.inf, np.nan, level, False, reason)
 
 
 def _table(policy: Policy, values: FloatArray) -> pd.DataFrame:

@@ -2,7 +2,8 @@
 
 With τ(ℓ) = γ₀ + b(ℓ)′γ, the test is of γ = 0. It is Anderson and Rubin's, in that the variance
 allows for the first stage's error. For a number, the p-value is twice the lesser of two: one for
-the best straight line, which has the most power against a trend, and one for all of γ.
+the best straight line, which has the most power against a trend, and one for all of γ. A category
+with too few rows for an answer is left out, since its variance would be understated.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from ivdose.arrays import FloatArray, IntArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves import risks
 from ivdose.curves.constants import PRIOR_DECIDES
 from ivdose.curves.reasons import Reason
@@ -35,7 +36,7 @@ from ivdose.questions.effects import estimate_table
 from ivdose.questions.scales import Difference
 from ivdose.questions.shape_tests import Flatness, no_test
 from ivdose.tailoring.constants import NODES, TAIL
-from ivdose.tailoring.covariates import Basis, covariate_column
+from ivdose.tailoring.covariates import Basis, covariate_column, reading_notes
 from ivdose.tailoring.given import Neighbours, curve_among
 from ivdose.tailoring.imputation import Imputation, Totals, caveats, is_unmoved, rows_and_settings
 from ivdose.threads import single_blas_thread
@@ -182,7 +183,8 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
     check_probability("level", level)
     pair = self.bins.snap(as_pairs([(a1, a0)])[0])
     sample, _ = rows_and_settings(self._fits(level)[0], "effect_by")
-    basis = Basis(sample, [covariate_column(sample, column)])
+    columns = [covariate_column(sample, column)]
+    basis = Basis(sample, columns)
     (covariate,), terms = basis.covariates, basis(basis.values)
     values = covariate.places
     if covariate.categories is None:
@@ -192,7 +194,7 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
 
     @cache
     def coefficients(fit: Fitted) -> tuple[Totals, IntArray]:
-        """γ̂, and what the doses and the first stage near each value hold against an answer there."""
+        """γ̂, and what the doses and the first stage near each value hold against an answer."""
         imputation = Imputation(*rows_and_settings(fit, "effect_by"), terms, basis.is_line)
         curves = (curve_among(imputation, rows) for rows in near)
         reasons = [curve.reasons(pair).max() if curve else Reason.FEW_ROWS for curve in curves]
@@ -209,10 +211,14 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
     def test(fit: Fitted) -> Modification:
         if ask(fit, level)["identified"].sum() < 2:
             return no_test(Modification, "it is identified at under two values")
-        totals, _ = coefficients(fit)
+        totals, reasons = coefficients(fit)
         if is_unmoved(fit, totals.source, basis(values[None])).any():
             return no_test(Modification, "the instrument misses some values; ask reached() instead")
-        return _test(totals, basis.is_line)
+        if covariate.categories is None:
+            return _test(totals, basis.is_line, np.ones(len(sample), dtype=bool))
+        return _test(
+            totals, basis.is_line, np.isin(basis.values[0], values[reasons == Reason.NONE])
+        )
 
     with single_blas_thread():
         table, result = (
@@ -222,15 +228,19 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
     table.insert(0, "value", [covariate.label(value) for value in values])
     label = Difference(self.record).label(*dose_texts(*pair)) + scope(self.record)
     alerts = tuple(caveats(self, level))
-    notes = (*alerts, *_notes(table, self.record.difference_bounds))
+    notes = (
+        *alerts,
+        *_notes(table, self.record.difference_bounds),
+        *reading_notes(sample, columns),
+    )
     is_numeric = covariate.categories is None
     return EffectBy(covariate.name, label, table, result, level, is_numeric, alerts, notes)
 
 
-def _test(coefficients: Totals, is_line: np.ndarray) -> Modification:
-    """On orthonormal terms, whose first coefficients are those of the best line."""
+def _test(coefficients: Totals, is_line: BoolArray, among: BoolArray) -> Modification:
+    """On terms that are orthonormal among some rows. The first coefficients are the best line's."""
     source = coefficients.source
-    gram = source.terms * source.shares @ source.terms.T
+    gram = source.terms * (among * source.shares) @ source.terms.T
     mixing, kept = gram_schmidt(gram)
     slopes = coefficients.mapped(mixing[1:] @ gram)
     with_first_stage = np.column_stack([np.eye(len(slopes.values)), slopes.values])

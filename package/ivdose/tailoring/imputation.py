@@ -194,13 +194,17 @@ def is_local(fit: Fitted) -> bool:
 
 
 def caveats(answers: Answers, level: float) -> list[str]:
-    """What heads the summary of a fit or a comparison, and so belongs with its other answers."""
+    """What a fit or a comparison warned of or put first, which belongs with its other answers."""
     fits = answers._fits(level)
-    if isinstance(answers, Routes):
-        return comparison.alerts(answers, level)
     record = fits[0].record
+    warned = [
+        text for fit in fits for text in fit._rows("warnings").cautions if text in fit.record.notes
+    ]
+    if isinstance(answers, Routes):
+        return list(dict.fromkeys([*comparison.alerts(answers, level), *warned]))
     rejection = [str(record.test)] if record.test.rejected else []
-    return [*rejection, *record.alerts, *([THROUGH_POOLED] if is_local(fits[0]) else [])]
+    stand_in = [THROUGH_POOLED] if is_local(fits[0]) else []
+    return list(dict.fromkeys([*rejection, *record.alerts, *warned, *stand_in]))
 
 
 def nodes(bins: Bins, doses: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -136,7 +136,7 @@ def _new_doses(dose: FloatArray, change: object) -> FloatArray:
         return dose + float(change)
     try:
         new = np.broadcast_to(np.asarray(change(dose.copy()), dtype=float), dose.shape)
-    except (TypeError, ValueError) as error:
+    except (AttributeError, TypeError, ValueError) as error:
         raise DataError(
             "The function must take an array of doses and give a new dose for each. For a cap, "
             f"write lambda a: numpy.minimum(a, 16). It failed with: {error}"
