@@ -18,6 +18,7 @@ def ratio_moments(
     sampling: FloatArray,
     prior: FloatArray,
     parts: Sequence[Part],
+    sign: int = 1,
 ) -> Moments:
     """The numerators r·θ(a) and the denominator r of Fieller's ratio.
 
@@ -35,11 +36,13 @@ def ratio_moments(
         The mean square of the bias that a prior gives θ̂.
     parts : sequence of (clusters, b + 1) arrays
         Each cluster's influence on θ̂ and r, or nothing.
+    sign : {1, -1}
+        −1 if the slope has the wrong sign, which leaves every interval unbounded.
     """
     product_rule = np.eye(len(values) + 1)
     product_rule[-1, :-1] = values
     return Moments.of(
-        totals=np.r_[values, 1][None],
+        totals=sign * np.r_[values, 1][None],
         sampling=product_rule.T @ sampling @ product_rule,
         prior=np.pad(prior, (0, 1)),
         degrees_of_freedom=effective_degrees_of_freedom(sample),
