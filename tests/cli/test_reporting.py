@@ -86,7 +86,7 @@ def test_a_saved_comparison_is_shown_and_tabled(compared, tmp_path):
     assert pd.read_csv(tmp_path / "slopes.csv").upper[0] == pytest.approx(slope.upper[0])
     assert "Slopes, with" in text
     assert "The triangular route" in text
-    expected = ivdose.table([ivdose.load(saved)], [(0.5, 0)])
+    expected = ivdose.table(ivdose.load(saved), [(0.5, 0)])
     assert run("table", saved, "--contrast=0.5,0") == f"{expected}\n"
 
 

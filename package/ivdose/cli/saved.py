@@ -61,6 +61,8 @@ def table(
     _refuse_overwriting(out or [], files)
     if heading:
         fits = dict(zip(heading, fits, strict=True))
+    elif len(fits) == 1:
+        fits = fits[0]  # a comparison by itself gets a column for each route too
     settings: dict[str, Any] = {"scale": scale, "level": level, "digits": digits, "stars": stars}
     result = ivdose.table(fits, pairs, **settings, title=title, label=label, include=include or ())
     if out:

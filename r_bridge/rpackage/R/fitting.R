@@ -85,7 +85,7 @@ ivdose_recipe <- function(..., paper = FALSE) {
 
 ivdose_table <- function(fits, ...) {
   if (inherits(fits, "ivdose_object")) {
-    fits <- list(fits)
+    return(ask(NULL, "table", list(fits, ...)))
   }
   headings <- names_of(fits)
   is_blank <- is.na(headings) | !nzchar(trimws(headings))

@@ -16,7 +16,7 @@ ivdose_load(path)
 ivdose_call(.name, ...)
 }
 \arguments{
-\item{fits}{A list of fits or comparisons. Its names head the columns, with the
+\item{fits}{One result, or a list of fits and comparisons. A list's names head the columns, with the
   column's number where a name is blank or repeated.}
 \item{paper}{Start from the settings of the paper, and not from the default.}
 \item{path}{A file.}

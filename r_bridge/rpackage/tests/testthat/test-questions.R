@@ -30,6 +30,7 @@ test_that("a comparison answers as a fit does, and is saved", {
   expect_equal(predict(both, 20, reference = 10)$upper, contrast(both, 20, 10)$upper)
   expect_match(summary(both, details = TRUE), "The separable route")
   expect_equal(unique(tidy(subgroups(both, "sex"), newdata = 20)$group), levels(training$sex))
+  expect_equal(ncol(as.data.frame(ivdose_table(both))), 4) # the terms, the limits and two routes
   both$save(path <- tempfile())
   expect_equal(average_slope(ivdose_load(path))$lower, average_slope(both)$lower)
 })
