@@ -38,14 +38,14 @@ def write(folder, *names):
 def test_a_rerun_leaves_only_its_own_files_and_the_users(run):
     frame = pd.read_csv("data.csv")
     frame.assign(L=frame["L"] > 0).to_csv("data.csv", index=False)
-    assert run(*COMMANDS["compare"], "--subgroups", "L", "--out", "out")[0] == 0
-    assert Path("out/triangular-subgroups.csv").exists()
+    assert run(*COMMANDS["compare"], "--route=separable", "--subgroups=L", "--out=out")[0] == 0
+    assert Path("out/separable-subgroups.csv").exists()
     Path("out/my-subgroups.csv").write_text("mine")
     _, _, err = run(*COMMANDS["fit"], "--out", "out")
     expected = ["curve.csv", "curve.png", "fit.ivdose", "my-subgroups.csv", "report.html"]
-    saved = [f"{name}-fit.ivdose" for name in ("additive", "pooled", "triangular", "separable")]
-    assert sorted(os.listdir("out")) == sorted([*expected, *saved, "comparison.ivdose"])
-    assert "Removed the last run's additive-differences.csv" in err
+    saved = ["comparison.ivdose", "separable-fit.ivdose"]
+    assert sorted(os.listdir("out")) == sorted(expected + saved)
+    assert "Removed the last run's differences.csv, separable-differences.csv" in err
 
 
 def test_an_edited_file_and_a_namesake_stay_with_a_warning(tmp_path):

@@ -26,8 +26,8 @@ def fit(
     from ivdose.cli import writing
 
     folder = writing.checked_folder(out, study.file, asked)
-    rows = study.read(asked.placebo)
-    result = ivdose.fit(rows, **study.roles, **settings, assume=assume, pooled=pooled)
+    settings = {**settings, "assume": assume, "pooled": pooled}
+    result = ivdose.fit(study.read(asked.placebo), **study.roles, **settings)
     print(printable(writing.deliver(result, asked, folder)))
 
 
