@@ -77,10 +77,14 @@ def test_if_all_are_reached_it_is_the_same_fit_and_says_so(separable):
 
 @pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 def test_clustered_copies_do_not_make_chance_look_like_reach(fit_to):
-    frame = draw(lambda rows: 0.25 + 0 * rows.L, n=300).rename_axis("person").reset_index()
-    copies = frame.loc[frame.index.repeat(20)]
-    assert not fit_to(copies).reached().population_weights.all()
-    assert fit_to(copies, cluster="person").reached().population_weights.all()
+    frames = (draw(lambda rows: 0.25 + 0 * rows.L, seed, 300).reset_index() for seed in range(5))
+    copies = [frame.loc[frame.index.repeat(10)] for frame in frames]
+
+    def all_are_kept(**clusters):
+        return all(fit_to(rows, **clusters).reached().population_weights.all() for rows in copies)
+
+    assert all_are_kept(cluster="index")
+    assert not all_are_kept()
 
 
 @pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
