@@ -107,6 +107,13 @@ def test_values_that_never_occur_together_are_refused(peaked, fit_to):
         fit.given({"L": 1, "M": -1})
 
 
+def test_a_number_that_its_category_never_has_is_refused(peaked, fit_to):
+    fit = fit_to(peaked(1500).assign(G=lambda rows: rows.L > 0), "triangular")
+    assert fit.given({"L": 1, "G": True}).contrast(1, 0).identified
+    with pytest.raises(DataError, match="Too few rows lie near where L is 1 and G is False"):
+        fit.given({"L": 1, "G": False})
+
+
 @pytest.mark.parametrize("question", ["given", "shift", "dose_rule", "reached"])
 def test_a_saved_fit_says_why_it_cannot_answer(separable, tmp_path, question):
     separable.save(tmp_path / "fit.ivdose")

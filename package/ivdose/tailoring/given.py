@@ -101,16 +101,18 @@ class Neighbours:
     def __init__(self, basis: Basis) -> None:
         is_numeric = np.array([each.categories is None for each in basis.covariates])
         self._is_numeric, self._codes = is_numeric, basis.values[~is_numeric]
-        numbers = basis.values[is_numeric]
+        self._numbers = numbers = basis.values[is_numeric]
         self._sorted = np.sort(numbers[:, :: numbers.shape[1] // _RANKED_ROWS + 1])
         self._ranks = self._ranked(numbers)
 
     def __call__(self, profile: FloatArray) -> BoolArray:
-        """Which rows are near these values of the covariates."""
+        """Which rows are near these values. None is, if a number lies beyond its categories'."""
         alike = (self._codes == profile[~self._is_numeric, None]).all(axis=0)
+        asked, theirs = profile[self._is_numeric, None], self._numbers[:, alike]
+        alike &= ((theirs <= asked).any(axis=1) & (theirs >= asked).any(axis=1)).all()
         if not len(self._ranks) or alike.sum() <= LEAST_NEAR_ROWS:
             return alike
-        distance = np.abs(self._ranks - self._ranked(profile[self._is_numeric, None])).max(axis=0)
+        distance = np.abs(self._ranks - self._ranked(asked)).max(axis=0)
         share = max(NEAR_SHARE, LEAST_NEAR_ROWS / alike.sum())
         return alike & (distance <= np.quantile(distance[alike], share))
 
