@@ -19,8 +19,8 @@ class AdditivityTest:
     """A score test for a direct effect of the instruments, which is what a failure looks like.
 
     No noise of the moments may help to choose the combinations, or the test would reject too often.
-    So the Jacobian is Kleibergen's, which matters with a weak instrument, and the covariance is the
-    homoskedastic one, which matters with a rare or skewed outcome.
+    So the Jacobian is Kleibergen's, which matters with a weak instrument, and the weights are the
+    homoskedastic ones, which matters with a rare or skewed outcome.
 
     Attributes
     ----------
@@ -31,12 +31,13 @@ class AdditivityTest:
     def __init__(self, fit: SieveFit) -> None:
         self._fit = fit
         system, solution, estimate = fit.system, fit.solution, fit.solution.posterior.mean
-        noise = MomentNoise(system, estimate, solution.effects, is_robust=False)
-        jacobian = noise.cleared_jacobian()
-        data = noise.moments + jacobian @ estimate
-        failures = noise.whitener @ _likely_failures(system)
+        noise = MomentNoise(system, estimate, solution.effects)
+        whitener = noise.plain_whitener
+        jacobian = whitener @ noise.cleared_jacobian()
+        data = whitener @ (system.totals - system.jacobian @ estimate) + jacobian @ estimate
+        failures = whitener @ _likely_failures(system)
         self._spare = SpareMoments(solution, data, jacobian, _without_prior(fit), failures)
-        self.combinations = self._spare.combinations @ noise.whitener
+        self.combinations = self._spare.combinations @ whitener
 
     def result(self, covariance: FloatArray) -> AssumptionTest:
         """The test, given the robust or clustered covariance of the combinations."""

@@ -54,26 +54,21 @@ class MomentNoise:
     """The moments' covariance Ω at a trial β, and their covariance with the Jacobian.
 
     Both mix the robust estimate with the homoskedastic one, which steadies them in small samples.
-    Unless ``is_robust``, they are the homoskedastic one alone. Clusters enter through their
-    `DesignEffects`.
+    Clusters enter through their `DesignEffects`.
 
     Attributes
     ----------
     whitener : (J, J) array
         The lower-triangular root of Ω⁻¹, which keeps the order of the moments.
+    plain_whitener : (J, J) array
+        The same for the homoskedastic estimate alone.
     moments : (J,) array
         m(β), whitened.
     residual : (m,) array
         e at the working rows.
     """
 
-    def __init__(
-        self,
-        system: MomentSystem,
-        trial: FloatArray,
-        effects: DesignEffects,
-        is_robust: bool = True,
-    ) -> None:
+    def __init__(self, system: MomentSystem, trial: FloatArray, effects: DesignEffects) -> None:
         self.effects = effects
         self._system = system
         at = system.working_values
@@ -82,19 +77,19 @@ class MomentNoise:
         effective_rows = at.weight.sum() ** 2 / (at.weight @ at.weight)
         effective_rows = min(effective_rows, system.controls.sample.independent_rows)
         borrowed_rows = constants.HOMOSKEDASTIC_ROWS * len(system)
-        self._robust_share = effective_rows / (effective_rows + borrowed_rows) if is_robust else 0.0
+        self._robust_share = effective_rows / (effective_rows + borrowed_rows)
         self.to_all_rows = system.rows / len(at.weight)
 
         weighted = at.moments * at.weight
         self._gram = weighted @ weighted.T
         variance = max(np.average(self.residual**2, weights=at.weight), 1e-12)
-        covariance = self._mix(self._parts @ self._parts.T, variance * self._gram)
-        covariance += 1e-8 * np.trace(covariance) / len(system) * np.eye(len(system))
-        self.whitener = np.linalg.inv(np.linalg.cholesky(effects.moments * covariance))
+        plain = variance * self._gram
+        self.whitener = _whitener(effects.moments * self._mix(self._parts @ self._parts.T, plain))
+        self.plain_whitener = _whitener(effects.moments * self.to_all_rows * plain)
         self.moments = self.whitener @ (system.totals - system.jacobian @ trial)
 
     def cleared_jacobian(self) -> FloatArray:
-        """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m, whitened."""
+        """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m."""
         system, at = self._system, self._system.working_values
         # Clusters are taken to multiply Cov(M, m) as they do Ω.
         solved = self.effects.moments * self.whitener.T @ self.moments
@@ -105,8 +100,13 @@ class MomentNoise:
             robust -= np.einsum("jgp,g->jp", at.centring[:, :, 1:], at.instruments @ row_share)
         with_residual = np.average(at.regressors * self.residual, axis=1, weights=at.weight)
         homoskedastic = np.outer(self._gram @ solved, with_residual)
-        return self.whitener @ (system.jacobian - self._mix(robust, homoskedastic))
+        return system.jacobian - self._mix(robust, homoskedastic)
 
     def _mix(self, robust: FloatArray, homoskedastic: FloatArray) -> FloatArray:
         mixed = self._robust_share * robust + (1 - self._robust_share) * homoskedastic
         return self.to_all_rows * mixed
+
+
+def _whitener(covariance: FloatArray) -> FloatArray:
+    ridge = 1e-8 * np.diag(covariance).mean() * np.eye(len(covariance))
+    return np.linalg.inv(np.linalg.cholesky(covariance + ridge))
