@@ -68,12 +68,10 @@ SWITCHES = {
     # The terms of the ranks
     "spread": _switch("location._spread", _constant_spread),
     "index_bends": _from_ranks("index_bends"),
-    "index_by_covariates": _from_ranks("index_by_covariates"),
     "law": _from_ranks("law"),
     "transform": _from_ranks("dose_line", "transform"),
     "scale": _from_ranks("scale"),
     "shape": _from_ranks("shape"),
-    "reach": _from_ranks("reach"),
     "ranks_by_covariates": _from_ranks("covariate_bends", "law_by_covariates"),
     # The terms of the surface
     "far_doses": _from_surface("far_doses"),

@@ -24,10 +24,6 @@ UNSEEN_SD = 0.3
 """The fixed prior SD of the second-order terms that the data may be unable to tell apart, such as
 the dose times the rank. That product alone would then be a tenth of the outcome's variance."""
 
-RESIDUAL_SD = 0.1
-"""The prior SD of the first stage's residual beside the rank, unless doses are tied. The model has
-no need of it, but it takes up most of the bias if the first stage is a mixture after all."""
-
 LEAST_SD = 0.01
 """The floor of each scale that the marginal likelihood finds. A small sample cannot rule out that
 much, and a scale of zero would take the terms' uncertainty out of the intervals."""

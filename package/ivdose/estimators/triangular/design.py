@@ -87,7 +87,7 @@ class Design:
         self.taken = by_spans(lambda rows: self.moving(dose[rows]), len(dose))
         self._rank = by_spans(lambda rows: rank_terms(ranks.ends[:, rows]), len(dose))
         at = self.fixed(slice(1)).at
-        blocks = surface_blocks(basis, at, varying_effect, is_tied=len(ranks.terms.masses) > 0)
+        blocks = surface_blocks(basis, at, varying_effect)
         self.products = products = Products(blocks.values())
         self.is_tested = np.isin(products.fixed, list(alike(at["tested"])))
         plain = [k for name in ("one", "modifiers") for k in alike(at[name])]
@@ -145,7 +145,7 @@ class Design:
 
 
 def surface_blocks(
-    basis: DoseBasis, at: dict[str, slice], varying_effect: bool, is_tied: bool
+    basis: DoseBasis, at: dict[str, slice], varying_effect: bool
 ) -> dict[str, Block]:
     """The terms of the surface with their priors. ``at`` places the `Design.fixed` terms."""
 
@@ -159,7 +159,7 @@ def surface_blocks(
     free = {j: 1 for j, order in bends.items() if order <= FREE_ORDER}
     rough = {j: order for j, order in bends.items() if order > FREE_ORDER}
     parabola = {j: order for j, order in bends.items() if order == 2}
-    rank, residual_sd = at["rank"], UNSEEN_SD if is_tied else constants.RESIDUAL_SD
+    rank = at["rank"]
     blocks = {
         "curve": Block({**slopes, **jumps, **free}, named("one"), FREE_SD),
         "far_doses": Block(beyond, named("one"), FREE_SD),
@@ -167,7 +167,7 @@ def surface_blocks(
         "control": Block(one, ordered(rank, 1, FREE_ORDER), FREE_SD),
         "rough_control": Block(one, ordered(rank, FREE_ORDER + 1), "control"),
         "control_by_spread": Block(one, named("rank_by_spread"), FREE_SD),
-        "residual": Block(one, named("residual"), residual_sd),
+        "residual": Block(one, named("residual"), UNSEEN_SD),
         "dose_by_index": Block(line, named("index"), UNSEEN_SD),
         "with_index": Block(one, named("with_index"), UNSEEN_SD),
         "modification": Block({**slopes, **parabola}, named("modifiers"), "modification"),

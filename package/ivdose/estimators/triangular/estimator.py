@@ -1,6 +1,7 @@
 """The control-function estimator, step by step, and as the rest of the package describes it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from ivdose.estimators.triangular.location import fit_location
 from ivdose.estimators.triangular.outcome import (
     OutcomeFit,
     Regression,
+    controlled_fit,
     fit_least_squares,
     fit_linked,
 )
@@ -85,7 +87,7 @@ def _fit_outcome(problem: Problem, design: Design) -> tuple[OutcomeFit, OutcomeF
             is_free = (design.products.scales == "") & (design.products.sizes > 1)
             check_events(outcome, controls, np.count_nonzero(is_free & ~design.is_tested))
             confounded = fit_linked(design, outcome, design.is_plain)
-            fit = fit_linked(design, outcome, ~design.is_tested, start=confounded)
+            fit = controlled_fit(design, partial(fit_linked, design, outcome, start=confounded))
             return confounded, fit, notes.separation_cautions(fit.separated)
         except UnsoundLink as reason:
             cautions = [
@@ -95,7 +97,8 @@ def _fit_outcome(problem: Problem, design: Design) -> tuple[OutcomeFit, OutcomeF
     regression = Regression(design, controls, outcome.values)
     confounded = fit_least_squares(regression, outcome, design.is_plain, unit=1.0)
     unit = float(np.sqrt(controls.mean(confounded.residual**2))) + 1e-4
-    return confounded, fit_least_squares(regression, outcome, ~design.is_tested, unit), cautions
+    fit = controlled_fit(design, partial(fit_least_squares, regression, outcome, unit=unit))
+    return confounded, fit, cautions
 
 
 def _curve(

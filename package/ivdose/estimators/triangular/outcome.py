@@ -6,9 +6,11 @@ Under a link g it is iteratively reweighted. Each step regresses the working res
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ivdose.arrays import BoolArray, FloatArray
 from ivdose.estimators.triangular import constants
@@ -88,7 +90,7 @@ class Regression:
         """C x̃ in a span of rows, for a (k, p) array C."""
         return self.stacked.combine(np.pad(combinations, ((0, 0), (1, 0))), rows)
 
-    def _rough_scores(self, fit: Ridge, used: BoolArray):
+    def _rough_scores(self, fit: Ridge, used: BoolArray) -> Iterator[FloatArray]:
         """x̃ times the residual, for the smoothest column under each scale."""
         products = self.design.products
         leading = np.eye(len(used))[used & (products.scales != "") & (products.sizes == 1)]
@@ -133,6 +135,13 @@ class Ridge:
         """The variance of Λβ under the prior. The shrinkage bias is H⁻¹Λβ (Wahba 1983)."""
         return self.noise * np.nan_to_num(self.penalty, posinf=0)
 
+    def needs(self, added: BoolArray) -> bool:
+        """Whether a column that was left out would get a coefficient beyond chance."""
+        penalty = np.where(added, self.noise / constants.UNSEEN_SD**2, self.penalty)
+        coefficients, inverse = self.regression.solve(penalty)
+        statistic = np.sum(coefficients[added] ** 2 / np.diag(inverse)[added]) / self.noise
+        return bool(chdtrc(1, statistic) < constants.SELECTION_LEVEL)
+
     def residuals(self, rows: slice) -> FloatArray:
         """ỹ − x̃′β̂ in a span of rows."""
         return self.regression.stacked.combine(np.r_[1, -self.coefficients][None], rows)[0]
@@ -165,6 +174,18 @@ class OutcomeFit:
     linear: FloatArray
     residual: FloatArray
     separated: float = 0.0
+
+
+def controlled_fit(design: Design, fit_to: Callable[[BoolArray], OutcomeFit]) -> OutcomeFit:
+    """The fit to all but the tested columns, given a function from columns to a fit.
+
+    The model has no need of e beside the rank, and noise in V̂ would give it a part. So it stays
+    only if ties blur the ranks, or if the outcome plainly needs it, as after a mixture.
+    """
+    if len(design.ranks.terms.masses):
+        return fit_to(~design.is_tested)
+    fit = fit_to(~design.is_tested & ~design.is_residual)
+    return fit_to(~design.is_tested) if fit.ridge.needs(design.is_residual) else fit
 
 
 def fit_least_squares(

@@ -171,7 +171,6 @@ class RankTerms:
             lines=np.vstack([location.index[rows], location.bends[:, rows], covariates]),
             index=self._of_index(index),
             covariates=self._of_covariates(covariates),
-            product=index * covariates,
         )
 
 
@@ -184,13 +183,11 @@ def rank_blocks(moving: dict[str, slice], fixed: dict[str, slice]) -> dict[str, 
         "location": Block(one, {**alone, **alike(fixed["lines"])}, FREE_SD),
         "residual": Block({**line, **alike(moving["steps"])}, alone, FREE_SD),
         "index_bends": Block(one, ordered(index, 2), "location"),
-        "index_by_covariates": Block(one, dict.fromkeys(alike(fixed["product"]), 2), "location"),
         "law": Block(shape, alone, "law"),
         "dose_line": Block(alike(moving["line"]), alone, constants.UNSEEN_SD),
         "transform": Block(dose, alone, "transform"),
         "scale": Block(line, ordered(index), "scale"),
         "shape": Block(shape, ordered(index), "shape"),
-        "reach": Block(dose, ordered(index), "reach"),
         "covariate_bends": Block(one, ordered(covariates, 2), "covariates"),
         "law_by_covariates": Block(
             ordered(moving["residual"], 1, 3), ordered(covariates, 1, 2), "covariates"
