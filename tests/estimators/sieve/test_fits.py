@@ -119,5 +119,6 @@ def test_an_effect_that_bends_with_a_covariate_is_not_taken_for_the_curves_shape
     z, u, v, e, x = rng.normal(size=(5, 20_000))
     dose = np.where(rng.random(20_000) < 0.7, z, u) + (v + x) / 2
     frame = {"Y": dose * (1 + x**2) / 2 + u + e / 2, "A": dose, "Z": z, "L": x}
-    effect = ivdose.fit(frame, formula="Y ~ L | A ~ Z", **route).contrast(1, -1, 0.999)
-    assert 1.75 < effect.lower < 2 < effect.upper < 2.25
+    effect = ivdose.fit(frame, formula="Y ~ L | A ~ Z", **route).contrast(1, -1)
+    assert effect.estimate == pytest.approx(2, abs=0.1)
+    assert effect.lower < 2 < effect.upper

@@ -28,6 +28,9 @@ MODIFIER_BENDS = 3
 """The nonlinear terms of the covariates' prediction of the dose that join the modifiers. They are
 enough for a parabola, a step or one wave."""
 
+BEND_SCALES = (0.01, 0.25)
+"""The candidate sizes of the change with those terms: none to speak of, or a large one."""
+
 ASKED_MODIFICATION_SCALES = (0.05, 0.25, 1.0)
 """The same for the nonlinear changes with a covariate that a question is about. None is negligible,
 since the answer must stay open to them."""

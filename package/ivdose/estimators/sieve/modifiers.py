@@ -22,7 +22,8 @@ class EffectModifiers:
     values : (k, n) array
         Centred and orthonormal, in that order. One that the earlier ones span is left out.
     kinds : dict of slices
-        Where the question's ``"lines"`` and ``"bends"`` lie, and the ``"screened"`` ones.
+        Where the question's ``"lines"`` and ``"bends"`` lie, the ``"screened"`` ones, and the
+        bends ``"along dose"`` that those predict.
     """
 
     values: FloatArray
@@ -30,10 +31,11 @@ class EffectModifiers:
 
     @classmethod
     def of(cls, controls: Controls, asked: Modifiers | None) -> "EffectModifiers":
-        """Without a question, all are screened ones."""
-        screened = np.vstack([controls.modifiers, _bends_along_dose(controls)])
+        """``asked`` is None without a question."""
+        screened = controls.modifiers
         asked = asked or Modifiers(screened[:0], screened[:0])
         blocks = {"lines": asked.lines, "bends": asked.bends, "screened": screened}
+        blocks["along dose"] = _bends_along_dose(controls)
         columns = np.vstack([*blocks.values()])
         columns -= controls.mean(columns)[:, None]
         mixing, kept = gram_schmidt(controls.weighted(columns) @ columns.T / columns.shape[1])

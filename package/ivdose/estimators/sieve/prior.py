@@ -19,7 +19,7 @@ from itertools import product
 
 import numpy as np
 
-from ivdose.arrays import BoolArray, FloatArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.curves.basis import DoseBasis
 from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.posterior import Priors
@@ -118,7 +118,10 @@ def _features(system: MomentSystem, confounded: FloatArray) -> FloatArray:
         nonlinear[2:],
         positions[system.terms["untransformed"]],
     ]
-    groups.append(positions[system.terms["modification"]])
+    # Confounding itself bends along the predicted dose, so least squares is no guide to those.
+    groups.append(
+        np.setdiff1d(positions[system.terms["modification"]], _all_of(system, "along dose"))
+    )
     groups += [np.array([jump]) for jump in positions[system.terms["jumps"]]]
     return np.array([confounded * np.isin(positions, group) for group in groups])
 
@@ -139,16 +142,14 @@ def _candidates(
 def _modification_variances(system: MomentSystem) -> list[FloatArray]:
     """The candidate variances of the changes with the modifiers.
 
-    Those that a question is about have a scale of their own, so that idle covariates cannot shrink
-    them.
+    Each group has a scale of its own, so that idle covariates cannot shrink those that a question
+    is about, and so that a large change along a line is no evidence of a bend.
     """
-    asked = [system.varying_with("lines")["curvature"], *system.varying_with("bends").values()]
+    asked = np.r_[system.varying_with("lines")["curvature"], _all_of(system, "bends")]
     groups = [
-        (
-            np.concatenate([*system.varying_with("screened").values()]),
-            constants.MODIFICATION_SCALES,
-        ),
-        (np.concatenate(asked), constants.ASKED_MODIFICATION_SCALES),
+        (_all_of(system, "screened"), constants.MODIFICATION_SCALES),
+        (_all_of(system, "along dose"), constants.BEND_SCALES),
+        (asked, constants.ASKED_MODIFICATION_SCALES),
     ]
     candidates = [np.zeros(system.size)]
     for positions, scales in groups:
@@ -156,3 +157,8 @@ def _modification_variances(system: MomentSystem) -> list[FloatArray]:
             members = np.isin(np.arange(system.size), positions)
             candidates = [each + scale**2 * members for each in candidates for scale in scales]
     return candidates
+
+
+def _all_of(system: MomentSystem, kind: str) -> IntArray:
+    """The positions of all the coefficients that vary with one kind of modifier."""
+    return np.concatenate([*system.varying_with(kind).values()])
