@@ -57,6 +57,7 @@ years = list(range(8, 16))
 learned = ivdose.learn_weight(frame, treatment="A", instruments=["Z"], centres=years, basis_size=10)
 weighted = frame.assign(**{f"pi_{a}": pi(frame) for a, pi in zip(years, learned, strict=True)})
 kept = ["pi_9", "pi_12", "pi_15"]
+recipe = ivdose.Recipe.paper(basis_size=8)  # the size of spline that matches the paper's table
 papers_test = ivdose.relevance_test(
     weighted, treatment="A", covariates=["L"], weighting=kept, bandwidth=2, folds=1
 )
@@ -70,7 +71,6 @@ print(papers_test.p_values.round(3))
 
 # %% The paper's estimates by level, with bootstrap quartiles, beside the confounded ones
 levels = [8, 9, 10, 12, 13, 14, 15]
-recipe = ivdose.Recipe.paper(basis_size=8)  # the size of spline that matches the paper's table
 
 with_instrument = []
 without_instrument = []

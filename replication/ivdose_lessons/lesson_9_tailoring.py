@@ -33,7 +33,7 @@ fit = ivdose.fit(frame, **roles, assume="separable")
 # The instrument is valid at every value of L, so whatever identifies θ also identifies μ. `given`
 # estimates it. `effect_by` follows one contrast along L, and tests that it does not change.
 
-# %% The conditional curves at L = −1 and L = 1, which peak at different doses
+# %% The conditional curves at two values of L, which peak at different doses
 doses = np.linspace(-1.5, 1.5, 31)
 figure, ax = panels()
 for value, colour in (-1, BLUE), (1, ORANGE):

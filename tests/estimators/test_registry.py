@@ -44,4 +44,4 @@ def test_one_registration_adds_an_estimator(monkeypatch, tmp_path):
 
 def test_an_unknown_assumption_lists_the_known_ones():
     with pytest.raises(ivdose.DataError, match='"additive", "triangular" or "separable"'):
-        ivdose.fit({}, outcome="Y", treatment="A", assume="pooled")
+        ivdose.fit({}, outcome="Y", treatment="A", assume="other")
