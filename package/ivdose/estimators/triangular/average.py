@@ -16,10 +16,11 @@ from scipy.linalg.interpolative import interp_decomp, reconstruct_interp_matrix
 
 from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.triangular.surface import ControlSurface
-from ivdose.estimators.triangular.terms import sampled
+from ivdose.estimators.triangular.terms import sampled_total
 from ivdose.numerics.columns import row_products
 from ivdose.numerics.links import IDENTITY, Link
 from ivdose.numerics.moments import Factored, combine_cluster_dimensions
+from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import cluster_parts, row_chunks, sandwich
 
 _ANCHOR_ROWS = 50
@@ -62,8 +63,7 @@ def average(surface: ControlSurface, doses: FloatArray, others: FloatArray) -> A
     anchors, loadings = _anchors(surface, every)
     moving, means = every[:, anchors], np.zeros(len(anchors))
 
-    some = sampled(len(shares))
-    gradient = surface.derivatives(moving, some, shares[None, some] / shares[some].sum())
+    gradient = sampled_total(lambda s: surface.derivatives(moving, s, shares[None, s]), shares)
     of_anchors = gradient @ surface.bread
     bread = np.vstack([of_anchors, surface.relative_slope, others])
 
@@ -111,17 +111,15 @@ def delta_remainder(
         return np.zeros(len(gradient))
     slope = np.linspace(-1, 1, len(gradient)) @ gradient[:, : len(ridge.coefficients)]
     step = ridge.inverse @ slope * np.sqrt(ridge.noise / (slope @ ridge.inverse @ slope + 1e-300))
-    rows = sampled(len(surface.fit.linear))
-    weight = surface.design.ranks.location.controls.weight[rows]
-    below, middle, above = (
-        link.of_mean(
-            _inside(
-                link, link.mean(surface.predictors(moving, rows, k * step)) @ weight / weight.sum()
-            )
-        )
-        for k in (-1, 0, 1)
-    )
-    return below - 2 * middle + above
+    weight = surface.design.ranks.location.controls.weight
+
+    def curve(step: FloatArray) -> FloatArray:
+        def part(rows: Rows) -> FloatArray:
+            return link.mean(surface.predictors(moving, rows, step)) @ weight[rows]
+
+        return link.of_mean(_inside(link, sampled_total(part, weight) / len(weight)))
+
+    return curve(-step) - 2 * curve(0 * step) + curve(step)
 
 
 def _inside(link: Link, means: FloatArray) -> FloatArray:

@@ -41,7 +41,8 @@ FARTHEST = 4.0
 so that a few far-out rows do not decide that term."""
 
 SAMPLED_ROWS = 20_000
-"""A larger sample places its knots, and starts its model of the ranks, on about this many rows."""
+"""A larger sample takes its knots, the start of its model of the ranks, and the
+derivatives in its variance from this many random rows. Estimates and scores use every row."""
 
 # The first stage
 
@@ -49,19 +50,16 @@ FINE_TERMS = 24
 """The spline terms of an instrument or a covariate that is found to need them: enough to follow a
 cutoff or a narrow peak."""
 
-SCREENED_TERMS = 6
-"""How many of those are tested to find that need. More would spread the test's power thin."""
-
 SELECTION_LEVEL = 0.001
-"""The level of that test. It is strict, so that noise seldom enters the instruments' index and the
-selection can be left out of the variance."""
+"""The level of each test that adds terms, or that warns of a mixture. It is strict, so that noise
+seldom enters and the selection can be left out of the variance."""
 
 NONLINEAR_INSTRUMENTS = 3
-"""How many of the numeric instruments are tested so."""
+"""How many of the numeric instruments are tested for a nonlinear part in the dose."""
 
 INDEX_TERMS = 5
-"""The spline terms of the instruments' index and of the covariates', in the model of the ranks.
-The specification test tries the same terms in the outcome."""
+"""The spline terms of the instruments' index and of the covariates', in the model of the ranks. A
+test tries as many terms of one kind, since more would spread its power thin."""
 
 MASS_SHARE = 0.02
 """The share of the rows from which a dose has a probability of its own in the first stage."""
@@ -73,7 +71,7 @@ NEWTON_STEPS = 25
 """The most steps of a fit by likelihood. Five are usual, and a category without events takes a
 dozen."""
 
-MIXTURE_SHIFT = 0.05
+MIXTURE_SHIFT = 0.03
 """The fit warns of a mixture if the instruments change the shape of the dose's distribution beyond
 chance, and by this much in the root mean square of the ranks' normal scores."""
 
@@ -104,11 +102,7 @@ last step still moved its η."""
 SEPARATED_ROWS = 0.02
 """The share of separated rows from which the fit warns of partial separation."""
 
+# Diagnostics
+
 NEIGHBOURHOOD = 0.05
 """For `unreached`, the share of the rows on either side of a dose that count as near it."""
-
-# The test
-
-TESTED_DIRECTIONS = 5
-"""With several instruments, how many combinations besides the index the specification test tries.
-More would spread its power thin."""

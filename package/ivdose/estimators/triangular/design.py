@@ -29,8 +29,7 @@ from ivdose.numerics.columns import row_products
 from ivdose.numerics.residuals import Rows
 
 _SCORES = np.linspace(-5, 5, 2001)
-_LEAST_WIDTH = 0.02  # of an interval of scores: a few steps of that grid
-_SHIFT = 0.02  # the step of a difference quotient: in V, or as a share of the doses' range
+_STEP = 0.02  # of a difference quotient, and the least width of an interval of scores
 
 
 @cache
@@ -44,8 +43,8 @@ def _integrals(count: int) -> FloatArray:
 
 def rank_terms(ends: FloatArray) -> FloatArray:
     """E[ψₖ(V) | V₋ < V < V₊] for the (2, m) ends, as a (k, m) array."""
-    lower = np.clip(ends[0] - _LEAST_WIDTH / 2, _SCORES[0], constants.FARTHEST)
-    upper = np.clip(ends[1] + _LEAST_WIDTH / 2, -constants.FARTHEST, _SCORES[-1])
+    lower = np.clip(ends[0] - _STEP / 2, _SCORES[0], constants.FARTHEST)
+    upper = np.clip(ends[1] + _STEP / 2, -constants.FARTHEST, _SCORES[-1])
     table, limits = _integrals(constants.HIGHEST_ORDER), _SCORES[[0, -1]]
     totals = interpolate(table, *limits, upper) - interpolate(table, *limits, lower)
     return totals[1:] / totals[0]
@@ -99,7 +98,7 @@ class Design:
         inside = np.clip(doses, *self._range)
         terms = self._inside(inside)
         if (inside != doses).any():
-            step = np.ptp(self._range) * _SHIFT * np.array([1, -1])
+            step = np.ptp(self._range) * _STEP * np.array([1, -1])
             slopes = (self._inside(self._range + step) - self._inside(self._range)) / step
             terms += slopes[:, 1 * (doses > inside)] * (doses - inside)
             terms[self.basis.terms["jumps"], inside != doses] = 0
@@ -136,8 +135,8 @@ class Design:
 
     def rank_slopes(self, rows: Rows) -> FloatArray:
         """The derivatives of those terms in V."""
-        change = self.fixed(rows, _SHIFT).values - self.fixed(rows, -_SHIFT).values
-        return change / (2 * _SHIFT)
+        change = self.fixed(rows, _STEP).values - self.fixed(rows, -_STEP).values
+        return change / (2 * _STEP)
 
     def columns(self, rows: Rows) -> FloatArray:
         """x(A, V, L) in a span of m rows, as a (p, m) array."""

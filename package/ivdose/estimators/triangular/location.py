@@ -177,7 +177,7 @@ def _other_combinations(
 
     A few instruments are spanned so. Among many, no name or order of theirs decides the choice.
     """
-    count = min(len(basis) - 1, constants.TESTED_DIRECTIONS)
+    count = min(len(basis) - 1, constants.INDEX_TERMS)
     if not count:
         return np.empty((0, len(dose)))
     found = basis.coefficients(np.vstack([dose, Splines(residual, count + 1)(residual)[1:]]))
@@ -246,7 +246,7 @@ def _needed_part(
         columns -= np.outer(controls.mean(columns * index), index)
         return columns * (controls.mean(columns**2) > 1e-10)[:, None]
 
-    if not _predicts(controls, partialled(terms[orders <= constants.SCREENED_TERMS]), residual):
+    if not _predicts(controls, partialled(terms[orders <= constants.INDEX_TERMS]), residual):
         return None
     return _shrunk_fit(controls, partialled(terms), orders, residual)
 

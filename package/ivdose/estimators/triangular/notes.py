@@ -1,11 +1,8 @@
 """What a fit says of its model, and of what more it had to assume."""
 
-from scipy.special import ndtri
-
 from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
 from ivdose.estimators.triangular.constants import (
-    HIGHEST_ORDER,
     MIXTURE_SHIFT,
     SELECTION_LEVEL,
     SEPARATED_ROWS,
@@ -51,8 +48,8 @@ def tie_notes(ranks: Ranks) -> list[str]:
 
 def mixture_cautions(ranks: Ranks) -> list[str]:
     """A caution if the instruments change the shape of the dose's distribution."""
-    size, z_score = ranks.change_of_shape()
-    if size < MIXTURE_SHIFT or z_score < -ndtri(SELECTION_LEVEL / HIGHEST_ORDER):
+    size, p_value = ranks.change_of_shape()
+    if size < MIXTURE_SHIFT or p_value > SELECTION_LEVEL:
         return []
     return [
         "The instrument changes the shape of the dose's distribution, and not just its location "

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import chdtrc, log_ndtr
 
 from ivdose.arrays import BoolArray, FloatArray
 from ivdose.data.sample import Sample
@@ -34,9 +34,7 @@ from ivdose.estimators.triangular.terms import (
 from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import row_chunks
 
-_NARROW = (
-    1e-3  # in SDs of the residual: an untied dose's interval, and a difference quotient's step
-)
+_NARROW = 1e-3  # in SDs of the residual: half of an untied dose's interval
 _OPEN = 40.0  # the normal score at an interval's open end
 _SETTLED = 0.02  # the gain in log-likelihood below which Newton's steps stop
 _SIDES = (-1, 1)
@@ -277,13 +275,15 @@ class Ranks:
         return np.vstack([-rise * self.location.directions(rows), self.terms.mixed(shares, rows)])
 
     def change_of_shape(self) -> tuple[float, float]:
-        """How far z changes the shape of the dose's law: V's root mean square, and a z-score."""
+        """How far z changes the shape of the dose's law: V's root mean square, and a p-value."""
         is_shape = self.terms.products.scales == "shape"
-        own = self.coefficients[is_shape]
-        of_ranks = slice(-len(is_shape), None)
-        covariance = self._effect * np.linalg.inv(self.jacobian[of_ranks, of_ranks])
-        errors = np.sqrt(np.diag(covariance))[is_shape]
-        return float(np.linalg.norm(own)), float(np.abs(own / errors).max(initial=0))
+        if not is_shape.any():
+            return 0.0, 1.0
+        own, count = self.coefficients[is_shape], len(is_shape)
+        inverse = self.inverse()[-count:, -count:][np.ix_(is_shape, is_shape)]
+        freedom = np.sum(1 - self._penalty[is_shape] * np.diag(inverse))
+        statistic = own @ np.linalg.solve(inverse, own) / self._effect
+        return float(np.linalg.norm(own)), float(chdtrc(max(freedom, 1), statistic))
 
     def _maximise(self, rows: Rows, columns: FloatArray) -> None:
         """Newton's steps, each halved until it gains. The scales are found anew at each."""

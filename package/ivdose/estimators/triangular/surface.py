@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from ivdose.arrays import FloatArray
 from ivdose.curves.smooth_parts import learned_index_factor
 from ivdose.estimators.triangular.outcome import OutcomeFit
-from ivdose.estimators.triangular.terms import sampled
+from ivdose.estimators.triangular.terms import sampled_total
 from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import independent_units, row_chunks, sandwich, small_sample_factor
 
@@ -152,13 +152,16 @@ class ControlSurface:
     @cached_property
     def _sensitivity(self) -> FloatArray:
         """D = Σ W (x̃, 1) (∂η/∂γ)′: how the first stage moves the second's equations."""
-        rows = sampled(len(self.fit.linear))
-        weight = self._regression.controls.weight[rows]
-        weight = weight * len(self.fit.linear) / len(weight)
-        columns = np.vstack([self._regression.stacked.at(rows)[1][1:] * weight, weight])
-        taken = self.design.taken[:, rows][:, None]
-        own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
-        return self._through_first_stage(columns * own, columns, rows)
+        weight = self._regression.controls.weight
+
+        def part(rows: Rows) -> FloatArray:
+            partialled = self._regression.stacked.at(rows)[1][1:]
+            columns = np.vstack([partialled * weight[rows], weight[rows]])
+            taken = self.design.taken[:, rows][:, None]
+            own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
+            return self._through_first_stage(columns * own, columns, rows)
+
+        return sampled_total(part, weight)
 
     def _through_first_stage(
         self, on_rank: FloatArray, on_predictor: FloatArray, rows: Rows

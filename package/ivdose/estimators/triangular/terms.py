@@ -20,10 +20,18 @@ _TABLE_POINTS = 512
 
 
 def sampled(rows: int) -> Rows:
-    """All the rows, or a fixed random `SAMPLED_ROWS` of them if there are over twice as many."""
-    if rows <= 2 * SAMPLED_ROWS:
+    """All the rows, or a fixed random `SAMPLED_ROWS` of them."""
+    if rows <= SAMPLED_ROWS:
         return slice(None)
     return np.sort(np.random.default_rng(0).choice(rows, SAMPLED_ROWS, replace=False))
+
+
+def sampled_total(function: Callable[[Rows], FloatArray], weight: FloatArray) -> FloatArray:
+    """A weighted total over all rows, from a function that gives it over some of the `sampled`."""
+    some = sampled(len(weight))
+    spans = row_chunks(len(weight[some]))
+    parts = [function(span if isinstance(some, slice) else some[span]) for span in spans]
+    return np.sum(parts, axis=0) * weight.sum() / weight[some].sum()
 
 
 def by_spans(function: Callable[[Rows], FloatArray], rows: int) -> FloatArray:
