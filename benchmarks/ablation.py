@@ -24,7 +24,10 @@ from replications import Task
 
 SWITCHES = ablation_triangular.SWITCHES | ablation_sieve.SWITCHES
 # Each measure, and whether a rise in it does harm (1) or a fall (−1).
-_HARMS = {"Pointwise": -1, "Contrast": -1, "Half-width": 1, "RMSE": 1, "Rejected": 1, "Failed": 1}
+_HARMS = {
+    **dict.fromkeys(("Pointwise", "Contrast", "Identified"), -1),
+    **dict.fromkeys(("Half-width", "RMSE", "Rejected", "Failed"), 1),
+}
 _RELATIVE = ("Half-width", "RMSE")
 
 

@@ -19,7 +19,7 @@ def _of_route(route: str, name: str, value: Any) -> Switch:
 
 
 def _sample_jacobian(noise):
-    return noise._system.jacobian
+    return noise.whitener @ noise._system.jacobian
 
 
 def _all_signal(observed, noise):

@@ -37,6 +37,9 @@ _VARIANTS = {
     "zero_mass": "Negative doses are 0, and θ jumps there",
     "half_reach": "The instrument moves negative doses only",
     "varying_effect": "The slope is 1 + U",
+    "bent_effect": "The slope varies with L², and L shifts the dose",
+    "squared_instrument": "Z moves the dose by its square alone",
+    "skewed_instrument": "Z is lognormal",
     "no_covariates": "L is absent",
     "entangled": "Three covariates explain 70% of Z, shift A, and change the effect",
     "entangled_useless": "The same with a useless instrument",
@@ -93,6 +96,14 @@ def _variant(name: str, n: int, seed: int) -> Draw:
         roles["covariates"].append("site")
     if name == "varying_effect":
         slope = 1 + confounder
+    if name == "bent_effect":
+        dose_shift, slope = 5 * covariate, 12 * covariate**2
+    if name == "squared_instrument":
+        instrument = rng.normal(size=n)
+        push = 0.6 * (instrument**2 - 1)
+    if name == "skewed_instrument":
+        push = rng.normal(size=n)
+        instrument = np.exp(1.3 * push)
     if name == "heavy_tails":
         noise = noise + rng.lognormal(0, 1, n) - np.exp(0.5)
 
@@ -150,6 +161,7 @@ _BOTH = ("local", "pooled")
 _ALSO_POOLED = (
     *("small", "bump", "kink", "very_skewed", "zero_mass", "half_reach"),
     *("varying_effect", "entangled", "sixty_judges", "few_clusters"),
+    *("bent_effect", "squared_instrument", "skewed_instrument"),
 )
 DESIGNS = {
     **{name: _shipped(name, ("local", *COMPARED)) for name in ("paper", "curved", "discrete")},

@@ -119,7 +119,7 @@ def test_the_cleared_jacobian_gives_the_gradient_of_the_updated_criterion(sieve_
 
     noise, steps = noise_at(fit.system, trial), 1e-6 * np.eye(len(trial))
     gradient = [(criterion(trial + step) - criterion(trial - step)) / 2e-6 for step in steps]
-    cleared = noise.whitener @ noise.cleared_jacobian()
+    cleared = noise.cleared_jacobian()
     assert -2 * noise.moments @ cleared == pytest.approx(gradient, abs=1e-3)
 
 
@@ -152,7 +152,7 @@ def test_most_of_a_useless_first_stage_is_shrunk_away(sieve_fit):
     draw = ivdose.simulate("weak", 3000, share=0.0)
     _, fit = sieve_fit(draw.frame, draw.roles, True)
     noise = noise_at(fit.system, fit.solution.posterior.mean)
-    cleared = noise.whitener @ noise.cleared_jacobian()
+    cleared = noise.cleared_jacobian()
     assert (fit.solution.first_stage**2).sum() < 0.4 * (cleared**2).sum()
 
 

@@ -18,9 +18,8 @@ from ivdose.numerics.sandwich import row_chunks, sandwich
 class AdditivityTest:
     """A score test for a direct effect of the instruments, which is what a failure looks like.
 
-    No noise of the moments may help to choose the combinations, or the test would reject too often.
-    So the Jacobian is Kleibergen's, which matters with a weak instrument, and the weights are the
-    homoskedastic ones, which matters with a rare or skewed outcome.
+    Kleibergen's Jacobian chooses the combinations. The sample's shares the moments' noise, and
+    would take a weak instrument for a failure.
 
     Attributes
     ----------
@@ -32,19 +31,18 @@ class AdditivityTest:
         self._fit = fit
         system, solution, estimate = fit.system, fit.solution, fit.solution.posterior.mean
         noise = MomentNoise(system, estimate, solution.effects)
-        whitener = noise.plain_whitener
-        jacobian = whitener @ noise.cleared_jacobian()
-        data = whitener @ (system.totals - system.jacobian @ estimate) + jacobian @ estimate
-        failures = whitener @ _likely_failures(system)
+        jacobian = noise.cleared_jacobian()
+        data = noise.moments + jacobian @ estimate
+        failures = noise.whitener @ _likely_failures(system)
         self._spare = SpareMoments(solution, data, jacobian, _without_prior(fit), failures)
-        self.combinations = self._spare.combinations @ whitener
+        self.combinations = self._spare.combinations @ noise.whitener
+        self._homoskedastic = self.combinations @ noise.homoskedastic @ self.combinations.T
 
     def result(self, covariance: FloatArray) -> AssumptionTest:
         """The test, given the robust or clustered covariance of the combinations."""
         sample = self._fit.system.controls.sample
-        # The whitener allows for the greatest design effect of any moments. These may have less.
-        plain_variance = min(sample.design_effect / self._fit.solution.effects.moments, 1.0)
-        return self._spare.test("additive", sample, covariance, plain_variance)
+        homoskedastic = sample.design_effect * self._homoskedastic
+        return self._spare.test("additive", sample, covariance, homoskedastic)
 
     def alone(self) -> AssumptionTest:
         """The test with its own pass over the rows, where the pooled curve is not needed."""

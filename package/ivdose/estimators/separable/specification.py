@@ -29,7 +29,7 @@ def separability_test(fit: SieveFit) -> AssumptionTest:
     data, design = totals / typical_error, jacobian / typical_error
     spare = SpareMoments(fit.solution, data, design, fit.solution.priors.free)
     of_spare = spare.combinations @ covariance @ spare.combinations.T / typical_error**2
-    return spare.test("separable", controls.sample, of_spare)
+    return spare.test("separable", controls.sample, of_spare, np.eye(len(of_spare)))
 
 
 def _tested_instruments(functions: InstrumentFunctions) -> InstrumentBasis:

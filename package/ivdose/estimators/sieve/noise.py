@@ -60,8 +60,8 @@ class MomentNoise:
     ----------
     whitener : (J, J) array
         The lower-triangular root of Ω⁻¹, which keeps the order of the moments.
-    plain_whitener : (J, J) array
-        The same for the homoskedastic estimate alone.
+    homoskedastic : (J, J) array
+        That estimate alone, for independent rows.
     moments : (J,) array
         m(β), whitened.
     residual : (m,) array
@@ -83,13 +83,14 @@ class MomentNoise:
         weighted = at.moments * at.weight
         self._gram = weighted @ weighted.T
         variance = max(np.average(self.residual**2, weights=at.weight), 1e-12)
-        plain = variance * self._gram
-        self.whitener = _whitener(effects.moments * self._mix(self._parts @ self._parts.T, plain))
-        self.plain_whitener = _whitener(effects.moments * self.to_all_rows * plain)
+        self.homoskedastic = self.to_all_rows * variance * self._gram
+        covariance = self._mix(self._parts @ self._parts.T, variance * self._gram)
+        covariance += 1e-8 * np.trace(covariance) / len(system) * np.eye(len(system))
+        self.whitener = np.linalg.inv(np.linalg.cholesky(effects.moments * covariance))
         self.moments = self.whitener @ (system.totals - system.jacobian @ trial)
 
     def cleared_jacobian(self) -> FloatArray:
-        """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m."""
+        """Kleibergen's D = M − Cov(M, m)·Ω⁻¹·m, whitened."""
         system, at = self._system, self._system.working_values
         # Clusters are taken to multiply Cov(M, m) as they do Ω.
         solved = self.effects.moments * self.whitener.T @ self.moments
@@ -100,13 +101,8 @@ class MomentNoise:
             robust -= np.einsum("jgp,g->jp", at.centring[:, :, 1:], at.instruments @ row_share)
         with_residual = np.average(at.regressors * self.residual, axis=1, weights=at.weight)
         homoskedastic = np.outer(self._gram @ solved, with_residual)
-        return system.jacobian - self._mix(robust, homoskedastic)
+        return self.whitener @ (system.jacobian - self._mix(robust, homoskedastic))
 
     def _mix(self, robust: FloatArray, homoskedastic: FloatArray) -> FloatArray:
         mixed = self._robust_share * robust + (1 - self._robust_share) * homoskedastic
         return self.to_all_rows * mixed
-
-
-def _whitener(covariance: FloatArray) -> FloatArray:
-    ridge = 1e-8 * np.diag(covariance).mean() * np.eye(len(covariance))
-    return np.linalg.inv(np.linalg.cholesky(covariance + ridge))

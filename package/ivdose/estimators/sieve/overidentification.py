@@ -69,12 +69,12 @@ class SpareMoments:
         self._from_prior = spare @ from_prior @ spare.T
 
     def test(
-        self, assumption: str, sample: Sample, covariance: FloatArray, plain_variance: float = 1.0
+        self, assumption: str, sample: Sample, covariance: FloatArray, homoskedastic: FloatArray
     ) -> AssumptionTest:
         """The result, given the robust or clustered covariance of the combinations.
 
-        The statistic is no greater than it is if each has the ``plain_variance``. A robust one is
-        far too small where a rare outcome happens not to occur among an instrument's few carriers.
+        The statistic is no greater than it is with their ``homoskedastic`` covariance. A robust one
+        is far too small in any direction in which a rare outcome happens not to occur.
         """
         count = len(self.combinations)
         if not count:
@@ -83,6 +83,6 @@ class SpareMoments:
             return untested(assumption, "there are too few clusters for its moments")
         statistic = min(
             wald_statistic(self._values, sampling + self._from_prior)[0]
-            for sampling in (covariance, plain_variance * np.eye(count))
+            for sampling in (covariance, homoskedastic)
         )
         return tested(assumption, statistic, count)

@@ -44,7 +44,7 @@ class FirstStageShrinkage:
 
     def first_stage(self, noise: MomentNoise) -> FloatArray:
         """Kleibergen's Jacobian, with each cell multiplied by its share of signal."""
-        jacobian = noise.whitener @ noise.cleared_jacobian() @ self._to_orthonormal.T
+        jacobian = noise.cleared_jacobian() @ self._to_orthonormal.T
         lengths = self._lengths(noise)
         cell_noise = lengths @ (self._regressors**2).T - self._cleared(lengths, noise) ** 2
         shares = signal_share(self._members @ jacobian**2, cell_noise)
