@@ -61,11 +61,12 @@ INDEX_TERMS = 5
 """The spline terms of the instruments' index and of the covariates', in the model of the ranks. A
 test tries as many terms of one kind, since more would spread its power thin."""
 
-MASS_SHARE = 0.02
-"""The share of the rows from which a dose has a probability of its own in the first stage."""
+TIED_UNITS = 5
+"""A dose is tied, and stands for an interval, if it occurs in this many rows or clusters. So a dose
+that was set for one large cluster is not."""
 
-MASS_UNITS = 5
-"""It must also occur in this many clusters. A dose set for one large cluster is no mass."""
+MASS_SHARE = 0.02
+"""The share of the rows from which a tied dose has a probability of its own in the first stage."""
 
 NEWTON_STEPS = 25
 """The most steps of a fit by likelihood. Five are usual, and a category without events takes a

@@ -12,9 +12,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc, log_ndtr
 
-from ivdose.arrays import BoolArray, FloatArray
+from ivdose.arrays import BoolArray, FloatArray, IntArray
 from ivdose.data.sample import Sample
 from ivdose.estimators.triangular import constants
 from ivdose.estimators.triangular.constants import FREE_SD, HIGHEST_ORDER, INDEX_TERMS
@@ -81,7 +82,7 @@ class RankTerms:
     ----------
     products : Products
     is_open : (2, n) bool array
-        Where an interval is unbounded: below the least dose or above the greatest, if it is a mass.
+        Where an interval is unbounded: below the least dose or above the greatest, if it is tied.
     masses : array
         The doses that have a probability of their own.
     start : (q,) array
@@ -91,13 +92,16 @@ class RankTerms:
     def __init__(self, location: Location) -> None:
         self._location, sample = location, location.controls.sample
         values, first_row, position = np.unique(sample.dose, return_index=True, return_inverse=True)
-        is_mass = _masses(sample, position)
-        self.masses = values[is_mass]
-        self.is_open = np.array([position == 0, position == len(values) - 1]) & is_mass[position]
+        is_tied = _is_tied(sample, position)
+        self.masses = values[
+            is_tied & (np.bincount(position) >= constants.MASS_SHARE * len(sample))
+        ]
+        self.is_open = np.array([position == 0, position == len(values) - 1]) & is_tied[position]
         self.spread = location.spread
-        gaps = np.diff(location.dose[first_row], prepend=-np.inf, append=np.inf)
-        halves = (np.minimum(gaps[:-1], gaps[1:]) / 2 * is_mass)[position]
-        self._half_width = np.maximum(halves, _NARROW * self.spread)
+        reach = np.maximum(
+            _reach(location.dose[first_row], is_tied)[:, position], _NARROW * self.spread
+        )
+        self._offsets = {-1: -reach[0], 1: reach[1]}
 
         self._of_residual = Splines(location.residual / self.spread, HIGHEST_ORDER)
         self._of_dose = Splines(location.dose, HIGHEST_ORDER)
@@ -148,11 +152,11 @@ class RankTerms:
         return Intervals(np.array([lower, np.maximum(upper, lower)]))
 
     def _residual(self, rows: Rows, side: int) -> FloatArray:
-        return (self._location.residual[rows] + side * self._half_width[rows]) / self.spread[rows]
+        return (self._location.residual[rows] + self._offsets[side][rows]) / self.spread[rows]
 
     def _moving(self, rows: Rows, side: int) -> Terms:
         dose, passed = self._location.controls.sample.dose[rows], np.greater_equal
-        end = self._location.dose[rows] + side * self._half_width[rows]
+        end = self._location.dose[rows] + self._offsets[side][rows]
         return Terms(
             one=np.ones(len(dose)),
             residual=self._of_residual(self._residual(rows, side)),
@@ -193,13 +197,22 @@ def rank_blocks(moving: dict[str, slice], fixed: dict[str, slice]) -> dict[str, 
     }
 
 
-def _masses(sample: Sample, position: FloatArray) -> BoolArray:
-    """Which of the distinct doses many rows share, in several clusters."""
-    is_mass = np.bincount(position) >= constants.MASS_SHARE * len(position)
-    units = np.arange(len(sample)) if sample.cluster is None else sample.cluster
-    for value in np.flatnonzero(is_mass):
-        is_mass[value] = len(np.unique(units[position == value])) >= constants.MASS_UNITS
-    return is_mass
+def _is_tied(sample: Sample, position: IntArray) -> BoolArray:
+    """Which of the distinct doses occur in several rows, or in several clusters."""
+    if sample.cluster is not None:
+        count = position.max() + 1
+        position = pd.unique(sample.cluster.astype(np.int64) * count + position) % count
+    return np.bincount(position) >= constants.TIED_UNITS
+
+
+def _reach(values: FloatArray, is_tied: BoolArray) -> FloatArray:
+    """How far each distinct dose's interval goes down and up, as a (2, k) array.
+
+    A tied dose reaches its neighbours' intervals. In a gap between them the fitted scores could
+    fall, and the intervals would then overlap.
+    """
+    gaps = np.diff(values) / np.where(is_tied[:-1] & is_tied[1:], 2, 1)
+    return np.array([np.r_[0, gaps], np.r_[gaps, 0]]) * is_tied
 
 
 class Ranks:
