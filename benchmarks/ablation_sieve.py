@@ -30,6 +30,10 @@ def _no_design_effects(system, trial):
     return DesignEffects(1.0, 1.0)
 
 
+def _linear_denominator(fit, influences, sampling):
+    return "linear slope", 1.0, 1.0
+
+
 def _all_moved(controls, instruments, row_bin):
     return np.zeros(row_bin.max(), dtype=bool)
 
@@ -49,9 +53,8 @@ SWITCHES = {
     "shrunken_jacobian": _of_both({"shrinkage.signal_share": _all_signal}),
     "design_effects": _of_both({"noise.DesignEffects.of": _no_design_effects}),
     "index_tails": _of_both({"constants.INSTRUMENT_TAIL": 0.0}),
-    "learned_discount": _of_both({"constants.LEARNED_STRENGTH_DISCOUNT": 1.0}),
     # Selections
-    "learned_strength": _of_both({"constants.LEARNED_STRENGTH_DISCOUNT": 1e3}),
+    "learned_strength": _of_both({"fitting.SieveFit._denominator": _linear_denominator}),
     "unmoved_doses": _of_both({"reach.unmoved": _all_moved}),
     "index_of_many": _of_both({"constants.MOST_SEPARATE_INSTRUMENTS": 1_000}),
     "modifier_bends": _of_both({"constants.MODIFIER_BENDS": 0}),

@@ -24,7 +24,9 @@ def test_p_values_are_valid_under_additivity(design):
     for draw in draws * (design == "varying"):
         draw.frame["Y"] += 2 * draw.frame.A * draw.confounder
     p_values = [additivity_test(draw.frame, **draw.roles).p_value for draw in draws]
-    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+    # The statistic is the lesser of two, which errs on the safe side.
+    assert stats.kstest(p_values, "uniform", alternative="greater").pvalue > 0.01
+    assert min(p_values) < 0.3
 
 
 def test_a_weak_instrument_is_not_taken_for_a_failure():
@@ -43,6 +45,18 @@ def test_a_rare_outcome_is_not_taken_for_a_failure():
         return test.statistic, test.degrees_of_freedom
 
     assert stats.chi2.sf(*np.sum([statistic(seed) for seed in range(25)], axis=0)) > 0.01
+
+
+def test_a_skewed_instrument_is_not_taken_for_a_failure():
+    def statistic(seed):
+        rng = np.random.default_rng(seed)
+        z, u, v = rng.normal(size=(3, 3000))
+        dose = np.tanh(np.where(rng.random(3000) < 0.7, z, u) + v / 2)
+        frame = {"Y": dose + u, "A": dose, "Z": np.exp(1.3 * z)}
+        test = additivity_test(frame, formula="Y ~ 1 | A ~ Z")
+        return test.statistic, test.degrees_of_freedom
+
+    assert stats.chi2.sf(*np.sum([statistic(seed) for seed in range(15)], axis=0)) > 0.01
 
 
 def test_no_event_among_an_instruments_few_carriers_is_no_evidence():

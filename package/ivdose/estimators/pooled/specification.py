@@ -41,8 +41,8 @@ class AdditivityTest:
     def result(self, covariance: FloatArray) -> AssumptionTest:
         """The test, given the robust or clustered covariance of the combinations."""
         sample = self._fit.system.controls.sample
-        homoskedastic = sample.design_effect * self._homoskedastic
-        return self._spare.test("additive", sample, covariance, homoskedastic)
+        design_effect = min(sample.design_effect, self._fit.solution.effects.moments)
+        return self._spare.test("additive", sample, covariance, design_effect * self._homoskedastic)
 
     def alone(self) -> AssumptionTest:
         """The test with its own pass over the rows, where the pooled curve is not needed."""

@@ -56,11 +56,6 @@ UNMOVED_SLOPE_SD = 2.0
 standard deviation of the dose. Such doses seldom span more than one, so this leaves the curve
 free to move by twice the residual."""
 
-LEARNED_STRENGTH_DISCOUNT = 1.5
-"""The t statistic of a first stage that is learned from all moments is divided by this. It is a
-second chance for an instrument whose linear first stage is weak, and must not double the
-false alarms."""
-
 CONFOUNDED_SCALES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 """The candidate sizes of the confounded curve's departure from a cubic. Nothing bounds it, and
 least squares measures it well."""

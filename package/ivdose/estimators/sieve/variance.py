@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ivdose.arrays import FloatArray
-from ivdose.estimators.sieve import constants
 from ivdose.estimators.sieve.confounded import LeastSquares
 from ivdose.estimators.sieve.solver import Solution
 from ivdose.estimators.sieve.system import MomentSystem, RowValues
@@ -111,10 +110,9 @@ class Influences:
         system, index = self._system, self._index[rows]
         first_stage_residual = at.regressors[0] - self.linear_slope * index
         total = system.rows * (self.linear_slope or 1e-100)
-        learned = system.line_influence(at)[-1]
         return {
             "linear slope": at.weight * index * first_stage_residual / total,
-            "learned slope": constants.LEARNED_STRENGTH_DISCOUNT * learned,
+            "learned slope": system.line_influence(at)[-1],
         }
 
     def _at(self, rows: slice) -> FloatArray:
