@@ -15,7 +15,7 @@ from designs.design import Draw
 from studies.curves import Measures, Records, covers, fits_of, judged
 
 _PAIR = (1.0, -1.0)
-_GIVEN = (-1.0, 0.0, 1.0)
+_ALONG = {"7%": 1, "26%": 5, "50%": 10}  # quantiles of L, and their rows in the table of effect_by
 _SHIFTS = {
     "Shift by 0.5": lambda dose: dose + 0.5,
     "Shift by 10%": lambda dose: 1.1 * dose,
@@ -47,11 +47,14 @@ def _contrasts(name: str, rows: Any) -> np.ndarray:
 
 
 def _modification(name: str, fit: Any) -> Measures:
-    for value in _GIVEN:
-        effect = fit.given({"L": value}).contrast(*_PAIR)
-        yield f"Contrast given L = {value:g}", covers(effect, _contrasts(name, {"L": value}))
-        yield "Conditional half-width", (effect.upper - effect.lower) / 2
-    yield "Finds modification", fit.effect_by("L", *_PAIR).p_value < 0.05
+    effect = fit.given({"L": 1}).contrast(*_PAIR)
+    yield "Contrast given L = 1", covers(effect, _contrasts(name, {"L": 1}))
+    yield "Conditional half-width", (effect.upper - effect.lower) / 2
+    along = fit.effect_by("L", *_PAIR)
+    for label, position in _ALONG.items():
+        row = along.table.iloc[position]
+        yield f"Contrast given L at {label}", covers(row, _contrasts(name, {"L": row.value}))
+    yield "Finds modification", along.p_value < 0.05
 
 
 def _shifts(name: str, fit: Any) -> Measures:

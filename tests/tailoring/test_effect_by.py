@@ -94,3 +94,10 @@ def test_what_the_fit_said_of_its_clusters_and_its_dates_is_said_again(peaked, f
         assert "only 10 clusters" in " ".join(notes)
         assert "days since 1970" in " ".join(notes)
     assert "only 10 clusters" in fit.shift(0.1).note
+
+
+def test_a_bump_in_the_effect_lies_within_the_intervals(peaked, fit_to):
+    frame = peaked(5000, tilt=0)
+    frame["Y"] += 2 * frame.A * np.exp(-(frame.L**2))
+    table = fit_to(frame, "triangular").effect_by("L", 1, -1, level=0.99).table
+    assert (4 * np.exp(-(table.value**2))).between(table.lower, table.upper).all()

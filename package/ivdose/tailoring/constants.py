@@ -1,11 +1,15 @@
 """The questions about who should get which dose. See [their page](tailoring.md)."""
 
-MOST_BENDS = 4
-"""How many nonlinear spline terms a numeric covariate gets, when a question is about few."""
+MOST_BENDS = 9
+"""How many nonlinear spline terms a numeric covariate gets, when a question is about few. The
+intervals leave out what these cannot follow: four would miss a smooth bump in most samples."""
 
-BENDS_IN_ALL = 12
+BENDS_IN_ALL = 18
 """How many such terms the covariates of one question share, though each gets one. It also limits
 the products of their lines."""
+
+ROWS_PER_BEND = 100
+"""A small sample has no more than one of them for so many independent rows."""
 
 MOST_LINES = 30
 """How many unpenalised terms one question may add to the surface. Each spends some of the

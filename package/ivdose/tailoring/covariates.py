@@ -23,7 +23,7 @@ from ivdose.errors import DataError
 from ivdose.numerics.columns import row_products
 from ivdose.reading.names import describe_row, find_column, fold_name, listing
 from ivdose.reading.remarks import recall
-from ivdose.tailoring.constants import BENDS_IN_ALL, MOST_BENDS, MOST_LINES
+from ivdose.tailoring.constants import BENDS_IN_ALL, MOST_BENDS, MOST_LINES, ROWS_PER_BEND
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,8 @@ class Basis:
 
     def __init__(self, sample: Sample, columns: Sequence[Column], crossed: bool = False) -> None:
         numeric = sum(column.labels is None for column in columns)
-        bends = int(np.clip(BENDS_IN_ALL // max(numeric, 1), 1, MOST_BENDS))
+        in_all = min(BENDS_IN_ALL, sample.independent_rows // ROWS_PER_BEND)
+        bends = int(np.clip(in_all // max(numeric, 1), 1, MOST_BENDS))
         made = [_terms(sample, column, bends) for column in columns]
         self.covariates = [covariate for covariate, _ in made]
         self.values = np.array([column.values for column in columns], dtype=float)
