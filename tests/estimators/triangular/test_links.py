@@ -6,6 +6,8 @@ import pytest
 from scipy.special import expit, logit
 
 import ivdose
+from ivdose.estimators.triangular.average import average, delta_remainder
+from ivdose.estimators.triangular.estimator import estimate
 from ivdose.numerics.links import LOG, LOGIT
 
 DOSES = np.array([-1.0, 0.0, 1.0])
@@ -136,3 +138,29 @@ def test_a_category_without_events_is_reported_and_does_no_harm(events, fit_to):
 def test_a_link_that_does_not_suit_the_outcome_is_refused(linear, fit_to, link, message):
     with pytest.raises(ivdose.DataError, match=message):
         fit_to(linear(200), link=link)
+
+
+def test_carriers_without_events_give_no_confident_effect(fit_to):
+    """One row in a hundred has the instrument, and the dose has no effect on a rare event."""
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        carrier, (error, covariate) = np.arange(4000) < 40, rng.normal(size=(2, 4000))
+        events = (rng.random(4000) < 0.025) & ~carrier
+        frame = pd.DataFrame(
+            {"Y": events, "A": 1.2 * carrier + error, "Z": carrier, "L": covariate}
+        )
+        effect = fit_to(frame).contrast(1, 0)
+        assert effect.lower < 0 < effect.upper
+
+
+def test_the_remainder_of_the_delta_method_counts_only_with_a_weak_instrument(events, problem_of):
+    shares = []
+    for push in 0.1, 0.8:
+        problem = problem_of(events.assign(A=events.A + (push - 0.8) * events.Z))
+        surface = estimate(problem).surface
+        moving = surface.design.moving(DOSES)[:, :, None]
+        gradient = surface.gradient(DOSES[:, None], np.ones((3, 4000)))
+        remainder = delta_remainder(surface, moving, gradient)
+        variance = np.diag(average(surface, DOSES, surface.bread[:0]).sampling)[:-1]
+        shares.append((remainder**2 / variance).max())
+    assert shares[1] < 0.01 < shares[0] < 1

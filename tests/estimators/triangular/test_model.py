@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 import ivdose
 
@@ -122,3 +122,61 @@ def test_a_few_places_shocks_are_no_first_stage(linear, fit_to, places):
         frame = frame.assign(Z=value[place], A=frame.A + shock[place], place=place)
         identified += fit_to(frame, cluster="place").curve().identified.any()
     assert identified <= 1
+
+
+def test_a_mixture_is_named_and_its_bias_mostly_taken_up(linear, fit_to):
+    draw = ivdose.simulate("paper")
+    with pytest.warns(ivdose.IvdoseWarning, match='mixture.*assume="additive"'):
+        fit = fit_to(draw.frame)
+    assert not fit.assumption_test().rejected
+    assert fit.contrast(0.6, -0.6).estimate == pytest.approx(1.2, abs=0.3)
+    assert "mixture" not in " ".join(fit_to(linear()).notes)
+
+
+def test_ranks_need_no_location_and_scale(ranks_of):
+    """The instrument moves the high ranks alone."""
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        z, (rank, covariate) = rng.uniform(0, 2, 4000), rng.normal(size=(2, 4000))
+        dose = rank + 1.5 * expit(4 * rank) * z
+        found = ranks_of(pd.DataFrame({"Y": rank, "A": dose, "Z": z, "L": covariate}))
+        assert np.std(found.ends[0] - rank) < 0.06
+
+
+def test_the_ranks_of_a_count_lie_between_its_thresholds(ranks_of):
+    z, rank, covariate = np.random.default_rng(0).normal(size=(3, 4000))
+    dose = np.floor(np.exp((1 + z + rank) / 2))
+    found = ranks_of(pd.DataFrame({"Y": rank, "A": dose, "Z": z, "L": covariate}))
+    inner = (dose > 0) & (dose < 8)
+    thresholds = 2 * np.log(dose[inner] + np.c_[[0, 1]]) - 1 - z[inner]
+    assert np.abs(found.ends[:, inner] - thresholds).mean() < 0.08
+
+
+def test_an_effect_that_varies_with_many_covariates_is_no_bend(fit_to):
+    z, rank, noise, *others = np.random.default_rng(0).normal(size=(23, 4000))
+    index = np.sum(others, axis=0) / 20**0.5
+    dose = 0.4 * z + 0.7 * rank + 0.8 * index
+    covariates = {f"L{j}": other for j, other in enumerate(others)}
+    outcome = dose * index / 2 + rank + noise
+    frame = pd.DataFrame({"Y": outcome, "A": dose, "Z": z, **covariates})
+    curve = fit_to(frame, covariates=[*covariates]).curve([-1.5, 0, 1.5], 0.99)
+    assert ((curve.lower < 0) & (curve.upper > 0)).all()
+
+
+def test_clustered_copies_of_the_rows_change_nothing(linear, fit_to):
+    frame = linear(600, push=1).assign(row=np.arange(600))
+    one, six = (
+        fit_to(rows, cluster="row").contrast(1, -1)
+        for rows in (frame, frame.loc[frame.index.repeat(6)])
+    )
+    assert (six.estimate, six.std_error) == pytest.approx((one.estimate, one.std_error), rel=0.02)
+
+
+def test_the_names_of_an_instruments_categories_change_no_test(linear, fit_to):
+    frame = linear(1000, push=1)
+    codes = frame.Z.rank().astype(int) // 101
+    first, second = (
+        fit_to(frame.assign(Z=np.array(list(names))[codes])).assumption_test()
+        for names in ("abcdefghij", "hcjaegbidf")
+    )
+    assert first.statistic == pytest.approx(second.statistic, rel=1e-4)

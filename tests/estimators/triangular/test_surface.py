@@ -8,10 +8,6 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 from ivdose.curves.surface import Modifiers
-from ivdose.data.prepare import prepare
-from ivdose.data.roles import Roles
-from ivdose.estimators.run import _start
-from ivdose.estimators.settings import Settings
 from ivdose.estimators.triangular import terms
 from ivdose.estimators.triangular.design import rank_terms
 from ivdose.estimators.triangular.estimator import estimate
@@ -20,15 +16,6 @@ from ivdose.numerics.sandwich import sandwich
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 DOSES = np.array([[-1.0], [1.0]])
-
-
-@pytest.fixture(scope="module")
-def problem_of(roles):
-    def start(frame, **more):
-        sample = prepare(frame, Roles(**roles | more))
-        return _start(sample, Settings(assume="triangular"), False).problem
-
-    return start
 
 
 def means_and_influences(problem, surface, doses=DOSES):

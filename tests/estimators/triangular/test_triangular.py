@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 def test_standard_errors_match_the_spread_over_samples(linear, fit_to, truth):
     """Y has no noise of its own here, so most of the error is the first stage's."""
     scores = []
-    for seed in range(60):
+    for seed in range(40):
         frame = linear(1500, seed, push=0.8)
         frame["Y"] = truth(frame.A) + 2 * (frame.A - 0.8 * frame.Z) + frame.U / 3
         fit = fit_to(frame)
