@@ -45,7 +45,7 @@ def rank_terms(ends: FloatArray) -> FloatArray:
     """E[ψₖ(V) | V₋ < V < V₊] for the (2, m) ends, as a (k, m) array."""
     lower = np.clip(ends[0] - _STEP / 2, _SCORES[0], constants.FARTHEST)
     upper = np.clip(ends[1] + _STEP / 2, -constants.FARTHEST, _SCORES[-1])
-    table, limits = _integrals(constants.HIGHEST_ORDER), _SCORES[[0, -1]]
+    table, limits = _integrals(constants.HIGHEST_ORDER), (_SCORES[0], _SCORES[-1])
     totals = interpolate(table, *limits, upper) - interpolate(table, *limits, lower)
     return totals[1:] / totals[0]
 

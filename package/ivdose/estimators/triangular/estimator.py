@@ -85,7 +85,7 @@ def _fit_outcome(problem: Problem, design: Design) -> tuple[OutcomeFit, OutcomeF
     if outcome.link is not IDENTITY:
         try:
             is_free = (design.products.scales == "") & (design.products.sizes > 1)
-            check_events(outcome, controls, np.count_nonzero(is_free & ~design.is_tested))
+            check_events(outcome, controls, int(np.sum(is_free & ~design.is_tested)))
             confounded = fit_linked(design, outcome, design.is_plain)
             fit = controlled_fit(design, partial(fit_linked, design, outcome, start=confounded))
             return confounded, fit, notes.separation_cautions(fit.separated)

@@ -191,7 +191,7 @@ def _varies_along(controls: Controls, column: FloatArray, residual: FloatArray) 
     cell, scores = np.searchsorted(cuts, column), controls.weighted(residual)
     if cluster is not None:
         pair_of_row, pairs = pd.factorize(cluster * cells + cell)
-        cell, scores = pairs % cells, np.bincount(pair_of_row, scores)
+        cell, scores = pairs % cells, np.bincount(pair_of_row, scores).astype(float)
     totals, squares = np.bincount(cell, scores), np.bincount(cell, scores**2)
     statistic = np.sum(totals**2 / (squares + 1e-300))
     return bool(chdtrc(np.count_nonzero(squares), statistic) < constants.SELECTION_LEVEL)

@@ -303,7 +303,7 @@ class Ranks:
 
         def objective(coefficients: FloatArray) -> float:
             likelihood = self.terms.intervals(coefficients @ columns, rows).log_likelihood()
-            return likelihood @ self._weight[rows] - self._penalty @ coefficients**2 / 2
+            return float(likelihood @ self._weight[rows] - self._penalty @ coefficients**2 / 2)
 
         for _ in range(constants.NEWTON_STEPS):
             proposed = self._newton(*self._derivatives(rows, columns))

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from ivdose.arrays import FloatArray
+from ivdose.arrays import FloatArray, IntArray
 from ivdose.curves.smooth_parts import learned_index_factor
 from ivdose.estimators.triangular.outcome import OutcomeFit
 from ivdose.estimators.triangular.terms import sampled_total
@@ -184,6 +184,6 @@ class ControlSurface:
         return np.einsum("jkm,jm->km", moving, slopes) - own, own
 
 
-def _share_between(values: FloatArray, codes: FloatArray) -> float:
+def _share_between(values: FloatArray, codes: IntArray) -> float:
     """The share of a centred column's sum of squares that its clusters' means hold."""
     return float((np.bincount(codes, values) ** 2 / np.bincount(codes)).sum() / (values @ values))
