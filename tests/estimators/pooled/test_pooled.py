@@ -12,6 +12,8 @@ DOSES = np.array([-0.6, 0.0, 0.6])
 
 def test_it_keeps_the_test_of_additivity():
     draw = ivdose.simulate("non_additive", 2000)
+    # Noise that grows with the instrument makes the robust variance the one that counts.
+    draw.frame["Y"] += draw.frame.Z**2 * np.random.default_rng(0).normal(size=2000) / 2
     local, pooled = (ivdose.fit(draw.frame, **draw.roles, pooled=each) for each in (False, True))
     assert pooled.assumption_test().statistic == pytest.approx(local.assumption_test().statistic)
     assert pooled.assume == "additive"

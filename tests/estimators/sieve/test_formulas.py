@@ -1,5 +1,8 @@
 """The solver's formulas against matrix algebra, numerical derivatives and `two_stage`."""
 
+import weakref
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
@@ -13,6 +16,7 @@ from ivdose.data.roles import Roles
 from ivdose.estimators.sieve.instruments import InstrumentFunctions
 from ivdose.estimators.sieve.modifiers import EffectModifiers
 from ivdose.estimators.sieve.noise import DesignEffects, MomentNoise
+from ivdose.estimators.sieve.overidentification import SpareMoments
 from ivdose.estimators.sieve.posterior import Posterior, Priors
 from ivdose.estimators.sieve.prior import matern_kernel
 from ivdose.estimators.sieve.shrinkage import stein_correction
@@ -163,3 +167,38 @@ def test_an_effect_that_varies_is_known_only_as_well_as_its_modifiers_mean():
     frame = {"Y": (1 + covariate / 4) * dose + e / 100, "A": dose, "Z": z, "L": covariate}
     effect = ivdose.fit(frame, formula="Y ~ L | A ~ Z", assume="separable").contrast(1, 0)
     assert effect.std_error == pytest.approx(0.25 / np.sqrt(4000), rel=0.15)
+
+
+def test_the_confounded_curve_is_no_guide_to_the_bends_along_the_predicted_dose(sieve_fit):
+    draw = ivdose.simulate("paper", 1500)
+    _, fit = sieve_fit(draw.frame, draw.roles, True)
+    priors = fit.solution.priors
+    line, bend = (fit.system.varying_with(kind)["slope"][0] for kind in ("screened", "along dose"))
+    assert priors.means[:, line].any()
+    assert not priors.means[:, bend].any()
+    about_line = priors.covariances[priors.means[:, line] == 0]
+    assert np.corrcoef(about_line[:, line, line], about_line[:, bend, bend])[0, 1] < 1e-8
+
+
+def test_a_fit_frees_its_columns_without_the_garbage_collector(sieve_fit, monkeypatch):
+    monkeypatch.setattr("ivdose.numerics.residuals._KEPT_ENTRIES", 0)  # as with many rows
+    draw = ivdose.simulate("paper", 300)
+    _, fit = sieve_fit(draw.frame, draw.roles, True)
+    system = weakref.ref(fit.system)
+    del fit
+    assert system() is None
+
+
+def test_spare_moments_give_the_least_penalised_criterion():
+    """Where the prior is small, the statistic is min |m(β)|² + (β − μ)′P⁻¹(β − μ)."""
+    rng = np.random.default_rng(0)
+    design, data = rng.normal(size=(6, 3)), rng.normal(size=6)
+    free, mean, sd = np.array([True, False, False]), np.array([0, 0.3, -0.2]), 0.2
+    priors = Priors(free, mean[None], np.diag(~free * sd**2)[None])
+    solution = SimpleNamespace(priors=priors, posterior=Posterior(design, data, priors))
+    draw = ivdose.simulate("paper", 200)
+    sample = prepare(draw.frame, Roles(**draw.roles))
+    test = SpareMoments(solution, data, design, free).test("separable", sample, *[np.eye(5)] * 2)
+    penalised = np.vstack([design, np.eye(3)[1:] / sd]), np.r_[data, mean[1:] / sd]
+    assert test.statistic == pytest.approx(np.linalg.lstsq(*penalised)[1][0])
+    assert test.degrees_of_freedom == 5
