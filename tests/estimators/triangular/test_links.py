@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import ivdose
-from ivdose.estimators.triangular.average import average, delta_remainder
+from ivdose.estimators.triangular.average import average
 from ivdose.estimators.triangular.estimator import estimate
 from ivdose.numerics.links import LOG, LOGIT
 
@@ -153,14 +153,16 @@ def test_carriers_without_events_give_no_confident_effect(fit_to):
         assert effect.lower < 0 < effect.upper
 
 
-def test_the_remainder_of_the_delta_method_counts_only_with_a_weak_instrument(events, problem_of):
+def test_the_remainder_of_the_delta_method_counts_only_with_a_weak_instrument(
+    events, problem_of, monkeypatch
+):
     shares = []
     for push in 0.1, 0.8:
         problem = problem_of(events.assign(A=events.A + (push - 0.8) * events.Z))
         surface = estimate(problem).surface
-        moving = surface.design.moving(DOSES)[:, :, None]
-        gradient = surface.gradient(DOSES[:, None], np.ones((3, 4000)))
-        remainder = delta_remainder(surface, moving, gradient)
         variance = np.diag(average(surface, DOSES, surface.bread[:0]).sampling)[:-1]
-        shares.append((remainder**2 / variance).max())
+        with monkeypatch.context() as patch:
+            patch.setattr(f"{average.__module__}.delta_remainder", lambda *_: np.zeros(3))
+            first_order = np.diag(average(surface, DOSES, surface.bread[:0]).sampling)[:-1]
+        shares.append((1 - first_order / variance).max())
     assert shares[1] < 0.01 < shares[0] < 1

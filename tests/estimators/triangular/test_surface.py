@@ -27,14 +27,14 @@ def means_and_influences(problem, surface, doses=DOSES):
     return means, of_parameters + shares * (outcomes - means[:, None])
 
 
-def with_events(frame, slope=0.5):
-    chance = expit(slope * frame.A + frame.U)
+def with_events(frame):
+    chance = expit(1.5 * frame.A + frame.U - 2)
     return frame.assign(Y=1.0 * (np.random.default_rng(1).random(len(frame)) < chance))
 
 
 KINDS = {
     "scale": lambda f: f.assign(
-        A=(a := f.Z + (f.A - f.Z) * np.exp(f.Z / 5)), Y=a + 2 * (f.A - f.Z) + f.U / 4
+        A=(a := f.Z + (f.A - f.Z) * (1 + np.tanh(f.Z) / 5)), Y=a + (1 + a / 2) * (f.A - f.Z) + f.U
     ),
     "ties": lambda f: f.assign(A=(a := f.A.round().clip(-2, 2)), Y=a + 3 * (f.A - f.Z)),
     "logit": with_events,
@@ -43,7 +43,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_influences_are_the_derivatives_in_the_weights(linear, problem_of, monkeypatch, kind):
-    """Weights of 1 + εφ move an estimate by ε Σφ². The priors' scales are held at their start."""
+    """Weights of 1 + h move an estimate by Σ hφ. The priors' scales are held at their start."""
     monkeypatch.setattr("ivdose.estimators.triangular.priors.SCALE_STEPS", 0)
     frame = KINDS[kind](linear(6000, push=1))
 
@@ -52,14 +52,16 @@ def test_the_influences_are_the_derivatives_in_the_weights(linear, problem_of, m
         means, influences = means_and_influences(problem, estimate(problem).surface)
         return means[1], influences[1]
 
-    influence = fitted(1.0)[1]
-    direction = np.clip(influence / influence.std(), -5, 5) / 50
-    change = fitted(1 + direction)[0] - fitted(1 - direction)[0]
-    assert change / 2 == pytest.approx(direction @ influence, rel=0.08)
+    influence, error = fitted(1.0)[1], frame.A - frame.Z
+    for score in influence, frame.Z * error, frame.Z**2 * error, error**3:
+        direction = np.clip(standardise(np.asarray(score)), -5, 5) / 50
+        change = fitted(1 + direction)[0] - fitted(1 - direction)[0]
+        greatest = np.linalg.norm(direction) * np.linalg.norm(influence)
+        assert change / 2 == pytest.approx(direction @ influence, abs=0.06 * greatest)
 
 
 def test_the_mean_over_the_rows_is_the_curve_with_its_variance(linear, problem_of):
-    frame = linear(2000).assign(w=np.linspace(0.5, 2, 2000), site=np.arange(2000) // 2)
+    frame = linear(2000, push=1).assign(w=np.linspace(0.5, 2, 2000), site=np.arange(2000) // 20)
     problem = problem_of(frame, sample_weight="w", cluster="site")
     found, doses = estimate(problem), problem.bins.dose[[10], None]
     surface, moments = found.surface, found.curves[0].moments
@@ -68,9 +70,10 @@ def test_the_mean_over_the_rows_is_the_curve_with_its_variance(linear, problem_o
     (gradient,) = surface.gradient(doses, problem.controls.weight[None] / 2000)
     prior = gradient @ surface.prior @ gradient
     assert mean == pytest.approx(moments.totals[0, 10], abs=1e-5)
-    assert prior == pytest.approx(moments.prior[10, 10], rel=0.01)
+    assert prior == pytest.approx(moments.prior[10, 10], rel=0.05)  # which has Student's factor
     variance = sandwich(problem.sample, [of_ratio]).item() + prior
-    assert variance == pytest.approx(moments.covariance[10, 10], rel=0.01)
+    student = moments.prior[10, 10] / prior
+    assert student * variance == pytest.approx(moments.covariance[10, 10], rel=1e-3)
 
 
 def test_a_question_sets_the_slope_free_along_its_covariate(linear, problem_of):
