@@ -114,8 +114,9 @@ ends of the doses it nearly always does."""
 
 # The basis of a smooth curve
 
-MOST_DOSE_TERMS = 16
-"""The number of spline terms in the curve. The prior, not this number, sets its smoothness."""
+MOST_DOSE_TERMS = 24
+"""The number of spline terms in the curve. The prior, not this number, sets its smoothness. But the
+intervals leave out what these cannot follow, so a kink or a step needs this many."""
 
 LEAST_DOSE_TERMS = 6
 """A small sample keeps this many, since a term that is left out is assumed to be exactly zero."""

@@ -15,9 +15,12 @@ MOST_LINES = 30
 """How many unpenalised terms one question may add to the surface. Each spends some of the
 instrument's strength."""
 
-NODES = 21
+NODES = 31
 """At how many doses every row's outcome is imputed. The surface has fewer terms than that in the
 dose, so a spline through them gives all other doses."""
+
+TABLE_VALUES = 21
+"""At how many quantiles of a numeric covariate a contrast, or a rule's dose, is tabled."""
 
 NEAR_SHARE = 0.25
 """The share of the rows, nearest in their covariates, whose doses decide where a conditional curve

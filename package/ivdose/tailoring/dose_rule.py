@@ -29,7 +29,7 @@ from ivdose.questions.answers import Fitted
 from ivdose.questions.best_dose import sign_of
 from ivdose.questions.effects import Estimate, as_estimate, effect_table
 from ivdose.reading.names import as_list, listing
-from ivdose.tailoring.constants import MOST_LINES, MOST_SHIFTED_BEYOND, NODES, TAIL
+from ivdose.tailoring.constants import MOST_LINES, MOST_SHIFTED_BEYOND, TABLE_VALUES, TAIL
 from ivdose.tailoring.covariates import (
     Basis,
     covariate_column,
@@ -222,7 +222,7 @@ def _table(policy: Policy, values: FloatArray) -> pd.DataFrame:
     for covariate, own in zip(policy.covariates, values, strict=True):
         group = own
         if covariate.categories is None:
-            group = np.searchsorted(quantiles(own, np.arange(1, NODES) / NODES), own)
+            group = np.searchsorted(quantiles(own, np.arange(1, TABLE_VALUES) / TABLE_VALUES), own)
         for inside in (group == each for each in np.unique(group)):
             deciles = np.quantile(doses[inside], [0.1, 0.9], method="inverted_cdf").tolist()
             value = covariate.label(np.median(own[inside]))

@@ -35,7 +35,7 @@ from ivdose.questions.contrasts import as_pairs
 from ivdose.questions.effects import estimate_table
 from ivdose.questions.scales import Difference
 from ivdose.questions.shape_tests import Flatness, no_test
-from ivdose.tailoring.constants import NODES, TAIL
+from ivdose.tailoring.constants import TABLE_VALUES, TAIL
 from ivdose.tailoring.covariates import Basis, covariate_column, reading_notes
 from ivdose.tailoring.given import Neighbours, curve_among
 from ivdose.tailoring.imputation import Imputation, Totals, caveats, is_unmoved, rows_and_settings
@@ -188,7 +188,7 @@ def effect_by(self: RowAnswers, column: str, a1: float, a0: float, level: float 
     (covariate,), terms = basis.covariates, basis(basis.values)
     values = covariate.places
     if covariate.categories is None:
-        values = np.unique(quantiles(basis.values[0], np.linspace(TAIL, 1 - TAIL, NODES)))
+        values = np.unique(quantiles(basis.values[0], np.linspace(TAIL, 1 - TAIL, TABLE_VALUES)))
     neighbours = Neighbours(basis)
     near = [neighbours(value[None]) for value in values]
 
