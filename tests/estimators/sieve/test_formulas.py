@@ -131,7 +131,7 @@ def test_the_basis_is_orthonormal_and_holds_a_cubic():
     dose = np.random.default_rng(0).normal(size=3000)
     bins, _ = bin_doses(dose, np.empty(0), True)
     basis = DoseBasis.flexible(bins, np.empty(0))
-    assert basis.at_bins * basis.share @ basis.at_bins.T == pytest.approx(np.eye(16), abs=1e-8)
+    assert basis.at_bins * basis.share @ basis.at_bins.T == pytest.approx(np.eye(24), abs=1e-8)
     terms = np.vstack([np.ones(len(dose)), basis(dose)[:3]]).T
     assert terms @ np.linalg.lstsq(terms, dose**3)[0] == pytest.approx(dose**3, abs=1e-6)
 
