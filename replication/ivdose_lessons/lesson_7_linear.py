@@ -164,7 +164,8 @@ print(on_linear.round(3))
 #
 # **1.** No other weight can hide the pole. Additivity *can* still be tested. If it held and the
 # curve were smooth, the numerator would vanish where the denominator does. The specification test
-# finds that it does not.
+# finds that it does not. The triangular model has no test here: two values of Z leave it no moment
+# to spare.
 
 # %% With a binary instrument the additive curve has a pole
 binary = simulate("linear", binary=True)

@@ -218,7 +218,9 @@ def test_a_linear_first_stage_needs_a_control_function(run):
         additive, triangular = table.itertuples()
         assert additive.rmse > 5 * triangular.rmse
         assert additive.covered < 0.5 < 0.8 < triangular.covered
-        assert additive.p_value < 0.01 < 0.05 < triangular.p_value
+        assert additive.p_value < 0.01
+    assert lesson.on_linear.p_value["triangular"] > 0.05
+    assert np.isnan(lesson.on_binary.p_value["triangular"])
     left, right = lesson.binary_fits["additive"].curve([-0.3, 0.3]).estimate
     assert left > 1 > -1 > right
 

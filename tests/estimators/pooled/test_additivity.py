@@ -75,6 +75,14 @@ def test_a_grossly_false_model_is_rejected_in_every_sample():
         assert additivity_test(frame, formula=FORMULA).p_value < 0.01, seed
 
 
+def test_kleibergens_correction_does_not_absorb_a_gross_failure():
+    for seed in range(6):
+        draw = ivdose.simulate("non_additive", seed=seed)
+        with pytest.warns(ivdose.IvdoseWarning):
+            fit = ivdose.fit(draw.frame, **draw.roles, pooled=True)
+        assert fit.assumption_test().p_value < 1e-6
+
+
 def test_clustered_rows_are_judged_as_their_means_are():
     rng = np.random.default_rng(0)
     z, u, x, v = rng.normal(size=(4, 600))

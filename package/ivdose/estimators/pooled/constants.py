@@ -10,3 +10,6 @@ out the middle, where a binary instrument with a linear first stage moves no one
 
 RESIDUAL_DOSE_CELLS = 65
 """Those cosines are taken at this many values, so that they can be looked up."""
+
+CHANCE_LEVEL = 0.01
+"""The test takes the moments' sum of squares for chance up to its χ² quantile at this level."""

@@ -5,8 +5,10 @@ the instrument does not move, θ drops out and Y must be uncorrelated with it (P
 """
 
 import numpy as np
+from scipy.special import chdtri
 
 from ivdose.arrays import BoolArray, FloatArray
+from ivdose.estimators.pooled.constants import CHANCE_LEVEL
 from ivdose.estimators.sieve.fitting import SieveFit
 from ivdose.estimators.sieve.noise import MomentNoise
 from ivdose.estimators.sieve.overidentification import SpareMoments
@@ -31,7 +33,7 @@ class AdditivityTest:
         self._fit = fit
         system, solution, estimate = fit.system, fit.solution, fit.solution.posterior.mean
         noise = MomentNoise(system, estimate, solution.effects)
-        jacobian = noise.cleared_jacobian()
+        jacobian = _jacobian(system, noise)
         data = noise.moments + jacobian @ estimate
         failures = noise.whitener @ _likely_failures(system)
         self._spare = SpareMoments(solution, data, jacobian, _without_prior(fit), failures)
@@ -53,6 +55,17 @@ class AdditivityTest:
             for rows in row_chunks(system.rows)
         )
         return self.result(sandwich(system.controls.sample, parts) * fit.small_sample_factor)
+
+
+def _jacobian(system: MomentSystem, noise: MomentNoise) -> FloatArray:
+    """Kleibergen's, with only that share of his correction which chance could account for.
+
+    The correction is proportional to the moments. If they are far beyond chance, it turns the
+    Jacobian towards them, and the failure itself would pass for a direction that a curve can fit.
+    """
+    by_chance = chdtri(len(system), CHANCE_LEVEL)
+    share = min(by_chance / (noise.moments @ noise.moments + 1e-300), 1.0)
+    return share * noise.cleared_jacobian() + (1 - share) * noise.whitener @ system.jacobian
 
 
 def _likely_failures(system: MomentSystem) -> FloatArray:
