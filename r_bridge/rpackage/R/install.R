@@ -79,6 +79,12 @@ base_python <- function(given) {
   )
 }
 
+# Python itself is asked, since an older reticulate does not see an editable install.
+has_ivdose <- function(python) {
+  check <- "import importlib.util, sys; sys.exit(importlib.util.find_spec('ivdose') is None)"
+  suppressWarnings(run_python(python, c("-c", check), FALSE)) == 0
+}
+
 is_suitable <- function(python) {
   check <- sprintf("import sys; sys.exit(sys.version_info < (%s))", chartr(".", ",", OLDEST_PYTHON))
   suppressWarnings(run_python(python, c("-c", check), FALSE)) == 0
@@ -118,7 +124,7 @@ start_python <- function() {
   is_chosen <- any(grepl("^RETICULATE_PYTHON(_ENV)?$|^use_python.* function$", found$forced))
   if (!is_chosen && file.exists(own_python())) {
     found$python <- own_python()
-  } else if (is.null(found$required_module_path)) {
+  } else if (!has_ivdose(found$python)) {
     stop("The Python at ", found$python, " cannot load ivdose.")
   }
   with_defaults(c(RETICULATE_PYTHON = found$python), reticulate::py_config())
