@@ -18,4 +18,7 @@ class QuestionsAreMethods(griffe.Extension):
             if isinstance(member, griffe.Attribute) and str(member.value) == name:
                 function = cls.module.members.get(name)
                 if isinstance(function, griffe.Alias) and function.is_function:
-                    cls.set_member(name, copy(function.final_target))
+                    method = copy(function.final_target)
+                    # Its overloads are still plain functions, and would show `self`.
+                    method.overloads = None
+                    cls.set_member(name, method)
