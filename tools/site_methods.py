@@ -4,7 +4,7 @@ Each is a function in a file of its own, which a class takes with a line such as
 """
 
 from copy import copy
-from typing import Any
+from typing import Any, cast
 
 import griffe
 
@@ -18,7 +18,7 @@ class QuestionsAreMethods(griffe.Extension):
             if isinstance(member, griffe.Attribute) and str(member.value) == name:
                 function = cls.module.members.get(name)
                 if isinstance(function, griffe.Alias) and function.is_function:
-                    method = copy(function.final_target)
+                    method = cast(griffe.Function, copy(function.final_target))
                     # Its overloads are still plain functions, and would show `self`.
                     method.overloads = None
                     cls.set_member(name, method)
