@@ -32,8 +32,8 @@ BEND_SCALES = (0.01, 0.25)
 """The candidate sizes of the change with those terms: none to speak of, or a large one."""
 
 ASKED_MODIFICATION_SCALES = (0.05, 0.25, 1.0)
-"""The same for the nonlinear changes with a covariate that a question is about. None is negligible,
-since the answer must stay open to them."""
+"""The candidate sizes of the nonlinear changes with a covariate that a question is about. None is
+negligible, since the answer must stay open to them."""
 
 CAUSAL_SHARE_MEAN = 0.5
 """The prior mean of the share of a feature of the confounded curve that is causal. It lies midway

@@ -29,16 +29,16 @@ LEAST_SD = 0.01
 much, and a scale of zero would take the terms' uncertainty out of the intervals."""
 
 UNDERSMOOTHING = 2.0
-"""Each scale is this many times what the marginal likelihood finds. What smoothing takes from the
-curve would pass into terms in the rank, where the instrument can hardly see it."""
+"""The surface's scales are this many times what the marginal likelihood finds. What smoothing takes
+from the curve would pass into terms in the rank, where the instrument can hardly see it."""
 
 SCALE_STEPS = 12
 """The Fellner-Schall steps towards those scales. A fixed number keeps the fit a smooth function of
 the data."""
 
 FARTHEST = 4.0
-"""The SDs at which a rank, an index or a covariate is winsorised where it enters a nonlinear term,
-so that a few far-out rows do not decide that term."""
+"""The SDs at which the rank and the covariates' index are winsorised, and the instruments' index in
+its splines, so that a few far-out rows do not decide a term."""
 
 SAMPLED_ROWS = 20_000
 """A larger sample takes its knots, the start of its model of the ranks, and the

@@ -105,7 +105,7 @@ class Design:
         return terms
 
     def _inside(self, doses: FloatArray) -> FloatArray:
-        """The dose's basis, a constant, and how far the dose lies beyond each of its ends."""
+        """The dose's basis, a constant, and how far its line lies beyond ±`FARTHEST_DOSE`."""
         terms = self.basis(doses)
         beyond = np.maximum(np.outer([-1, 1], terms[0]) - FARTHEST_DOSE, 0)
         return np.vstack([terms, np.ones(len(doses)), beyond])

@@ -104,7 +104,7 @@ def _fit_outcome(problem: Problem, design: Design) -> tuple[OutcomeFit, OutcomeF
 def _curve(
     problem: Problem, surface: ControlSurface, found: Average, confounded: OutcomeFit
 ) -> SmoothCurve:
-    """The curve as a ratio to the first stage's slope, which a leave-out index can turn."""
+    """The curve as a ratio to the first stage's slope. A leave-out index can make it negative."""
     uncontrolled = ControlSurface(confounded, controlled=False)
     plain = average(uncontrolled, problem.bins.dose, others=uncontrolled.bread[:0])
     parts = found.parts if problem.keep_parts else ()
@@ -131,7 +131,7 @@ def _is_stepwise(problem: Problem) -> bool:
 
 
 def describe_settings(record: Record, curves: Sequence[Curve]) -> dict[str, str]:
-    """The model of the first stage that was chosen, and any link."""
+    """The fit's model, and any link."""
     link = record.options.get("link", "identity")
     model = record.engines["regression"] + ("" if link == "identity" else f"; {link} link")
     return {"Estimator": f"triangular; {model}; ivdose {record.version}"}

@@ -36,7 +36,7 @@ class Location:
     ----------
     controls : Controls
     dose : array
-        t, with the mean 0 and the variance 1.
+        t, standardised.
     index : array
         z, orthogonal to the controls, with a mean square of one.
     slope : float
@@ -79,24 +79,17 @@ class Location:
     def dependence(self) -> float:
         """How far the law of e / s varies with z and c: squared correlations of their ranks."""
         rows = sampled(len(self.dose))
-        scaled, index, covariates = (
-            Splines(values[rows], constants.FREE_ORDER)(values[rows])
-            for values in map(
-                centred_ranks_of, (self.residual / self.spread, self.index, self.covariate_index)
-            )
-        )
+        variables = self.residual / self.spread, self.index, self.covariate_index
+        ranks = (rankdata(values.round(9))[rows] for values in variables)
+        scaled, index, covariates = (Splines(each, constants.FREE_ORDER)(each) for each in ranks)
         weight = self.controls.weight[rows]
         return float(
             np.sum((scaled * weight @ np.vstack([index, covariates]).T / weight.sum()) ** 2)
         )
 
 
-def centred_ranks_of(values: FloatArray) -> FloatArray:
-    return rankdata(values.round(9))
-
-
 def fit_location(controls: Controls, scales: Iterable[FloatArray]) -> Location:
-    """On that scale of the dose which is nearest to a model of location."""
+    """The fit on whichever scale of the dose leaves the least `Location.dependence`."""
     fits = [_regress(controls, dose) for dose in scales]
     return min(fits, key=Location.dependence) if len(fits) > 1 else fits[0]
 

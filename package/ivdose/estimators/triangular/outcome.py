@@ -50,7 +50,7 @@ class Regression:
     ) -> Ridge:
         """Over some columns.
 
-        Learned scales are in ``unit``. Fixed priors are in ``spread``, and at most ``widest``.
+        Learned scales are in ``unit``. Fixed SDs are cut to ``widest``, and are in ``spread``.
         """
         products, rows = self.design.products, len(self.controls.weight)
         squares = self.stacked.gram[0, 0] + 1e-12 * rows

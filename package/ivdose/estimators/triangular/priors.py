@@ -23,8 +23,8 @@ def prior_precisions(
 ) -> FloatArray:
     """1 / SD² for each coefficient, under the log-likelihood score′β − β′ information β / 2.
 
-    ``scales`` and ``sizes`` are as in `Products`. Fellner-Schall steps maximise the marginal
-    likelihood over the scales (Wood and Fasiolo 2017), which are then undersmoothed.
+    ``scales`` and ``sizes`` are as in `Products`. Fellner-Schall steps (Wood and Fasiolo 2017)
+    maximise the marginal likelihood over the scales, which ``widening`` then multiplies.
     """
     is_learned = scales != ""
     groups = np.unique(scales, return_inverse=True)[1]

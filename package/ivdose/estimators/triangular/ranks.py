@@ -1,9 +1,9 @@
 """Each row's rank: the normal score V = Φ⁻¹(F(A | Z, L)), by a conditional transformation model.
 
-The model is F(a | Z, L) = Φ(b(a, Z, L)′θ), fitted by penalised likelihood (Hothorn, Möst and
+The model is F(a | Z, L) = Φ(b(a, Z, L)′κ), fitted by penalised likelihood (Hothorn, Möst and
 Bühlmann 2018). Every dose stands for an interval, which is narrow unless the dose is tied. So a row
 has the likelihood Φ(V₊) − Φ(V₋), for the scores at that interval's ends. Its logarithm is concave
-in θ, and keeps the scores increasing in the dose.
+in κ, and makes the scores rise across each fitted row's interval.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Intervals:
             return below + np.log(-np.expm1(log_ndtr(lower) - below))
 
     def gradient(self) -> FloatArray:
-        """Its derivatives in V₋ and V₊. An empty interval, which no fitted row has, gets zeros."""
+        """Its derivatives in V₋ and V₊. An empty interval, which has no likelihood, gets zeros."""
         likelihood = np.nan_to_num(self.log_likelihood(), neginf=np.inf)
         ratios = np.exp(-(self.ends**2) / 2 - likelihood) / np.sqrt(2 * np.pi)
         return ratios * np.array(_SIDES)[:, None]
@@ -146,7 +146,7 @@ class RankTerms:
         return np.array(rises) / (2 * _NARROW * self.spread[rows])
 
     def intervals(self, ends: FloatArray, rows: Rows) -> Intervals:
-        """From the (2, m) values b′θ. Ends in the wrong order leave an empty interval."""
+        """From the (2, m) values b′κ. Ends in the wrong order leave an empty interval."""
         lower = np.where(self.is_open[0, rows], -_OPEN, np.clip(ends[0], -_OPEN, _OPEN / 2))
         upper = np.where(self.is_open[1, rows], _OPEN, np.clip(ends[1], -_OPEN / 2, _OPEN))
         return Intervals(np.array([lower, np.maximum(upper, lower)]))
@@ -216,7 +216,7 @@ def _reach(values: FloatArray, is_tied: BoolArray) -> FloatArray:
 
 
 class Ranks:
-    """The fitted model, and the errors of the first stage's parameters γ = (δ, θ).
+    """The fitted model, and the errors of the first stage's parameters γ = (δ, κ).
 
     δ are the coefficients of `Location.directions`. The error of γ̂ is, to first order,
     jacobian⁻¹ (Σ scores − penalty · γ).
@@ -226,7 +226,7 @@ class Ranks:
     location : Location
     terms : RankTerms
     coefficients : (q,) array
-        θ̂.
+        κ̂.
     ends : (2, n) array
         V₋ and V₊.
     jacobian : (j + q, j + q) array
@@ -246,7 +246,7 @@ class Ranks:
         self._maximise(some, columns)
         information, cross = self._cross_information(some, columns)
         if (growth := rows / columns.shape[2]) > 1:
-            # One more step, over all rows, is as efficient as any number.
+            # In large samples, one more step over all rows is as efficient as any number.
             parts = [self._derivatives(span, self.terms.columns(span)) for span in row_chunks(rows)]
             whole, score = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
             self.coefficients = self._newton(whole, score)
@@ -316,7 +316,7 @@ class Ranks:
                 break
 
     def _derivatives(self, rows: Rows, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The information and the score of θ, over some rows."""
+        """The information and the score of κ, over some rows."""
         intervals = self.terms.intervals(self.coefficients @ columns, rows)
         gradient = intervals.gradient() * self._weight[rows]
         score = columns[0] @ gradient[0] + columns[1] @ gradient[1]
@@ -331,7 +331,7 @@ class Ranks:
         return np.linalg.solve(information + np.diag(self._penalty), target)
 
     def _cross_information(self, rows: Rows, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The information of θ, and that between θ and δ."""
+        """The information of κ, and that between κ and δ."""
         moves = -self.terms.rises(self.coefficients, rows)[:, None] * self.location.directions(rows)
         intervals = self.terms.intervals(self.coefficients @ columns, rows)
         both = intervals.information(np.hstack([columns, moves]), self._weight[rows])

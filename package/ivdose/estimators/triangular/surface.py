@@ -78,7 +78,7 @@ class ControlSurface:
         """Of Σ weights · Ŷ over a span of rows, in all the parameters, as a (k, P) array.
 
         Under a link the controls' coefficients matter too. They give way as β moves, which turns x
-        into x̃. Their own error is counted in the intercept.
+        into x̃. Of their own error, only the intercept's is counted.
         """
         design, link, linear = self.design, self.fit.outcome.link, self.fit.linear[rows]
         products, fixed = design.products, design.fixed(rows).values

@@ -79,9 +79,6 @@ class Splines:
             splines = ordered_splines(places, counts.astype(float), count)
             self._table = splines(np.linspace(*self._ends, _TABLE_POINTS))
 
-    def __len__(self) -> int:
-        return self._table.shape[1]
-
     def __call__(self, values: FloatArray) -> FloatArray:
         """Every term at these values, as a (terms, m) array."""
         return interpolate(self._table, *self._ends, self._transform(values))
