@@ -36,7 +36,7 @@ def test_following_the_advice_loads_the_data(offline, jtpa_path, tmp_path, monke
     assert len(load_jtpa("jpta_han.csv")) == 9223
 
 
-@pytest.mark.mgcv
+@pytest.mark.np
 def test_the_lessons_crosscheck_passes(jtpa_path, run):
     lesson = run("lesson_5_jtpa", only=("load_jtpa", "learn_weight", "crosscheck"))
     assert lesson.check.passed

@@ -217,7 +217,7 @@ def test_other_formulas_span_what_r_gives_now(tmp_path):
 
 
 THROUGH_THE_PACKAGE = """
-library(ivdose, lib.loc = ".")
+library(ivdose, lib.loc = "library")
 library(splines)
 d <- read.csv("data.csv")
 for (formula in readLines("formulas.txt")) {
@@ -234,7 +234,8 @@ def test_the_rpackage_gives_the_slopes_of_rs_stored_answers(tmp_path):
     need_r_packages("reticulate", "generics", required_by="IVDOSE_REQUIRE_R")
     package = HERE.parents[2] / "r_bridge" / "rpackage"
     install = ["R", "CMD", "INSTALL", "--no-docs", "--no-byte-compile", "--no-test-load", "-l"]
-    subprocess.run([*install, tmp_path, package], capture_output=True, check=True)
+    (tmp_path / "library").mkdir()
+    subprocess.run([*install, tmp_path / "library", package], capture_output=True, check=True)
     answers = read_answers(STORED.read_text())
     (tmp_path / "formulas.txt").write_text("\n".join(answers["formula"]) + "\n")
     (tmp_path / "fit.R").write_text(THROUGH_THE_PACKAGE)

@@ -65,7 +65,7 @@ class InstrumentFunctions:
         instruments = InstrumentBasis.of(controls)
         dose_score = basis.line(controls.sample.dose)
         index = instruments.leave_out_index(controls.residual(dose_score[None])[0])[None]
-        nonlinear = controls.residual(_splines_of(controls, index[0], len(instruments)))
+        nonlinear = controls.residual(_splines_of(controls, index[0], instruments))
         few = len(instruments) <= constants.MOST_SEPARATE_INSTRUMENTS
         return cls(
             index=index,
@@ -85,18 +85,21 @@ class InstrumentFunctions:
         return len(self.instruments) > constants.MOST_SEPARATE_INSTRUMENTS
 
 
-def _splines_of(controls: Controls, index: FloatArray, linear_count: int) -> FloatArray:
+def _splines_of(controls: Controls, index: FloatArray, instruments: InstrumentBasis) -> FloatArray:
     """As many nonlinear functions as the rows and the instruments' distinct values allow.
 
     The index of a discrete instrument varies with the covariates too. Further functions of it
     would identify the curve from that variation, and not from the instrument.
     """
+    linear_count = len(instruments)
+    # Within a category a leave-out index falls with the row's own dose, so no knot may lie there.
+    projected = instruments.fitted(index[None])[0] if linear_count > 1 else index
     most = min(constants.NONLINEAR_INSTRUMENTS, controls.sample.independent_rows // ROWS_PER_TERM)
     values = distinct_values(controls.sample.instruments, 1 + linear_count + most)
     separate = linear_count if linear_count <= constants.MOST_SEPARATE_INSTRUMENTS else 1
     count = min(most, values - 1 - separate)
     shares = np.linspace(constants.INSTRUMENT_TAIL, 1 - constants.INSTRUMENT_TAIL, _QUANTILES)
-    places, mass = np.unique(quantiles(index, shares).round(8), return_counts=True)
+    places, mass = np.unique(quantiles(projected, shares).round(8), return_counts=True)
     if count < 1 or len(places) < 3:
         return np.empty((0, len(index)))
     splines = ordered_splines(places, mass.astype(float), count + 1)

@@ -63,7 +63,10 @@ def average(surface: ControlSurface, doses: FloatArray, others: FloatArray) -> A
     anchors, loadings = _anchors(surface, every)
     moving, means = every[:, anchors], np.zeros(len(anchors))
 
-    gradient = sampled_total(lambda s: surface.derivatives(moving, s, shares[None, s]), shares)
+    index = surface.design.ranks.location.index
+    gradient = sampled_total(
+        lambda s: surface.derivatives(moving, s, shares[None, s]), shares, index
+    )
     of_anchors = gradient @ surface.bread
     bread = np.vstack([of_anchors, surface.relative_slope, others])
 
@@ -117,7 +120,8 @@ def delta_remainder(
         def part(rows: Rows) -> FloatArray:
             return link.mean(surface.predictors(moving, rows, step)) @ weight[rows]
 
-        return link.of_mean(_inside(link, sampled_total(part, weight) / len(weight)))
+        total = sampled_total(part, weight, surface.design.ranks.location.index)
+        return link.of_mean(_inside(link, total / len(weight)))
 
     return curve(-step) - 2 * curve(0 * step) + curve(step)
 

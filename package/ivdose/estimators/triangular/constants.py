@@ -82,6 +82,9 @@ LINK_SD = 2.5
 """The prior SD of a free term under a link, in log odds or log means. Where the instrument moves
 rows with hardly any events, maximum likelihood would run off to a risk of 0 or 1."""
 
+FEW_LEVELS = 6
+"""A fit with a link warns if the dose has no more values than this."""
+
 EVENTS_PER_PARAMETER = 5
 """The events that a link needs for each free parameter. With fewer, maximum likelihood is biased
 away from zero and its sandwich is too small."""

@@ -59,7 +59,8 @@ def estimate(problem: Problem) -> Estimation:
         cautions=design_cautions(sample)
         + instrument_cautions(sample)
         + notes.mixture_cautions(design.ranks)
-        + link_cautions,
+        + link_cautions
+        + notes.coarse_dose_cautions(problem.bins, link),
         notes=notes.effect_notes(sample, asked)
         + notes.tie_notes(design.ranks)
         + notes.link_notes(sample, link),

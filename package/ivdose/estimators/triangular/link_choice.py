@@ -8,6 +8,7 @@ import numpy as np
 
 from ivdose.arrays import FloatArray
 from ivdose.data.groups import is_two_valued
+from ivdose.data.information import histogram_design_effect
 from ivdose.data.sample import Sample
 from ivdose.errors import DataError
 from ivdose.estimators.triangular.constants import EVENTS_PER_EFFECT, EVENTS_PER_PARAMETER
@@ -71,10 +72,15 @@ def check_events(outcome: LinkedOutcome, controls: Controls, free_columns: int) 
 
     Under the logit an event is the rarer outcome, and under the log it is any but zero. Fixed
     effects count only under the logit: a Poisson regression has no incidental-parameter bias.
+    Events are counted as independent ones.
     """
     events = np.count_nonzero(outcome.values)
     if outcome.link is LOGIT:
         events = min(events, np.count_nonzero(outcome.values < 1))
+    sample = controls.sample
+    of_outcome = histogram_design_effect(outcome.values, sample.clusters)
+    events = round(events / min(sample.design_effect, of_outcome))
+    if outcome.link is LOGIT:
         effects = controls.absorber.parameters() if controls.absorber else 0
         if events < EVENTS_PER_EFFECT * effects:
             raise UnsoundLink(

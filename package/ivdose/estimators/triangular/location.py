@@ -39,6 +39,9 @@ class Location:
         t, standardised.
     index : array
         z, orthogonal to the controls, with a mean square of one.
+    projected : array
+        z without what leaving rows out adds to it, which places the knots of its splines. Within a
+        category, a leave-out index falls with the row's own dose.
     slope : float
         α.
     residual : array
@@ -61,6 +64,7 @@ class Location:
     controls: Controls
     dose: FloatArray
     index: FloatArray
+    projected: FloatArray
     slope: float
     residual: FloatArray
     spread: FloatArray
@@ -121,8 +125,11 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
         return columns - np.outer(controls.mean(columns * index), index)
 
     residual, limited = within - slope * index, np.clip(index, -WINSOR_LIMIT, WINSOR_LIMIT)
-    values = distinct_values(controls.sample.instruments, constants.INDEX_TERMS + 1)
-    curvature = Splines(limited, constants.INDEX_TERMS)(limited)[1 : values - 1]
+    others = whitened(controls, beyond_index(_other_combinations(basis, within, residual)))
+    values = distinct_values(controls.sample.instruments, 2 * constants.INDEX_TERMS + 1)
+    projected = index if bends or len(basis) == 1 else basis.fitted(index[None])[0]
+    splines = Splines(np.clip(projected, -WINSOR_LIMIT, WINSOR_LIMIT), constants.INDEX_TERMS)
+    curvature = splines(limited)[1 : max(values - 1 - len(others), 1)]
     return Location(
         controls=controls,
         dose=dose,
@@ -133,7 +140,8 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
         covariate_index=covariate_index,
         modifiers=modifiers,
         bends=whitened(controls, beyond_index(np.reshape(bends, (len(bends), len(dose))))),
-        others=whitened(controls, beyond_index(_other_combinations(basis, within, residual))),
+        others=others,
+        projected=projected,
         curvature=beyond_index(controls.residual(curvature)),
         instruments=len(basis),
     )

@@ -1,8 +1,10 @@
 """What a fit says of its model, and of what more it had to assume."""
 
+from ivdose.curves.bins import Bins
 from ivdose.data.groups import is_two_valued
 from ivdose.data.sample import Sample
 from ivdose.estimators.triangular.constants import (
+    FEW_LEVELS,
     MIXTURE_SHIFT,
     SELECTION_LEVEL,
     SEPARATED_ROWS,
@@ -43,6 +45,17 @@ def tie_notes(ranks: Ranks) -> list[str]:
     return [
         "Many rows share a dose, so their ranks are known only within limits. The fit averages the "
         "outcome's surface between those limits, and so leans on its smoothness in the rank."
+    ]
+
+
+def coarse_dose_cautions(bins: Bins, link: str) -> list[str]:
+    """A link is applied to the surface's mean over a row's ranks, and not to each of them."""
+    if link == "identity" or len(bins) > FEW_LEVELS:
+        return []
+    return [
+        f"With only {len(bins)} doses, each row's rank is known only roughly, and the {link} link "
+        "then biases the curve if confounding is strong. The intervals do not allow for that. "
+        'Check the answer with link="identity", and with ivdose.compare.'
     ]
 
 

@@ -106,7 +106,7 @@ class RankTerms:
         self._of_residual = Splines(location.residual / self.spread, HIGHEST_ORDER)
         self._of_dose = Splines(location.dose, HIGHEST_ORDER)
         self._index = winsorised(location.index)
-        self._of_index = Splines(self._index, INDEX_TERMS)
+        self._of_index = Splines(winsorised(location.projected), INDEX_TERMS)
         self._of_covariates = Splines(location.covariate_index, INDEX_TERMS)
 
         moving, fixed = self._moving(slice(1), 1).at, self._fixed(slice(1)).at

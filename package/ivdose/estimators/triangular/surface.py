@@ -161,7 +161,7 @@ class ControlSurface:
             own = self._change(taken, rows, self.design.rank_slopes(rows))[1]
             return self._through_first_stage(columns * own, columns, rows)
 
-        return sampled_total(part, weight)
+        return sampled_total(part, weight, self._location.index)
 
     def _through_first_stage(
         self, on_rank: FloatArray, on_predictor: FloatArray, rows: Rows

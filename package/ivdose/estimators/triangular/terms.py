@@ -19,16 +19,24 @@ _QUANTILES = (np.arange(400) + 0.5) / 400
 _TABLE_POINTS = 512
 
 
-def sampled(rows: int) -> Rows:
-    """All the rows, or a fixed random `SAMPLED_ROWS` of them."""
-    if rows <= SAMPLED_ROWS:
+def sampled(rows: int, times: int = 1) -> Rows:
+    """All the rows, or a fixed random `SAMPLED_ROWS` of them, or so many ``times`` that."""
+    if rows <= times * SAMPLED_ROWS:
         return slice(None)
-    return np.sort(np.random.default_rng(0).choice(rows, SAMPLED_ROWS, replace=False))
+    return np.sort(np.random.default_rng(0).choice(rows, times * SAMPLED_ROWS, replace=False))
 
 
-def sampled_total(function: Callable[[Rows], FloatArray], weight: FloatArray) -> FloatArray:
-    """A weighted total over all rows, from a function that gives it over some of the `sampled`."""
-    some = sampled(len(weight))
+def sampled_total(
+    function: Callable[[Rows], FloatArray], weight: FloatArray, index: FloatArray
+) -> FloatArray:
+    """A weighted total over all rows, from a function that gives it over some of the `sampled`.
+
+    The sample grows with the kurtosis of the instruments' ``index``, since a rare instrument or
+    uneven weights put most of the total in a few rows.
+    """
+    squares = weight * index**2
+    kurtosis = np.mean(squares**2) / (np.mean(squares) ** 2 + 1e-300)
+    some = sampled(len(weight), max(round(kurtosis / 3), 1))
     spans = row_chunks(len(weight[some]))
     parts = [function(span if isinstance(some, slice) else some[span]) for span in spans]
     return np.sum(parts, axis=0) * weight.sum() / weight[some].sum()
