@@ -6,8 +6,6 @@ import pytest
 from scipy.special import expit, logit
 
 import ivdose
-from ivdose.estimators.triangular.average import average
-from ivdose.estimators.triangular.estimator import estimate
 from ivdose.numerics.links import LOG, LOGIT
 
 DOSES = np.array([-1.0, 0.0, 1.0])
@@ -151,18 +149,3 @@ def test_carriers_without_events_give_no_confident_effect(fit_to):
         )
         effect = fit_to(frame).contrast(1, 0)
         assert effect.lower < 0 < effect.upper
-
-
-def test_the_remainder_of_the_delta_method_counts_only_with_a_weak_instrument(
-    events, problem_of, monkeypatch
-):
-    shares = []
-    for push in 0.1, 0.8:
-        problem = problem_of(events.assign(A=events.A + (push - 0.8) * events.Z))
-        surface = estimate(problem).surface
-        variance = np.diag(average(surface, DOSES, surface.bread[:0]).sampling)[:-1]
-        with monkeypatch.context() as patch:
-            patch.setattr(f"{average.__module__}.delta_remainder", lambda *_: np.zeros(3))
-            first_order = np.diag(average(surface, DOSES, surface.bread[:0]).sampling)[:-1]
-        shares.append((1 - first_order / variance).max())
-    assert shares[1] < 0.01 < shares[0] < 1

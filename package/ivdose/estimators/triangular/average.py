@@ -18,9 +18,8 @@ from ivdose.arrays import FloatArray, IntArray
 from ivdose.estimators.triangular.surface import ControlSurface
 from ivdose.estimators.triangular.terms import sampled_total
 from ivdose.numerics.columns import row_products
-from ivdose.numerics.links import IDENTITY, Link
+from ivdose.numerics.links import Link
 from ivdose.numerics.moments import Factored, combine_cluster_dimensions
-from ivdose.numerics.residuals import Rows
 from ivdose.numerics.sandwich import cluster_parts, row_chunks, sandwich
 
 _ANCHOR_ROWS = 50
@@ -91,39 +90,13 @@ def average(surface: ControlSurface, doses: FloatArray, others: FloatArray) -> A
     centring[: len(anchors), -1] = -means
     of_curve, of_others = np.split(centring * np.sqrt(surface.inflation), [len(anchors) + 1])
     to_curve, biases = block_diag(loadings, 1) @ of_curve, loadings @ of_anchors
-    remainder = np.r_[delta_remainder(surface, every, loadings @ gradient), 0]
     return Average(
         values=link.of_mean(curve),
-        sampling=to_curve @ covariance @ to_curve.T + np.outer(remainder, remainder),
+        sampling=to_curve @ covariance @ to_curve.T,
         prior=biases * surface.bias @ biases.T,
         parts=tuple(Factored((part,), (to_curve.T,)) for part in parts),
         others=of_others @ covariance @ of_others.T,
     )
-
-
-def delta_remainder(
-    surface: ControlSurface, moving: FloatArray, gradient: FloatArray
-) -> FloatArray:
-    """The second difference of g(θ̂) at b doses, as β moves the curve's slope by a standard error.
-
-    A mean over the ranks flattens a logistic curve, and more so the stronger the confounding that
-    was fitted. With a weak instrument the delta method takes that flattening for precision.
-    """
-    ridge, link = surface.fit.ridge, surface.fit.outcome.link
-    if link is IDENTITY:
-        return np.zeros(len(gradient))
-    slope = np.linspace(-1, 1, len(gradient)) @ gradient[:, : len(ridge.coefficients)]
-    step = ridge.inverse @ slope * np.sqrt(ridge.noise / (slope @ ridge.inverse @ slope + 1e-300))
-    weight = surface.design.ranks.location.controls.weight
-
-    def curve(step: FloatArray) -> FloatArray:
-        def part(rows: Rows) -> FloatArray:
-            return link.mean(surface.predictors(moving, rows, step)) @ weight[rows]
-
-        total = sampled_total(part, weight, surface.design.ranks.location.index)
-        return link.of_mean(_inside(link, total / len(weight)))
-
-    return curve(-step) - 2 * curve(0 * step) + curve(step)
 
 
 def _inside(link: Link, means: FloatArray) -> FloatArray:

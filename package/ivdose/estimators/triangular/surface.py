@@ -57,15 +57,13 @@ class ControlSurface:
         bread = np.vstack([self.bread, self.relative_slope]) * np.sqrt(self.inflation)
         return (self.influence(bread, rows) for rows in self._spans)
 
-    def predictors(
-        self, moving: FloatArray, rows: Rows, step: FloatArray | float = 0
-    ) -> FloatArray:
-        """η in m rows with their doses set, as a (k, m) array. A ``step`` is added to β̂.
+    def predictors(self, moving: FloatArray, rows: Rows) -> FloatArray:
+        """η in m rows with their doses set, as a (k, m) array.
 
         ``moving`` holds the terms of those doses: (terms, k, 1) for k doses that all rows share,
         or (terms, 1, m) for a dose in each row.
         """
-        change, _ = self._change(moving, rows, self.design.fixed(rows).values, step)
+        change, _ = self._change(moving, rows, self.design.fixed(rows).values)
         return self.fit.linear[rows] + change
 
     def imputed(self, moving: FloatArray, rows: Rows) -> FloatArray:
@@ -174,10 +172,10 @@ class ControlSurface:
         return found
 
     def _change(
-        self, moving: FloatArray, rows: Rows, fixed: FloatArray, step: FloatArray | float = 0
+        self, moving: FloatArray, rows: Rows, fixed: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """How x′β changes when the doses are set, and its value before, given its fixed terms."""
-        slopes = self.design.products.slopes(self.fit.ridge.coefficients + step, len(moving), fixed)
+        slopes = self.design.products.slopes(self.fit.ridge.coefficients, len(moving), fixed)
         own = np.einsum("jm,jm->m", self.design.taken[:, rows], slopes)
         if moving.shape[2] == 1:
             return moving[:, :, 0].T @ slopes - own, own
