@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from designs.design import SMOOTH_ROUTES
 from ivdose.estimators.triangular.design import surface_blocks
 from ivdose.estimators.triangular.ranks import rank_blocks
 from switches import Switch
@@ -47,10 +48,6 @@ def _constant_spread(controls, residual, covariates):
     return np.full(len(residual), residual.std())
 
 
-def _no_remainder(surface, moving, gradient):
-    return np.zeros(len(gradient))
-
-
 SWITCHES = {
     # Safeguards
     "undersmoothing": _switch("constants.UNDERSMOOTHING", 1.0),
@@ -58,11 +55,10 @@ SWITCHES = {
     "free_cubic": _switch("design.FREE_ORDER", 1),
     "clustered_scales": _switch("priors.design_effect", _one),
     "inflation": _switch("surface.ControlSurface.inflation", 1.0),
-    "delta_remainder": _switch("average.delta_remainder", _no_remainder),
     "link_prior": _switch("constants.LINK_SD", np.inf),
     # Selections
     "dose_scale": _switch("location.Location.dependence", _one),
-    "fine_covariates": _switch("location._varies_along", _never),
+    "fine_covariates": Switch(SMOOTH_ROUTES, {"ivdose.numerics.refinement._varies_along": _never}),
     "nonlinear_index": _switch("location._predicts", _never),
     "masses": _switch("constants.MASS_SHARE", 2.0),
     # The terms of the ranks

@@ -26,11 +26,15 @@ _VARIANTS = {
     "censored": "Negative doses are 0",
     "linear_binary_outcome": "Y is 1 with probability Φ(θ(A)/2 + U/2)",
     "covariates": "Three covariates explain half of Z, shift A, and change the effect",
+    "peaked_covariate": "A narrow peak in L raises Z, A and Y",
+    "four_doses": "The dose is −1, 0, 1 or 2, by uneven cuts of A",
+    "linear_few_clusters": "30 clusters share Z and a shock to Y",
     "linear_judges": "Z is a category with 60 levels",
     "cutoff": "Only whether Z is above 0.3 moves the dose",
     "shift_share": "Z, the disturbance and U's part in Y all have the SD exp(L/2)",
     "varying_first_stage": "Z's slope is γ(1 + 0.3U), which the model does not allow",
 }
+_MEAN_PEAK = np.exp(-40 * 0.3**2 / 81) / 9  # of exp(−40 (L − 0.3)²)
 
 
 def _bent(dose: np.ndarray) -> np.ndarray:
@@ -62,10 +66,13 @@ def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
     if name == "linear_judges":
         judge = rng.integers(0, 60, n)
         instrument, push = np.char.add("judge ", judge.astype(str)), push[judge]
-    if name == "linear_clustered":
-        columns["site"], roles["cluster"] = (site := np.arange(n) % 200), "site"
+    if sites := {"linear_clustered": 200, "linear_few_clusters": 30}.get(name):
+        columns["site"], roles["cluster"] = (site := np.arange(n) % sites), "site"
         instrument = push = push[site]
-        noise = noise + rng.normal(0, 0.5, 200)[site]
+        noise = noise + rng.normal(0, 0.5, sites)[site]
+    if name == "peaked_covariate":
+        peak = np.exp(-40 * (covariate - 0.3) ** 2)
+        instrument, shift, noise = instrument + 3 * peak, 2 * peak, noise + 6 * (peak - _MEAN_PEAK)
     disturbance = 0.6 * confounder + 0.8 * error
     if name == "heteroscedastic":
         disturbance *= np.exp(push / 4)
@@ -87,6 +94,8 @@ def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
         dose, doses = 2 * expit(2 * dose) - 1, 2 * expit(2 * doses) - 1
     if name == "years":
         dose, doses = np.clip(np.round(12 + 2 * dose), 8, 17), np.arange(9.0, 16)
+    if name == "four_doses":
+        dose, doses = np.digitize(dose, [-0.9, 0.5, 0.8]) - 1.0, np.arange(-1.0, 3)
     if name == "censored":
         dose, doses = np.maximum(dose, 0), np.linspace(0, 1.5, 7)
     if name == "varying":
@@ -115,6 +124,7 @@ DESIGNS = {name: _design(name) for name in _VARIANTS} | {
     "linear_binary": _design("linear_binary", COMPARED),
     "lognormal": _design("lognormal", COMPARED),
     "years": _design("years", _BOTH),
+    "peaked_covariate": _design("peaked_covariate", COMPARED),
     "linear_0.05": _design("linear", COMPARED, 0.05),
     **{f"linear_{share}": _design("linear", _BOTH, share) for share in (0.01, 0.002, 0)},
     "linear_binary_0.05": _design("linear_binary", ("pooled",), 0.05),

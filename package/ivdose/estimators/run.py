@@ -32,6 +32,7 @@ from ivdose.linear.agreement import GivenControls, TwoStageMoment
 from ivdose.linear.for_curves import LinearFindings, linear_findings
 from ivdose.linear.reach import Reach, find_reach
 from ivdose.numerics.controls import Controls
+from ivdose.numerics.refinement import refined
 from ivdose.paper.identification.cover import Cover, Weighting, as_cover, weight_values
 from ivdose.threads import single_blas_thread
 
@@ -152,7 +153,7 @@ def _start(sample: Sample, settings: Settings, keep_parts: bool) -> Start:
     settings.check_smoothing(axis)
     alone = not settings.smooth
     bins, row_bin = bin_doses(sample.dose, axis.levels, alone, sample.weight, sample.design_effect)
-    controls.add_flexible_terms()
+    controls = refined(controls.add_flexible_terms())
     problem = Problem(sample, settings, controls, axis, bins, row_bin, keep_parts)
     return Start(problem, linear)
 

@@ -21,6 +21,7 @@ from ivdose.numerics.controls import Controls
 from ivdose.numerics.factored import FactoredColumns
 from ivdose.numerics.instruments import InstrumentBasis
 from ivdose.numerics.linear_algebra import wald_statistic
+from ivdose.numerics.refinement import refined
 from ivdose.numerics.sandwich import independent_units, small_sample_factor
 
 
@@ -111,7 +112,7 @@ def _instruments(sample: Sample, variable: FloatArray) -> InstrumentBasis:
     instruments = [as_line(each) for each in sample.instrument_columns()]
     covariates = sample.covariate_columns()
     sample = replace(sample.with_predictors(instruments, covariates), outcome=variable[0])
-    return InstrumentBasis.of(Controls(sample).add_flexible_terms())
+    return InstrumentBasis.of(refined(Controls(sample).add_flexible_terms()))
 
 
 def _index_factor(instrument: SingleInstrument) -> float:

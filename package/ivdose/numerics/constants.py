@@ -15,6 +15,14 @@ turns."""
 MOST_NONLINEAR_COLUMNS = 30
 """The spline terms of all covariates together. It bounds the time and memory of a wide study."""
 
+FINE_TERMS = 24
+"""The spline terms of a covariate or an instrument that is found to need them: enough to follow a
+cutoff or a narrow peak."""
+
+REFINEMENT_LEVEL = 0.001
+"""The level of the test that gives a covariate those terms. It is strict, so that noise seldom
+enters and the selection can be left out of the variance."""
+
 SPLINE_TAIL = 0.005
 """The share of rows in each tail over which a covariate's spline terms are level, so that a cubic
 cannot chase a few far-out values."""

@@ -102,16 +102,6 @@ def test_a_cutoff_in_the_instrument_is_not_taken_for_a_varying_effect(fit_to):
     assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.75
 
 
-def test_a_narrow_peak_in_a_covariate_is_followed(linear, fit_to):
-    """The peak moves the dose, the outcome and the instrument, so missing it would confound."""
-    frame = linear(5000)
-    peak = 3 * np.exp(-40 * (frame.L - 0.3) ** 2)
-    dose = frame.A + 1.5 * peak
-    frame = frame.assign(Z=frame.Z + peak, A=dose, Y=dose + frame.U + 6 * peak)
-    effect = fit_to(frame).contrast(1, 0)
-    assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.3
-
-
 @pytest.mark.parametrize("places", [15, 100])
 def test_a_few_places_shocks_are_no_first_stage(linear, fit_to, places):
     """The instrument is useless, but a flexible function of it can follow the places' means."""

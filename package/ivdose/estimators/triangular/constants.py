@@ -46,10 +46,6 @@ derivatives in its variance from this many random rows. Estimates and scores use
 
 # The first stage
 
-FINE_TERMS = 24
-"""The spline terms of an instrument or a covariate that is found to need them: enough to follow a
-cutoff or a narrow peak."""
-
 SELECTION_LEVEL = 0.001
 """The level of each test that adds terms, or that warns of a mixture. It is strict, so that noise
 seldom enters and the selection can be left out of the variance."""

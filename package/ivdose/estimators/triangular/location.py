@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 from scipy.stats import rankdata
 
@@ -20,7 +19,7 @@ from ivdose.estimators.triangular.priors import design_effect, prior_precisions
 from ivdose.estimators.triangular.terms import Splines, sampled, winsorised
 from ivdose.linear.design_cautions import distinct_values
 from ivdose.numerics.columns import standardise
-from ivdose.numerics.constants import ROWS_PER_CONTROL, WINSOR_LIMIT
+from ivdose.numerics.constants import FINE_TERMS, WINSOR_LIMIT
 from ivdose.numerics.controls import Controls
 from ivdose.numerics.instruments import InstrumentBasis, whitened
 from ivdose.numerics.linear_algebra import wald_statistic
@@ -104,7 +103,6 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
     With several instruments each row's index leaves out that row, or its cluster. Nonlinear terms
     of the instruments, and their products with the covariates, join it only on strong evidence.
     """
-    controls = refined(controls, dose)
     basis = InstrumentBasis.of(controls)
     within = controls.residual(dose[None])[0]
     covariate_index = winsorised((dose - within).round(9))
@@ -147,30 +145,6 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
     )
 
 
-def refined(controls: Controls, dose: FloatArray) -> Controls:
-    """With finer splines in each covariate whose part in the dose the controls plainly miss.
-
-    They are refused if they would take most of the instruments' index. An instrument that is a rule
-    in a covariate, as in a regression discontinuity, differs from it only by being less smooth.
-    """
-
-    def unexplained(controls: Controls) -> FloatArray:
-        within = controls.residual(dose[None])
-        return (within - InstrumentBasis.of(controls).fitted(within))[0]
-
-    sample, fine = controls.sample, constants.FINE_TERMS
-    residual = unexplained(controls)
-    for column in controls.lines[: sample.covariates.numeric.shape[1]]:
-        if len(controls.columns) + fine > len(sample) / sample.design_effect / ROWS_PER_CONTROL:
-            break
-        if _varies_along(controls, column, residual):
-            finer = controls.extended(Splines(column, fine)(column))
-            index = InstrumentBasis.of(controls).leave_out_index(controls.residual(dose[None])[0])
-            if controls.mean(finer.residual(index[None])[0] ** 2) > 1 / 2:
-                controls, residual = finer, unexplained(finer)
-    return controls
-
-
 def _other_combinations(
     basis: InstrumentBasis, dose: FloatArray, residual: FloatArray
 ) -> FloatArray:
@@ -183,19 +157,6 @@ def _other_combinations(
         return np.empty((0, len(dose)))
     found = basis.coefficients(np.vstack([dose, Splines(residual, count + 1)(residual)[1:]]))
     return basis.combine(np.linalg.qr(found.T).Q.T[1:])
-
-
-def _varies_along(controls: Controls, column: FloatArray, residual: FloatArray) -> bool:
-    """Whether the residual's totals between a covariate's quantiles are beyond chance."""
-    cells, cluster = constants.FINE_TERMS, controls.sample.cluster
-    cuts = np.quantile(column[sampled(len(column))], np.arange(1, cells) / cells)
-    cell, scores = np.searchsorted(cuts, column), controls.weighted(residual)
-    if cluster is not None:
-        pair_of_row, pairs = pd.factorize(cluster * cells + cell)
-        cell, scores = pairs % cells, np.bincount(pair_of_row, scores).astype(float)
-    totals, squares = np.bincount(cell, scores), np.bincount(cell, scores**2)
-    statistic = np.sum(totals**2 / (squares + 1e-300))
-    return bool(chdtrc(np.count_nonzero(squares), statistic) < constants.SELECTION_LEVEL)
 
 
 def _spread(controls: Controls, residual: FloatArray, covariates: FloatArray) -> FloatArray:
@@ -226,7 +187,7 @@ def _candidates(
     blocks = []
     for column in controls.sample.instruments.numeric.T[: constants.NONLINEAR_INSTRUMENTS]:
         column = standardise(column)
-        terms = Splines(column, constants.FINE_TERMS)(column)
+        terms = Splines(column, FINE_TERMS)(column)
         blocks.append((terms, np.arange(1.0, len(terms) + 1)))
     for factors in covariate_index[None], modifiers:
         blocks.append((factors * index, np.ones(len(factors))))
