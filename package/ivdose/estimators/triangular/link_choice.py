@@ -74,9 +74,9 @@ def check_events(outcome: LinkedOutcome, controls: Controls, free_columns: int) 
     effects count only under the logit: a Poisson regression has no incidental-parameter bias.
     Events are counted as independent ones.
     """
-    events = np.count_nonzero(outcome.values)
+    events = int(np.count_nonzero(outcome.values))
     if outcome.link is LOGIT:
-        events = min(events, np.count_nonzero(outcome.values < 1))
+        events = min(events, int(np.count_nonzero(outcome.values < 1)))
     sample = controls.sample
     of_outcome = histogram_design_effect(outcome.values, sample.clusters)
     events = round(events / min(sample.design_effect, of_outcome))
