@@ -73,7 +73,6 @@ SWITCHES = {
     "far_doses": _from_surface("far_doses"),
     "rough_curve": _from_surface("rough_curve"),
     "rough_control": _from_surface("rough_control"),
-    "control_by_spread": _from_surface("control_by_spread"),
     "residual": _from_surface("residual"),
     "covariate_index": _from_surface("dose_by_index", "with_index"),
     "modified_surface": _from_surface("modification", "modified_control"),

@@ -27,6 +27,9 @@ _VARIANTS = {
     "linear_binary_outcome": "Y is 1 with probability Φ(θ(A)/2 + U/2)",
     "covariates": "Three covariates explain half of Z, shift A, and change the effect",
     "peaked_covariate": "A narrow peak in L raises Z, A and Y",
+    "spread_by_covariate": "The disturbance's SD is exp(0.7L), and U's part in Y has the SD 2",
+    "law_by_covariate": "L shifts A, and turns the disturbance's skew from left to right",
+    "bent_index": "Four instruments move the dose by 1.5 tanh of their sum",
     "four_doses": "The dose is −1, 0, 1 or 2, by uneven cuts of A",
     "linear_few_clusters": "30 clusters share Z and a shock to Y",
     "linear_judges": "Z is a category with 60 levels",
@@ -76,6 +79,15 @@ def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
     disturbance = 0.6 * confounder + 0.8 * error
     if name == "heteroscedastic":
         disturbance *= np.exp(push / 4)
+    if name == "spread_by_covariate":
+        disturbance, confounder = disturbance * np.exp(0.7 * covariate), 2 * confounder
+    if name == "law_by_covariate":
+        skew, shift = 0.7 * np.tanh(covariate), covariate / 2
+        disturbance, confounder = np.expm1(skew * disturbance) / skew, 2 * confounder
+    if name == "bent_index":
+        columns |= dict(zip(("Z2", "Z3", "Z4"), others := rng.normal(size=(3, n)), strict=True))
+        roles["instruments"] += ["Z2", "Z3", "Z4"]
+        push, confounder = 1.5 * np.tanh(instrument + others.sum(axis=0)), 2 * confounder
     if name == "cutoff":
         push = 2.0 * (instrument > 0.3) - 1
     if name == "shift_share":

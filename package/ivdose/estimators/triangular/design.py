@@ -119,7 +119,6 @@ class Design:
         return Terms(
             one=np.ones(len(index)),
             rank=rank,
-            rank_by_spread=rank[:FREE_ORDER] * (location.spread[rows] / self.residual_sd - 1),
             residual=location.residual[rows] / self.residual_sd,
             index=index,
             with_index=np.array([rank[0] * index, index**2]),
@@ -165,7 +164,6 @@ def surface_blocks(
         "rough_curve": Block(rough, named("one"), "curve"),
         "control": Block(one, ordered(rank, 1, FREE_ORDER), FREE_SD),
         "rough_control": Block(one, ordered(rank, FREE_ORDER + 1), "control"),
-        "control_by_spread": Block(one, named("rank_by_spread"), FREE_SD),
         "residual": Block(one, named("residual"), UNSEEN_SD),
         "dose_by_index": Block(line, named("index"), UNSEEN_SD),
         "with_index": Block(one, named("with_index"), UNSEEN_SD),
