@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit, ndtr
 
 import ivdose
+from ivdose.estimators.triangular.estimator import fit_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::ivdose.IvdoseWarning")
 
@@ -100,6 +101,24 @@ def test_a_cutoff_in_the_instrument_is_not_taken_for_a_varying_effect(fit_to):
     frame = pd.DataFrame({"Z": z, "L": covariate, "A": dose, "Y": dose + error + noise / 2})
     effect = fit_to(frame).contrast(1, 0)
     assert abs(effect.estimate - 1) < 3 * effect.std_error < 0.75
+
+
+def location_of(problem):
+    return fit_design(problem, varying_effect=True).ranks.location
+
+
+def test_an_idle_instrument_brings_no_nonlinear_terms(linear, problem_of):
+    """Its coefficient is noise, so the index differs from the other by little but leaving out."""
+    for seed in range(6):
+        frame = linear(2000).assign(Z2=np.random.default_rng(100 + seed).normal(size=2000))
+        assert len(location_of(problem_of(frame, instruments=["Z", "Z2"])).bends) == 0
+
+
+def test_a_few_instruments_may_act_through_a_bend_in_their_index(linear, problem_of):
+    frame = linear(2000).assign(Z2=np.random.default_rng(100).normal(size=2000))
+    frame["A"] = 2 * np.tanh(frame.Z + frame.Z2) + frame.U
+    residual = location_of(problem_of(frame, instruments=["Z", "Z2"])).residual
+    assert np.std(residual * frame.A.std() - frame.U) < 0.2
 
 
 @pytest.mark.parametrize("places", [15, 100])

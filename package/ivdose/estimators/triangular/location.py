@@ -111,8 +111,8 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
 
     fitted = controls.mean(linear * within) * linear
     bends = []
-    for terms, orders in _candidates(controls, linear, covariate_index, modifiers):
-        bend = _needed_part(controls, terms, orders, linear, within - fitted)
+    for terms, orders in _candidates(basis, linear, covariate_index, modifiers):
+        bend = _needed_part(basis, terms, orders, within - fitted)
         if bend is not None:
             bends.append(bend)
             fitted = fitted + bend
@@ -181,12 +181,18 @@ def _shrunk_fit(
 
 
 def _candidates(
-    controls: Controls, index: FloatArray, covariate_index: FloatArray, modifiers: FloatArray
+    basis: InstrumentBasis, index: FloatArray, covariate_index: FloatArray, modifiers: FloatArray
 ) -> list[tuple[FloatArray, FloatArray]]:
-    """Blocks of terms that the index may lack, with the order of each term."""
+    """Blocks of terms that the index may lack, with the order of each term.
+
+    A few instruments may act through a nonlinear function of their index. That of many is not
+    tried, since it holds too much of each row's own dose.
+    """
+    columns = list(basis.controls.sample.instruments.numeric.T[: constants.NONLINEAR_INSTRUMENTS])
+    if 1 < len(basis) <= constants.INDEX_TERMS + 1:
+        columns.insert(0, basis.fitted(index[None])[0])
     blocks = []
-    for column in controls.sample.instruments.numeric.T[: constants.NONLINEAR_INSTRUMENTS]:
-        column = standardise(column)
+    for column in map(standardise, columns):
         terms = Splines(column, FINE_TERMS)(column)
         blocks.append((terms, np.arange(1.0, len(terms) + 1)))
     for factors in covariate_index[None], modifiers:
@@ -195,17 +201,18 @@ def _candidates(
 
 
 def _needed_part(
-    controls: Controls,
-    terms: FloatArray,
-    orders: FloatArray,
-    index: FloatArray,
-    residual: FloatArray,
+    basis: InstrumentBasis, terms: FloatArray, orders: FloatArray, residual: FloatArray
 ) -> FloatArray | None:
-    """What a block adds to the index under the prior, or None if its leading terms add nothing."""
+    """What a block adds to the index under the prior, or None if its leading terms add nothing.
+
+    The terms lose their part in all the instruments, and not just in the leave-out index. What a
+    line has beyond that index can be little but each row's own dose.
+    """
+    controls = basis.controls
 
     def partialled(columns: FloatArray) -> FloatArray:
         columns = controls.residual(columns)
-        columns -= np.outer(controls.mean(columns * index), index)
+        columns -= basis.fitted(columns)
         return columns * (controls.mean(columns**2) > 1e-10)[:, None]
 
     if not _predicts(controls, partialled(terms[orders <= constants.INDEX_TERMS]), residual):
