@@ -6,24 +6,27 @@ R_ENV ?= .venv-r
 MICROMAMBA ?= micromamba
 BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+IN_PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 FILLED := docs/reproduction.md figures/README.md replication/README.md
 # The machine's own R and its libraries must not leak into the environment's.
 IN_R_ENV := env -u R_HOME -u R_LIBS -u R_LIBS_SITE R_LIBS_USER=NULL \
 	$(MICROMAMBA) run --prefix $(abspath $(R_ENV))
 
-.PHONY: demo test test-r need-micromamba setup-r lint docs check-r-package check-r-package-conda check-install check-floors calibration ablation benchmark figures figures-r pages
+.PHONY: demo test test-slow test-r need-micromamba setup-r lint docs check-r-package check-r-package-conda check-install check-floors calibration ablation benchmark figures figures-r pages
 
 demo: $(VENV)/.core
 	$(BIN)/ivdose demo --out ivdose-output/demo
 
 test: $(VENV)/.test
-	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -m "not slow" $(IN_PARALLEL) $(ARGS)
+
+test-slow: $(VENV)/.test
+	$(ONE_THREAD) $(BIN)/python -m pytest -m slow $(IN_PARALLEL) $(ARGS)
 
 # Calls from R into Python need reticulate and no np, so they are left to `make test`.
 test-r: need-micromamba $(R_ENV)/.test
 	IVDOSE_REQUIRE_R=1 IVDOSE_REQUIRE_NP=1 $(ONE_THREAD) $(IN_R_ENV) python -m pytest \
-		-m "np or mgcv or fixest" -k "not reticulate and not rpackage" \
-		-n auto --maxprocesses 4 --dist worksteal $(ARGS)
+		-m "np or mgcv or fixest" -k "not reticulate and not rpackage" $(IN_PARALLEL) $(ARGS)
 
 need-micromamba:
 	@command -v $(MICROMAMBA) >/dev/null || { \

@@ -127,6 +127,7 @@ def test_bad_arguments(wrong):
 
 @pytest.mark.mgcv
 @without_np_is_fine
+@pytest.mark.slow
 def test_the_command_compares_with_r_on_simulated_data(tmp_path):
     result = CliRunner().invoke(app, ["crosscheck", "--out", str(tmp_path)])
     assert result.exit_code == 0, result.output
@@ -135,6 +136,7 @@ def test_the_command_compares_with_r_on_simulated_data(tmp_path):
     assert (tmp_path / "crosscheck.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_command_exits_with_1_past_the_tolerance(tmp_path):
     pytest.importorskip("pygam")
     DRAW.frame.to_csv(tmp_path / "data.csv", index=False)

@@ -18,6 +18,8 @@ ROLES = {"outcome": "Y", "treatment": "A", "covariates": ["L"], "weighting": "Z"
 RECIPE = ivdose.Recipe.paper(10, folds=2, integral_rows=80)
 SCORES = list(scores.SCORE_NAMES)
 
+pytestmark = pytest.mark.slow
+
 
 def against_r(frame=FRAME, densities="python", backend="spline", **changes):
     backends = (backend, RBackend(densities=densities))

@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 from scipy.stats import ks_2samp
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_wald_ratio_finds_the_curve(run):
     lesson = run("lesson_1_confounding")

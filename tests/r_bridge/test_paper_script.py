@@ -10,7 +10,7 @@ import ivdose
 from ivdose.paper.scoring.scores import SCORE_NAMES
 from ivdose_r import script
 
-pytestmark = pytest.mark.mgcv
+pytestmark = [pytest.mark.mgcv, pytest.mark.slow]
 
 FRAME = ivdose.simulate("paper", 900, seed=1).frame.assign(firm=np.arange(900) // 3)
 SCORES = list(SCORE_NAMES)

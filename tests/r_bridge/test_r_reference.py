@@ -11,7 +11,7 @@ import ivdose_r
 from ivdose import Features, Terms
 from ivdose_r import RBackend, regression
 
-pytestmark = pytest.mark.mgcv
+pytestmark = [pytest.mark.mgcv, pytest.mark.slow]
 
 
 def block(frame, *names):

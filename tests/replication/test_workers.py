@@ -14,6 +14,8 @@ from ivdose_paper.harness import software, workers
 from ivdose_paper.harness.run import Settings
 from ivdose_paper.harness.targets import replicate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():

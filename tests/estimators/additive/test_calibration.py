@@ -12,6 +12,8 @@ import ivdose
 DOSES = np.linspace(-0.625, 0.625, 6)
 SEEDS = range(30)
 
+pytestmark = pytest.mark.slow
+
 
 def study(design, share=None, flat=False):
     for seed in SEEDS:
