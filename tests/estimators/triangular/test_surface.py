@@ -112,3 +112,12 @@ def test_a_large_sample_loses_nothing_by_its_subsample(linear, fit_to, monkeypat
     assert (np.abs(quick.estimate - whole.estimate) / whole.std_error > 0).all()
     assert (np.abs(quick.estimate - whole.estimate) < whole.std_error / 3).all()
     assert quick.std_error.to_numpy() == pytest.approx(whole.std_error.to_numpy(), rel=0.1)
+
+
+def test_an_instrument_set_by_cluster_pays_a_cluster_for_each_parameter(linear, problem_of):
+    """The dose varies mostly within the 40 sites, but all that identifies its curve is between."""
+    frame = linear(2000).assign(site=np.arange(2000) // 50)
+    by_site = frame.groupby("site").Z.transform("first")
+    frame = frame.assign(A=frame.A + (by_site - frame.Z) / 2, Z=by_site)
+    surface = estimate(problem_of(frame, cluster="site")).surface
+    assert surface.inflation == pytest.approx(40 / (39 - surface.fit.ridge.freedom), rel=0.02)

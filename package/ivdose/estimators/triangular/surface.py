@@ -135,15 +135,16 @@ class ControlSurface:
     def inflation(self) -> float:
         """The sandwich's factor for the parameters fitted, and for an index of several columns.
 
-        A parameter costs a whole cluster's degree of freedom as far as the dose is set by cluster.
+        A parameter costs a whole cluster's degree of freedom as far as the instruments are set by
+        cluster, since it is they that tell the curve from the control function.
         """
         location, controls = self._location, self._location.controls
         sample, units = controls.sample, independent_units(controls.sample)
-        dose = location.residual + location.slope * location.index
-        between = min((_share_between(dose, codes) for codes in sample.clusters[:2]), default=1.0)
+        index = location.index
+        between = min((_share_between(index, codes) for codes in sample.clusters[:2]), default=1.0)
         spent = min(self.fit.ridge.freedom * between / units, 0.5)
         factor = small_sample_factor(sample, controls.parameters()) / (1 - spent)
-        errors = controls.weighted(location.index * location.residual) / len(dose)
+        errors = controls.weighted(index * location.residual) / len(index)
         variance = sandwich(sample, [errors[None]])[0, 0] / (location.slope**2 + 1e-24)
         return factor * learned_index_factor(location.instruments, variance)
 
@@ -184,4 +185,5 @@ class ControlSurface:
 
 def _share_between(values: FloatArray, codes: IntArray) -> float:
     """The share of a centred column's sum of squares that its clusters' means hold."""
-    return float((np.bincount(codes, values) ** 2 / np.bincount(codes)).sum() / (values @ values))
+    between = (np.bincount(codes, values) ** 2 / np.bincount(codes)).sum()
+    return float(between / (values @ values + 1e-300))
