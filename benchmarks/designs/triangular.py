@@ -30,6 +30,7 @@ _VARIANTS = {
     "spread_by_covariate": "The disturbance's SD is exp(0.7L), and U's part in Y has the SD 2",
     "law_by_covariate": "L shifts A, and turns the disturbance's skew from left to right",
     "bent_index": "Four instruments move the dose by 1.5 tanh of their sum",
+    "bent_index_of_many": "Four of eight instruments move the dose by 1.5 tanh of their sum",
     "four_doses": "The dose is −1, 0, 1 or 2, by uneven cuts of A",
     "linear_few_clusters": "30 clusters share Z and a shock to Y",
     "linear_judges": "Z is a category with 60 levels",
@@ -84,10 +85,12 @@ def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
     if name == "law_by_covariate":
         skew, shift = 0.7 * np.tanh(covariate), covariate / 2
         disturbance, confounder = np.expm1(skew * disturbance) / skew, 2 * confounder
-    if name == "bent_index":
-        columns |= dict(zip(("Z2", "Z3", "Z4"), others := rng.normal(size=(3, n)), strict=True))
-        roles["instruments"] += ["Z2", "Z3", "Z4"]
-        push, confounder = 1.5 * np.tanh(instrument + others.sum(axis=0)), 2 * confounder
+    if count := {"bent_index": 4, "bent_index_of_many": 8}.get(name):
+        others = {f"Z{j}": rng.normal(size=n) for j in range(2, count + 1)}
+        columns |= others
+        roles["instruments"] += list(others)
+        total = instrument + others["Z2"] + others["Z3"] + others["Z4"]
+        push, confounder = 1.5 * np.tanh(total), 2 * confounder
     if name == "cutoff":
         push = 2.0 * (instrument > 0.3) - 1
     if name == "shift_share":
