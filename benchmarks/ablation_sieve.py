@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from designs.design import SMOOTH_ROUTES
 from ivdose.estimators.sieve.noise import DesignEffects
 from ivdose.estimators.sieve.system import MomentBlock
 from switches import Switch
@@ -58,6 +59,8 @@ SWITCHES = {
     "unmoved_doses": _of_both({"reach.unmoved": _all_moved}),
     "index_of_many": _of_both({"constants.MOST_SEPARATE_INSTRUMENTS": 1_000}),
     "modifier_bends": _of_both({"constants.MODIFIER_BENDS": 0}),
+    "full_prediction": Switch(SMOOTH_ROUTES, {"ivdose.numerics.controls.MOST_OVERFIT": 0.0}),
+    "overfit_limit": Switch(SMOOTH_ROUTES, {"ivdose.numerics.controls.MOST_OVERFIT": 1e12}),
     "within_levels": _of_route("separable", "moments.within_level_moments", _no_blocks),
     "residual_dose": _of_route("pooled", "moments._by_residual_dose", _empty_block),
     # Priors

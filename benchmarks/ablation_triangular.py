@@ -75,6 +75,8 @@ SWITCHES = {
     "rough_control": _from_surface("rough_control"),
     "residual": _from_surface("residual"),
     "covariate_index": _from_surface("dose_by_index", "with_index"),
+    "curve_by_predicted": _from_surface("slope_by_predicted", "bends_by_predicted"),
+    "with_predicted": _from_surface("with_predicted"),
     "modified_surface": _from_surface("modification", "modified_control"),
     "gain": _from_surface("gain"),
     "rough_gain": _from_surface("rough_gain", "varying_bends"),

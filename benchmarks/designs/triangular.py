@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, ndtri
 
 from designs.design import COMPARED, ROWS, SEPARABLE, TRIANGULAR, Design, Draw
 
@@ -26,6 +26,10 @@ _VARIANTS = {
     "censored": "Negative doses are 0",
     "linear_binary_outcome": "Y is 1 with probability Φ(θ(A)/2 + U/2)",
     "covariates": "Three covariates explain half of Z, shift A, and change the effect",
+    "modified_by_many": "A sum S of 40 covariates shifts A, and θ is multiplied by 1 + S",
+    "modified_by_site": "The effects S of 200 sites shift A, and θ is multiplied by 1 + S",
+    "modified_by_square": "L shifts A, and adds (L² − 1)/2 to the slope",
+    "confounded_by_covariate": "L shifts A, and Y gains L·(U² − 1)",
     "peaked_covariate": "A narrow peak in L raises Z, A and Y",
     "spread_by_covariate": "The disturbance's SD is exp(0.7L), and U's part in Y has the SD 2",
     "law_by_covariate": "L shifts A, and turns the disturbance's skew from left to right",
@@ -64,7 +68,19 @@ def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
         columns |= {"L2": x[0], "L3": x[1]}
         instrument = push = push + 0.7 * x[0] + 0.5 * (x[1] ** 2 - 1)
         shift, slope, noise = 0.4 * covariate, 1 + 0.3 * x[0], noise + np.sin(2 * x[1]) + x[0]
+    if name == "modified_by_many":
+        columns |= {f"L{j}": rng.normal(size=n) for j in range(2, 41)}
+        shift = sum(columns.values()) / 40**0.5
+        slope = 1 + shift
     roles["covariates"] = list(columns)
+    if name == "modified_by_site":
+        columns["site"], roles["fixed_effects"] = (site := rng.integers(0, 200, n)), ["site"]
+        shift = ndtri((site + 0.5) / 200)
+        slope = 1 + shift
+    if name in ("modified_by_square", "confounded_by_covariate"):
+        shift = covariate
+    if name == "confounded_by_covariate":
+        noise = noise + covariate * (confounder**2 - 1)
     if name == "linear_binary":
         instrument = push = np.sign(instrument)
     if name == "linear_judges":
@@ -115,6 +131,8 @@ def _variant(name: str, explained: float, seed: int, n: int = ROWS) -> Draw:
         dose, doses = np.maximum(dose, 0), np.linspace(0, 1.5, 7)
     if name == "varying":
         slope = 1 + confounder / 2
+    if name == "modified_by_square":
+        noise = noise + dose * (covariate**2 - 1) / 2
     outcome = truth(dose) * slope + confounder + noise
     if name == "linear_binary_outcome":
         outcome = rng.random(n) < ndtr(_bent(dose) / 2 + confounder / 2)
@@ -140,6 +158,10 @@ DESIGNS = {name: _design(name) for name in _VARIANTS} | {
     "lognormal": _design("lognormal", COMPARED),
     "years": _design("years", _BOTH),
     "peaked_covariate": _design("peaked_covariate", COMPARED),
+    "modified_by_many": _design("modified_by_many", _BOTH),
+    "modified_by_site": _design("modified_by_site", _BOTH),
+    "modified_by_square": _design("modified_by_square", COMPARED),
+    "confounded_by_covariate": _design("confounded_by_covariate", _BOTH),
     "linear_0.05": _design("linear", COMPARED, 0.05),
     **{f"linear_{share}": _design("linear", _BOTH, share) for share in (0.01, 0.002, 0)},
     "linear_binary_0.05": _design("linear_binary", ("pooled",), 0.05),

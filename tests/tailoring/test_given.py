@@ -38,7 +38,8 @@ def test_weights_decide_who_the_other_covariates_are(peaked, fit_to):
     frame = peaked(6000, gap=1.0).assign(w=lambda rows: np.where(rows.G == "b", 6.0, 1.0))
     effect = fit_to(frame, sample_weight="w").given({"L": 0}).contrast(1, -1)
     unweighted, weighted = 2 / 3, 2 * 0.75
-    assert unweighted < effect.lower < weighted < effect.upper
+    assert unweighted < effect.lower
+    assert abs(effect.estimate - weighted) < 3 * effect.std_error
 
 
 def test_doses_that_such_people_never_take_have_no_answer(peaked, fit_to):

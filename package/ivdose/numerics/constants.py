@@ -62,6 +62,11 @@ MOST_MODIFIERS = 10
 """How many covariates the dose's effect may vary with. Each costs several unknowns that the
 instrument must identify."""
 
+MOST_OVERFIT = 25.0
+"""The effect may also vary with a prediction of the dose. All p controls make it if they explain a
+share R² for which p²/(n·R²) is at most this. With no limit, the test of additivity would reject
+most panels of four periods."""
+
 ROWS_PER_MODIFIER = 90
 """The rows needed for each of those: as for three controls, since each multiplies up to three
 functions of the dose."""

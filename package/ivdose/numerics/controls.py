@@ -25,6 +25,7 @@ from ivdose.numerics.constants import (
     MOST_MODIFIERS,
     MOST_NONLINEAR_COLUMNS,
     MOST_NONLINEAR_TERMS,
+    MOST_OVERFIT,
     MOST_PRODUCT_COLUMNS,
     ROWS_PER_CONTROL,
     ROWS_PER_MODIFIER,
@@ -181,6 +182,21 @@ class Controls:
         lines = standardise(self.lines[np.argsort(-association, kind="stable")[:count]])
         lines -= self.mean(lines)[:, None]
         return lines
+
+    def predicted_dose(self, dose: FloatArray, residual: FloatArray) -> FloatArray:
+        """The standardised fit of a (1, n) standardised dose, given its `residual`.
+
+        A fit of p parameters that explains the share R² holds some of each row's own dose. The
+        squared bias of moments that use it, over their variance, is of the order p²/(n·R²). Where
+        that is large, as in a short panel, the few `modifiers` make the prediction instead.
+        """
+        fitted, lines = (dose - residual).round(9), self.modifiers
+        parameters = len(self.columns) + (self.absorber.own_share().sum() if self.absorber else 0)
+        explained = self.sample.independent_rows * self.mean(fitted[0] ** 2)
+        if parameters**2 > MOST_OVERFIT * explained:
+            weighted = self.weighted(lines)
+            fitted = np.linalg.lstsq(weighted @ lines.T, weighted @ dose.T)[0].T @ lines
+        return standardise(fitted)
 
     def weighted(self, values: FloatArray) -> FloatArray:
         """Times the sampling weights."""

@@ -93,9 +93,8 @@ def test_each_rows_part_is_the_moments_derivative_in_its_weight():
     controls, (bins, row_bin) = Controls(sample), bin_doses(sample.dose, np.empty(0), True)
     basis, z = DoseBasis(bins, np.empty(0), 0), draw.frame.Z.to_numpy()
     block = MomentBlock("bg", (z - z.mean())[None], basis.at_bins + 0.5)
-    system = MomentSystem(
-        controls, basis, row_bin, EffectModifiers.of(controls, None), [block], True
-    )
+    modifiers = InstrumentFunctions.of(controls, basis, row_bin).modifiers
+    system = MomentSystem(controls, basis, row_bin, modifiers, [block], True)
     slope, offset = 0.3, 0.2
     y = (sample.outcome - sample.outcome.mean()) / sample.outcome.std()
     residual, b = y - slope * basis.line(sample.dose), block.multipliers[0, row_bin]
@@ -169,13 +168,14 @@ def test_an_effect_that_varies_is_known_only_as_well_as_its_modifiers_mean():
     assert effect.std_error == pytest.approx(0.25 / np.sqrt(4000), rel=0.15)
 
 
-def test_the_confounded_curve_is_no_guide_to_the_bends_along_the_predicted_dose(sieve_fit):
+def test_the_bends_along_the_predicted_dose_have_a_share_and_a_scale_of_their_own(sieve_fit):
     draw = ivdose.simulate("paper", 1500)
     _, fit = sieve_fit(draw.frame, draw.roles, True)
     priors = fit.solution.priors
     line, bend = (fit.system.varying_with(kind)["slope"][0] for kind in ("screened", "along dose"))
     assert priors.means[:, line].any()
-    assert not priors.means[:, bend].any()
+    assert priors.means[:, bend].any()
+    assert not priors.covariances[:, line, bend].any()
     about_line = priors.covariances[priors.means[:, line] == 0]
     assert np.corrcoef(about_line[:, line, line], about_line[:, bend, bend])[0, 1] < 1e-8
 

@@ -25,8 +25,8 @@ MODIFICATION_SCALES = (0.01, 0.05, 0.25)
 """The candidate sizes of the change in the curve with one standard deviation of a modifier."""
 
 MODIFIER_BENDS = 3
-"""The nonlinear terms of the covariates' prediction of the dose that join the modifiers. They are
-enough for a parabola, a step or one wave."""
+"""The nonlinear terms of the controls' prediction of the dose that join it among the modifiers.
+They are enough for a parabola, a step or one wave."""
 
 BEND_SCALES = (0.01, 0.25)
 """The candidate sizes of the change with those terms: none to speak of, or a large one."""

@@ -34,7 +34,8 @@ class InstrumentFunctions:
     interactions : array
         The index times each modifier.
     curved_interactions : array
-        Its first nonlinear function times each modifier that a question is about.
+        Its first nonlinear function times each modifier that a question is about, and times the
+        covariates' prediction S of the dose. Nothing else tells A²·S from A·S².
     modifiers : EffectModifiers
         These are only centred overall.
     controls : Controls
@@ -59,20 +60,24 @@ class InstrumentFunctions:
         cls, controls: Controls, basis: DoseBasis, row_bin: IntArray, asked: Modifiers | None = None
     ) -> "InstrumentFunctions":
         """The index predicts the dose on the scale of the basis's straight line."""
-        modifiers = EffectModifiers.of(controls, asked)
+        dose_score = basis.line(controls.sample.dose)[None]
+        within = controls.residual(dose_score)
+        predicted = controls.predicted_dose(dose_score, within)
+        modifiers = EffectModifiers.of(controls, predicted, asked)
         if asked:
             controls = controls.extended(asked.lines, asked.bends)
+            within = controls.residual(dose_score)
         instruments = InstrumentBasis.of(controls)
-        dose_score = basis.line(controls.sample.dose)
-        index = instruments.leave_out_index(controls.residual(dose_score[None])[0])[None]
+        index = instruments.leave_out_index(within[0])[None]
         nonlinear = controls.residual(_splines_of(controls, index[0], instruments))
         few = len(instruments) <= constants.MOST_SEPARATE_INSTRUMENTS
+        curving = np.vstack([modifiers.values[modifiers.asked], predicted])
         return cls(
             index=index,
             linear=instruments.combine(np.eye(len(instruments))) if few else index,
             nonlinear=nonlinear,
             interactions=index * modifiers.values,
-            curved_interactions=row_products(nonlinear[:1], modifiers.values[modifiers.asked]),
+            curved_interactions=row_products(nonlinear[:1], curving),
             modifiers=modifiers,
             controls=controls,
             unmoved=unmoved(controls, np.vstack([index, nonlinear[:1]]), row_bin),

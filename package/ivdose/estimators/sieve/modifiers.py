@@ -23,19 +23,21 @@ class EffectModifiers:
         Centred and orthonormal, in that order. One that the earlier ones span is left out.
     kinds : dict of slices
         Where the question's ``"lines"`` and ``"bends"`` lie, the ``"screened"`` ones, and the
-        bends ``"along dose"`` that those predict.
+        terms ``"along dose"`` in the controls' prediction of it.
     """
 
     values: FloatArray
     kinds: dict[str, slice]
 
     @classmethod
-    def of(cls, controls: Controls, asked: Modifiers | None) -> "EffectModifiers":
-        """``asked`` is None without a question."""
+    def of(
+        cls, controls: Controls, predicted: FloatArray, asked: Modifiers | None
+    ) -> "EffectModifiers":
+        """``predicted`` is the (1, n) fitted dose. ``asked`` is None without a question."""
         screened = controls.modifiers
         asked = asked or Modifiers(screened[:0], screened[:0])
         blocks = {"lines": asked.lines, "bends": asked.bends, "screened": screened}
-        blocks["along dose"] = _bends_along_dose(controls)
+        blocks["along dose"] = _along_dose(controls, predicted)
         columns = np.vstack([*blocks.values()])
         columns -= controls.mean(columns)[:, None]
         mixing, kept = gram_schmidt(controls.weighted(columns) @ columns.T / columns.shape[1])
@@ -52,16 +54,13 @@ class EffectModifiers:
         return slice(self.kinds["bends"].stop)
 
 
-def _bends_along_dose(controls: Controls) -> FloatArray:
-    """Nonlinear terms of the screened covariates' best linear prediction of the dose.
+def _along_dose(controls: Controls, predicted: FloatArray) -> FloatArray:
+    """The controls' prediction of the dose, and nonlinear terms of it.
 
     Each dose is taken mostly by rows with certain values of that prediction. So any way in which
     the effect varies along it must be fitted, or it would pass for the curve's own shape.
     """
-    lines, sample = controls.modifiers, controls.sample
-    room = sample.independent_rows // ROWS_PER_MODIFIER - len(lines)
-    if not len(lines) or room < 1:
-        return lines[:0]
-    weighted = controls.weighted(lines)
-    slopes = np.linalg.lstsq(weighted @ lines.T, weighted @ sample.dose)[0]
-    return nonlinear_terms(slopes @ lines, min(constants.MODIFIER_BENDS, room))
+    room = controls.sample.independent_rows // ROWS_PER_MODIFIER - len(controls.modifiers)
+    if not predicted.any() or room < 1:
+        return predicted[:0]
+    return np.vstack([predicted, nonlinear_terms(predicted[0], constants.MODIFIER_BENDS)])[:room]

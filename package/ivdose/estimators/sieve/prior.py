@@ -118,10 +118,10 @@ def _features(system: MomentSystem, confounded: FloatArray) -> FloatArray:
         nonlinear[2:],
         positions[system.terms["untransformed"]],
     ]
-    # Confounding itself bends along the predicted dose, so least squares is no guide to those.
-    groups.append(
-        np.setdiff1d(positions[system.terms["modification"]], _all_of(system, "along dose"))
-    )
+    # Confounding itself bends along the predicted dose, so that part has a share of its own.
+    modification = positions[system.terms["modification"]]
+    is_along = np.isin(modification, _all_of(system, "along dose"))
+    groups += [modification[~is_along], modification[is_along]]
     groups += [np.array([jump]) for jump in positions[system.terms["jumps"]]]
     return np.array([confounded * np.isin(positions, group) for group in groups])
 

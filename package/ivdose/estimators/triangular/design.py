@@ -85,6 +85,7 @@ class Design:
         self._range = np.array([dose.min(), dose.max()])
         self.taken = by_spans(lambda rows: self.moving(dose[rows]), len(dose))
         self._rank = by_spans(lambda rows: rank_terms(ranks.ends[:, rows]), len(dose))
+        self._predicted = Splines(location.predicted_dose, FREE_ORDER)(location.predicted_dose)
         at = self.fixed(slice(1)).at
         blocks = surface_blocks(basis, at, varying_effect)
         self.products = products = Products(blocks.values())
@@ -115,6 +116,7 @@ class Design:
         location = self.ranks.location
         rank = rank_terms(self.ranks.ends[:, rows] + shift) if shift else self._rank[:, rows]
         index, modifiers = location.covariate_index[rows], location.modifiers[:, rows]
+        predicted = self._predicted[:, rows]
         lines, bends = self._asked.lines[:, rows], self._asked.bends[:, rows]
         return Terms(
             one=np.ones(len(index)),
@@ -122,6 +124,8 @@ class Design:
             residual=location.residual[rows] / self.residual_sd,
             index=index,
             with_index=np.array([rank[0] * index, index**2]),
+            predicted=predicted,
+            with_predicted=np.vstack([rank[1] * predicted[0], predicted[1:]]),
             modifiers=modifiers,
             rank_by_modifiers=rank[0] * modifiers,
             lines=lines,
@@ -157,7 +161,8 @@ def surface_blocks(
     free = {j: 1 for j, order in bends.items() if order <= FREE_ORDER}
     rough = {j: order for j, order in bends.items() if order > FREE_ORDER}
     parabola = {j: order for j, order in bends.items() if order == 2}
-    rank = at["rank"]
+    smooth_bends = {j: order for j, order in bends.items() if order <= constants.INDEX_TERMS}
+    rank, predicted = at["rank"], at["predicted"]
     blocks = {
         "curve": Block({**slopes, **jumps, **free}, named("one"), FREE_SD),
         "far_doses": Block(beyond, named("one"), FREE_SD),
@@ -167,6 +172,9 @@ def surface_blocks(
         "residual": Block(one, named("residual"), UNSEEN_SD),
         "dose_by_index": Block(line, named("index"), UNSEEN_SD),
         "with_index": Block(one, named("with_index"), UNSEEN_SD),
+        "slope_by_predicted": Block(line, ordered(predicted, 2), "predicted"),
+        "bends_by_predicted": Block(smooth_bends, ordered(predicted), "predicted"),
+        "with_predicted": Block(one, named("with_predicted"), "predicted"),
         "modification": Block({**slopes, **parabola}, named("modifiers"), "modification"),
         "modified_control": Block(one, named("rank_by_modifiers"), "modification"),
         "tested": Block(one, named("tested"), FREE_SD),

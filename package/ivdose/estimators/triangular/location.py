@@ -49,6 +49,8 @@ class Location:
         s(L), which is the size of e given the covariates.
     covariate_index : array
         c, with any fixed effects, standardised and winsorised.
+    predicted_dose : array
+        c again, unless it holds too much of each row's own dose. See `Controls.predicted_dose`.
     modifiers : (j, n) array
         The covariates with which an effect may vary, made uncorrelated.
     bends, others : (k, n) arrays
@@ -68,6 +70,7 @@ class Location:
     residual: FloatArray
     spread: FloatArray
     covariate_index: FloatArray
+    predicted_dose: FloatArray
     modifiers: FloatArray
     bends: FloatArray
     others: FloatArray
@@ -136,6 +139,7 @@ def _regress(controls: Controls, dose: FloatArray) -> Location:
         residual=residual,
         spread=_spread(controls, residual, np.vstack([modifiers, covariate_index])),
         covariate_index=covariate_index,
+        predicted_dose=winsorised(controls.predicted_dose(dose[None], within[None])[0]),
         modifiers=modifiers,
         bends=whitened(controls, beyond_index(np.reshape(bends, (len(bends), len(dose))))),
         others=others,
