@@ -125,7 +125,7 @@ def _beside_pyfixest(*methods: str) -> Iterator[Row]:
     line_seconds, line_peak = _alone("pyfixest", 1_000_000, 10, times=2)
     tenth = _draw(100_000, 10)
     for method in methods:
-        taken, peak = _alone(method, 1_000_000, 10)
+        taken, peak = _alone(method, 1_000_000, 10, times=2)
         yield Row(method, "pyfixest", taken, line_seconds)
         yield Row(method, "100,000 rows", taken, _timed(method, *tenth, 2))
         yield Row(method, "pyfixest's memory", peak, line_peak, "GB")
