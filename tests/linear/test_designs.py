@@ -135,13 +135,19 @@ def test_a_polynomial_in_the_calendar_year_equals_one_in_the_centred_year(years,
 
 @pytest.mark.parametrize("method", METHODS)
 def test_many_categories_of_an_instrument_need_no_dense_indicators(method):
-    judge = np.arange(40_000) % 400
-    frame = study(0.2 * normal(400)[judge], judge=judge, court=judge // 10)
-    tracemalloc.start()
-    method(frame, **{**ROLES, "instruments": "judge"}, categorical="judge", fixed_effects="court")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * 400 * len(frame)
+    rows, roles = 40_000, {**ROLES, "instruments": "judge", "fixed_effects": "court"}
+
+    def peak(judges):
+        judge = np.arange(rows) % judges
+        frame = study(0.2 * normal(judges)[judge], judge=judge, court=judge % 10)
+        tracemalloc.start()
+        method(frame, **roles, categorical="judge")
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    few = peak(40)
+    assert peak(400) - few < 8 * (400 - 40) * rows / 2
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -92,6 +93,7 @@ def _choose(content: bytes, wanted: str | None) -> tuple[Any, list[Remark]]:
 
     check_sheets(content, None)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    read = partial(workbook.get_sheet_by_name, load_merged_cells=False)
     names = [sheet.name for sheet in workbook.sheets_metadata if "WorkSheet" in str(sheet.typ)]
     if wanted is not None:
         matches = [name for name in names if fold_name(name) == fold_name(wanted)]
@@ -101,9 +103,9 @@ def _choose(content: bytes, wanted: str | None) -> tuple[Any, list[Remark]]:
             )
         name = wanted if wanted in names else matches[0]
         check_sheets(content, [name])
-        return workbook.get_sheet_by_name(name), []
+        return read(name), []
     check_sheets(content, names)
-    sheets = [sheet for sheet in map(workbook.get_sheet_by_name, names) if sheet.height]
+    sheets = [sheet for sheet in map(read, names) if sheet.height]
     long_enough = [sheet for sheet in sheets if sheet.height > limits.MIN_ROWS]
     if not sheets:
         raise DataError("The workbook is empty. Check that it is the right file.")
