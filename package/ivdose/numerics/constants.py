@@ -63,12 +63,12 @@ MOST_MODIFIERS = 10
 instrument must identify."""
 
 MOST_OVERFIT = 25.0
-"""The effect may also vary with a prediction of the dose. All p controls make it if they explain a
-share R² for which p²/(n·R²) is at most this. With no limit, the test of additivity would reject
-most panels of four periods."""
+"""The effect may also vary with the dose's fitted value. That comes from a regression on all p
+controls if its R² makes p²/(n·R²) at most this, and otherwise from one on the modifiers alone. With
+no limit, the test of additivity would reject most panels of four periods."""
 
 ROWS_PER_MODIFIER = 90
-"""The rows needed for each of those: as for three controls, since each multiplies up to three
+"""The rows needed for each modifier: as for three controls, since each multiplies up to three
 functions of the dose."""
 
 TWO_WAY_FLOOR = 0.5

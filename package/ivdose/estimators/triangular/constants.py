@@ -54,9 +54,9 @@ NONLINEAR_INSTRUMENTS = 3
 """How many of the numeric instruments are tested for a nonlinear part in the dose."""
 
 INDEX_TERMS = 5
-"""The spline terms of the instruments' index and of the covariates', in the model of the ranks. So
-many of the dose's may vary with its prediction. A test tries as many terms of one kind,
-since more would spread its power thin."""
+"""The spline terms of the instruments' index and of the covariates', in the model of the ranks. A
+test tries as many terms of one kind, since more would spread its power thin. It is also the highest
+order of the curve's terms that may vary with the covariates' prediction of the dose."""
 
 TIED_UNITS = 5
 """A dose is tied, and stands for an interval, if it occurs in this many rows or clusters. So a dose
